@@ -1,0 +1,129 @@
+"""Checked values, and the attrs fields that hold them."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.core.errors import InputError, shown, unknown
+
+Check = Callable[[Any, str], Any]
+
+
+def number(
+    value: Any,
+    name: str,
+    *,
+    least: float = -math.inf,
+    most: float = math.inf,
+    above: float = -math.inf,
+    below: float = math.inf,
+) -> float:
+    """A finite float within the bounds."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and -1e300 < value < 1e300):
+        raise InputError(f"{name} must be a finite number, got {shown(value)}")
+    for holds, words, bound in (
+        (value >= least, "at least", least),
+        (value > above, "above", above),
+        (value <= most, "at most", most),
+        (value < below, "below", below),
+    ):
+        if not holds:
+            raise InputError(f"{name} must be {words} {bound:,.12g}, got {shown(value)}")
+    return float(value)
+
+
+def whole(value: Any, name: str, *, least: float = 0, most: float = 2**53) -> int:
+    """An int within the bounds. A whole float such as 1e6 counts."""
+    if not number(value, name, least=least, most=most).is_integer():
+        raise InputError(f"{name} must be a whole number, got {shown(value)}")
+    return int(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, got {shown(value)}")
+    return bool(value)
+
+
+def text(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text, got {shown(value)}")
+    return value
+
+
+def choice(value: Any, name: str, *, among: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in among:
+        raise unknown(name, value, among)
+    return value
+
+
+def function(value: Any, name: str) -> Any:
+    if not callable(value):
+        raise InputError(f"{name} must be a function, got {shown(value)}")
+    return value
+
+
+def table(value: Any, name: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise InputError(f"{name} must be a table of names and values, got {shown(value)}")
+    return dict(value)
+
+
+def several(value: Any, name: str, *, each: Check = number, **bounds: Any) -> tuple[Any, ...]:
+    """A non-empty tuple of checked items. A lone item counts as one."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    items = value if isinstance(value, list | tuple | range) else [value]
+    if not items:
+        raise InputError(f"{name} must not be empty")
+    return tuple(each(item, name, **bounds) for item in items)
+
+
+def scalar(value: Any) -> float:
+    """What a user's function returned, as a float; NaN if it is not one number."""
+    if isinstance(value, str | bytes):
+        return math.nan
+    try:
+        return float(value.item() if isinstance(value, np.ndarray) else value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def field(
+    check: Callable[..., Any],
+    default: Any = attrs.NOTHING,
+    *,
+    holds: str | None = None,
+    positional: bool = False,
+    eq: Any = True,
+    **bounds: Any,
+) -> Any:
+    """A keyword-only attrs field that passes through `check`. A default of None stays allowed.
+
+    `holds` tells the scenario-file reader what to make of the value: a "path", a "function",
+    or a description of the family "agents", "rewards" or "delays".
+    """
+    bounded = partial(check, **bounds)
+
+    def convert(value: Any, owner: Any, attribute: Any) -> Any:
+        if value is None and default is None:
+            return None
+        try:
+            return bounded(value, attribute.name)
+        except InputError as error:
+            error.args = (f"{type(owner).__name__}: {error}",)
+            raise
+
+    return attrs.field(
+        default=default,
+        converter=attrs.Converter(convert, takes_self=True, takes_field=True),
+        kw_only=not positional,
+        eq=eq,
+        metadata={"holds": holds},
+    )

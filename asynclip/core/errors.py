@@ -1,0 +1,67 @@
+"""Errors and warnings, and the helpers that word them."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class AsynclipError(Exception):
+    """Base class of every error that asynclip raises on purpose."""
+
+
+class InputError(AsynclipError, ValueError):
+    """A value, a file or a call that cannot be used. The message names it and the cause."""
+
+
+class LimitError(InputError):
+    """The work would outgrow a stated limit. The message says what to change."""
+
+
+class HorizonError(InputError):
+    """An arm was asked for after the last round."""
+
+
+class RunError(AsynclipError):
+    """Work that was started could not give a result."""
+
+
+class AsynclipWarning(UserWarning):
+    """A run went ahead, but outside what its agent assumes."""
+
+
+class Caution(str):
+    """A note on a run that is also issued as an `AsynclipWarning`."""
+
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 80
+
+
+def shown(value: object) -> str:
+    """A value as it should appear in a message: short, and without NumPy's wrapping."""
+    if hasattr(value, "tolist") and not isinstance(value, type):
+        value = value.tolist()
+    if isinstance(value, int) and value.bit_length() > 256:
+        return "an enormous integer"
+    return _brief.repr(value)
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(str(name).lower()[:200], names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(
+        f"unknown {what} {shown(name)}.{hint} Valid: {', '.join(names) or 'there are none'}."
+    )
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put the place in front of the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{place}: {error}",)
+        raise

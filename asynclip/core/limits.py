@@ -1,0 +1,22 @@
+"""Sizes past which asynclip refuses, before it allocates."""
+
+from asynclip.core.errors import LimitError
+
+HORIZON = 10**10
+DIMENSION = 1_000
+CELLS = 2**22
+DEPTH = 40  # halvings of one axis: a float64 still resolves points inside such a cell
+AGENT_BYTES = 2**30  # one array of an agent's state, such as EXP3's snapshots
+RECORD_BYTES = 2**33  # the arrays of one run, or the feedback that it has in flight
+SCHEDULE_ROUNDS = 2 * 10**8  # a schedule held whole in memory
+TABLE_BYTES = 2**30  # a log or a table of measurements, unpacked
+TABLE_POINTS = 2**22
+SCENARIO_BYTES = 2**25
+NESTING = 32
+STUDY_RUNS = 10**6
+
+
+def require_at_most(amount: float, limit: int, what: str, advice: str) -> None:
+    if amount > limit:
+        size = f"{amount:,.0f}" if amount < 1e18 else "more than 10^18"
+        raise LimitError(f"{what}: {size} is over the limit of {limit:,}. {advice}")

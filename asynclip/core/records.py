@@ -1,0 +1,82 @@
+"""The plain records that pass between agents, engines and users."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from asynclip.core.space import Box, Floats
+
+Ints = NDArray[np.int64]
+Records = NDArray[Any]
+
+
+@attrs.frozen
+class Setting:
+    """What an agent is told before round 1.
+
+    Agents act on the unit cube. `space` serves only to report in the user's units.
+    """
+
+    horizon: int
+    dim: int
+    space: Box = attrs.field(
+        default=attrs.Factory(lambda self: Box.unit(self.dim), takes_self=True), kw_only=True
+    )
+
+
+@attrs.define(eq=False)  # not frozen: one is made every round, and freezing doubles that cost
+class Feedback:
+    """The reward of the pull made in `round`, delivered `delay` rounds later.
+
+    An agent gets `arm` on the unit cube; everyone else gets it in the user's units.
+    """
+
+    round: int
+    arm: Floats
+    reward: float
+    delay: int
+
+
+@attrs.frozen(eq=False)
+class Cell:
+    """One cell of a partition, in the user's units."""
+
+    lower: Floats
+    upper: Floats
+    probability: float | None = None
+
+
+@attrs.frozen(eq=False)
+class Cells:
+    """An agent's active cells: a sequence of `Cell`, and also whole (n, d) arrays."""
+
+    lower: Floats
+    upper: Floats
+    probability: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __getitem__(self, index: int) -> Cell:
+        probability = None if self.probability is None else float(self.probability[index])
+        return Cell(self.lower[index], self.upper[index], probability)
+
+    def __iter__(self) -> Iterator[Cell]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} cells in {self.lower.shape[1]}-D>"
+
+
+@attrs.frozen(kw_only=True)
+class Event:
+    """Something that happened in a run. An event that recurs is dated by its first round."""
+
+    round: int
+    kind: str
+    count: int = 1
+    cell: Cell | None = attrs.field(default=None, eq=False)
+    detail: str = ""

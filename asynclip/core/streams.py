@@ -1,0 +1,66 @@
+"""Named random streams from one seed, for Python and for kernels."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asynclip.core import checks
+from asynclip.core.jit import kernel
+from asynclip.core.space import Floats
+
+NAMES = ("agent", "noise", "rewards", "delays", "order")
+CHUNK = 4096
+
+Bits = NDArray[np.uint64]
+
+
+def checked_seed(seed: Any, name: str = "seed") -> int:
+    return checks.whole(seed, name, most=2**63 - 1)
+
+
+def stream(seed: int, name: str) -> np.random.Generator:
+    sequence = np.random.SeedSequence(checked_seed(seed), spawn_key=(NAMES.index(name),))
+    return np.random.default_rng(sequence)
+
+
+class Draws:
+    """One value a round, drawn in fixed chunks.
+
+    The value of round t then depends neither on the horizon nor on how many are taken at once.
+    """
+
+    def __init__(self, draw: Callable[[int], NDArray[Any]]) -> None:
+        self._draw = draw
+        self._left: Floats = np.empty(0)
+
+    def take(self, count: int) -> Floats:
+        if count > len(self._left):
+            chunks = math.ceil((count - len(self._left)) / CHUNK)
+            fresh = [self._draw(CHUNK) for _ in range(chunks)]
+            self._left = np.concatenate([self._left, *fresh], dtype=float)
+        taken, self._left = self._left[:count], self._left[count:]
+        return taken
+
+
+def seed_bits(rng: np.random.Generator) -> Bits:
+    """A kernel's generator state. It lives in an array, which is cheap to pass and to save."""
+    return rng.integers(2**64, size=1, dtype=np.uint64)
+
+
+@kernel
+def next_bits(bits: Bits) -> np.uint64:
+    """SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits[0] += np.uint64(0x9E3779B97F4A7C15)
+    mixed = bits[0]
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ (mixed >> np.uint64(31))
+
+
+@kernel
+def uniform(bits: Bits) -> float:
+    """A draw from [0, 1)."""
+    return float(np.int64(next_bits(bits) >> np.uint64(11))) * 2.0**-53
