@@ -1,0 +1,1 @@
+"""Delay logs and tables of measurements, read as people save them."""

@@ -1,0 +1,69 @@
+"""The options that say how to read a table. Importing them does not import pandas."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, shown
+from asynclip.core.kinds import Description
+
+UNITS = {
+    name: seconds
+    for names, seconds in (
+        ("ns nanoseconds", 1e-9),
+        ("us µs microseconds", 1e-6),
+        ("ms millis milliseconds", 1e-3),
+        ("s sec secs seconds", 1.0),
+        ("min mins minutes", 60.0),
+        ("h hrs hours", 3600.0),
+        ("d days", 86400.0),
+    )
+    for name in names.split()
+}
+
+
+def _source(value: Any, name: str) -> Any:
+    if isinstance(value, str | os.PathLike) and "\0" not in str(value):
+        return Path(value)
+    if type(value).__name__ not in ("DataFrame", "Series"):
+        raise InputError(f"{name} must be a file's path or a DataFrame, got {shown(value)}")
+    return value
+
+
+def column(value: Any, name: str) -> str | int:
+    return value if isinstance(value, str) else checks.whole(value, name)
+
+
+@attrs.frozen(repr=False, slots=False)
+class TableFormat(Description):
+    """Where a table is. Two readings are equal when their content is, wherever it came from."""
+
+    path: Any = checks.field(_source, positional=True, holds="path", eq=False)
+    encoding: str | None = checks.field(checks.text, None, eq=False)
+    decimal: str | None = checks.field(checks.choice, None, among=(".", ","), eq=False)
+
+    @property
+    def _place(self) -> str:
+        return str(self.path) if isinstance(self.path, Path) else "the DataFrame"
+
+
+@attrs.frozen(repr=False, slots=False)
+class LogFormat(TableFormat):
+    issued: str | None = checks.field(checks.text, None, eq=False)
+    arrived: str | None = checks.field(checks.text, None, eq=False)
+    duration: str | None = checks.field(checks.text, None, eq=False)
+    delay: str | None = checks.field(checks.text, None, eq=False)
+    unit: str | None = checks.field(checks.choice, None, among=tuple(UNITS), eq=False)
+    time_unit: str | None = checks.field(checks.choice, None, among=tuple(UNITS), eq=False)
+    dayfirst: bool | None = checks.field(checks.flag, None, eq=False)
+    timezone: str | None = checks.field(checks.text, None, eq=False)
+    drop_invalid: bool = checks.field(checks.flag, False, eq=False)
+
+
+@attrs.frozen(repr=False, slots=False)
+class GridFormat(TableFormat):
+    parameters: Any = checks.field(checks.several, None, each=column, eq=False)
+    log: Any = checks.field(checks.several, None, each=checks.flag, eq=False)

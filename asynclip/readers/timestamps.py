@@ -1,0 +1,119 @@
+"""Dates and times in text, as seconds since 1970.
+
+Values are grouped by their shape, such as 9/99/9999 9:99 PM. Each shape gives one format, and
+pandas parses its group. No value is ever read by a guess of its own.
+"""
+
+import re
+import zoneinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from asynclip.core.errors import InputError, shown
+from asynclip.core.space import Floats
+
+_DIGITS = str.maketrans("012345678\xa0\u202f", "999999999  ")
+_SHAPE = re.compile(
+    r"(?P<weekday>(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+    r"(?:(?P<ymd>9999(?P<a>[-/.])99?(?P=a)99?)"
+    r"|(?P<compact>99999999)"
+    r"|(?P<either>99?(?P<b>[-/.])99?(?P=b)9999|99?(?P<c>[/.])99?(?P=c)99)"
+    r"|(?P<named>99?[- ][a-z]{3,9},?[- ](?:9999|99)|[a-z]{3,9} 99?,? 9999))"
+    r"(?:(?P<gap>T|,? +|_|(?<=99999999))"
+    r"(?P<clock>999999|99?:99(?::99)?|99?(?= ?[ap]m))(?P<fraction>[.,]9{1,9})?(?P<half> ?[ap]m)?"
+    r"(?P<utc> ?(?:Z|UTC|GMT))?(?P<offset> ?[-+]99(?::?99)?)?)?",
+    re.IGNORECASE,
+)
+_EPOCH = pd.Timestamp(0, unit="s", tz="UTC")
+
+
+def read_timestamps(values: Any, dayfirst: bool | None, timezone: str | None) -> Floats:
+    """NaN where a value is missing or unreadable. Day or month first is decided once for all."""
+    zone = _zone(timezone)
+    if values.dtype.kind == "M":
+        return _seconds(values, zone)
+    shapes = pd.Series([cell and cell.translate(_DIGITS) for cell in values.tolist()], dtype=object)
+    readings = {order: np.full(len(values), np.nan) for order in (True, False)}
+    for shape, rows in shapes.groupby(shapes, sort=False).indices.items():
+        if (parts := _SHAPE.fullmatch(shape)) is None:
+            continue
+        group = values.iloc[rows]
+        if not group.iloc[0].isascii():
+            group = group.str.replace("[\xa0\u202f]", " ", regex=True)
+        if parts["offset"] and len(parts["offset"].strip()) == 3:
+            group = group + "00"
+        if parts["either"] and dayfirst is None:
+            for order, seconds in readings.items():
+                seconds[rows] = _parse(group, parts, order, zone)
+        else:
+            readings[True][rows] = readings[False][rows] = _parse(group, parts, dayfirst, zone)
+    return _the_one_that_fits(readings, values)
+
+
+def _the_one_that_fits(readings: dict[bool, Floats], values: Any) -> Floats:
+    day_first, month_first = readings[True], readings[False]
+    lead = int(np.isnan(month_first).sum() - np.isnan(day_first).sum())
+    differ = (day_first != month_first) & ~(np.isnan(day_first) & np.isnan(month_first))
+    if lead == 0 and differ.any():
+        raise InputError(
+            f"{shown(values.iloc[differ.argmax()])} may be day first or month first, and the "
+            "other dates do not tell. Set dayfirst to true or false."
+        )
+    return day_first if lead > 0 else month_first
+
+
+def _parse(group: Any, parts: re.Match[str], dayfirst: bool | None, zone: Any) -> Floats:
+    layout = _date_format(parts, bool(dayfirst)) + _time_format(parts)
+    zoned = bool(parts["utc"] or parts["offset"])
+    return _seconds(pd.to_datetime(group, format=layout, errors="coerce", utc=zoned), zone)
+
+
+def _date_format(parts: re.Match[str], dayfirst: bool) -> str:
+    def fill(shape: str, *codes: str) -> str:
+        remaining = iter(codes)
+        return re.sub("9+", lambda _: next(remaining), shape)
+
+    def name(shape: str, short: str, long: str) -> str:
+        return re.sub("[a-zA-Z]+", lambda word: short if len(word[0]) == 3 else long, shape)
+
+    weekday = name(parts["weekday"] or "", "%a", "%A")
+    if parts["ymd"]:
+        return weekday + fill(parts["ymd"], "%Y", "%m", "%d")
+    if parts["compact"]:
+        return weekday + "%Y%m%d"
+    shape = parts["either"] or parts["named"]
+    year = "%Y" if shape.endswith("9999") else "%y"
+    if parts["named"]:
+        return weekday + fill(name(shape, "%b", "%B"), "%d", year)
+    return weekday + fill(shape, *(("%d", "%m") if dayfirst else ("%m", "%d")), year)
+
+
+def _time_format(parts: re.Match[str]) -> str:
+    clock = parts["clock"]
+    if not clock:
+        return ""
+    codes = ["%I" if parts["half"] else "%H", "%M", "%S"]
+    layout = "".join(codes) if clock == "999999" else ":".join(codes[: clock.count(":") + 1])
+    if parts["fraction"] and layout.endswith("%S"):
+        layout += parts["fraction"][0] + "%f"
+    if parts["half"]:
+        layout += parts["half"][:-2] + "%p"
+    layout += parts["utc"] or ""
+    if parts["offset"]:
+        layout += " " * parts["offset"].startswith(" ") + "%z"
+    return parts["gap"] + layout
+
+
+def _zone(name: str | None) -> Any:
+    try:
+        return "UTC" if name is None else zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"unknown timezone {name!r}; give a name such as Europe/Paris") from None
+
+
+def _seconds(times: Any, zone: Any) -> Floats:
+    if times.dt.tz is None:  # an hour that a clock change repeats or skips is unreadable
+        times = times.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    return (times - _EPOCH).dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
