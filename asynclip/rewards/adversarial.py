@@ -1,0 +1,143 @@
+"""Built-in rewards that change over time, fixed before round 1."""
+
+import itertools
+from collections.abc import Sequence
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, shown
+from asynclip.core.space import Box, Floats
+from asynclip.rewards import program
+from asynclip.rewards.base import Reward, checked_reward
+from asynclip.rewards.pieces import Piece, Shape
+from asynclip.rewards.stochastic import bumps
+
+
+@attrs.frozen(repr=False)
+class Switch(Reward):
+    """Stationary rewards in turn: a new one after each round in `after`, or `every` so many.
+
+    With `every` they repeat. With neither, they share the horizon equally.
+    """
+
+    stationary: ClassVar[bool] = False
+
+    rewards: Sequence[Reward] = checks.field(
+        checks.several, positional=True, each=checked_reward, holds="rewards"
+    )
+    after: Sequence[int] | None = checks.field(checks.several, None, each=checks.whole, least=1)
+    every: int | None = checks.field(checks.whole, None, least=1, most=10**12)
+
+    def __attrs_post_init__(self) -> None:
+        for reward in self.rewards:
+            if not reward.stationary:
+                raise InputError(f"Switch: {reward!r} itself changes over time")
+            if reward._space.dim != self.dim:
+                raise InputError(f"Switch: {reward!r} and {self.rewards[0]!r} differ in dimension")
+        if self.after is not None and self.every is not None:
+            raise InputError("Switch: give after or every, not both")
+        if self.after is not None and (
+            len(self.after) != len(self.rewards) - 1 or sorted(set(self.after)) != list(self.after)
+        ):
+            raise InputError(
+                f"Switch: after must be {len(self.rewards) - 1} rising rounds, one between each "
+                f"two rewards, got {shown(self.after)}"
+            )
+
+    @property
+    def dim(self) -> int:
+        return self._space.dim
+
+    @property
+    def lipschitz(self) -> float | None:
+        slopes = [getattr(reward, "lipschitz", None) for reward in self.rewards]
+        return None if None in slopes else max(slope or 0.0 for slope in slopes)
+
+    @property
+    def _space(self) -> Box:
+        return self.rewards[0]._space
+
+    @property
+    def _random(self) -> bool:
+        return any(reward._random for reward in self.rewards)
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [reward._pieces(space, horizon, rng)[0] for reward in self.rewards]
+
+    def _untils(self, horizon: int) -> list[int]:
+        turns = range(1, len(self.rewards) + 1)
+        if self.after is not None:
+            return [*self.after, max(horizon, self.after[-1])]
+        if self.every is not None:
+            return [turn * self.every for turn in turns]
+        return [turn * horizon // len(turns) for turn in turns]
+
+
+@attrs.frozen(repr=False)
+class Decoy(Reward):
+    """A cone at `decoy` for the first `share` of the horizon, then a cone at `peak`."""
+
+    stationary: ClassVar[bool] = False
+    lipschitz: ClassVar[float] = 1.0
+
+    decoy: Sequence[float] = checks.field(checks.several, (0.2,))
+    peak: Sequence[float] = checks.field(checks.several, (0.8,))
+    height: float = checks.field(checks.number, 0.9, above=0)
+    share: float = checks.field(checks.number, 0.3, above=0, below=1)
+
+    @property
+    def dim(self) -> int:
+        return len(self.peak)
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [bumps(space.to_unit([at]), [self.height], 1.0) for at in (self.decoy, self.peak)]
+
+    def _untils(self, horizon: int) -> list[int]:
+        return [round(self.share * horizon), horizon]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class _MovingCone(Shape):
+    def average(self, points: Floats, horizon: int) -> Floats:
+        """Exact at any horizon: μ_t(x) is linear in t between the crossings of a few lines."""
+        height, (start, step) = self.numbers[0], self.numbers[1:].reshape(2, -1)
+        offsets = np.hstack([points - start, start - points, np.full((len(points), 1), height)])
+        slopes = np.hstack([-step, step, 0.0])
+        cuts = [np.zeros(len(points)), np.full(len(points), float(horizon))]
+        for one, other in itertools.combinations(range(len(slopes)), 2):
+            if slopes[one] != slopes[other]:
+                crossing = (offsets[:, other] - offsets[:, one]) / (slopes[one] - slopes[other])
+                cuts.append(np.clip(np.ceil(crossing), 0, horizon))
+        total = np.zeros(len(points))
+        for before, last in itertools.pairwise(np.sort(cuts, axis=0).astype(np.int64)):
+            ends = self.means(before + 1, points) + self.means(last, points)
+            total += (last - before) * ends / 2
+        return total / horizon
+
+
+@attrs.frozen(repr=False)
+class Drift(Reward):
+    """A cone whose peak moves steadily from `start` in round 1 to `end` in round T."""
+
+    stationary: ClassVar[bool] = False
+    lipschitz: ClassVar[float] = 1.0
+
+    start: Sequence[float] = checks.field(checks.several, (0.2,))
+    end: Sequence[float] = checks.field(checks.several, (0.8,))
+    height: float = checks.field(checks.number, 0.9, above=0)
+
+    @property
+    def dim(self) -> int:
+        return len(self.start)
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        start, end = space.to_unit(self.start), space.to_unit(self.end)
+        numbers = [self.height, start, (end - start) / max(horizon - 1, 1)]
+        return [
+            _MovingCone(
+                shape=program.DRIFT, numbers=numbers, lipschitz=1.0, best=None, stationary=False
+            )
+        ]

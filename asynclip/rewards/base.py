@@ -1,0 +1,90 @@
+"""What all rewards share."""
+
+from collections import OrderedDict
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, located, shown
+from asynclip.core.kinds import Description
+from asynclip.core.space import Box, Floats
+from asynclip.core.streams import stream
+from asynclip.rewards.landscape import Landscape
+from asynclip.rewards.pieces import Piece
+
+_REMEMBERED = 64
+_landscapes: OrderedDict[tuple[Any, ...], Landscape] = OrderedDict()
+
+
+@attrs.frozen(repr=False)
+class Reward(Description):
+    """Mean rewards μ_t. Arms are in the user's units; distances and slopes are on the unit cube."""
+
+    stationary: ClassVar[bool] = True
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        raise NotImplementedError
+
+    def _untils(self, horizon: int) -> list[int]:
+        """The last round of each piece."""
+        return [horizon]
+
+    @property
+    def _random(self) -> bool:
+        """Whether each seed has its own instance."""
+        return False
+
+    @property
+    def _space(self) -> Box:
+        """The space of a scenario that names none."""
+        return Box.unit(self.dim)  # type: ignore[attr-defined]
+
+    def mean(self, arm: ArrayLike, t: int = 1, **setting: Any) -> float:
+        """μ_t(arm). The keywords are those of `best_arm`."""
+        space = setting.get("space") or self._space
+        point = np.ascontiguousarray(space.to_unit(arm))
+        return lay_out(self, **setting).mean(checks.whole(t, "t", least=1), point)
+
+    def best_arm(
+        self, *, horizon: int | None = None, space: Box | None = None, seed: int = 0
+    ) -> Floats:
+        """The best fixed arm. A reward that changes over time needs the horizon."""
+        landscape = lay_out(self, horizon=horizon, space=space, seed=seed)
+        return (space or self._space).from_unit(landscape.optimum.point)
+
+
+def checked_reward(value: Any, name: str) -> Reward:
+    if not isinstance(value, Reward):
+        hint = "; wrap a function as rewards.Function(f, dim=...)" if callable(value) else ""
+        raise InputError(f"{name} must be one of asynclip.rewards, got {shown(value)}{hint}")
+    return value
+
+
+def arrange(reward: Reward, horizon: int, space: Box, seed: int) -> Landscape:
+    """Lay a reward out on the unit cube. This calls no function of the user's."""
+    with located(type(reward).__name__):
+        if space.dim != reward._space.dim:
+            raise InputError(f"it has {reward._space.dim} axes but the space is {space!r}")
+        pieces = reward._pieces(space, horizon, stream(seed, "rewards"))
+        return Landscape(pieces, reward._untils(horizon), space.dim, horizon)
+
+
+def lay_out(
+    reward: Reward, *, horizon: int | None = None, space: Box | None = None, seed: int = 0
+) -> Landscape:
+    """`arrange`, remembered, so that the seeds of a study search for the best arm once."""
+    if horizon is None and not reward.stationary:
+        raise InputError(f"{type(reward).__name__} changes over time: give the horizon")
+    horizon = checks.whole(1 if horizon is None else horizon, "horizon", least=1)
+    space = space or reward._space
+    key = (reward, horizon, space, seed if reward._random else 0)
+    landscape = _landscapes.pop(key, None)
+    if landscape is None or landscape.is_stale():
+        landscape = arrange(*key)
+    _landscapes[key] = landscape
+    if len(_landscapes) > _REMEMBERED:
+        _landscapes.popitem(last=False)
+    return landscape

@@ -1,0 +1,77 @@
+"""The maximum of a Lipschitz function on the unit cube, by branch and bound."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asynclip.core.space import Floats
+
+TOLERANCE = 1e-9
+
+Objective = Callable[[Floats], Floats]
+
+
+class Optimum(NamedTuple):
+    point: Floats
+    value: float
+    tolerance: float  # no point is better by more than this, if the Lipschitz constant holds
+    steepest: float  # the steepest slope that the search saw
+
+
+def maximize(
+    objective: Objective, dim: int, lipschitz: float | None, budget: int, hints: Sequence[Floats]
+) -> Optimum:
+    """Trisect the boxes that may hold a better point, until none does or the budget is spent.
+
+    With no finite Lipschitz constant given, twice the steepest slope seen stands in for it.
+    """
+    centers, radii = np.full((1, dim), 0.5), np.full((1, dim), 0.5)
+    values = objective(centers)
+    starts = np.array([centers[0], *hints])
+    start_values = objective(starts)
+    best, best_value = starts[start_values.argmax()], float(start_values.max())
+    steepest = 0.0
+    while True:
+        if lipschitz is not None and steepest <= lipschitz * (1 + 1e-6) < np.inf:
+            slope = lipschitz
+        else:
+            slope = max(2 * steepest, 1.0)
+        ceilings = values + slope * radii.max(axis=1)
+        open_boxes = np.flatnonzero(ceilings > best_value + TOLERANCE)
+        batch = min(len(open_boxes), 1 + len(values) // 8, (budget - len(values)) // 2)
+        if batch <= 0:
+            break
+        chosen = open_boxes[np.argpartition(-ceilings[open_boxes], batch - 1)[:batch]]
+        axes = radii[chosen].argmax(axis=1)
+        radii[chosen, axes] /= 3
+        lengths = 2 * radii[chosen, axes]
+        moves = np.eye(dim)[axes] * lengths[:, None]
+        fresh = np.concatenate([centers[chosen] - moves, centers[chosen] + moves])
+        fresh_values = objective(fresh)
+        slopes = np.abs(fresh_values.reshape(2, -1) - values[chosen]) / lengths
+        steepest = max(steepest, float(slopes[:, lengths > 1e-6].max(initial=0.0)))
+        if fresh_values.max() > best_value:
+            best, best_value = fresh[fresh_values.argmax()], float(fresh_values.max())
+        centers = np.concatenate([centers, fresh])
+        radii = np.concatenate([radii, radii[chosen], radii[chosen]])
+        values = np.concatenate([values, fresh_values])
+    if len(open_boxes):
+        reach = float(radii[values.argmax()].max())
+        best, best_value = _polish(objective, best, reach, min(budget // 2, 400 * dim))
+    return Optimum(best, best_value, max(float(ceilings.max()) - best_value, 0.0), steepest)
+
+
+def _polish(objective: Objective, start: Floats, reach: float, budget: int) -> tuple[Floats, float]:
+    """Climb from the best point: on a smooth top the bound closes slowly, but a climb is quick."""
+    from scipy.optimize import minimize
+
+    inward = np.where(start < 0.5, 1.0, -1.0) * min(2 * reach, 0.5)
+    simplex = np.vstack([start, start + np.diag(inward)])
+    found = minimize(
+        lambda point: -objective(np.clip(point, 0, 1)[None])[0],
+        start,
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "maxfev": budget, "xatol": 1e-10, "fatol": 1e-13},
+    )
+    return np.clip(found.x, 0, 1), -float(found.fun)

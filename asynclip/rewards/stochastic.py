@@ -1,0 +1,177 @@
+"""Built-in rewards that stay the same in every round."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, shown
+from asynclip.core.space import Box, Floats, dimension
+from asynclip.rewards import program
+from asynclip.rewards.base import Reward
+from asynclip.rewards.pieces import Piece, Shape
+
+
+def bumps(
+    peaks: Floats, heights: Sequence[float], slope: float, *, radius: float = 0, floor: float = 0
+) -> Shape:
+    rows = np.column_stack([heights, peaks]).ravel()
+    return Shape(
+        shape=program.BUMPS,
+        numbers=[floor, slope, radius, len(peaks), rows],
+        lipschitz=slope,
+        best=peaks[np.argmax(heights)],
+    )
+
+
+@attrs.frozen(repr=False)
+class _OnePeak(Reward):
+    peak: Sequence[float] = checks.field(checks.several, (0.4,))
+    height: float = checks.field(checks.number, 0.9, above=0)
+
+    @property
+    def dim(self) -> int:
+        return len(self.peak)
+
+
+@attrs.frozen(repr=False)
+class Cone(_OnePeak):
+    """height − slope · ‖x − peak‖∞, not below 0. Its zooming dimension is 0."""
+
+    slope: float = checks.field(checks.number, 1.0, above=0)
+
+    @property
+    def lipschitz(self) -> float:
+        return self.slope
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [bumps(space.to_unit([self.peak]), [self.height], self.slope)]
+
+
+@attrs.frozen(repr=False)
+class Plateau(Cone):
+    """A cone with a flat top that reaches `radius` from the peak. Its zooming dimension is d."""
+
+    radius: float = checks.field(checks.number, 0.1, least=0)
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [bumps(space.to_unit([self.peak]), [self.height], self.slope, radius=self.radius)]
+
+
+@attrs.frozen(repr=False)
+class Peaks(Reward):
+    """The highest of several cones, not below 0."""
+
+    peaks: Sequence[Sequence[float]] = checks.field(checks.several, each=checks.several)
+    heights: Sequence[float] = checks.field(checks.several, above=0)
+    slope: float = checks.field(checks.number, 1.0, above=0)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.peaks) != len(self.heights):
+            raise InputError(f"Peaks: {len(self.peaks)} peaks but heights {shown(self.heights)}")
+        if len({len(peak) for peak in self.peaks}) > 1:
+            raise InputError(f"Peaks: the peaks {shown(self.peaks)} differ in dimension")
+
+    @property
+    def dim(self) -> int:
+        return len(self.peaks[0])
+
+    @property
+    def lipschitz(self) -> float:
+        return self.slope
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [bumps(space.to_unit(self.peaks), self.heights, self.slope)]
+
+
+@attrs.frozen(repr=False)
+class Quadratic(_OnePeak):
+    """height − curvature · ‖x − peak‖∞², not below 0. Its zooming dimension is d/2."""
+
+    curvature: float = checks.field(checks.number, 0.5, above=0)
+
+    @property
+    def lipschitz(self) -> float:
+        """The slope at distance 1 or where the reward reaches 0: a bound for any peak."""
+        return self._slope(1.0)
+
+    def _slope(self, reach: float) -> float:
+        return 2 * self.curvature * min(reach, math.sqrt(self.height / self.curvature))
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        peak = space.to_unit(self.peak)
+        slope = self._slope(float(np.maximum(peak, 1 - peak).max()))
+        numbers = [self.height, self.curvature, peak]
+        return [Shape(shape=program.QUADRATIC, numbers=numbers, lipschitz=slope, best=peak)]
+
+
+@attrs.frozen(repr=False)
+class Sine(_OnePeak):
+    """Waves with `frequency` equal crests along each axis, one of them at the peak.
+
+    Left out, the amplitude is 1 / (2π · frequency), which makes the Lipschitz constant 1.
+    """
+
+    frequency: float = checks.field(checks.number, 2.0, least=1e-6, most=1e6)
+    amplitude: float | None = checks.field(checks.number, None, above=0)
+
+    @property
+    def lipschitz(self) -> float:
+        return 1.0 if self.amplitude is None else 2 * math.pi * self.frequency * self.amplitude
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        peak = space.to_unit(self.peak)
+        amplitude = self.amplitude or 1 / (2 * math.pi * self.frequency)
+        numbers = [self.height, amplitude, self.frequency, peak]
+        return [Shape(shape=program.SINE, numbers=numbers, lipschitz=self.lipschitz, best=peak)]
+
+
+@attrs.frozen(repr=False)
+class Needle(Reward):
+    """Flat at `base` but for a cone of the given radius, which rises by slope · radius.
+
+    With no peak given, each seed hides the needle somewhere else in `dim` dimensions.
+    """
+
+    peak: Sequence[float] | None = checks.field(checks.several, None)
+    radius: float = checks.field(checks.number, 0.1, above=0, most=0.5)
+    base: float = checks.field(checks.number, 0.5)
+    slope: float = checks.field(checks.number, 1.0, above=0)
+    dim: int = checks.field(dimension, None)
+
+    def __attrs_post_init__(self) -> None:
+        if self.peak is not None and self.dim not in (None, len(self.peak)):
+            raise InputError(f"Needle: dim is {self.dim} but peak is {shown(self.peak)}")
+        object.__setattr__(self, "dim", self.dim or len(self.peak or [0]))
+
+    @property
+    def lipschitz(self) -> float:
+        return self.slope
+
+    @property
+    def _random(self) -> bool:
+        return self.peak is None
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        if self.peak is None:
+            peak = rng.uniform(self.radius, 1 - self.radius, (1, self.dim))
+        else:
+            peak = space.to_unit([self.peak])
+        return [bumps(peak, [self.base + self.slope * self.radius], self.slope, floor=self.base)]
+
+
+@attrs.frozen(repr=False)
+class Garland(Reward):
+    """x(1 − x)(4 − √|sin 60x|), averaged over the axes: many sharp peaks, and not Lipschitz."""
+
+    dim: int = checks.field(dimension, 1)
+
+    @property
+    def lipschitz(self) -> float:
+        return math.inf
+
+    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        best = np.full(self.dim, math.pi / 6)  # the zero of sin 60x nearest to 1/2
+        return [Shape(shape=program.GARLAND, numbers=[0], lipschitz=math.inf, best=best)]

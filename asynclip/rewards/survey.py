@@ -1,0 +1,53 @@
+"""What a report needs of a reward, as plain arrays: random play's regret, and a picture."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from asynclip.core.space import Floats, spread_points
+from asynclip.rewards.landscape import Landscape
+
+STEPS = 64
+
+
+class Survey(NamedTuple):
+    random_gaps: Floats  # random play's regret per round, in each of STEPS equal stretches
+    picture: Floats  # the time-averaged reward on an even grid over the cube; empty above 2-D
+
+    def random_regret(self, rounds: Floats, horizon: int) -> Floats:
+        totals = np.concatenate([[0.0], np.cumsum(self.random_gaps)]) * horizon / STEPS
+        return np.interp(rounds, np.linspace(0, horizon, STEPS + 1), totals)
+
+
+@lru_cache(maxsize=64)
+def survey(landscape: Landscape) -> Survey:
+    return Survey(_random_gaps(landscape), _picture(landscape))
+
+
+def _random_gaps(landscape: Landscape) -> Floats:
+    """By quasi-Monte Carlo over rounds and arms."""
+    count = STEPS * (64 if landscape.program is None else 1024)
+    count = min(count, max(STEPS, 2**22 // landscape.dim // STEPS * STEPS))
+    spread = spread_points(count, landscape.dim + 1)
+    stretches = np.arange(count) * STEPS // count
+    rounds = ((stretches + spread[:, -1]) * landscape.horizon / STEPS).astype(np.int64) + 1
+    points = np.ascontiguousarray(spread[:, :-1])
+    gaps = landscape.best_means(rounds) - landscape.means(rounds, points)
+    if landscape.stationary:
+        return np.full(STEPS, gaps.mean())
+    return gaps.reshape(STEPS, -1).mean(axis=1)
+
+
+def _picture(landscape: Landscape) -> Floats:
+    if landscape.dim > 2:
+        return np.empty(0)
+    side = 401 if landscape.dim == 1 else 49
+    axes = np.meshgrid(*[np.linspace(0, 1, side)] * landscape.dim, indexing="ij")
+    points = np.stack(axes, axis=-1).reshape(-1, landscape.dim)
+    if landscape.program is not None or landscape.pieces[0].stationary:
+        values = landscape.average(points)
+    else:  # a user's f(t, x): every round would cost too much for a picture
+        rounds = (spread_points(32, 1)[:, 0] * landscape.horizon).astype(np.int64) + 1
+        values = np.mean([landscape.means(np.full(len(points), t), points) for t in rounds], axis=0)
+    return values.reshape(axes[0].shape)
