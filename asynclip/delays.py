@@ -1,0 +1,3 @@
+"""Delay schedules."""
+
+from asynclip.schedules import *  # noqa: F403

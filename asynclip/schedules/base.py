@@ -1,0 +1,189 @@
+"""What all delay schedules share.
+
+A started schedule is a stage: a function from the rounds in which feedback enters it to the
+rounds that it then waits. It is called for consecutive pulls, in blocks of any size, so a long
+horizon needs no long array. Delays are whole floats, and lost feedback waits for ever.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asynclip.core import checks, limits
+from asynclip.core.errors import InputError, shown
+from asynclip.core.kinds import Description
+from asynclip.core.space import Floats
+from asynclip.core.streams import stream
+
+if TYPE_CHECKING:
+    from asynclip.schedules.summary import DelaySummary
+
+LOST = math.inf
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Pulled:
+    """A pull as an adaptive delay sees it. `arm` is in the user's units."""
+
+    round: int
+    arm: Floats
+    reward: float
+    outstanding: int  # earlier feedback not yet delivered, lost feedback included
+    history: Sequence["Pulled"] = attrs.field(default=(), repr=False)  # the earlier pulls
+    rng: np.random.Generator | None = attrs.field(default=None, repr=False)
+
+
+Stage = Callable[[Floats, Pulled | None], Floats]
+
+
+@attrs.frozen(repr=False)
+class Schedule(Description):
+    """Delays d_1, d_2, ... as an immutable value."""
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        raise NotImplementedError
+
+    def _parts(self) -> Iterator["Schedule"]:
+        for field in attrs.fields(type(self)):
+            if field.metadata.get("holds") == "delays":
+                held = getattr(self, field.name)
+                yield from held if isinstance(held, tuple) else [held]
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the delays depend on the run. Such delays lie outside the paper's theorems."""
+        return any(part.adaptive for part in self._parts())
+
+    @property
+    def length(self) -> int | None:
+        """The rounds that a log or a list covers: the horizon, if none is given."""
+        return min((part.length for part in self._parts() if part.length), default=None)
+
+    def notes(self) -> list[str]:
+        """What the user should know about how the delays were read."""
+        return [note for part in self._parts() for note in part.notes()]
+
+    def sample(self, horizon: int | None = None, *, seed: int = 0) -> Floats:
+        """The delays that a run with this seed gets. Lost feedback is inf."""
+        return whole_horizon(self, horizon_for(self, horizon), stream(seed, "delays"))
+
+    def describe(self, horizon: int | None = None, *, seed: int = 0) -> "DelaySummary":
+        """The total delay, quantiles, backlog, losses and inversions of `sample`."""
+        from asynclip.schedules.summary import summarize
+
+        return summarize(self.sample(horizon, seed=seed))
+
+    def then(self, other: "Schedule") -> "Schedule":
+        """Stages in series: `other` sees the round in which feedback leaves this one."""
+        return _combinators().Series([self, other])
+
+    def capped(self, rounds: int) -> "Schedule":
+        """No delay longer than this. Lost feedback stays lost."""
+        return _combinators().Capped(self, rounds=rounds)
+
+    def deadline(self, rounds: int) -> "Schedule":
+        """Feedback that would take longer than this is lost."""
+        return _combinators().Deadline(self, rounds=rounds)
+
+    def fifo(self) -> "Schedule":
+        """Feedback waits for all earlier feedback that is not lost."""
+        return _combinators().Fifo(self)
+
+    def rescaled(self, total: int) -> "Schedule":
+        """The same shape, stretched to a total delay of exactly `total`."""
+        return _combinators().Rescaled(self, total=total)
+
+    def reordered(self, rule: str) -> "Schedule":
+        """The same arrival slots, filled "fifo", "lifo" or at "random"."""
+        return _combinators().Reordered(self, rule=rule)
+
+
+def _combinators() -> Any:
+    from asynclip import schedules  # they derive from Schedule, so they cannot be imported first
+
+    return schedules
+
+
+def horizon_for(schedule: Schedule, horizon: Any) -> int:
+    if horizon is None:
+        horizon = schedule.length
+    if horizon is None:
+        raise InputError("give a horizon: only a log or a list of delays brings its own")
+    horizon = checks.whole(horizon, "horizon", least=1, most=math.inf)
+    limits.require_at_most(horizon, limits.HORIZON, "horizon", "Use fewer rounds.")
+    return horizon
+
+
+def require_holdable(schedule: Schedule, horizon: int) -> None:
+    what = f"rounds of {type(schedule).__name__} held in memory at once"
+    limits.require_at_most(horizon, limits.SCHEDULE_ROUNDS, what, "Use a shorter horizon.")
+
+
+def whole_horizon(schedule: Schedule, horizon: int, rng: np.random.Generator) -> Floats:
+    if schedule.adaptive:
+        raise InputError(
+            f"{schedule!r} depends on the run, so it has no delays of its own. "
+            "Simulate it, and use run.schedule() for those that came about."
+        )
+    require_holdable(schedule, horizon)
+    return schedule._start(horizon, rng)(np.arange(1.0, horizon + 1), None)
+
+
+def lookup(delays: Floats, horizon: int) -> Stage:
+    """The stage that reads d_t off an array. What enters after the horizon is never delivered."""
+    return lambda times, pull: delays[np.minimum(times, horizon).astype(np.int64) - 1]
+
+
+def checked_delay(value: Any, name: str) -> float:
+    """One delay: a whole number from 0, or None or inf for lost."""
+    delay = LOST if value is None else checks.scalar(value)
+    if isinstance(value, bool) or not (delay >= 0 and (delay == LOST or delay.is_integer())):
+        raise InputError(
+            f"{name} is {shown(value)}; a delay is a whole number of rounds from 0, "
+            "or inf for lost feedback"
+        )
+    return delay
+
+
+def checked_delays(values: ArrayLike, name: str) -> Floats:
+    """A read-only array of delays."""
+    given = values.tolist() if isinstance(values, np.ndarray) and not values.ndim else values
+    if isinstance(given, str | bytes | dict) or not hasattr(given, "__len__") or not len(given):
+        raise InputError(f"{name} must be a list of delays that is not empty, got {shown(values)}")
+    try:
+        delays = np.array(given)
+    except ValueError:
+        delays = np.empty(0)
+    numeric = delays.dtype.kind in "iuf" and delays.shape == (len(given),)
+    if not numeric or not np.all((delays >= 0) & (delays == np.floor(delays))):
+        items: Any = given
+        delays = np.array(
+            [checked_delay(d, f"the delay of round {t}") for t, d in enumerate(items, 1)]
+        )
+    delays = delays.astype(float)
+    delays.flags.writeable = False
+    return delays
+
+
+def as_schedule(value: Any, name: str = "delay") -> Schedule:
+    """A schedule from what may stand for one: a number, a list, f(t), or a class with `draw`."""
+    if isinstance(value, Schedule):
+        return value
+    kinds = _combinators()
+    if isinstance(value, type):
+        raise InputError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
+    if hasattr(value, "draw"):
+        return kinds.Custom(value)
+    if hasattr(value, "rvs"):
+        return kinds.Distribution(value)
+    if callable(value):
+        return kinds.Function(value)
+    if isinstance(value, int | float | np.number):
+        return kinds.Constant(value)
+    if isinstance(value, list | tuple | range) or hasattr(value, "__array__"):
+        return kinds.Explicit(value)
+    raise InputError(f"{name} must be one of asynclip.delays, got {shown(value)}")

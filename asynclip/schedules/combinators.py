@@ -1,0 +1,181 @@
+"""Schedules made of other schedules, feedback by feedback."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, shown
+from asynclip.core.records import Ints
+from asynclip.core.space import Floats
+from asynclip.core.streams import CHUNK, Draws
+from asynclip.schedules.base import LOST, Pulled, Schedule, Stage, as_schedule
+from asynclip.schedules.structural import Constant
+
+
+def one_schedule() -> Any:
+    return checks.field(as_schedule, positional=True, holds="delays")
+
+
+def _many_schedules() -> Any:
+    return checks.field(checks.several, positional=True, each=as_schedule, holds="delays")
+
+
+def _start_all(parts: Sequence[Schedule], horizon: int, rng: np.random.Generator) -> list[Stage]:
+    """The first part keeps the stream, and so draws what it would draw alone."""
+    first = parts[0]._start(horizon, rng)
+    return [first] + [part._start(horizon, rng.spawn(1)[0]) for part in parts[1:]]
+
+
+def _choose(stages: list[Stage], which: Ints, times: Floats, pull: Pulled | None) -> Floats:
+    """Every stage draws for every pull, so that a draw belongs to its round."""
+    return np.array([stage(times, pull) for stage in stages])[which, np.arange(len(times))]
+
+
+@attrs.frozen(repr=False)
+class Series(Schedule):
+    """Stages one after another: each sees the round in which feedback leaves the one before."""
+
+    stages: Sequence[Schedule] = _many_schedules()
+
+    def __attrs_post_init__(self) -> None:
+        flat = [part.stages if isinstance(part, Series) else [part] for part in self.stages]
+        object.__setattr__(self, "stages", tuple(stage for group in flat for stage in group))
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        stages = _start_all(self.stages, horizon, rng)
+
+        def series(times: Floats, pull: Pulled | None) -> Floats:
+            waited = np.zeros(len(times))
+            for stage in stages:
+                # Lost feedback still passes through, to use up its draws.
+                waited += stage(np.where(waited == LOST, times, times + waited), pull)
+            return waited
+
+        return series
+
+
+@attrs.frozen(repr=False)
+class Piecewise(Schedule):
+    """The schedules in turn: the next takes over after each round in `after`."""
+
+    schedules: Sequence[Schedule] = _many_schedules()
+    after: Sequence[int] = checks.field(checks.several, each=checks.whole, least=1)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.after) != len(self.schedules) - 1 or any(np.diff(self.after) <= 0):
+            raise InputError(
+                f"Piecewise: after must be {len(self.schedules) - 1} rising rounds, one between "
+                f"each two schedules, got {shown(self.after)}"
+            )
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        stages = _start_all(self.schedules, horizon, rng)
+        return lambda times, pull: _choose(stages, np.searchsorted(self.after, times), times, pull)
+
+
+@attrs.frozen(repr=False)
+class Mixture(Schedule):
+    """Each feedback follows one of the schedules, chosen at random by weight (left out: equal)."""
+
+    schedules: Sequence[Schedule] = _many_schedules()
+    weights: Sequence[float] | None = checks.field(checks.several, None, least=0)
+
+    def __attrs_post_init__(self) -> None:
+        if self.weights and (len(self.weights) != len(self.schedules) or not any(self.weights)):
+            raise InputError(
+                f"Mixture: weights must be {len(self.schedules)} numbers, not all 0, "
+                f"got {shown(self.weights)}"
+            )
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        stages = _start_all(self.schedules, horizon, rng)
+        edges = np.cumsum(self.weights or [1.0] * len(stages))
+        coins = Draws(rng.spawn(1)[0].random)
+
+        def mixture(times: Floats, pull: Pulled | None) -> Floats:
+            which = np.searchsorted(edges[:-1] / edges[-1], coins.take(len(times)), side="right")
+            return _choose(stages, which, times, pull)
+
+        return mixture
+
+
+@attrs.frozen(repr=False)
+class Bursts(Schedule):
+    """A Markov chain over the rounds, which starts calm. Its spells have these mean lengths."""
+
+    burst: Schedule = checks.field(as_schedule, holds="delays")
+    calm: Schedule = checks.field(as_schedule, Constant(0), holds="delays")
+    burst_length: float = checks.field(checks.number, least=1, most=1e12)
+    calm_length: float = checks.field(checks.number, least=1, most=1e12)
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        stages = _start_all([self.calm, self.burst], horizon, rng)
+        chain = rng.spawn(1)[0]
+        leaving = np.tile([1 / self.calm_length, 1 / self.burst_length], CHUNK // 2)
+        ends = np.zeros(0)  # of the spells, calm and burst in turn
+        pulls = 0
+
+        def bursts(times: Floats, pull: Pulled | None) -> Floats:
+            nonlocal ends, pulls
+            within = np.minimum(times, horizon)
+            while not len(ends) or ends[-1] < within.max():
+                ends = np.append(ends, ends[-1:].sum() + np.cumsum(chain.geometric(leaving)))
+            which = np.searchsorted(ends, within) % 2
+            pulls += len(times)
+            ends = ends[np.searchsorted(ends[:-1], pulls) // 2 * 2 :]  # none enters earlier
+            return _choose(stages, which, times, pull)
+
+        return bursts
+
+
+@attrs.frozen(repr=False)
+class _Limited(Schedule):
+    schedule: Schedule = one_schedule()
+    rounds: int = checks.field(checks.whole)
+
+    def _limit(self, delays: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        stage = self.schedule._start(horizon, rng)
+        return lambda times, pull: self._limit(stage(times, pull))
+
+
+@attrs.frozen(repr=False)
+class Capped(_Limited):
+    """No delay is longer than `rounds`. Lost feedback stays lost."""
+
+    def _limit(self, delays: Floats) -> Floats:
+        return np.where(delays == LOST, LOST, np.minimum(delays, self.rounds))
+
+
+@attrs.frozen(repr=False)
+class Deadline(_Limited):
+    """Feedback that would take longer than `rounds` is lost."""
+
+    def _limit(self, delays: Floats) -> Floats:
+        return np.where(delays > self.rounds, LOST, delays)
+
+
+@attrs.frozen(repr=False)
+class Fifo(Schedule):
+    """Feedback waits for that of all earlier pulls, unless it is lost: none overtakes."""
+
+    schedule: Schedule = one_schedule()
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        stage = self.schedule._start(horizon, rng)
+        latest = 0.0
+
+        def fifo(times: Floats, pull: Pulled | None) -> Floats:
+            nonlocal latest
+            arrivals = times + stage(times, pull)
+            lost = arrivals == LOST
+            queue = np.maximum.accumulate(np.where(lost, latest, np.maximum(arrivals, latest)))
+            latest = queue[-1]
+            return np.where(lost, LOST, queue - times)
+
+        return fifo

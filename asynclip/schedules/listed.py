@@ -1,0 +1,56 @@
+"""Schedules that are an array: the user's list, or what the user's class draws."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, located, shown
+from asynclip.core.space import Floats
+from asynclip.schedules.base import Schedule, Stage, checked_delays, lookup, require_holdable
+
+
+def _covering(delays: Floats, horizon: int) -> Stage:
+    if len(delays) < horizon:
+        raise InputError(f"{len(delays):,} delays are too few for a horizon of {horizon:,}")
+    return lookup(delays, horizon)
+
+
+@attrs.frozen(repr=False)
+class Explicit(Schedule):
+    """The delays d_1, d_2, ... themselves. inf or None marks lost feedback."""
+
+    delays: Any = checks.field(checked_delays, positional=True, eq=np.ndarray.tobytes)
+
+    @property
+    def length(self) -> int:
+        return len(self.delays)
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        with located("Explicit"):
+            return _covering(self.delays, horizon)
+
+    def __repr__(self) -> str:
+        first = ", ".join(f"{delay:.0f}" for delay in self.delays[:12])
+        more = f", ... of {self.length:,}" if self.length > 12 else ""
+        return f"Explicit([{first}{more}])"
+
+
+def _drawer(value: Any, name: str) -> Any:
+    if not callable(getattr(value, "draw", None)):
+        raise InputError(f"{name} {shown(value)} has no method draw(horizon, rng)")
+    return value
+
+
+@attrs.frozen(repr=False)
+class Custom(Schedule):
+    """The user's own model: any object whose draw(horizon, rng) returns the delays."""
+
+    model: Any = checks.field(_drawer, positional=True, holds="object")
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        require_holdable(self, horizon)
+        drawn = self.model.draw(horizon, rng)
+        with located(f"{type(self.model).__name__}.draw"):
+            return _covering(checked_delays(drawn, "its result"), horizon)

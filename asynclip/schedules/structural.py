@@ -1,0 +1,110 @@
+"""Schedules that are a fixed function of the round."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError
+from asynclip.core.space import Floats
+from asynclip.schedules.base import Schedule, Stage, checked_delay
+
+
+@attrs.frozen(repr=False)
+class _OfTime(Schedule):
+    def _at(self, times: Floats, horizon: int) -> Floats:
+        raise NotImplementedError
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        return lambda times, pull: self._at(times, horizon)
+
+
+@attrs.frozen(repr=False)
+class Constant(_OfTime):
+    """Every feedback is the same number of rounds late."""
+
+    rounds: int = checks.field(checks.whole, positional=True)
+
+    def _at(self, times: Floats, horizon: int) -> Floats:
+        return np.full(len(times), float(self.rounds))
+
+
+@attrs.frozen(repr=False)
+class Batches(_OfTime):
+    """Feedback is held until the next multiple of `every`."""
+
+    every: int = checks.field(checks.whole, positional=True, least=1)
+
+    def _at(self, times: Floats, horizon: int) -> Floats:
+        return -times % self.every + 0.0
+
+
+@attrs.frozen(repr=False)
+class Outage(_OfTime):
+    """The feedback of rounds `start` to `end` is held, and all released in round `end`."""
+
+    start: int = checks.field(checks.whole, least=1)
+    end: int = checks.field(checks.whole, least=1)
+
+    def __attrs_post_init__(self) -> None:
+        if self.end < self.start:
+            raise InputError(f"Outage: end {self.end} is before start {self.start}")
+
+    def _at(self, times: Floats, horizon: int) -> Floats:
+        return np.where((times >= self.start) & (times <= self.end), self.end - times, 0.0)
+
+
+@attrs.frozen(repr=False)
+class Reversal(_OfTime):
+    """Each `window` rounds' feedback comes back newest first, one a round, from its last round."""
+
+    window: int = checks.field(checks.whole, positional=True, least=1)
+
+    def _at(self, times: Floats, horizon: int) -> Floats:
+        return 2 * (-times % self.window) + 0.0
+
+
+@attrs.frozen(repr=False)
+class Ramp(_OfTime):
+    """The delay goes steadily from `first` in round 1 to `last` in round T, rounded."""
+
+    first: float = checks.field(checks.number, 0.0, least=0)
+    last: float = checks.field(checks.number, least=0)
+
+    def _at(self, times: Floats, horizon: int) -> Floats:
+        return np.round(np.interp(times, [1, max(horizon, 2)], [self.first, self.last]))
+
+
+@attrs.frozen(repr=False)
+class Periodic(_OfTime):
+    """The delays in `pattern`, over and over."""
+
+    pattern: Sequence[float] = checks.field(checks.several, positional=True, each=checked_delay)
+
+    def _at(self, times: Floats, horizon: int) -> Floats:
+        return np.array(self.pattern)[((times - 1) % len(self.pattern)).astype(np.int64)]
+
+
+@attrs.frozen(repr=False)
+class Function(_OfTime):
+    """Any f(t) -> delay of round t. inf or None marks lost feedback."""
+
+    f: Callable[[int], Any] = checks.field(
+        checks.function, positional=True, holds="function", eq=id
+    )
+
+    def _at(self, times: Floats, horizon: int) -> Floats:
+        rounds = np.minimum(times, horizon).astype(np.int64).tolist()
+        return np.array([ask_user(self.f, t, t) for t in rounds])
+
+
+def ask_user(function: Callable[[Any], Any], argument: Any, t: int) -> float:
+    """The checked delay that a user's function gives for round t."""
+    try:
+        delay = function(argument)
+    except Exception as error:
+        error.add_note(f"asynclip: raised by the delay function in round {t}")
+        raise
+    return checked_delay(delay, f"the delay of round {t}")

@@ -1,0 +1,77 @@
+"""A schedule in a few numbers."""
+
+import attrs
+import numpy as np
+
+from asynclip.core.jit import compiled, kernel
+from asynclip.core.records import Ints
+from asynclip.core.space import Floats
+from asynclip.core.timing import arrival_rounds, backlog, total_delay
+from asynclip.schedules.base import LOST
+
+QUANTILES = (0.5, 0.9, 0.99)
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class DelaySummary:
+    """The mean, the quantiles and the longest delay leave lost feedback out; None if all is."""
+
+    rounds: int
+    total_delay: int
+    mean: float | None
+    quantiles: dict[float, int]
+    longest: int | None
+    most_outstanding: int
+    lost: int
+    pending: int  # due after the last round
+    inversions: int  # pairs of delivered feedback where the later pull's comes in an earlier round
+
+    def __repr__(self) -> str:
+        rows: dict[str, float | None] = {
+            "rounds": self.rounds,
+            "total delay D": self.total_delay,
+            "mean delay": None if self.mean is None else round(self.mean, 2),
+            **{f"{level:.0%} within": delay for level, delay in self.quantiles.items()},
+            "longest": self.longest,
+            "most outstanding": self.most_outstanding,
+            "lost": self.lost,
+            "pending at the end": self.pending,
+            "inversions": self.inversions,
+        }
+        return "\n".join(f"{name:<20}{n:>16,}" for name, n in rows.items() if n is not None)
+
+
+def summarize(delays: Floats) -> DelaySummary:
+    finite, arrivals = delays[delays < LOST], arrival_rounds(delays)
+    delivered = arrivals[arrivals <= len(delays)].astype(np.int64)
+    counts = np.zeros(len(delays) + 1, np.int64)
+    some = len(finite) > 0
+    quantiles = np.quantile(finite, QUANTILES, method="inverted_cdf") if some else []
+    return DelaySummary(
+        rounds=len(delays),
+        total_delay=total_delay(delays),
+        mean=float(finite.mean()) if some else None,
+        quantiles=dict(zip(QUANTILES, map(int, quantiles), strict=False)),
+        longest=int(finite.max()) if some else None,
+        most_outstanding=int(backlog(delays).max()),
+        lost=len(delays) - len(finite),
+        pending=len(finite) - len(delivered),
+        inversions=int(compiled(count_inversions, delivered, counts)(delivered, counts)),
+    )
+
+
+@kernel
+def count_inversions(arrivals: Ints, counts: Ints) -> int:
+    """O(T log T), with a Fenwick tree of the arrival rounds seen so far."""
+    inversions = 0
+    for earlier in range(len(arrivals)):
+        inversions += earlier
+        index = arrivals[earlier]
+        while index > 0:
+            inversions -= counts[index]
+            index -= index & -index
+        index = arrivals[earlier]
+        while index < len(counts):
+            counts[index] += 1
+            index += index & -index
+    return inversions

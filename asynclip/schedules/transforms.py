@@ -1,0 +1,94 @@
+"""Schedules that rework another over the whole horizon at once."""
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError
+from asynclip.core.jit import compiled, kernel
+from asynclip.core.records import Ints
+from asynclip.core.space import Floats
+from asynclip.core.timing import total_delay
+from asynclip.schedules.base import LOST, Schedule, Stage, lookup, whole_horizon
+from asynclip.schedules.combinators import one_schedule
+
+SLOT_RULES = ("fifo", "lifo", "random")
+
+
+@attrs.frozen(repr=False)
+class Rescaled(Schedule):
+    """The same shape, stretched so that D = Σ min(d_t, T − t) is exactly `total`.
+
+    A delay of 0 stays 0, and lost feedback stays lost.
+    """
+
+    schedule: Schedule = one_schedule()
+    total: int = checks.field(checks.whole)
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        delays = whole_horizon(self.schedule, horizon, rng)
+        room = np.arange(horizon - 1.0, -1, -1)
+        least, most = int(room[delays == LOST].sum()), int(room[delays > 0].sum())
+        if not least <= self.total <= most:
+            raise InputError(
+                f"{self.schedule!r} cannot be rescaled to a total delay of {self.total:,}: over "
+                f"{horizon:,} rounds it can reach from {least:,} to {most:,}"
+            )
+        if total_delay(delays) != self.total:
+            free = (delays > 0) & (delays < LOST)
+            delays[free] = _stretch(delays[free], room[free], self.total - least)
+        return lookup(delays, horizon)
+
+
+def _stretch(delays: Floats, room: Floats, total: int) -> Floats:
+    """Bisect for the factor, then share the last rounds evenly among the delays tied there."""
+
+    def counted(factor: float) -> Floats:
+        return np.minimum(np.floor(factor * delays), room)
+
+    if total == 0:
+        return np.zeros(len(delays))
+    low, high = 0.5 / delays.max(), room.max() + 1.0
+    while high > low * (1 + 1e-12):
+        middle = np.sqrt(low) * np.sqrt(high)
+        low, high = (middle, high) if counted(middle).sum() < total else (low, middle)
+    stretched, below = np.floor(low * delays), counted(low)
+    tied, missing = np.flatnonzero(counted(high) > below), total - int(below.sum())
+    stretched[tied[np.arange(missing) * len(tied) // missing]] += 1
+    return stretched
+
+
+@attrs.frozen(repr=False)
+class Reordered(Schedule):
+    """The same arrival slots, and so the same D and backlog, filled by other pulls.
+
+    Each slot takes the oldest pull that waits ("fifo"), the newest ("lifo") or any ("random").
+    """
+
+    schedule: Schedule = one_schedule()
+    rule: str = checks.field(checks.choice, among=SLOT_RULES)
+
+    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+        rounds = np.arange(1.0, horizon + 1)
+        arrivals = np.sort(rounds + whole_horizon(self.schedule, horizon, rng))
+        if self.rule != "fifo":
+            slots, arrivals = arrivals, np.empty(horizon)
+            picks = rng.spawn(1)[0].random(horizon) if self.rule == "random" else np.ones(horizon)
+            arguments = slots, picks, np.empty(horizon, np.int64), arrivals
+            compiled(fill_slots, *arguments)(*arguments)
+        return lookup(arrivals - rounds, horizon)
+
+
+@kernel
+def fill_slots(slots: Floats, picks: Floats, waiting: Ints, arrivals: Floats) -> None:
+    """Give each slot, in order of time, to a waiting pull. A pick of 1 takes the newest."""
+    pulled = count = 0
+    for index in range(len(slots)):
+        while pulled < len(slots) and pulled < slots[index]:
+            waiting[count] = pulled
+            pulled += 1
+            count += 1
+        chosen = min(int(picks[index] * count), count - 1)
+        arrivals[waiting[chosen]] = slots[index]
+        count -= 1
+        waiting[chosen] = waiting[count]
