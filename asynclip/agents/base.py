@@ -1,0 +1,166 @@
+"""The agent protocol, and the plain Python face of an agent written as kernels."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeGuard, runtime_checkable
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asynclip.agents.machine import Arrays, Machine
+from asynclip.core import tree as trees
+from asynclip.core.errors import InputError, shown
+from asynclip.core.jit import enlarged
+from asynclip.core.kinds import Description
+from asynclip.core.records import Cells, Event, Feedback, Ints, Setting
+from asynclip.core.space import Floats
+
+PRESETS = ("paper", "practical")
+
+
+@runtime_checkable
+class Agent(Protocol):
+    """What a class needs to be run as an agent. There is nothing to inherit."""
+
+    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        """Forget everything and get ready for round 1."""
+
+    def act(self, t: int) -> ArrayLike:
+        """Choose the arm of round t: a point of the unit cube."""
+
+    def observe(self, feedback: Feedback) -> None:
+        """Learn from the reward of an earlier pull."""
+
+
+def checked_agent(agent: Any, name: str = "agent") -> Agent:
+    if isinstance(agent, type):
+        raise InputError(f"{name} is the class {agent.__name__}; pass {agent.__name__}() instead")
+    for method in ("reset", "act", "observe"):
+        if not callable(getattr(agent, method, None)):
+            raise InputError(
+                f"{name} {shown(agent)} has no {method}() method; "
+                "an agent needs reset(setting, rng), act(t) and observe(feedback)"
+            )
+    return agent
+
+
+def checked_point(given: Any, dim: int, t: int) -> Floats:
+    """A private copy of what `act` returned, if it is a point of the unit cube."""
+    try:
+        point = np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        point = np.empty(0)
+    if point.shape != (dim,) or not all(0.0 <= value <= 1.0 for value in point.tolist()):
+        raise InputError(
+            f"round {t}: the agent chose the arm {shown(given)}, "
+            f"which is outside the unit cube [0, 1]^{dim}"
+        )
+    return point
+
+
+@attrs.frozen(slots=False, repr=False)
+class KernelAgent(Description):
+    """An agent whose fields are its parameters, and whose learning is a state of arrays."""
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> Any:
+        """The state before round 1: a NamedTuple of a class given to `machine.register`."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _grow(state: Any) -> Any:
+        """The state with the room that its `settle` kernel found missing."""
+        tree = trees.grown(state.tree)
+        return state._replace(tree=tree, cells=enlarged(state.cells, len(tree.nodes)))
+
+    def _active(self) -> Ints:
+        """The nodes that `cells` reports."""
+        return trees.leaves(self._state.tree)
+
+    def _best(self) -> int:
+        """The node whose center `recommend` gives."""
+        return trees.ROOT
+
+    def _probabilities(self) -> Floats | None:
+        return None
+
+    @property
+    def _machine(self) -> Machine:
+        try:
+            return self.__dict__["_running"]
+        except KeyError:
+            raise InputError(
+                f"{self!r} has not been reset. A run trains its own copy: use run.agent."
+            ) from None
+
+    @property
+    def _state(self) -> Any:
+        return self._machine.state
+
+    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        """Forget everything and get ready for round 1."""
+        self.__dict__["_running"] = Machine(self._initial(setting, rng), self._grow, setting)
+
+    def act(self, t: int) -> Floats:
+        """Choose the arm of round t: a point of the unit cube."""
+        return self._machine.act(t).copy()
+
+    def observe(self, feedback: Feedback) -> None:
+        """Learn from the reward of an earlier pull."""
+        if not np.isfinite(feedback.reward):
+            raise InputError(f"round {feedback.round}: the reward is {shown(feedback.reward)}")
+        self._machine.observe(feedback.round, feedback.reward, feedback.delay)
+
+    def recommend(self) -> Floats:
+        """The arm that looks best so far, in the user's units."""
+        corner, sides = self._state.tree.boxes[self._best()]
+        return self._machine.setting.space.from_unit(corner + sides / 2)
+
+    def cells(self) -> Cells:
+        """The active cells, in the user's units."""
+        return self._cells(self._active(), self._probabilities())
+
+    def events(self) -> list[Event]:
+        """What the agent did besides pulling, in order of round."""
+        nodes = trees.used(self._state.tree)
+        events = self._own_events()
+        for kind, column in (("prune", "pruned_at"), ("zoom", "zoomed_at")):
+            found = np.flatnonzero(nodes[column])
+            rounds = nodes[column][found].tolist()
+            events += [
+                Event(round=t, kind=kind, cell=cell)
+                for t, cell in zip(rounds, self._cells(found), strict=True)
+            ]
+        return sorted(events, key=lambda event: event.round)
+
+    def notes(self) -> list[str]:
+        """What the user should know about this agent's run."""
+        return []
+
+    def _export(self, prefix: str) -> Arrays:
+        return self._machine.export(prefix)
+
+    def _restore(self, prefix: str, arrays: Arrays) -> None:
+        self._machine.restore(prefix, arrays)
+
+    def _own_events(self) -> list[Event]:
+        return []
+
+    def _cells(self, nodes: Ints, probability: Floats | None = None) -> Cells:
+        boxes, space = self._state.tree.boxes[nodes], self._machine.setting.space
+        corners = boxes[:, trees.CORNER]
+        far_corners = np.minimum(corners + boxes[:, trees.SIDES], 1.0)
+        return Cells(space.from_unit(corners), space.from_unit(far_corners), probability)
+
+
+def runs_as_kernels(agent: object) -> TypeGuard[KernelAgent]:
+    """Whether an engine may call the kernels directly: not if a subclass put in its own steps."""
+    return isinstance(agent, KernelAgent) and all(
+        getattr(getattr(agent, step), "__func__", None) is getattr(KernelAgent, step)
+        for step in ("act", "observe")
+    )
+
+
+def optional(agent: object, method: str) -> Any:
+    """The result of a method that the protocol does not require, or None without it."""
+    found: Callable[[], Any] | None = getattr(agent, method, None)
+    return found() if callable(found) else None

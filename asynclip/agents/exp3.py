@@ -1,0 +1,179 @@
+"""The kernels of Algorithm 2, Delayed Lipschitz EXP3. Line numbers are those of the paper.
+
+They also run Adversarial Zooming, which retunes its rates every round and has a second
+condition for zooming, and EXP3 on a grid, which has no bonus and never zooms.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asynclip.agents import machine
+from asynclip.agents.weights import clip, divide, draw, plant_cells, weigh
+from asynclip.core import limits
+from asynclip.core import tree as trees
+from asynclip.core.jit import enlarged, kernel, record, single
+from asynclip.core.records import Records, Setting
+from asynclip.core.space import Floats
+from asynclip.core.streams import Bits, seed_bits
+from asynclip.core.tree import Tree, fan_out, has_room, put_sample
+
+GAMMA_CAP = 0.5
+
+VARS = record(
+    active=int,  # |A_t|
+    eta=float,
+    beta=float,
+    bonus=float,  # the paper's 1 + 4 ln T
+    fixed_gamma=float,  # 0: the formula
+    zooms=bool,
+    retune=float,  # 0: fixed rates; otherwise the factor on Adversarial Zooming's
+    log_horizon=float,
+    ripe=int,  # cells that have met the zooming rule
+    free=int,  # the first free snapshot; those from `issued` on are new
+    issued=int,
+    capped=int,
+    capped_from=int,
+)
+PULL = record(active=int, chosen=int, beta=float, next_free=int)
+
+
+class Exp3State(NamedTuple):
+    vars: Records
+    bits: Bits
+    tree: Tree
+    cells: Records
+    rewards: Records
+    pulls: Records
+    snapshots: Floats  # 1 / π_s, one row for each pull in flight
+
+
+def initial(
+    setting: Setting, rng: np.random.Generator, rewards: Records, bins: int = 1, **rates: Any
+) -> Exp3State:
+    """Lines 1 and 2."""
+    tree = trees.plant(setting.dim, bins)
+    active = len(tree.nodes)
+    variables = single(VARS, active=active, log_horizon=math.log(setting.horizon), **rates)
+    pulls, snapshots = np.zeros(1, PULL), np.zeros((1, active))
+    return Exp3State(variables, seed_bits(rng), tree, plant_cells(tree), rewards, pulls, snapshots)
+
+
+def grow(state: Exp3State) -> Exp3State:
+    now, tree = state.vars[0], trees.grown(state.tree)
+    rows, width = state.snapshots.shape
+    if now.active > width:
+        width = now.active + now.active // 4
+    if now.free == rows:
+        rows = max(64, rows + rows // 2)
+    pulls, snapshots = state.pulls, state.snapshots
+    if (rows, width) != snapshots.shape:
+        limits.require_at_most(
+            rows * width * 8,
+            limits.AGENT_BYTES,
+            f"bytes of EXP3's snapshots, for {now.issued:,} pulls in flight × {now.active:,} cells",
+            "Shorten the delays, for example with a deadline, or use fewer axes, "
+            "or use AdaptiveExp3, which keeps no snapshots.",
+        )
+        pulls, snapshots = enlarged(pulls, rows), enlarged(snapshots, rows, width)
+    cells = enlarged(state.cells, len(tree.nodes))
+    return state._replace(tree=tree, cells=cells, pulls=pulls, snapshots=snapshots)
+
+
+@kernel
+def retune(state: Exp3State, t: int) -> None:
+    """Adversarial Zooming's η_t = β_t, which never rises."""
+    now, dim = state.vars[0], state.tree.boxes.shape[2]
+    log_active = math.log(now.active)
+    spread = 2 * (log_active + 3 * now.log_horizon) * (log_active + dim * math.log(2))
+    rate = now.retune * math.sqrt(spread / (t * now.active * dim)) / max(now.log_horizon, 1.0)
+    now.eta = now.beta = min(now.beta, max(rate, 1e-12))
+
+
+@kernel
+def distribute(state: Exp3State, t: int) -> bool:
+    """Lines 4 and 5: π_t. Returns whether γ_t had to be capped."""
+    now = state.vars[0]
+    if now.retune > 0:
+        retune(state, t)
+    gamma = now.fixed_gamma if now.fixed_gamma > 0 else (1 + now.bonus) * now.beta * now.active
+    weigh(state.cells, now.active, now.eta, min(gamma, GAMMA_CAP))
+    return gamma > GAMMA_CAP
+
+
+@kernel
+def take_ticket(state: Exp3State) -> int:
+    now = state.vars[0]
+    ticket = now.free
+    if ticket == now.issued:
+        now.issued += 1
+        now.free = now.issued
+    else:
+        now.free = state.pulls[ticket].next_free
+    return ticket
+
+
+def act(state: Exp3State, t: int, point: Floats) -> int:
+    """Lines 4 to 7, then 16 and 17: the confidence needs π_t alone, not the feedback."""
+    now, cells = state.vars[0], state.cells
+    if distribute(state, t):
+        if now.capped == 0:
+            now.capped_from = t
+        now.capped += 1
+    chosen = draw(cells, now.active, state.bits)
+    put_sample(state.tree, cells[chosen].node, state.bits, point)
+
+    ticket = take_ticket(state)
+    pull, beta = state.pulls[ticket], now.beta
+    pull.active, pull.chosen, pull.beta = now.active, chosen, beta
+    zooms, retuned, prior = now.zooms, now.retune > 0, 1 / beta
+    for slot in range(pull.active):
+        cell = cells[slot]
+        inverse = 1 / cell.probability
+        state.snapshots[ticket, slot] = inverse
+        cell.evidence += beta * inverse
+        if zooms and prior + cell.evidence < t * cell.diameter:
+            cell.ripe = not retuned or beta + beta * inverse <= math.expm1(cell.diameter)
+            now.ripe += cell.ripe
+    return ticket
+
+
+@kernel
+def release(state: Exp3State, ticket: int) -> None:
+    state.pulls[ticket].next_free = state.vars[0].free
+    state.vars[0].free = ticket
+
+
+def observe(
+    state: Exp3State, t: int, pulled_at: int, ticket: int, point: Floats, reward: float
+) -> None:
+    """Lines 8 to 13: every active v gains μ̂_s(act_s(v)), weighted by π_s as it stood."""
+    now, cells, pull = state.vars[0], state.cells, state.pulls[ticket]
+    reward = clip(state.rewards, reward, t)
+    bonus, then_active, chosen = now.bonus * pull.beta, pull.active, pull.chosen
+    for slot in range(now.active):
+        ancestor = slot
+        while ancestor >= then_active:
+            ancestor = cells[ancestor].origin
+        cell, inverse = cells[slot], state.snapshots[ticket, ancestor]
+        cell.score += bonus * inverse
+        if ancestor == chosen:
+            cell.score += reward * inverse
+            cell.earned += reward * inverse
+            cell.exposure += inverse
+    release(state, ticket)
+
+
+def settle(state: Exp3State, t: int) -> bool:
+    """Lines 18 to 22. Zooming before the round's feedback changes nothing: it reaches children."""
+    now = state.vars[0]
+    if now.ripe > 0:
+        if not has_room(state.tree, now.ripe * fan_out(state.tree)):
+            return False
+        now.active = divide(state.tree, state.cells, now.active, t)
+        now.ripe = 0
+    return now.free < len(state.pulls) and now.active <= state.snapshots.shape[1]
+
+
+machine.register(Exp3State, act, observe, settle, release)

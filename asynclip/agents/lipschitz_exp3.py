@@ -1,0 +1,102 @@
+"""Algorithm 2 and its two relatives: their parameters. The steps are in `exp3.py`."""
+
+import copy
+import math
+
+import attrs
+import numpy as np
+
+from asynclip.agents import exp3
+from asynclip.agents.base import PRESETS
+from asynclip.agents.weights import WeightsAgent
+from asynclip.core import checks
+from asynclip.core import tree as trees
+from asynclip.core.errors import Caution
+from asynclip.core.jit import compiled
+from asynclip.core.records import Event, Setting
+from asynclip.core.space import Floats
+
+
+@attrs.frozen(slots=False, repr=False)
+class Exp3Agent(WeightsAgent):
+    """An agent that runs on the kernels of Algorithm 2."""
+
+    _grow = staticmethod(exp3.grow)
+
+    @property
+    def lipschitz(self) -> float:
+        """The Lipschitz constant that the agent assumes: one reward range across the cube."""
+        return self.reward_range[1] - self.reward_range[0]
+
+    def _probabilities(self) -> Floats:
+        # On copies: looking must not retune the rates.
+        state = self._state._replace(vars=copy.copy(self._state.vars), cells=self._slots.copy())
+        compiled(exp3.distribute, state, 0)(state, self._machine.round + 1)
+        return state.cells["probability"].copy()
+
+    def _own_events(self) -> list[Event]:
+        now, events = self._state.vars[0], super()._own_events()
+        if now.capped:
+            events += [Event(round=int(now.capped_from), kind="capped", count=int(now.capped))]
+        return events
+
+    def notes(self) -> list[str]:
+        notes, capped = super().notes(), self._state.vars[0].capped
+        if capped:
+            advice = ' Try preset="practical".' if getattr(self, "preset", "") == "paper" else ""
+            notes += [
+                Caution(
+                    f"{type(self).__name__} capped γ at 1/2 in {capped:,} of "
+                    f"{self._machine.round:,} rounds: half of those pulls were pure exploration, "
+                    f"and the regret bound does not apply.{advice}"
+                )
+            ]
+        return notes
+
+
+def bonus_factor(preset: str, horizon: int) -> float:
+    return 1 + 4 * math.log(horizon) if preset == "paper" else 1.0
+
+
+@attrs.frozen(slots=False, repr=False)
+class LipschitzExp3(Exp3Agent):
+    """Algorithm 2: EXP3 over cells that are halved as confidence grows, for adversarial rewards.
+
+    eta and beta default to the theorem's formula in total_delay (D), zooming_dimension (d_z; left
+    out, the dimension) and c, with 1 for its Θ constant; either one given alone sets both.
+    gamma defaults to (1 + bonus) · beta · |A_t|, capped at 1/2, and bonus to 1 + 4 ln T.
+    preset="practical" takes bonus = 1 and eta = beta = 0.5 / √(T + D/1000), and gives up the
+    regret bound. Rewards outside reward_range are clipped, counted and warned of.
+    """
+
+    eta: float | None = checks.field(checks.number, None, least=1e-15, most=1e6)
+    beta: float | None = checks.field(checks.number, None, least=1e-15, most=1e6)
+    gamma: float | None = checks.field(checks.number, None, least=1e-15, most=exp3.GAMMA_CAP)
+    total_delay: float = checks.field(checks.number, 0.0, least=0, most=1e20)
+    zooming_dimension: float | None = checks.field(checks.number, None, least=0)
+    c: float = checks.field(checks.number, 1.0, least=1e-6, most=1e12)
+    bonus: float | None = checks.field(checks.number, None, least=0, most=1e6)
+    preset: str = checks.field(checks.choice, "paper", among=PRESETS)
+
+    def _rate(self, horizon: int, dim: int) -> float:
+        if self.preset == "practical":
+            return 0.5 / math.sqrt(horizon + self.total_delay / 1000)
+        zooming = dim if self.zooming_dimension is None else self.zooming_dimension
+        log_horizon = math.log(max(horizon, 2))
+        undelayed = horizon ** ((zooming + 1) / (zooming + 2)) * self.c ** (1 / (zooming + 2))
+        undelayed *= math.sqrt(2**dim * log_horizon)
+        return math.sqrt(dim * log_horizon) / (undelayed + math.sqrt(self.total_delay))
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
+        trees.require_zoomable(setting.dim)
+        eta = self.eta or self.beta or self._rate(setting.horizon, setting.dim)
+        return exp3.initial(
+            setting,
+            rng,
+            self._rewards(),
+            eta=eta,
+            beta=self.beta or eta,
+            bonus=bonus_factor(self.preset, setting.horizon) if self.bonus is None else self.bonus,
+            fixed_gamma=self.gamma or 0.0,
+            zooms=True,
+        )

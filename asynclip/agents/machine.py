@@ -1,0 +1,153 @@
+"""Runs an agent's kernels from Python, and names them for the compiled loop.
+
+An agent is four kernels over one state:
+
+- `act(state, t, point)` writes the arm into `point` and returns a ticket, an int from 0 up;
+- `observe(state, t, pulled_at, ticket, point, reward)` takes feedback that arrives in round t;
+- `settle(state, t)` follows each of those two. It zooms, and makes sure that the next step has
+  room. Kernels cannot allocate, so it returns False to be called again on larger arrays;
+- `release(state, ticket)` frees what was kept for feedback that will never come. It must not
+  change what the agent does: the agent may not know that feedback is lost.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from asynclip.core.errors import InputError
+from asynclip.core.jit import by_state, compiled, kernel
+from asynclip.core.records import Setting
+from asynclip.core.space import Floats
+
+Kernel = Callable[..., Any]
+Arrays = dict[str, Any]
+
+_TABLES: tuple[dict[type, Kernel], ...] = ({}, {}, {}, {})
+act, observe, settle, release = (by_state(table) for table in _TABLES)
+
+
+def always_settled(state: Any, t: int) -> bool:
+    return True
+
+
+def keeps_nothing(state: Any, ticket: int) -> None:
+    pass
+
+
+def register(
+    state: type,
+    act: Kernel,
+    observe: Kernel,
+    settle: Kernel = always_settled,
+    release: Kernel = keeps_nothing,
+) -> None:
+    """Name the kernels of a class of state."""
+    for table, step in zip(_TABLES, (act, observe, settle, release), strict=True):
+        table[state] = step
+
+
+ACT, OBSERVE, SETTLE, RELEASE = range(4)
+
+
+@kernel
+def step(
+    state: Any, what: int, t: int, pulled_at: int, ticket: int, point: Floats, reward: float
+) -> int:
+    """One entry for Python, so one compilation. Returns the ticket, or ~ticket if unsettled."""
+    if what == ACT:
+        ticket = act(state, t, point)
+    elif what == OBSERVE:
+        observe(state, t, pulled_at, ticket, point, reward)
+    elif what == RELEASE:
+        release(state, ticket)
+    return ticket if settle(state, t) else ~ticket
+
+
+class Machine:
+    """One agent's state, and the tickets of its pulls in flight."""
+
+    def __init__(self, state: Any, grow: Callable[[Any], Any], setting: Setting) -> None:
+        self.state = state
+        self.setting = setting
+        self.round = 0
+        self.in_flight: dict[int, tuple[int, Floats]] = {}
+        self._grow = grow
+        self._step: Kernel = self._first_step
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_step"}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved, _step=self._first_step)
+
+    def _first_step(self, *arguments: Any) -> int:
+        # Deferred: a run on the compiled engine never needs this entry.
+        self._step = compiled(step, self.state, 0, 0, 0, 0, np.empty(0), 0.0)
+        return self._step(*arguments)
+
+    def grow(self) -> None:
+        self.state = self._grow(self.state)
+
+    def _settle(self, t: int) -> None:
+        self.grow()
+        while self._step(self.state, SETTLE, t, 0, 0, np.empty(0), 0.0) < 0:
+            self.grow()
+
+    def act(self, t: int) -> Floats:
+        point = np.empty(self.setting.dim)
+        ticket = self._step(self.state, ACT, t, 0, 0, point, 0.0)
+        if ticket < 0:
+            ticket = ~ticket
+            self._settle(t)
+        self.round = t
+        self.in_flight[t] = ticket, point
+        return point
+
+    def observe(self, pulled_at: int, reward: float, delay: int) -> None:
+        try:
+            ticket, point = self.in_flight.pop(pulled_at)
+        except KeyError:
+            raise InputError(f"no pull of round {pulled_at} is waiting for feedback") from None
+        t = pulled_at + delay
+        if self._step(self.state, OBSERVE, t, pulled_at, ticket, point, reward) < 0:
+            self._settle(t)
+
+    def release(self, pulled_at: int) -> None:
+        ticket, point = self.in_flight.pop(pulled_at)
+        self._step(self.state, RELEASE, self.round, pulled_at, ticket, point, 0.0)
+
+    def export(self, prefix: str) -> Arrays:
+        """All that changes in a run, as named arrays. Their layout is a stored format."""
+        tickets = [(t, ticket) for t, (ticket, _) in self.in_flight.items()]
+        points = [point for _, point in self.in_flight.values()]
+        return {
+            f"{prefix}.round": np.array(self.round, np.int64),
+            f"{prefix}.tickets": np.array(tickets, np.int64).reshape(-1, 2),
+            f"{prefix}.points": np.array(points).reshape(-1, self.setting.dim),
+            **_flatten(f"{prefix}.state", self.state),
+        }
+
+    def restore(self, prefix: str, arrays: Arrays) -> None:
+        self.state = _refill(f"{prefix}.state", self.state, arrays)
+        self.round = int(arrays[f"{prefix}.round"])
+        pulls = zip(arrays[f"{prefix}.tickets"].tolist(), arrays[f"{prefix}.points"], strict=True)
+        self.in_flight = {t: (ticket, point) for (t, ticket), point in pulls}
+
+
+def _flatten(name: str, part: Any) -> Arrays:
+    if isinstance(part, np.ndarray):
+        return {name: part}
+    nested = (_flatten(f"{name}.{field}", value) for field, value in part._asdict().items())
+    return {key: array for arrays in nested for key, array in arrays.items()}
+
+
+def _refill(name: str, part: Any, arrays: Arrays) -> Any:
+    """A state shaped like `part`, with exactly its types: kernels take those on trust."""
+    if not isinstance(part, np.ndarray):
+        fields = part._asdict().items()
+        return type(part)(*(_refill(f"{name}.{field}", value, arrays) for field, value in fields))
+    saved = arrays[name]
+    if saved.dtype.names != part.dtype.names or saved.ndim != part.ndim or len(saved) < len(part):
+        raise ValueError(f"{name} has another layout")
+    return np.array(saved, dtype=part.dtype, order="C")

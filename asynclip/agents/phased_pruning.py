@@ -1,0 +1,204 @@
+"""Algorithm 1, Delayed Lipschitz Phased Pruning. Line numbers are those of the paper."""
+
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from asynclip.agents import machine
+from asynclip.agents.base import PRESETS, KernelAgent
+from asynclip.core import checks, limits
+from asynclip.core import tree as trees
+from asynclip.core.jit import kernel, record, single
+from asynclip.core.records import Event, Ints, Records, Setting
+from asynclip.core.space import Floats
+from asynclip.core.streams import Bits, seed_bits
+from asynclip.core.tree import Tree, fan_out, has_room, put_center, put_sample, zoom
+
+NEVER = 2**62
+
+VARS = record(depth=int, unfinished=int, last_pulled=int, best=int, width=float, center=bool)
+# Phase m = depth + 1 holds U_m, the `cells` nodes from `first` on. `required` is v_m.
+PHASE = record(first=int, cells=int, required=int, ended_at=int, ignored=int, ignored_from=int)
+# `seen` is v(u), and `following` links the cells of a pass into a ring.
+CELL = record(seen=int, total=float, following=int)
+
+
+class PruningState(NamedTuple):
+    vars: Records
+    bits: Bits
+    tree: Tree
+    cells: Records
+    phases: Records
+
+
+@kernel
+def start_phase(state: PruningState, first: int, count: int) -> None:
+    """Line 3: every cell of U_m is unfinished, that is, in U_m⁺."""
+    now = state.vars[0]
+    state.phases[now.depth].first = first
+    state.phases[now.depth].cells = count
+    for index in range(count):
+        state.cells[first + index].following = first + (index + 1) % count
+    now.unfinished = count
+    now.last_pulled = first + count - 1
+
+
+def act(state: PruningState, t: int, point: Floats) -> int:
+    """Lines 5 and 6: pull the next cell of U_m⁺."""
+    now, cells = state.vars[0], state.cells
+    node = cells[now.last_pulled].following
+    while cells[node].seen >= state.phases[now.depth].required:
+        node = cells[node].following
+    cells[now.last_pulled].following = node
+    now.last_pulled = node
+    if now.center:
+        put_center(state.tree, node, point)
+    else:
+        put_sample(state.tree, node, state.bits, point)
+    return node
+
+
+def observe(
+    state: PruningState, t: int, pulled_at: int, node: int, point: Floats, reward: float
+) -> None:
+    """Lines 7 to 10: count feedback for a cell of U_m⁺, and ignore any other."""
+    now, cell = state.vars[0], state.cells[node]
+    phase = state.phases[now.depth]
+    if node < phase.first or cell.seen >= phase.required:
+        if phase.ignored == 0:
+            phase.ignored_from = t
+        phase.ignored += 1
+        return
+    cell.total += reward
+    cell.seen += 1
+    if cell.seen == phase.required:
+        now.unfinished -= 1
+
+
+@kernel
+def prune(state: PruningState, t: int) -> int:
+    """Lines 15 to 18: drop the cells far below the best mean, and count the survivors."""
+    now, cells = state.vars[0], state.cells
+    phase = state.phases[now.depth]
+    now.best = phase.first
+    for node in range(phase.first, phase.first + phase.cells):
+        if cells[node].total > cells[now.best].total:
+            now.best = node
+    survivors = 0
+    for node in range(phase.first, phase.first + phase.cells):
+        gap = (cells[now.best].total - cells[node].total) / phase.required
+        if gap > now.width * 0.5 ** (now.depth + 1):
+            state.tree.nodes[node].pruned_at = t
+        else:
+            survivors += 1
+    return survivors
+
+
+def settle(state: PruningState, t: int) -> bool:
+    """Lines 15 to 20: once U_m⁺ is empty, prune, zoom in, and start the next phase."""
+    now, tree = state.vars[0], state.tree
+    if now.unfinished > 0:
+        return True
+    children = prune(state, t) * fan_out(tree)
+    if not has_room(tree, children):
+        return False
+    phase, first = state.phases[now.depth], tree.size[0].used
+    for node in range(phase.first, phase.first + phase.cells):
+        if tree.nodes[node].pruned_at == 0:
+            zoom(tree, node, t)
+    phase.ended_at = t
+    now.depth += 1
+    start_phase(state, first, children)
+    return True
+
+
+machine.register(PruningState, act, observe, settle)
+
+
+class _Constants(NamedTuple):
+    sigma: float
+    sample_scale: float
+    prune_width: float
+
+
+_CONSTANTS = {"paper": _Constants(1.0, 1.0, 8.0), "practical": _Constants(0.1, 0.25, 2.0)}
+
+
+@attrs.frozen(slots=False, repr=False)
+class PhasedPruning(KernelAgent):
+    """Algorithm 1: pulls its cells in turn, prunes the poor ones and halves the rest.
+
+    Phase m waits for v_m = sample_scale · (sigma / lipschitz)² · (2 ln T + ln(2/delta)) · 2^(2m−1)
+    rewards a cell, then prunes at prune_width · lipschitz · 2^−m below the best mean. Left out,
+    sigma, sample_scale and prune_width are the preset's: 1, 1 and 8 for "paper", and 0.1, 0.25
+    and 2 for "practical", which gives up the guarantee that the optimum survives.
+    """
+
+    delta: float = checks.field(checks.number, 0.05, above=0, below=1)
+    sigma: float | None = checks.field(checks.number, None, least=0, most=1e100)
+    point: str = checks.field(checks.choice, "uniform", among=("uniform", "center"))
+    lipschitz: float = checks.field(checks.number, 1.0, least=1e-50)
+    preset: str = checks.field(checks.choice, "paper", among=PRESETS)
+    sample_scale: float | None = checks.field(checks.number, None, above=0)
+    prune_width: float | None = checks.field(checks.number, None, above=0)
+
+    def _constant(self, name: str) -> float:
+        given = getattr(self, name)
+        return getattr(_CONSTANTS[self.preset], name) if given is None else given
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> PruningState:
+        trees.require_zoomable(setting.dim)
+        confidence = 2 * math.log(setting.horizon) + math.log(2 / self.delta)
+        scale = self._constant("sample_scale") * (self._constant("sigma") / self.lipschitz) ** 2
+        first_required = min(scale * confidence * 2, NEVER)
+        phases = np.zeros(limits.DEPTH + 1, PHASE)
+        required = np.ceil(first_required * 4.0 ** np.arange(len(phases)))
+        phases["required"] = np.clip(required, 1, NEVER)
+        phases["required"][-1] = NEVER  # cells this small are not halved again
+        width = self._constant("prune_width") * self.lipschitz
+        variables = single(VARS, width=width, center=self.point == "center")
+        tree = trees.plant(setting.dim)
+        state = PruningState(variables, seed_bits(rng), tree, np.zeros(1, CELL), phases)
+        start_phase(state, trees.ROOT, 1)
+        return state
+
+    @property
+    def _phases(self) -> Records:
+        return self._state.phases[: self._state.vars[0].depth + 1]
+
+    def _active(self) -> Ints:
+        phase = self._phases[-1]
+        return np.arange(phase.first, phase.first + phase.cells)
+
+    def _best(self) -> int:
+        nodes = self._active()
+        cells = self._state.cells[nodes]
+        # A quarter of v_m is v_(m−1): from there on, this phase knows more than the last.
+        if cells["seen"].min() * 4 < self._phases[-1].required:
+            return self._state.vars[0].best
+        return nodes[np.argmax(cells["total"] / cells["seen"])]
+
+    def _own_events(self) -> list[Event]:
+        events = []
+        for number, (_, cells, required, ended_at, ignored, ignored_from) in enumerate(
+            self._phases.tolist(), 1
+        ):
+            if ignored:
+                detail = f"in phase {number}"
+                events += [Event(round=ignored_from, kind="ignored", count=ignored, detail=detail)]
+            if ended_at:
+                detail = f"phase {number}: {required:,} rewards a cell"
+                events += [Event(round=ended_at, kind="phase_end", count=cells, detail=detail)]
+        return events
+
+    def notes(self) -> list[str]:
+        if trees.used(self._state.tree)["pruned_at"].any():
+            return []
+        advice = (
+            'The paper\'s constants need long horizons: try preset="practical".'
+            if self.preset == "paper"
+            else "Check that sigma is the noise level and lipschitz the reward's slope."
+        )
+        return [f"PhasedPruning pruned no cell, so it played uniformly throughout. {advice}"]

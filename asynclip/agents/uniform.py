@@ -1,0 +1,54 @@
+"""Random play: the baseline."""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from asynclip.agents import machine
+from asynclip.agents.base import KernelAgent
+from asynclip.core.jit import record, single
+from asynclip.core.records import Records, Setting
+from asynclip.core.space import Floats
+from asynclip.core.streams import Bits, seed_bits
+from asynclip.core.tree import ROOT, Tree, plant, put_sample
+
+VARS = record(best_reward=float)
+
+
+class UniformState(NamedTuple):
+    vars: Records
+    bits: Bits
+    tree: Tree
+    best_point: Floats
+
+
+def act(state: UniformState, t: int, point: Floats) -> int:
+    put_sample(state.tree, ROOT, state.bits, point)
+    return 0
+
+
+def observe(
+    state: UniformState, t: int, pulled_at: int, ticket: int, point: Floats, reward: float
+) -> None:
+    if reward > state.vars[0].best_reward:
+        state.vars[0].best_reward = reward
+        for axis in range(len(point)):
+            state.best_point[axis] = point[axis]
+
+
+machine.register(UniformState, act, observe)
+
+
+@attrs.frozen(slots=False, repr=False)
+class Uniform(KernelAgent):
+    """Pulls uniformly at random: the baseline."""
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> UniformState:
+        center = np.full(setting.dim, 0.5)
+        variables = single(VARS, best_reward=-np.inf)
+        return UniformState(variables, seed_bits(rng), plant(setting.dim), center)
+
+    def recommend(self) -> Floats:
+        """The arm with the highest single reward so far, in the user's units."""
+        return self._machine.setting.space.from_unit(self._state.best_point)

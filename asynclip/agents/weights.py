@@ -1,0 +1,149 @@
+"""Exponential weights over the active cells of a tree: what all EXP3 agents share.
+
+An active cell has a slot. On a zoom the first child takes over its parent's slot, and the others
+get new slots whose `origin` is that one. If n cells were active in round s, act_s(v) is
+therefore the first slot below n on v's chain of origins.
+"""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from asynclip.agents.base import KernelAgent
+from asynclip.core import checks
+from asynclip.core.errors import Caution, InputError
+from asynclip.core.jit import kernel, record, single
+from asynclip.core.records import Event, Ints, Records
+from asynclip.core.streams import Bits, uniform
+from asynclip.core.tree import SIDES, Tree, fan_out, zoom
+
+# The log weight is log_volume + η · score. `evidence` is what the zooming rule adds up.
+# earned / exposure is the importance-weighted mean reward, kept for `recommend`.
+CELL = record(
+    score=float,
+    log_volume=float,
+    probability=float,
+    evidence=float,
+    diameter=float,
+    earned=float,
+    exposure=float,
+    node=int,
+    origin=int,
+    ripe=bool,
+)
+REWARDS = record(low=float, high=float, clipped=int, clipped_from=int)
+
+
+def plant_cells(tree: Tree) -> Records:
+    cells = np.zeros(len(tree.nodes), CELL)
+    cells["node"] = np.arange(len(cells))
+    cells["diameter"] = tree.boxes[:, SIDES, 0]
+    return cells
+
+
+@kernel
+def weigh(cells: Records, active: int, eta: float, gamma: float) -> None:
+    """Set each probability to (1 − γ) · w / Σw + γ / |A|."""
+    top = -math.inf
+    for slot in range(active):
+        top = max(top, cells[slot].log_volume + eta * cells[slot].score)
+    total = 0.0
+    for slot in range(active):
+        cell = cells[slot]
+        # The floor keeps clear of subnormal numbers, which are slow.
+        cell.probability = math.exp(max(cell.log_volume + eta * cell.score - top, -500.0))
+        total += cell.probability
+    share, floor = (1 - gamma) / total, gamma / active
+    for slot in range(active):
+        cells[slot].probability = cells[slot].probability * share + floor
+
+
+@kernel
+def draw(cells: Records, active: int, bits: Bits) -> int:
+    left = uniform(bits)
+    for slot in range(active - 1):
+        left -= cells[slot].probability
+        if left < 0:
+            return slot
+    return active - 1
+
+
+@kernel
+def divide(tree: Tree, cells: Records, active: int, t: int) -> int:
+    """Zoom in on the ripe cells; children share the weight equally. Returns the new |A|."""
+    children = fan_out(tree)
+    for slot in range(active):
+        cell = cells[slot]
+        if cell.ripe:
+            cell.ripe = False
+            cell.node = zoom(tree, cell.node, t)
+            cell.log_volume -= math.log(children)
+            cell.diameter /= 2
+            for index in range(1, children):
+                cells[active] = cell
+                cells[active].node = cell.node + index
+                cells[active].origin = slot
+                active += 1
+    return active
+
+
+@kernel
+def clip(rewards: Records, reward: float, t: int) -> float:
+    """The reward mapped to [0, 1]. One outside the declared range is clipped and counted."""
+    bounds = rewards[0]
+    if not bounds.low <= reward <= bounds.high:
+        if bounds.clipped == 0:
+            bounds.clipped_from = t
+        bounds.clipped += 1
+        reward = min(max(reward, bounds.low), bounds.high)
+    return (reward - bounds.low) / (bounds.high - bounds.low)
+
+
+def _interval(value: object, name: str) -> tuple[float, ...]:
+    ends = checks.several(value, name)
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise InputError(f"{name} must be [low, high] with low below high, got {list(ends)}")
+    return ends
+
+
+@attrs.frozen(slots=False, repr=False)
+class WeightsAgent(KernelAgent):
+    """An agent whose state has `cells` in slots, a count of `active` ones, and `rewards`."""
+
+    reward_range: Sequence[float] = checks.field(_interval, (0.0, 1.0))
+
+    def _rewards(self) -> Records:
+        return single(REWARDS, low=self.reward_range[0], high=self.reward_range[1])
+
+    @property
+    def _slots(self) -> Records:
+        return self._state.cells[: self._state.vars[0].active]
+
+    def _active(self) -> Ints:
+        return self._slots["node"]
+
+    def _best(self) -> int:
+        slots = self._slots
+        if not slots["exposure"].any():
+            return slots["node"][len(slots) // 2]
+        # A cell that is seldom pulled has a noisy mean, so it must win by a margin.
+        pulls = slots["exposure"] * slots["probability"] + 1e-9
+        means = slots["earned"] / np.maximum(slots["exposure"], 1.0)
+        return slots["node"][np.argmax(means - 0.5 / np.sqrt(pulls))]
+
+    def _own_events(self) -> list[Event]:
+        _, _, clipped, first = self._state.rewards[0].tolist()
+        return [Event(round=first, kind="clipped", count=clipped)] if clipped else []
+
+    def notes(self) -> list[str]:
+        low, high, clipped, _ = self._state.rewards[0].tolist()
+        if not clipped:
+            return []
+        return [
+            Caution(
+                f"{type(self).__name__} clipped {clipped:,} rewards that lay outside "
+                f"[{low:g}, {high:g}]. Set reward_range=[low, high] to cover them."
+            )
+        ]
