@@ -1,0 +1,77 @@
+"""Lipschitz (continuous-arm) bandits under arbitrary feedback delays."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from asynclip.core.version import __version__
+
+# Names load on first use, so that the command line starts quickly.
+if TYPE_CHECKING:
+    from asynclip import agents, delays, noise, rewards
+    from asynclip.agents.base import Agent
+    from asynclip.core.errors import (
+        AsynclipError,
+        AsynclipWarning,
+        HorizonError,
+        InputError,
+        LimitError,
+        RunError,
+    )
+    from asynclip.core.records import Cell, Cells, Event, Feedback, Setting
+    from asynclip.core.space import Box
+    from asynclip.engines.aio import drive
+    from asynclip.engines.asktell import AskTell, Pull
+    from asynclip.engines.channel import Channel
+    from asynclip.engines.conformance import check_agent
+    from asynclip.engines.learner import Learner
+    from asynclip.engines.oracle import Oracle
+    from asynclip.engines.run import Run
+    from asynclip.engines.scenario import Scenario
+    from asynclip.engines.simulate import simulate
+    from asynclip.engines.simulation import attach
+
+_HOMES = {
+    "agents.base": "Agent",
+    "core.errors": "AsynclipError AsynclipWarning HorizonError InputError LimitError RunError",
+    "core.records": "Cell Cells Event Feedback Setting",
+    "core.space": "Box",
+    "engines.aio": "drive",
+    "engines.asktell": "AskTell Pull",
+    "engines.channel": "Channel",
+    "engines.conformance": "check_agent",
+    "engines.learner": "Learner",
+    "engines.oracle": "Oracle",
+    "engines.run": "Run",
+    "engines.scenario": "Scenario",
+    "engines.simulate": "simulate",
+    "engines.simulation": "attach",
+    "studies.compare": "Comparison compare",
+    "studies.results": "Results",
+    "studies.study": "Study",
+    "studies.files": "load_study",
+    "report.page": "write_report",
+}
+
+__all__ = [
+    "Agent", "AskTell", "AsynclipError", "AsynclipWarning", "Box", "Cell", "Cells", "Channel",
+    "Comparison", "Event", "Feedback", "HorizonError", "InputError", "Learner", "LimitError",
+    "Oracle", "Pull", "Results", "Run", "RunError", "Scenario", "Setting", "Study", "__version__",
+    "agents", "attach", "check_agent", "compare", "delays", "drive", "load_study", "noise",
+    "plots", "rewards", "simulate", "theory", "write_report",
+]  # fmt: skip
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # a type checker should still notice a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'asynclip' has no attribute {name!r}")
+        for home, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(_import_module(f"asynclip.{home}"), name)
+                return globals()[name]
+        return _import_module(f"asynclip.{name}")

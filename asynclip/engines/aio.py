@@ -1,0 +1,72 @@
+"""Drives an agent against a real asynchronous function."""
+
+import asyncio
+from collections import Counter, deque
+from collections.abc import Awaitable, Callable
+
+from asynclip.core import checks
+from asynclip.core.errors import Caution, InputError, RunError, shown
+from asynclip.core.space import Floats
+from asynclip.engines.asktell import AskTell, Pull
+from asynclip.engines.run import Run, warn_of
+
+Evaluate = Callable[[Floats], Awaitable[float]]
+
+
+async def drive(
+    learner: AskTell, evaluate: Evaluate, *, concurrency: int = 1, timeout: float | None = None
+) -> Run:
+    """Evaluate the learner's arms up to its horizon, `concurrency` at a time.
+
+    An exception, a result that is no finite number, or `timeout` seconds passing makes that
+    feedback lost; if all is, this raises `RunError`. When it is cancelled, the learner keeps what
+    it has learned, and driving it again begins with the pulls that were cut short.
+    """
+    if not isinstance(learner, AskTell):
+        raise InputError(f"learner must be an AskTell, got {shown(learner)}")
+    checks.function(evaluate, "evaluate")
+    concurrency = checks.whole(concurrency, "concurrency", least=1)
+    timeout = None if timeout is None else checks.number(timeout, "timeout", above=0)
+    unfinished = deque(learner.outstanding.values())
+    attempts = len(unfinished) + learner.remaining
+    failures: Counter[str] = Counter()
+    first_failure: BaseException | None = None
+
+    async def settle(pull: Pull) -> None:
+        nonlocal first_failure
+        try:
+            async with asyncio.timeout(timeout):
+                reward = checks.number(checks.scalar(await evaluate(pull.arm)), "the reward")
+        except (Exception, asyncio.CancelledError) as error:
+            if _is_cancelled():
+                raise asyncio.CancelledError from error
+            first_failure = first_failure or error
+            failures[type(error).__name__] += 1
+            learner.give_up(pull, f"{type(error).__name__}: {error}".removesuffix(": "))
+        else:
+            learner.tell(pull, reward)
+
+    async def work() -> None:
+        while (unfinished or learner.remaining) and not _is_cancelled():
+            await settle(unfinished.popleft() if unfinished else learner.ask())
+            await asyncio.sleep(0)  # an evaluate that never waits must not hold the loop
+
+    try:
+        async with asyncio.TaskGroup() as workers:
+            for _ in range(min(concurrency, attempts)):
+                workers.create_task(work())
+    except ExceptionGroup as group:
+        raise group.exceptions[0] from None
+
+    if not failures:
+        return warn_of(learner._result(None))
+    causes = ", ".join(f"{count:,} × {name}" for name, count in failures.most_common())
+    if failures.total() == attempts:
+        raise RunError(f"all {attempts:,} evaluations failed: {causes}") from first_failure
+    caution = Caution(f"{failures.total():,} of {attempts:,} evaluations were lost: {causes}.")
+    return warn_of(learner._result(None, caution))
+
+
+def _is_cancelled() -> bool:
+    task = asyncio.current_task()
+    return task is not None and task.cancelling() > 0

@@ -1,0 +1,160 @@
+"""The compiled engine: the whole round loop in Numba, on the agents' and rewards' own kernels."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asynclip.agents.base import Agent, runs_as_kernels
+from asynclip.agents.machine import act, observe, release, settle
+from asynclip.core.jit import compiled, kernel, record, single
+from asynclip.core.records import Ints, Records
+from asynclip.core.space import Floats
+from asynclip.core.streams import stream
+from asynclip.engines import wheel as wheels
+from asynclip.engines.asktell import own_copy
+from asynclip.engines.order import Priorities
+from asynclip.engines.recorder import BLOCK, Recorder, Rounds
+from asynclip.engines.run import Run
+from asynclip.engines.scenario import (
+    Scenario,
+    add_noise,
+    bad_mean,
+    delay_notes,
+    landscape_of,
+    noise_of,
+)
+from asynclip.engines.wheel import Wheel, collect, is_full, put, take
+from asynclip.rewards.program import Program, mean_at
+
+DONE, PAUSED, AGENT_FULL, WHEEL_FULL, BAD_MEAN = range(5)
+SECONDS_A_CALL = 0.1  # Python sees Ctrl-C only between calls
+
+CLOCK = record(
+    round=int,
+    before=int,  # the rounds before this block
+    delivered=int,
+    horizon=int,
+    is_coin=bool,
+    ranked=bool,
+    reward_weight=float,
+)
+
+
+class World(NamedTuple):
+    clock: Records
+    program: Program
+    noise: Floats
+    priorities: Floats
+    arrival_order: Ints  # empty in a summary
+
+
+@kernel
+def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -> int:
+    """Take up to so many steps, each one pull or one delivery. It resumes where it stopped."""
+    clock = world.clock[0]
+    for _ in range(steps):
+        t = clock.round
+        if not settle(state, t):
+            return AGENT_FULL
+        if wheel.vars[0].due > 0:
+            index = take(wheel)
+            entry = wheel.entries[index]
+            observe(state, t, entry.round, entry.ticket, wheel.points[index], entry.reward)
+            if len(world.arrival_order):
+                world.arrival_order[clock.delivered] = entry.round
+            clock.delivered += 1
+            continue
+        row = t - clock.before
+        if row == len(block.delays):
+            return DONE
+        if is_full(wheel):
+            return WHEEL_FULL
+        t = clock.round = t + 1
+        point = block.points[row]
+        ticket = act(state, t, point)
+        mean = block.means[row] = mean_at(world.program, t, point)
+        reward = block.rewards[row] = add_noise(clock.is_coin, mean, world.noise[row])
+        if reward != reward:
+            return BAD_MEAN
+        if block.delays[row] <= clock.horizon - t:
+            priority = world.priorities[row] + clock.reward_weight * reward if clock.ranked else 0.0
+            put(wheel, t, t + int(block.delays[row]), ticket, point, reward, priority)
+        else:
+            release(state, ticket)
+        block.outstanding[row] = t - clock.delivered - collect(wheel, t, clock.ranked)
+    return PAUSED
+
+
+def obstacle(scenario: Scenario, agent: Agent, seed: int) -> str | None:
+    """The part that cannot be compiled, if there is one."""
+    if not runs_as_kernels(agent):
+        return f"the agent {type(agent).__name__} is written in Python"
+    if landscape_of(scenario, seed).program is None:
+        return f"the reward {scenario.reward!r} calls a Python function"
+    if scenario.delay.adaptive:
+        return f"the delay {scenario.delay!r} depends on the run"
+    if callable(scenario.order):
+        return "the order is a Python function"
+    return None
+
+
+def run_compiled(
+    scenario: Scenario, agent: Agent, recorder: Recorder, progress: Callable[[int], object]
+) -> Run:
+    horizon, seed = scenario.horizon, recorder.seed
+    trainee = own_copy(agent, horizon, recorder.space, seed)
+    stage = scenario.delay._start(horizon, stream(seed, "delays"))
+    noise, is_coin = noise_of(scenario, seed)
+    priorities, ranked = Priorities(scenario.order, seed), scenario.order != "oldest"
+    program = landscape_of(scenario, seed).program
+    assert program is not None
+    clock = single(
+        CLOCK,
+        horizon=horizon,
+        is_coin=is_coin,
+        ranked=ranked,
+        reward_weight=priorities.reward_weight,
+    )
+    arrival_order = np.empty(horizon if recorder.full else 0, np.int64)
+    loop = _Loop(trainee._machine, recorder.space.dim)
+    for before in range(0, horizon, BLOCK):
+        block = recorder.next_block()
+        count = len(block.delays)
+        block.delays[:] = stage(np.arange(before + 1.0, before + count + 1), None)
+        clock["before"] = before
+        ranks = priorities.take(count if ranked else 0)
+        if loop.play(World(clock, program, noise.take(count), ranks, arrival_order), block) != DONE:
+            t, row = int(clock["round"][0]), clock["round"][0] - before - 1
+            raise bad_mean(t, block.means[row], recorder.space.from_unit(block.points[row]))
+        recorder.add(block)
+        progress(recorder.played)
+    trainee._machine.round = horizon
+    delivered = arrival_order[: clock["delivered"][0]]
+    return recorder.finish(trainee, "compiled", delivered, delay_notes(scenario))
+
+
+class _Loop:
+    """Calls `advance` in short spells, and makes room when it asks."""
+
+    def __init__(self, machine: Any, dim: int) -> None:
+        self._machine, self._wheel, self._steps = machine, wheels.empty(dim), 256
+
+    def play(self, world: World, block: Rounds) -> int:
+        machine = self._machine
+        call = compiled(advance, machine.state, world, self._wheel, block, 0)
+        while True:
+            started = time.perf_counter()
+            status = call(machine.state, world, self._wheel, block, self._steps)
+            if time.perf_counter() - started > SECONDS_A_CALL:
+                self._steps = max(self._steps // 4, 1)
+            elif status == PAUSED:
+                self._steps *= 2
+            if status == AGENT_FULL:
+                machine.grow()
+                self._steps = min(self._steps, 256)  # a step may now cost far more
+            elif status == WHEEL_FULL:
+                self._wheel = wheels.doubled(self._wheel)
+            elif status != PAUSED:
+                return status

@@ -1,0 +1,73 @@
+"""A check of an agent against the protocol, for its author's tests."""
+
+import copy
+import random
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from asynclip import schedules
+from asynclip.agents.base import Agent, checked_agent
+from asynclip.core import checks
+from asynclip.core.space import Box, Floats
+from asynclip.engines.scenario import Scenario
+from asynclip.engines.simulate import quietly
+from asynclip.noise import Bernoulli
+from asynclip.rewards import Cone
+
+CASES: dict[str, dict[str, Any]] = {
+    "immediate feedback": {},
+    "feedback out of order": {"delay": schedules.Uniform(high=40), "order": "shuffled"},
+    "feedback in reverse": {"delay": schedules.Reversal(16)},
+    "bunched feedback": {"delay": schedules.Batches(64), "order": "newest"},
+    "partly lost feedback": {"delay": schedules.Geometric(5).then(schedules.Loss(0.5))},
+    "no feedback at all": {"delay": schedules.Loss(1.0)},
+}
+
+
+def check_agent(agent: Agent, *, dims: Iterable[int] = (1, 2), horizon: int = 300) -> None:
+    """Raise `AssertionError`, with the case, unless the agent copes and is reproducible.
+
+    It must give valid arms under out-of-order, bunched and lost feedback; repeat itself on the
+    same seed, also when it is reset after a run; and leave the global random state alone.
+    """
+    checked_agent(agent)
+    for dim in checks.several(list(dims), "dims", each=checks.whole, least=1):
+        base = Scenario(horizon=horizon, reward=Cone(peak=[0.4] * dim), noise=Bernoulli())
+        for case, changes in CASES.items():
+            where = f"{type(agent).__name__}, with {case} in {dim}-D,"
+            try:
+                fault = _fault(base.replace(**changes), agent, Box.unit(dim))
+            except Exception as error:
+                raise AssertionError(f"{where} raised {type(error).__name__}: {error}") from error
+            if fault:
+                raise AssertionError(f"{where} {fault}")
+
+
+def _fault(scenario: Scenario, agent: Agent, space: Box) -> str | None:
+    before = _global_state()
+    first = quietly(scenario, agent, 1, engine="simpy", record="full")
+    if _global_state() != before:
+        return "used the global random state. Draw from the rng that reset() receives."
+    if hasattr(first.agent, "recommend"):
+        space.to_unit(first.agent.recommend())
+    for again, cause in (
+        (agent, "Draw from the rng that reset() receives, and keep no state in the class."),
+        (copy.deepcopy(first.agent), "reset() must forget all that an earlier run taught."),
+    ):
+        repeated = quietly(scenario, again, 1, engine="simpy", record="full")
+        if (t := first_difference(first.arms, repeated.arms)) is not None:
+            return f"is not reproducible: on the same seed, round {t} differed. {cause}"
+    return None
+
+
+def _global_state() -> tuple[Any, ...]:
+    legacy: Any = np.random.get_state()
+    return random.getstate(), legacy[1].tobytes(), *legacy[2:]
+
+
+def first_difference(arms: Floats, others: Floats) -> int | None:
+    """The first round in which two runs pulled different arms."""
+    differ = np.any(arms != others, axis=1)
+    return int(differ.argmax()) + 1 if differ.any() else None

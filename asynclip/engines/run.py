@@ -1,0 +1,125 @@
+"""The result of one run."""
+
+import warnings
+from typing import Any
+
+import attrs
+
+from asynclip.agents.base import optional
+from asynclip.core.errors import AsynclipWarning, Caution, InputError
+from asynclip.core.records import Cells, Event, Ints
+from asynclip.core.space import Box, Floats
+from asynclip.engines.scenario import Scenario, landscape_of
+from asynclip.rewards.survey import Survey, survey
+from asynclip.schedules import Explicit
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Run:
+    """What happened in a run. Arms are in the user's units, and lost feedback has delay inf.
+
+    The arrays hold one row for each entry of `rounds`: every round, or in a summary a few
+    hundred checkpoints. Where the mean rewards are not known, all that needs them is None.
+    """
+
+    agent: Any  # the trained copy; None in a run read from a store
+    scenario: Scenario | None
+    seed: int
+    engine: str
+    horizon: int  # the rounds played
+    space: Box
+
+    regret: float | None
+    regret_tolerance: float | None  # the exact regret is at most this much higher
+    best_arm: Floats | None
+    total_reward: float
+    total_delay: int
+    lost: int
+    pending: int
+    notes: tuple[str, ...]
+
+    rounds: Ints
+    arms: Floats
+    rewards: Floats
+    means: Floats | None
+    delays: Floats
+    outstanding: Ints  # at the end of the round, lost feedback included
+    regret_curve: Floats | None
+    arrival_order: Ints | None  # the pulls' rounds in order of delivery; None in a summary
+
+    _losses: tuple[Event, ...] = ()
+    _cells: Cells | None = None
+    _survey: Survey | None = None
+
+    @property
+    def arrivals(self) -> Floats:
+        """t + d_t: the round in which each feedback is due."""
+        return self.rounds + self.delays
+
+    @property
+    def events(self) -> list[Event]:
+        """The agent's own events, and pulls given up with a reason, in order of round."""
+        events = [*(optional(self.agent, "events") or ()), *self._losses]
+        return sorted(events, key=lambda event: event.round)
+
+    @property
+    def cells(self) -> Cells | None:
+        """The agent's final cells, if it has any. A stored run keeps these but not the agent."""
+        cells = self._cells if self.agent is None else optional(self.agent, "cells")
+        return cells if isinstance(cells, Cells) else None
+
+    @property
+    def random_regret(self) -> float | None:
+        """The expected regret of pulling uniformly at random."""
+        found = survey_of(self)
+        return None if found is None else float(found.random_gaps.mean()) * self.horizon
+
+    def schedule(self) -> Explicit:
+        """The delays that came about, to save or to replay."""
+        if self.arrival_order is None:
+            raise InputError('a summary does not keep every delay: simulate with record="full"')
+        return Explicit(self.delays)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row a round."""
+        import pandas as pd
+
+        columns = {
+            "mean": self.means,
+            "reward": self.rewards,
+            "delay": self.delays,
+            "arrival": self.arrivals,
+            "outstanding": self.outstanding,
+            "regret": self.regret_curve,
+        }
+        arms = {
+            f"arm_{label}" if label in (*columns, "round") else label: self.arms[:, axis]
+            for axis, label in enumerate(self.space.labels)
+        }
+        known = {name: values for name, values in columns.items() if values is not None}
+        return pd.DataFrame({"round": self.rounds, **arms, **known})
+
+    def __repr__(self) -> str:
+        agent = "" if self.agent is None else f" of {type(self.agent).__name__}"
+        score = f"total reward {self.total_reward:,.1f}"
+        if self.regret is not None:
+            score = f"regret {self.regret:,.1f}"
+        head = (
+            f"<Run{agent}: {self.horizon:,} rounds, {score}, total delay {self.total_delay:,}, "
+            f"{self.lost:,} lost, seed {self.seed}, engine {self.engine}"
+        )
+        return "\n  ".join([head, *self.notes]) + ">"
+
+
+def survey_of(run: Run) -> Survey | None:
+    if run.scenario is None or not run.horizon:
+        return run._survey
+    return survey(landscape_of(run.scenario, run.seed).cut_at(run.horizon))
+
+
+def warn_of(run: Run) -> Run:
+    """Issue the run's cautions at the line that called our caller."""
+    for note in run.notes:
+        if isinstance(note, Caution):
+            warnings.warn(str(note), AsynclipWarning, stacklevel=3)
+    return run

@@ -1,0 +1,100 @@
+"""Everything about a run but the agent and the seed."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, shown
+from asynclip.core.jit import kernel
+from asynclip.core.kinds import Description
+from asynclip.core.space import Box, Floats
+from asynclip.core.streams import Draws, stream
+from asynclip.engines.order import Order, checked_order
+from asynclip.noise import Noise, checked_noise
+from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
+from asynclip.rewards.landscape import Landscape
+from asynclip.schedules import Constant
+from asynclip.schedules.base import Schedule, as_schedule, horizon_for
+
+
+def checked_space(value: Any, name: str = "space") -> Box:
+    if not isinstance(value, Box):
+        raise InputError(f"{name} must be a Box, got {shown(value)}")
+    return value
+
+
+def checked_schedule(value: Any, name: str = "delay") -> Schedule:
+    return Constant(0) if value is None else as_schedule(value, name)
+
+
+@attrs.frozen(repr=False)
+class Scenario(Description):
+    """The horizon, rewards, noise and delays of a run.
+
+    Left out, the horizon is the length of the delay log or list; the space is the unit cube, or
+    a table's own. `order` ranks feedback that is due in the same round: "oldest", "newest",
+    "shuffled", "best" or "worst" first, by a key function of the feedback, or as a list of rounds.
+    """
+
+    horizon: int = attrs.field(default=None, kw_only=True)
+    reward: Reward = checks.field(checked_reward)
+    noise: Noise | None = checks.field(checked_noise, None)
+    delay: Schedule = checks.field(checked_schedule, Constant(0))
+    order: Order = checks.field(checked_order, "oldest")
+    space: Box | None = checks.field(checked_space, None)
+
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "horizon", horizon_for(self.delay, self.horizon))
+        arrange(self.reward, self.horizon, space_of(self), seed=0)  # fail now, not in the run
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with other values, such as `delay=...`."""
+        return attrs.evolve(self, **changes)
+
+
+def checked_scenario(value: Any, name: str = "scenario") -> Scenario:
+    if not isinstance(value, Scenario):
+        raise InputError(f"{name} must be a Scenario, got {shown(value)}")
+    return value
+
+
+def space_of(scenario: Scenario) -> Box:
+    return scenario.space or scenario.reward._space
+
+
+def landscape_of(scenario: Scenario, seed: int) -> Landscape:
+    return lay_out(scenario.reward, horizon=scenario.horizon, space=space_of(scenario), seed=seed)
+
+
+def noise_of(scenario: Scenario, seed: int) -> tuple[Draws, bool]:
+    """The noise's draws, and whether they are coins."""
+    noise = scenario.noise
+    if noise is None:
+        return Draws(np.zeros), False
+    rng = stream(seed, "noise")
+    return Draws(lambda count: noise._draw(rng, count)), noise._is_coin
+
+
+@kernel
+def add_noise(is_coin: bool, mean: float, draw: float) -> float:
+    """The reward r_t; NaN for a coin whose mean is no probability."""
+    if not is_coin:
+        return mean + draw
+    if not 0.0 <= mean <= 1.0:
+        return math.nan
+    return 1.0 if draw < mean else 0.0
+
+
+def bad_mean(t: int, mean: float, arm: Floats) -> InputError:
+    return InputError(
+        f"round {t}: the mean reward at {shown(arm)} is {mean:g}, "
+        "but Bernoulli noise needs one in [0, 1]"
+    )
+
+
+def delay_notes(scenario: Scenario) -> list[str]:
+    adaptive = "The delays depend on the run, which is outside the paper's theorems."
+    return scenario.delay.notes() + [adaptive] * scenario.delay.adaptive

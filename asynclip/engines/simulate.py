@@ -1,0 +1,53 @@
+"""One run, on the engine that suits it."""
+
+from collections.abc import Callable
+
+from asynclip.agents.base import Agent, checked_agent
+from asynclip.core import checks
+from asynclip.core.errors import InputError
+from asynclip.core.streams import checked_seed
+from asynclip.engines.compiled import obstacle, run_compiled
+from asynclip.engines.recorder import Recorder
+from asynclip.engines.run import Run, warn_of
+from asynclip.engines.scenario import Scenario, checked_scenario, space_of
+from asynclip.engines.simulation import run_simpy
+
+ENGINES = ("auto", "simpy", "compiled")
+
+
+def simulate(
+    scenario: Scenario,
+    agent: Agent,
+    seed: int = 0,
+    *,
+    engine: str = "auto",
+    record: str = "full",
+    progress: Callable[[int], object] | None = None,
+) -> Run:
+    """Run a copy of the agent through the scenario.
+
+    engine: "simpy", "compiled", or "auto" to compile where that is possible. Both give the same.
+    record: "full" keeps every round; "summary" keeps a few hundred, whatever the horizon.
+    progress: called now and then with the number of rounds played.
+    """
+    return warn_of(quietly(scenario, agent, seed, engine=engine, record=record, progress=progress))
+
+
+def quietly(
+    scenario: Scenario,
+    agent: Agent,
+    seed: int,
+    *,
+    engine: str = "auto",
+    record: str = "summary",
+    progress: Callable[[int], object] | None = None,
+) -> Run:
+    """`simulate` for work made of many runs: cautions stay in the notes."""
+    scenario, agent, seed = checked_scenario(scenario), checked_agent(agent), checked_seed(seed)
+    full = checks.choice(record, "record", among=("full", "summary")) == "full"
+    in_the_way = obstacle(scenario, agent, seed)
+    if checks.choice(engine, "engine", among=ENGINES) == "compiled" and in_the_way:
+        raise InputError(f'engine="compiled" cannot run this: {in_the_way}. Use engine="auto".')
+    run = run_simpy if engine == "simpy" or in_the_way else run_compiled
+    recorder = Recorder(scenario.horizon, space_of(scenario), scenario, seed, full)
+    return run(scenario, agent, recorder, progress or (lambda played: None))
