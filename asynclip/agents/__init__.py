@@ -1,11 +1,26 @@
 """The agents. Every class listed here is also a `kind` in scenario files."""
 
-from asynclip.agents.lipschitz_exp3 import LipschitzExp3
+from asynclip.agents.adaptive_exp3 import AdaptiveExp3
+from asynclip.agents.grid_ucb import GridUcb
+from asynclip.agents.lipschitz_exp3 import AdversarialZooming, GridExp3, LipschitzExp3
 from asynclip.agents.phased_pruning import PhasedPruning
+from asynclip.agents.pooled import Pooled
+from asynclip.agents.pyxab import Pyxab
+from asynclip.agents.thompson_zooming import ThompsonZooming
 from asynclip.agents.uniform import Uniform
+from asynclip.agents.zooming import DelayedZooming, Zooming
 
 __all__ = [
+    "AdaptiveExp3",
+    "AdversarialZooming",
+    "DelayedZooming",
+    "GridExp3",
+    "GridUcb",
     "LipschitzExp3",
     "PhasedPruning",
+    "Pooled",
+    "Pyxab",
+    "ThompsonZooming",
     "Uniform",
+    "Zooming",
 ]

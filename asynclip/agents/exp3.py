@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.agents import machine
-from asynclip.agents.weights import clip, divide, draw, plant_cells, weigh
+from asynclip.agents.weights import ancestor_of, clip, divide, draw, plant_cells, weigh
 from asynclip.core import limits
 from asynclip.core import tree as trees
 from asynclip.core.jit import enlarged, kernel, record, single
-from asynclip.core.records import Records, Setting
+from asynclip.core.places import claim, is_full, vacate, with_room
+from asynclip.core.records import Ints, Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, fan_out, has_room, put_sample
@@ -31,12 +32,10 @@ VARS = record(
     retune=float,  # 0: fixed rates; otherwise the factor on Adversarial Zooming's
     log_horizon=float,
     ripe=int,  # cells that have met the zooming rule
-    free=int,  # the first free snapshot; those from `issued` on are new
-    issued=int,
     capped=int,
     capped_from=int,
 )
-PULL = record(active=int, chosen=int, beta=float, next_free=int)
+PULL = record(active=int, chosen=int, beta=float)
 
 
 class Exp3State(NamedTuple):
@@ -45,6 +44,7 @@ class Exp3State(NamedTuple):
     tree: Tree
     cells: Records
     rewards: Records
+    places: Ints
     pulls: Records
     snapshots: Floats  # 1 / π_s, one row for each pull in flight
 
@@ -56,8 +56,8 @@ def initial(
     tree = trees.plant(setting.dim, bins)
     active = len(tree.nodes)
     variables = single(VARS, active=active, log_horizon=math.log(setting.horizon), **rates)
-    pulls, snapshots = np.zeros(1, PULL), np.zeros((1, active))
-    return Exp3State(variables, seed_bits(rng), tree, plant_cells(tree), rewards, pulls, snapshots)
+    in_flight = with_room(1), np.zeros(1, PULL), np.zeros((1, active))
+    return Exp3State(variables, seed_bits(rng), tree, plant_cells(tree), rewards, *in_flight)
 
 
 def grow(state: Exp3State) -> Exp3State:
@@ -65,20 +65,25 @@ def grow(state: Exp3State) -> Exp3State:
     rows, width = state.snapshots.shape
     if now.active > width:
         width = now.active + now.active // 4
-    if now.free == rows:
+    if is_full(state.places):
         rows = max(64, rows + rows // 2)
-    pulls, snapshots = state.pulls, state.snapshots
+    snapshots = state.snapshots
     if (rows, width) != snapshots.shape:
         limits.require_at_most(
             rows * width * 8,
             limits.AGENT_BYTES,
-            f"bytes of EXP3's snapshots, for {now.issued:,} pulls in flight × {now.active:,} cells",
+            f"bytes of EXP3's snapshots, {len(snapshots):,} pulls in flight × {now.active:,} cells",
             "Shorten the delays, for example with a deadline, or use fewer axes, "
             "or use AdaptiveExp3, which keeps no snapshots.",
         )
-        pulls, snapshots = enlarged(pulls, rows), enlarged(snapshots, rows, width)
-    cells = enlarged(state.cells, len(tree.nodes))
-    return state._replace(tree=tree, cells=cells, pulls=pulls, snapshots=snapshots)
+        snapshots = enlarged(snapshots, rows, width)
+    return state._replace(
+        tree=tree,
+        cells=enlarged(state.cells, len(tree.nodes)),
+        places=with_room(rows, state.places),
+        pulls=enlarged(state.pulls, rows),
+        snapshots=snapshots,
+    )
 
 
 @kernel
@@ -102,18 +107,6 @@ def distribute(state: Exp3State, t: int) -> bool:
     return gamma > GAMMA_CAP
 
 
-@kernel
-def take_ticket(state: Exp3State) -> int:
-    now = state.vars[0]
-    ticket = now.free
-    if ticket == now.issued:
-        now.issued += 1
-        now.free = now.issued
-    else:
-        now.free = state.pulls[ticket].next_free
-    return ticket
-
-
 def act(state: Exp3State, t: int, point: Floats) -> int:
     """Lines 4 to 7, then 16 and 17: the confidence needs π_t alone, not the feedback."""
     now, cells = state.vars[0], state.cells
@@ -124,7 +117,7 @@ def act(state: Exp3State, t: int, point: Floats) -> int:
     chosen = draw(cells, now.active, state.bits)
     put_sample(state.tree, cells[chosen].node, state.bits, point)
 
-    ticket = take_ticket(state)
+    ticket = claim(state.places)
     pull, beta = state.pulls[ticket], now.beta
     pull.active, pull.chosen, pull.beta = now.active, chosen, beta
     zooms, retuned, prior = now.zooms, now.retune > 0, 1 / beta
@@ -141,8 +134,7 @@ def act(state: Exp3State, t: int, point: Floats) -> int:
 
 @kernel
 def release(state: Exp3State, ticket: int) -> None:
-    state.pulls[ticket].next_free = state.vars[0].free
-    state.vars[0].free = ticket
+    vacate(state.places, ticket)
 
 
 def observe(
@@ -153,9 +145,7 @@ def observe(
     reward = clip(state.rewards, reward, t)
     bonus, then_active, chosen = now.bonus * pull.beta, pull.active, pull.chosen
     for slot in range(now.active):
-        ancestor = slot
-        while ancestor >= then_active:
-            ancestor = cells[ancestor].origin
+        ancestor = ancestor_of(cells, slot, then_active)
         cell, inverse = cells[slot], state.snapshots[ticket, ancestor]
         cell.score += bonus * inverse
         if ancestor == chosen:
@@ -173,7 +163,7 @@ def settle(state: Exp3State, t: int) -> bool:
             return False
         now.active = divide(state.tree, state.cells, now.active, t)
         now.ripe = 0
-    return now.free < len(state.pulls) and now.active <= state.snapshots.shape[1]
+    return not is_full(state.places) and now.active <= state.snapshots.shape[1]
 
 
 machine.register(Exp3State, act, observe, settle, release)

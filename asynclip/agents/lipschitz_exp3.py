@@ -8,6 +8,7 @@ import numpy as np
 
 from asynclip.agents import exp3
 from asynclip.agents.base import PRESETS
+from asynclip.agents.grid_ucb import default_bins
 from asynclip.agents.weights import WeightsAgent
 from asynclip.core import checks
 from asynclip.core import tree as trees
@@ -100,3 +101,40 @@ class LipschitzExp3(Exp3Agent):
             fixed_gamma=self.gamma or 0.0,
             zooms=True,
         )
+
+
+@attrs.frozen(slots=False, repr=False)
+class AdversarialZooming(Exp3Agent):
+    """Adversarial Zooming (Podimata and Slivkins, 2021), made for immediate feedback.
+
+    Its rates η_t = β_t fall with t and |A_t|, so it needs no zooming dimension. Late feedback is
+    treated as Algorithm 2 treats it. preset="practical" takes 1 for the bonus factor 1 + 4 ln T,
+    and gives up the regret bound.
+    """
+
+    preset: str = checks.field(checks.choice, "paper", among=PRESETS)
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
+        trees.require_zoomable(setting.dim)
+        bonus = bonus_factor(self.preset, setting.horizon)
+        rates = {"eta": 0.5, "beta": 0.5, "bonus": bonus, "retune": 1.0}
+        return exp3.initial(setting, rng, self._rewards(), 1, zooms=True, **rates)
+
+
+@attrs.frozen(slots=False, repr=False)
+class GridExp3(Exp3Agent):
+    """EXP3 over a fixed grid of `bins` cells an axis; left out, about (T / ln T)^(1/(d+2)).
+
+    For K cells, eta defaults to √(ln K / ((e − 1) K T + total_delay)), and γ = K · eta.
+    """
+
+    bins: int | None = checks.field(checks.whole, None, least=1)
+    eta: float | None = checks.field(checks.number, None, least=1e-15, most=1e6)
+    total_delay: float = checks.field(checks.number, 0.0, least=0, most=1e20)
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
+        bins = self.bins or default_bins(setting)
+        trees.require_room(cells := bins**setting.dim, setting.dim)
+        work = (math.e - 1) * cells * setting.horizon + self.total_delay
+        eta = self.eta or math.sqrt(math.log(max(cells, 2)) / work)
+        return exp3.initial(setting, rng, self._rewards(), bins, eta=eta, beta=eta)

@@ -11,7 +11,7 @@ from asynclip.agents.base import PRESETS, KernelAgent
 from asynclip.core import checks, limits
 from asynclip.core import tree as trees
 from asynclip.core.jit import kernel, record, single
-from asynclip.core.records import Event, Ints, Records, Setting
+from asynclip.core.records import Cells, Event, Ints, Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, fan_out, has_room, put_center, put_sample, zoom
@@ -117,6 +117,18 @@ def settle(state: PruningState, t: int) -> bool:
 machine.register(PruningState, act, observe, settle)
 
 
+@attrs.frozen(kw_only=True, eq=False)
+class Phase:
+    """Phase m: its cells U_m, v_m, and each cell's mean reward (NaN before any feedback)."""
+
+    number: int
+    cells: Cells
+    required: int
+    means: Floats
+    ended_at: int | None  # None: cut off, or still going
+    ignored: int
+
+
 class _Constants(NamedTuple):
     sigma: float
     sample_scale: float
@@ -167,6 +179,24 @@ class PhasedPruning(KernelAgent):
     @property
     def _phases(self) -> Records:
         return self._state.phases[: self._state.vars[0].depth + 1]
+
+    def phases(self) -> list[Phase]:
+        """The phases so far."""
+        found = []
+        for number, phase in enumerate(self._phases, 1):
+            nodes = np.arange(phase.first, phase.first + phase.cells)
+            seen, total = self._state.cells["seen"][nodes], self._state.cells["total"][nodes]
+            found.append(
+                Phase(
+                    number=number,
+                    cells=self._cells(nodes),
+                    required=int(phase.required),
+                    means=total / np.where(seen > 0, seen, np.nan),
+                    ended_at=int(phase.ended_at) or None,
+                    ignored=int(phase.ignored),
+                )
+            )
+        return found
 
     def _active(self) -> Ints:
         phase = self._phases[-1]

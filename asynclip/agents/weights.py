@@ -71,6 +71,14 @@ def draw(cells: Records, active: int, bits: Bits) -> int:
 
 
 @kernel
+def ancestor_of(cells: Records, slot: int, then_active: int) -> int:
+    """act_s(v), for a round s in which so many cells were active."""
+    while slot >= then_active:
+        slot = cells[slot].origin
+    return slot
+
+
+@kernel
 def divide(tree: Tree, cells: Records, active: int, t: int) -> int:
     """Zoom in on the ripe cells; children share the weight equally. Returns the new |A|."""
     children = fan_out(tree)

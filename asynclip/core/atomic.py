@@ -1,4 +1,4 @@
-"""Files that are replaced whole or not at all."""
+"""Stored files: replaced whole or not at all, and marked with a format version."""
 
 import os
 import uuid
@@ -28,6 +28,14 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def make_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    return folder
 
 
 def require_known_format(found: object, newest: int) -> None:

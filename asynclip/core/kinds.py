@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import re
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -56,13 +57,13 @@ def parameters(thing: Any) -> dict[str, Any]:
     return {name: getattr(thing, name) for name in names}
 
 
-def brief_repr(thing: Any) -> str:
-    """Like a call of the class, without the parameters left at their defaults."""
+def brief_repr(thing: Any, *, defaults: bool = False) -> str:
+    """Like a call of the class, without the parameters that are None or, unless asked, default."""
     parts = []
     for field in attrs.fields(type(thing)):
         value = getattr(thing, field.name)
         at_default = type(value) is type(field.default) and value == field.default
-        if field.init and not at_default:
+        if field.init and value is not None and (defaults or not at_default):
             parts.append(f"{field.name}={_brief(value)}")
     return f"{type(thing).__name__}({', '.join(parts)})"
 
@@ -73,6 +74,10 @@ def _brief(value: Any) -> str:
     if isinstance(value, tuple):
         more = ", ..." if len(value) > 8 else ""
         return f"[{', '.join(_brief(item) for item in value[:8])}{more}]"
+    if isinstance(value, Path):
+        return repr(str(value))
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
     if hasattr(value, "columns"):
         return f"<table of {len(value):,} rows>"
     return getattr(value, "__qualname__", None) or shown(value)

@@ -7,6 +7,7 @@ DIMENSION = 1_000
 CELLS = 2**22
 DEPTH = 40  # halvings of one axis: a float64 still resolves points inside such a cell
 AGENT_BYTES = 2**30  # one array of an agent's state, such as EXP3's snapshots
+POOL_COPIES = 10**5
 RECORD_BYTES = 2**33  # the arrays of one run, or the feedback that it has in flight
 SCHEDULE_ROUNDS = 2 * 10**8  # a schedule held whole in memory
 TABLE_BYTES = 2**30  # a log or a table of measurements, unpacked

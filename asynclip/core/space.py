@@ -112,4 +112,4 @@ def spread_points(count: int, dim: int) -> Floats:
     for _ in range(40):
         root = (1 + root) ** (1 / (dim + 1))
     steps = root ** -np.arange(1.0, dim + 1)
-    return (0.5 + np.arange(count)[:, None] * steps) % 1.0
+    return np.asarray((0.5 + np.arange(count)[:, None] * steps) % 1.0, dtype=float)

@@ -30,7 +30,7 @@ class Tree(NamedTuple):
 def plant(dim: int, bins: int = 1) -> Tree:
     """A tree of the root alone, or a forest whose roots are a grid of `bins` cells an axis."""
     roots = bins**dim
-    _require_room(roots, dim)
+    require_room(roots, dim)
     tree = Tree(single(SIZE, used=roots), np.zeros(roots, NODE), np.empty((roots, 2, dim)))
     tree.nodes["parent"] = -1
     for axis in range(dim):
@@ -41,10 +41,10 @@ def plant(dim: int, bins: int = 1) -> Tree:
 
 def require_zoomable(dim: int) -> None:
     """Refuse a dimension in which the first zoom, into 2^d children, would not fit."""
-    _require_room(2**dim + 1, dim)
+    require_room(2**dim + 1, dim)
 
 
-def _require_room(nodes: int, dim: int) -> None:
+def require_room(nodes: int, dim: int) -> None:
     limits.require_at_most(nodes, limits.CELLS, f"cells in {dim} dimensions", _ADVICE)
     limits.require_at_most(nodes * dim * 16, limits.AGENT_BYTES, "bytes of cells", _ADVICE)
 
@@ -54,7 +54,7 @@ def grown(tree: Tree) -> Tree:
     wanted = int(tree.size["wanted"][0])
     if wanted <= len(tree.nodes):
         return tree
-    _require_room(wanted, tree.boxes.shape[2])
+    require_room(wanted, tree.boxes.shape[2])
     capacity = max(wanted, min(max(2 * len(tree.nodes), 64), limits.CELLS))
     return Tree(tree.size, enlarged(tree.nodes, capacity), enlarged(tree.boxes, capacity))
 

@@ -1,6 +1,9 @@
 """Every kind by name, and descriptions to and from plain tables."""
 
 import importlib
+import json
+import math
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,16 +17,21 @@ import numpy as np
 from asynclip import agents, noise, rewards, schedules
 from asynclip.agents.base import checked_agent
 from asynclip.core import checks, kinds, limits
+from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.errors import InputError, located, shown, unknown
 from asynclip.core.space import Box
 from asynclip.noise import checked_noise
+from asynclip.readers.text import decode, read_bytes
 from asynclip.rewards.base import checked_reward
-from asynclip.schedules.base import as_schedule
+from asynclip.schedules.base import Schedule, as_schedule
 
 
 def _listed(module: ModuleType) -> dict[str, type]:
     return {kinds.kind_of(getattr(module, name)): getattr(module, name) for name in module.__all__}
 
+
+SCHEDULE_FORMAT = "asynclip schedule"
+SCHEDULE_VERSION = 1
 
 FAMILIES = {
     "agents": _listed(agents),
@@ -53,6 +61,8 @@ class Builder:
         if family == "delays" and not isinstance(table, dict | str):
             return as_schedule(table)
         given = checks.table(table, "this")
+        if family == "delays" and list(given) == ["file"]:
+            return load_schedule(self.resolve("path", given["file"], depth), depth + 1)
         if "kind" not in given:
             raise InputError(f"the key 'kind' is missing. Valid: {', '.join(FAMILIES[family])}.")
         kind = checks.text(given.pop("kind"), "kind")
@@ -70,12 +80,12 @@ class Builder:
         for field in attrs.fields(cls) if attrs.has(cls) else ():
             if field.name in given and (holds := field.metadata.get("holds")):
                 with located(field.name):
-                    given[field.name] = self._resolve(holds, given[field.name], depth + 1)
+                    given[field.name] = self.resolve(holds, given[field.name], depth + 1)
         return kinds.construct(cls, given)
 
-    def _resolve(self, holds: str, value: Any, depth: int) -> Any:
+    def resolve(self, holds: str, value: Any, depth: int) -> Any:
         if holds == "path":
-            return self._trusted_folder() / Path(checks.text(value, "it")).expanduser()
+            return self._trusted_folder() / os.path.expanduser(checks.text(value, "it"))
         if holds not in FAMILIES:
             return self.imported(checks.text(value, "it"))
         if isinstance(value, list):
@@ -117,19 +127,43 @@ def _on_path(folder: Path) -> Iterator[None]:
         sys.path.remove(entry)
 
 
-def to_table(thing: Any) -> Any:
-    """A built-in description as plain data, which `Builder` turns back into its equal."""
-    if isinstance(thing, np.ndarray):
-        return [int(value) if value < 2**53 else value for value in thing.tolist()]
-    if isinstance(thing, tuple | list):
-        return [to_table(item) for item in thing]
-    if isinstance(thing, Path):
-        return str(thing.resolve())
-    if isinstance(thing, str | int | float | dict):
+def to_table(thing: Any, folder: Path | None = None) -> Any:
+    """A built-in description as JSON data, which `Builder(folder)` turns back into its equal."""
+    if isinstance(thing, tuple | list | np.ndarray):
+        items = thing.tolist() if isinstance(thing, np.ndarray) else thing
+        return [to_table(item, folder) for item in items]
+    if isinstance(thing, float):
+        return None if thing == math.inf else int(thing) if thing.is_integer() else thing
+    if isinstance(thing, str | int | dict):
         return thing
+    if isinstance(thing, Path):
+        return Path(os.path.relpath(thing.resolve(), folder and folder.resolve())).as_posix()
     kind = kinds.kind_of(type(thing))
     known = any(family.get(kind) is type(thing) for family in FAMILIES.values())
     if not known and not isinstance(thing, Box):
-        raise InputError(f"{shown(thing)} is not a built-in description, so it cannot be saved")
-    given = {name: to_table(v) for name, v in kinds.parameters(thing).items() if v is not None}
-    return {"kind": kind, **given} if known else given
+        what = getattr(thing, "__qualname__", type(thing).__name__)
+        raise InputError(f"cannot save {what}: a file holds built-in kinds, and no code or objects")
+    given = kinds.parameters(thing).items()
+    table = {name: to_table(value, folder) for name, value in given if value is not None}
+    return {"kind": kind, **table} if known else table
+
+
+def save_schedule(schedule: Schedule, path: PathLike) -> None:
+    """Write a schedule as JSON. To keep one that calls a function, save Explicit(its sample)."""
+    table = to_table(as_schedule(schedule), Path(path).parent)
+    saved = {"format": SCHEDULE_FORMAT, "version": SCHEDULE_VERSION, "schedule": table}
+    with replacing(path) as file:
+        file.write(json.dumps(saved, separators=(",", ":")).encode())
+
+
+def load_schedule(path: PathLike, depth: int = 0) -> Schedule:
+    with located(path):
+        text, _ = decode(read_bytes(Path(path), limits.TABLE_BYTES))
+        try:
+            saved = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is not a saved schedule ({error})") from None
+        if not isinstance(saved, dict) or saved.get("format") != SCHEDULE_FORMAT:
+            raise InputError("this is not a saved schedule")
+        require_known_format(saved.get("version"), SCHEDULE_VERSION)
+        return Builder(Path(path).parent).build("delays", saved.get("schedule"), depth)

@@ -9,6 +9,7 @@ import numpy as np
 from asynclip.agents.base import Agent, runs_as_kernels
 from asynclip.agents.machine import act, observe, release, settle
 from asynclip.core.jit import compiled, kernel, record, single
+from asynclip.core.places import is_full
 from asynclip.core.records import Ints, Records
 from asynclip.core.space import Floats
 from asynclip.core.streams import stream
@@ -25,7 +26,7 @@ from asynclip.engines.scenario import (
     landscape_of,
     noise_of,
 )
-from asynclip.engines.wheel import Wheel, collect, is_full, put, take
+from asynclip.engines.wheel import Wheel, collect, put, take
 from asynclip.rewards.program import Program, mean_at
 
 DONE, PAUSED, AGENT_FULL, WHEEL_FULL, BAD_MEAN = range(5)
@@ -69,7 +70,7 @@ def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -
         row = t - clock.before
         if row == len(block.delays):
             return DONE
-        if is_full(wheel):
+        if is_full(wheel.places):
             return WHEEL_FULL
         t = clock.round = t + 1
         point = block.points[row]

@@ -10,7 +10,7 @@ from asynclip.agents.base import optional
 from asynclip.core import limits
 from asynclip.core.errors import Caution
 from asynclip.core.records import Event, Ints
-from asynclip.core.space import Box, Floats, spread_points
+from asynclip.core.space import Box, Floats
 from asynclip.core.timing import backlog
 from asynclip.engines.run import Run
 from asynclip.engines.scenario import Scenario, landscape_of
@@ -43,7 +43,8 @@ def checkpoints(horizon: int) -> Ints:
     """Rounds spread evenly and by powers. A fixed stride would keep step with a round robin."""
     if horizon <= CHECKPOINTS:
         return np.arange(1, horizon + 1)
-    even = (np.arange(CHECKPOINTS) + spread_points(CHECKPOINTS, 1)[:, 0]) * horizon / CHECKPOINTS
+    jitter = np.random.default_rng(0).random(CHECKPOINTS)
+    even = (np.arange(CHECKPOINTS) + jitter) * horizon / CHECKPOINTS
     rounds = np.concatenate([np.ceil(even), np.round(np.geomspace(1, horizon, CHECKPOINTS // 4))])
     return np.unique(rounds.astype(np.int64))
 
@@ -147,7 +148,7 @@ class Recorder:
         **corrected: Any,
     ) -> Run:
         kept, optimum = self._kept, self._landscape and self._landscape.optimum
-        counts = {
+        counts: dict[str, Any] = {
             "total_reward": self._reward,
             "lost": self._lost,
             "pending": self._outstanding - self._lost,

@@ -10,18 +10,20 @@ import numpy as np
 
 from asynclip.core import limits
 from asynclip.core.jit import enlarged, kernel, record, single
+from asynclip.core.places import claim, vacate, with_room
 from asynclip.core.records import Ints, Records
 from asynclip.core.space import Floats
 
 NONE = -1
 
-VARS = record(free=int, issued=int, due=int)
+VARS = record(due=int)
 ENTRY = record(round=int, due=int, ticket=int, reward=float, priority=float, next=int)
 
 
 class Wheel(NamedTuple):
     vars: Records
     buckets: Ints  # each the head of a list, newest pull first
+    places: Ints
     entries: Records
     points: Floats
     due: Ints  # this round's entries; the last is delivered first
@@ -29,13 +31,14 @@ class Wheel(NamedTuple):
 
 def empty(dim: int, size: int = 1024) -> Wheel:
     buckets, due = np.full(size, NONE, np.int64), np.empty(size, np.int64)
-    return Wheel(single(VARS), buckets, np.empty(size, ENTRY), np.empty((size, dim)), due)
+    entries, points = np.empty(size, ENTRY), np.empty((size, dim))
+    return Wheel(single(VARS), buckets, with_room(size), entries, points, due)
 
 
 def doubled(full: Wheel) -> Wheel:
     held, dim = full.points.shape
     limits.require_at_most(
-        2 * held * (ENTRY.itemsize + 16 + 8 * dim),
+        2 * held * (ENTRY.itemsize + 24 + 8 * dim),
         limits.RECORD_BYTES,
         f"bytes for more than {held:,} pulls in flight",
         "Shorten the delays, for example with a deadline.",
@@ -48,26 +51,15 @@ def doubled(full: Wheel) -> Wheel:
     newest = order[np.append(~same_home, True)]
     buckets[homes[newest]] = newest
     points, due = enlarged(full.points, 2 * held), np.empty(2 * held, np.int64)
-    return Wheel(full.vars, buckets, entries, points, due)
-
-
-@kernel
-def is_full(wheel: Wheel) -> bool:
-    return wheel.vars[0].free == len(wheel.entries)
+    return Wheel(full.vars, buckets, with_room(2 * held, full.places), entries, points, due)
 
 
 @kernel
 def put(
     wheel: Wheel, t: int, due: int, ticket: int, point: Floats, reward: float, priority: float
 ) -> None:
-    now = wheel.vars[0]
-    index = now.free
+    index = claim(wheel.places)
     entry = wheel.entries[index]
-    if index == now.issued:
-        now.issued += 1
-        now.free = now.issued
-    else:
-        now.free = entry.next
     entry.round, entry.due, entry.ticket = t, due, ticket
     entry.reward, entry.priority = reward, priority
     for axis in range(len(point)):
@@ -106,8 +98,7 @@ def take(wheel: Wheel) -> int:
     now = wheel.vars[0]
     now.due -= 1
     index = wheel.due[now.due]
-    wheel.entries[index].next = now.free
-    now.free = index
+    vacate(wheel.places, index)
     return index
 
 

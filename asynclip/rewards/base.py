@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from asynclip.core import checks
 from asynclip.core.errors import InputError, located, shown
-from asynclip.core.kinds import Description
+from asynclip.core.kinds import Description, brief_repr
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import stream
 from asynclip.rewards.landscape import Landscape
@@ -24,6 +24,9 @@ class Reward(Description):
     """Mean rewards μ_t. Arms are in the user's units; distances and slopes are on the unit cube."""
 
     stationary: ClassVar[bool] = True
+
+    def __repr__(self) -> str:
+        return brief_repr(self, defaults=True)
 
     def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         raise NotImplementedError
@@ -42,11 +45,21 @@ class Reward(Description):
         """The space of a scenario that names none."""
         return Box.unit(self.dim)  # type: ignore[attr-defined]
 
-    def mean(self, arm: ArrayLike, t: int = 1, **setting: Any) -> float:
-        """μ_t(arm). The keywords are those of `best_arm`."""
-        space = setting.get("space") or self._space
-        point = np.ascontiguousarray(space.to_unit(arm))
-        return lay_out(self, **setting).mean(checks.whole(t, "t", least=1), point)
+    def mean(
+        self,
+        arm: ArrayLike,
+        t: int = 1,
+        *,
+        horizon: int | None = None,
+        space: Box | None = None,
+        seed: int = 0,
+    ) -> float:
+        """μ_t(arm). A reward that changes over time needs the horizon."""
+        point = np.ascontiguousarray((space or self._space).to_unit(arm))
+        if point.ndim != 1:
+            raise InputError(f"arm must be one point, got {shown(arm)}")
+        landscape = lay_out(self, horizon=horizon, space=space, seed=seed)
+        return landscape.mean(checks.whole(t, "t", least=1), point)
 
     def best_arm(
         self, *, horizon: int | None = None, space: Box | None = None, seed: int = 0

@@ -40,12 +40,16 @@ class Piece:
         return np.array([math.fsum(mean(t, point) for t in rounds) / horizon for point in points])
 
 
+def _joined(parts: Any) -> Floats:
+    return np.hstack(parts).astype(float)
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Shape(Piece):
     """A piece that the kernel evaluates."""
 
     shape: int
-    numbers: Floats = attrs.field(converter=lambda parts: np.hstack(parts).astype(float))
+    numbers: Floats = attrs.field(converter=_joined)
 
     @cached_property
     def _program(self) -> Program:

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from asynclip.core import checks, limits
 from asynclip.core.errors import InputError, shown
@@ -118,8 +117,8 @@ def horizon_for(schedule: Schedule, horizon: Any) -> int:
     return horizon
 
 
-def require_holdable(schedule: Schedule, horizon: int) -> None:
-    what = f"rounds of {type(schedule).__name__} held in memory at once"
+def require_holdable(name: str, horizon: int) -> None:
+    what = f"rounds of {name} held in memory at once"
     limits.require_at_most(horizon, limits.SCHEDULE_ROUNDS, what, "Use a shorter horizon.")
 
 
@@ -129,7 +128,7 @@ def whole_horizon(schedule: Schedule, horizon: int, rng: np.random.Generator) ->
             f"{schedule!r} depends on the run, so it has no delays of its own. "
             "Simulate it, and use run.schedule() for those that came about."
         )
-    require_holdable(schedule, horizon)
+    require_holdable(type(schedule).__name__, horizon)
     return schedule._start(horizon, rng)(np.arange(1.0, horizon + 1), None)
 
 
@@ -149,7 +148,7 @@ def checked_delay(value: Any, name: str) -> float:
     return delay
 
 
-def checked_delays(values: ArrayLike, name: str) -> Floats:
+def checked_delays(values: Any, name: str) -> Floats:
     """A read-only array of delays."""
     given = values.tolist() if isinstance(values, np.ndarray) and not values.ndim else values
     if isinstance(given, str | bytes | dict) or not hasattr(given, "__len__") or not len(given):
@@ -164,7 +163,7 @@ def checked_delays(values: ArrayLike, name: str) -> Floats:
         delays = np.array(
             [checked_delay(d, f"the delay of round {t}") for t, d in enumerate(items, 1)]
         )
-    delays = delays.astype(float)
+    delays = delays.astype(float) + 0.0  # no −0.0, which would compare unequal as bytes
     delays.flags.writeable = False
     return delays
 

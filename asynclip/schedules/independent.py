@@ -137,8 +137,10 @@ class Distribution(_Independent):
 
     def _prefer_name(self, stats: Any) -> None:
         """A name and numbers can be compared and saved, which a frozen distribution cannot."""
-        family = getattr(self.name, "dist", None)
-        if family is not None and type(getattr(stats, family.name, None)) is type(family):
+        if not hasattr(self.name, "dist"):
+            return
+        family = self.name.dist
+        if type(getattr(stats, family.name, None)) is type(family):
             keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
             given = dict(zip(keys, self.name.args, strict=False)) | self.name.kwds
             object.__setattr__(self, "parameters", _numbers(given, "parameters"))

@@ -19,9 +19,16 @@ def _covering(delays: Floats, horizon: int) -> Stage:
 
 @attrs.frozen(repr=False)
 class Explicit(Schedule):
-    """The delays d_1, d_2, ... themselves. inf or None marks lost feedback."""
+    """The delays d_1, d_2, ... themselves. inf or None marks lost feedback.
+
+    `note` says where they come from, and is shown with every run.
+    """
 
     delays: Any = checks.field(checked_delays, positional=True, eq=np.ndarray.tobytes)
+    note: str | None = checks.field(checks.text, None, eq=False)
+
+    def notes(self) -> list[str]:
+        return [self.note] if self.note else []
 
     @property
     def length(self) -> int:
@@ -34,7 +41,8 @@ class Explicit(Schedule):
     def __repr__(self) -> str:
         first = ", ".join(f"{delay:.0f}" for delay in self.delays[:12])
         more = f", ... of {self.length:,}" if self.length > 12 else ""
-        return f"Explicit([{first}{more}])"
+        note = f", note={self.note!r}" if self.note else ""
+        return f"Explicit([{first}{more}]{note})"
 
 
 def _drawer(value: Any, name: str) -> Any:
@@ -50,7 +58,7 @@ class Custom(Schedule):
     model: Any = checks.field(_drawer, positional=True, holds="object")
 
     def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
-        require_holdable(self, horizon)
+        require_holdable(type(self.model).__name__, horizon)
         drawn = self.model.draw(horizon, rng)
         with located(f"{type(self.model).__name__}.draw"):
             return _covering(checked_delays(drawn, "its result"), horizon)

@@ -1,5 +1,7 @@
 """A schedule in a few numbers."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -46,7 +48,7 @@ def summarize(delays: Floats) -> DelaySummary:
     delivered = arrivals[arrivals <= len(delays)].astype(np.int64)
     counts = np.zeros(len(delays) + 1, np.int64)
     some = len(finite) > 0
-    quantiles = np.quantile(finite, QUANTILES, method="inverted_cdf") if some else []
+    quantiles: Any = np.quantile(finite, QUANTILES, method="inverted_cdf") if some else []
     return DelaySummary(
         rounds=len(delays),
         total_delay=total_delay(delays),

@@ -57,7 +57,7 @@ class Trace(LogFormat, Schedule):
         block, starts = self.length, np.zeros(1, np.int64)
         if self.extend == "resample":
             block = self.block
-            require_holdable(self, horizon // block)
+            require_holdable("resampled stretches", horizon // block)
             starts = rng.integers(self.length, size=horizon // block + 1)
 
         def replay(times: Floats, pull: Pulled | None) -> Floats:

@@ -1,0 +1,133 @@
+"""EXP3 on a zooming tree that tunes its own step size. It is empirical: there is no theorem."""
+
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from asynclip.agents import machine
+from asynclip.agents.base import KernelAgent
+from asynclip.agents.weights import (
+    WeightsAgent,
+    ancestor_of,
+    clip,
+    divide,
+    draw,
+    plant_cells,
+    weigh,
+)
+from asynclip.core import tree as trees
+from asynclip.core.jit import enlarged, kernel, record, single
+from asynclip.core.places import claim, is_full, vacate, with_room
+from asynclip.core.records import Ints, Records, Setting
+from asynclip.core.space import Floats
+from asynclip.core.streams import Bits, seed_bits
+from asynclip.core.tree import Tree, fan_out, has_room, put_sample
+
+STEP = 10.0
+SPLIT_MASS = 3.0  # a cell of diameter L is split once it has had probability SPLIT_MASS / L²
+IMPLICIT_EXPLORATION = 0.05  # times the step size, added to the probability that weights a loss
+
+# `load` is Σ_s (cells_s + outstanding_s). Each wait is added when it ends, so lost feedback is not.
+VARS = record(active=int, ripe=int, load=float)
+PULL = record(active=int, chosen=int, probability=float)
+
+
+class AdaptiveState(NamedTuple):
+    vars: Records
+    bits: Bits
+    tree: Tree
+    cells: Records
+    rewards: Records
+    places: Ints
+    pulls: Records
+
+
+@kernel
+def step_size(active: int, load: float) -> float:
+    return STEP * math.sqrt(math.log(active + 1) / (load + active))
+
+
+def act(state: AdaptiveState, t: int, point: Floats) -> int:
+    now, cells = state.vars[0], state.cells
+    weigh(cells, now.active, step_size(now.active, now.load), 0.0)
+    now.load += now.active
+    chosen = draw(cells, now.active, state.bits)
+    put_sample(state.tree, cells[chosen].node, state.bits, point)
+    for slot in range(now.active):
+        cell = cells[slot]
+        cell.evidence += cell.probability
+        if cell.evidence * cell.diameter**2 >= SPLIT_MASS:
+            cell.evidence, cell.ripe = 0.0, True
+            now.ripe += 1
+    ticket = claim(state.places)
+    pull = state.pulls[ticket]
+    pull.active, pull.chosen, pull.probability = now.active, chosen, cells[chosen].probability
+    return ticket
+
+
+@kernel
+def release(state: AdaptiveState, ticket: int) -> None:
+    vacate(state.places, ticket)
+
+
+def observe(
+    state: AdaptiveState, t: int, pulled_at: int, ticket: int, point: Floats, reward: float
+) -> None:
+    """Charge the loss, with implicit exploration, to the descendants of the cell pulled."""
+    now, cells, pull = state.vars[0], state.cells, state.pulls[ticket]
+    eta = step_size(now.active, now.load)
+    # Give up counting a wait at √(load / ln cells): any longer would stall the step size.
+    now.load += min(t - pulled_at, STEP / eta)
+    reward, weight = (
+        clip(state.rewards, reward, t),
+        1 / (pull.probability + IMPLICIT_EXPLORATION * eta),
+    )
+    for slot in range(now.active):
+        if ancestor_of(cells, slot, pull.active) == pull.chosen:
+            cells[slot].score -= (1 - reward) * weight
+            cells[slot].earned += reward * weight
+            cells[slot].exposure += weight
+    release(state, ticket)
+
+
+def settle(state: AdaptiveState, t: int) -> bool:
+    now = state.vars[0]
+    if now.ripe > 0:
+        if not has_room(state.tree, now.ripe * fan_out(state.tree)):
+            return False
+        now.active = divide(state.tree, state.cells, now.active, t)
+        now.ripe = 0
+    return not is_full(state.places)
+
+
+machine.register(AdaptiveState, act, observe, settle, release)
+
+
+@attrs.frozen(slots=False, repr=False)
+class AdaptiveExp3(WeightsAgent):
+    """For adversarial rewards when neither the total delay nor the zooming dimension is known.
+
+    Its step size follows the cells and the delays that it has seen. Rewards outside reward_range
+    are clipped, counted and warned of.
+    """
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> AdaptiveState:
+        trees.require_zoomable(setting.dim)
+        tree = trees.plant(setting.dim)
+        variables, in_flight = single(VARS, active=1), (with_room(64), np.zeros(64, PULL))
+        cells = plant_cells(tree)
+        return AdaptiveState(variables, seed_bits(rng), tree, cells, self._rewards(), *in_flight)
+
+    @staticmethod
+    def _grow(state: AdaptiveState) -> AdaptiveState:
+        rows = len(state.pulls) * (2 if is_full(state.places) else 1)
+        places, pulls = with_room(rows, state.places), enlarged(state.pulls, rows)
+        return KernelAgent._grow(state)._replace(places=places, pulls=pulls)
+
+    def _probabilities(self) -> Floats:
+        now, slots = self._state.vars[0], self._slots
+        log_weights = slots["log_volume"] + step_size(now.active, now.load) * slots["score"]
+        weights = np.exp(log_weights - log_weights.max())
+        return weights / weights.sum()

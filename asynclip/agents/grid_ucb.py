@@ -1,0 +1,80 @@
+"""UCB1 on the centers of a fixed grid."""
+
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from asynclip.agents import machine
+from asynclip.agents.base import KernelAgent
+from asynclip.core import checks
+from asynclip.core.jit import record, single
+from asynclip.core.records import Records, Setting
+from asynclip.core.space import Floats
+from asynclip.core.tree import Tree, plant, put_center
+
+VARS = record(sigma=float)
+CELL = record(average=float, width=float, seen=int, pulled=int)
+
+
+class UcbState(NamedTuple):
+    vars: Records
+    tree: Tree
+    cells: Records
+
+
+def act(state: UcbState, t: int, point: Floats) -> int:
+    """The highest mean + sigma · √(2 ln t / v). Cells with no feedback yet go first, in turn."""
+    cells, scale = state.cells, state.vars[0].sigma * math.sqrt(2 * math.log(t))
+    chosen, highest, unseen = 0, -math.inf, -1
+    for node in range(len(cells)):
+        cell = cells[node]
+        if cell.seen == 0:
+            if unseen < 0 or cell.pulled < cells[unseen].pulled:
+                unseen = node
+        elif cell.average + scale * cell.width > highest:
+            chosen, highest = node, cell.average + scale * cell.width
+    if unseen >= 0:
+        chosen = unseen
+    cells[chosen].pulled += 1
+    put_center(state.tree, chosen, point)
+    return chosen
+
+
+def observe(
+    state: UcbState, t: int, pulled_at: int, node: int, point: Floats, reward: float
+) -> None:
+    cell = state.cells[node]
+    cell.seen += 1
+    cell.average += (reward - cell.average) / cell.seen
+    cell.width = 1 / math.sqrt(cell.seen)
+
+
+machine.register(UcbState, act, observe)
+
+
+def default_bins(setting: Setting) -> int:
+    """The grid that balances discretisation against learning in the worst case."""
+    affordable = setting.horizon / math.log(max(setting.horizon, 3))
+    return max(2, math.ceil(affordable ** (1 / (setting.dim + 2))))
+
+
+@attrs.frozen(slots=False, repr=False)
+class GridUcb(KernelAgent):
+    """UCB1 on a fixed grid of `bins` cells an axis; left out, about (T / ln T)^(1/(d+2)).
+
+    It counts observations, not pulls. sigma scales the bonus: 1 is UCB1's, for rewards in [0, 1].
+    """
+
+    bins: int | None = checks.field(checks.whole, None, least=1)
+    sigma: float = checks.field(checks.number, 1.0, least=0, most=1e100)
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> UcbState:
+        tree = plant(setting.dim, self.bins or default_bins(setting))
+        return UcbState(single(VARS, sigma=self.sigma), tree, np.zeros(len(tree.nodes), CELL))
+
+    def _best(self) -> int:
+        cells = self._state.cells
+        margin = self.sigma * cells["width"]
+        return int(np.argmax(np.where(cells["seen"] > 0, cells["average"] - margin, -np.inf)))

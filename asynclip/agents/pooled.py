@@ -1,0 +1,115 @@
+"""The black-box reduction from delayed to immediate feedback."""
+
+import copy
+import heapq
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asynclip.agents.base import Agent, checked_agent, optional
+from asynclip.agents.machine import Arrays
+from asynclip.core import checks, limits
+from asynclip.core.errors import InputError
+from asynclip.core.kinds import Description
+from asynclip.core.records import Feedback, Setting
+from asynclip.core.space import Floats
+
+
+class _Pool:
+    def __init__(self, model: Agent, setting: Setting, rng: np.random.Generator) -> None:
+        self.model, self.setting, self.entropy = model, setting, int(rng.integers(2**63))
+        self.copies: list[Any] = []
+        self.pulls: list[int] = []  # each copy's own round
+        self.free: list[int] = []
+        self.waiting: dict[int, int] = {}  # the copy that made the pull of a round
+        self.add_copy()
+
+    def add_copy(self) -> None:
+        index = len(self.copies)
+        advice = "Each lost or outstanding pull holds one: use an agent made for delays."
+        limits.require_at_most(index + 1, limits.POOL_COPIES, "copies in the pool", advice)
+        agent = copy.deepcopy(self.model)
+        agent.reset(self.setting, np.random.default_rng([self.entropy, index]))
+        self.copies.append(agent)
+        self.pulls.append(0)
+        heapq.heappush(self.free, index)
+
+
+@attrs.frozen(slots=False, repr=False)
+class PoolAgent(Description):
+    def _model(self) -> Agent:
+        raise NotImplementedError
+
+    @property
+    def _pool(self) -> _Pool:
+        if "_running" not in vars(self):
+            raise InputError(f"{self!r} has not been reset. A run trains its own copy: run.agent.")
+        return vars(self)["_running"]
+
+    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        """Forget everything and get ready for round 1."""
+        vars(self)["_running"] = _Pool(self._model(), setting, rng)
+
+    def act(self, t: int) -> ArrayLike:
+        """Ask the first copy that waits for nothing, or a new one."""
+        pool = self._pool
+        if not pool.free:
+            pool.add_copy()
+        index = pool.waiting[t] = heapq.heappop(pool.free)
+        pool.pulls[index] += 1
+        return pool.copies[index].act(pool.pulls[index])
+
+    def observe(self, feedback: Feedback) -> None:
+        """Pass the feedback to the copy that made the pull, for which it is immediate."""
+        pool = self._pool
+        index = pool.waiting.pop(feedback.round)
+        pool.copies[index].observe(Feedback(pool.pulls[index], feedback.arm, feedback.reward, 0))
+        heapq.heappush(pool.free, index)
+
+    def recommend(self) -> Floats:
+        """The choice of the copy with the most pulls, in the user's units."""
+        pool = self._pool
+        best = optional(pool.copies[int(np.argmax(pool.pulls))], "recommend")
+        return pool.setting.space.from_unit([0.5] * pool.setting.dim) if best is None else best
+
+    def notes(self) -> list[str]:
+        count = len(self._pool.copies)
+        return [f"The pool grew to {count:,} copies, which share nothing."] * (count > 1)
+
+
+@attrs.frozen(slots=False, repr=False)
+class Pooled(PoolAgent):
+    """Runs an agent made for immediate feedback under delay, with a pool of copies.
+
+    Each pull goes to a copy that waits for nothing (Joulani, György and Szepesvári, 2013).
+    """
+
+    agent: Agent = checks.field(checked_agent, positional=True, holds="agents")
+
+    @property
+    def lipschitz(self) -> float | None:
+        return getattr(self.agent, "lipschitz", None)
+
+    def _model(self) -> Agent:
+        return self.agent
+
+    def _export(self, prefix: str) -> Arrays:
+        pool = self._pool
+        arrays = {
+            f"{prefix}.pulls": np.array(pool.pulls, np.int64),
+            f"{prefix}.waiting": np.array(list(pool.waiting.items()), np.int64).reshape(-1, 2),
+        }
+        for index, agent in enumerate(pool.copies):
+            arrays |= agent._export(f"{prefix}.{index}")
+        return arrays
+
+    def _restore(self, prefix: str, arrays: Arrays) -> None:
+        pool, pulls = self._pool, arrays[f"{prefix}.pulls"].tolist()
+        while len(pool.copies) < len(pulls):
+            pool.add_copy()
+        for index, agent in enumerate(pool.copies):
+            agent._restore(f"{prefix}.{index}", arrays)
+        pool.pulls, pool.waiting = pulls, dict(arrays[f"{prefix}.waiting"].tolist())
+        pool.free = sorted(set(pool.free) - set(pool.waiting.values()))

@@ -1,0 +1,258 @@
+"""Posterior sampling on a zooming tree that halves one axis at a time.
+
+The model is a Gaussian tree: a child's mean reward is its parent's plus a normal step, whose
+variance depends on the depth. Those variances and the noise's are estimated from the rewards.
+Evidence passes up the tree with each feedback; each round draws all cells' means from the top
+down, and pulls in the best leaf. Every quantity scales with the rewards, so their unit is moot.
+"""
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from asynclip.agents import machine
+from asynclip.agents.base import KernelAgent
+from asynclip.core import limits
+from asynclip.core import tree as trees
+from asynclip.core.jit import enlarged, kernel, record, single
+from asynclip.core.records import Records, Setting
+from asynclip.core.space import Floats
+from asynclip.core.streams import Bits, next_bits, seed_bits, uniform
+from asynclip.core.tree import ROOT, Tree, has_room, middle, put_sample, split
+
+WARM_UP = 24  # rewards an axis from uniform pulls, without which a hidden peak is often missed
+TEMPERATURE = 0.75  # the least factor on the posterior's spread
+TAIL = 8  # the factor is Pareto of this shape, so that no cell is written off for good
+FIRST_SHARE = 0.6  # the prior's part of the rewards' variance that the first d splits explain
+DECAY = 0.3  # the prior's fall in step variance as cells halve; 1/4 would be a Lipschitz slope
+PRIOR_PAIRS = 1.5  # the prior's weight, in pairs of siblings
+FLOOR = 0.1  # no step variance is taken to be below this part of its prior
+SPLIT_SIGNAL = 0.5  # split once the leaf's rewards resolve a step this well
+SPLIT_REWARDS = 8  # and it has had this many of its own
+REFIT_GROWTH = 50  # refit whenever the rewards have grown by one part in this many
+
+NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((index + 0.5) / 1024) for index in range(1024)])
+
+# Rewards are summed as offsets from the first, `origin`, so that a large shift costs no precision.
+VARS = record(
+    seen=int, origin=float, total=float, squares=float, noise=float, refit_at=int, ripe=int
+)
+DEPTH = record(step=float, excess=float, pairs=float)
+CELL = record(
+    keep=float,  # a draw is keep · parent's draw + offset + spread · normal
+    offset=float,
+    spread=float,
+    draw=float,
+    estimate=float,  # what the rewards inside the cell say of its mean, and how precisely
+    precision=float,
+    in_flight=int,
+)
+SEEN, TOTAL, SQUARES = range(3)
+WHOLE, LOWER_HALF = range(2)  # then the upper half, along the axis of the next split
+
+
+class ThompsonState(NamedTuple):
+    vars: Records
+    bits: Bits
+    tree: Tree
+    cells: Records
+    sums: Floats  # (node, WHOLE or a half, SEEN or TOTAL or SQUARES)
+    depths: Records
+
+
+@kernel
+def update(state: ThompsonState, node: int) -> None:
+    """Renew a node's evidence from its rewards or its children, and its rule for draws."""
+    cells, cell, noise = state.cells, state.cells[node], state.vars[0].noise
+    first, awaited = state.tree.nodes[node].child, 0.0
+    if first:
+        lower, upper = cells[first], cells[first + 1]
+        weights = lower.precision * lower.keep, upper.precision * upper.keep
+        cell.precision = weights[0] + weights[1]
+        cell.estimate = (weights[0] * lower.estimate + weights[1] * upper.estimate) / cell.precision
+    else:
+        seen = state.sums[node, WHOLE, SEEN]
+        cell.precision = seen / noise
+        cell.estimate = state.sums[node, WHOLE, TOTAL] / max(seen, 1.0)
+        # Pulls in flight narrow the draw. They may be lost, so they count only up to a point.
+        awaited = min(cell.in_flight, seen + SPLIT_REWARDS)
+    step = state.depths[state.tree.nodes[node].depth].step
+    cell.keep = 1 / (1 + cell.precision * step)
+    cell.offset = (1 - cell.keep) * cell.estimate
+    cell.spread = math.sqrt(step / (1 + (cell.precision + awaited / noise) * step))
+
+
+@kernel
+def fit_noise(state: ThompsonState, variance: float) -> None:
+    """The variance within leaves, with the variance of all rewards as one prior observation."""
+    scatter, freedom = variance, 1.0
+    for node in range(state.tree.size[0].used):
+        sums = state.sums[node, WHOLE]
+        if state.tree.nodes[node].child == 0 and sums[SEEN] > 1:
+            scatter += max(sums[SQUARES] - sums[TOTAL] ** 2 / sums[SEEN], 0.0)
+            freedom += sums[SEEN] - 1
+    state.vars[0].noise = scatter / freedom
+
+
+@kernel
+def fit_steps(state: ThompsonState, variance: float) -> None:
+    """Each depth's step variance from its siblings' differences, drawn toward the depth above."""
+    tree, depths, dim = state.tree, state.depths, state.tree.boxes.shape[2]
+    for depth in range(len(depths)):
+        depths[depth].excess = depths[depth].pairs = 0.0
+    for first in range(1, tree.size[0].used, 2):
+        lower, upper = state.cells[first], state.cells[first + 1]
+        if lower.precision > 0 and upper.precision > 0:
+            level = depths[tree.nodes[first].depth]
+            blur = (1 / lower.precision + 1 / upper.precision) / 2
+            weight = (level.step / (level.step + blur)) ** 2
+            level.excess += weight * ((lower.estimate - upper.estimate) ** 2 / 2 - blur)
+            level.pairs += weight
+    decay = DECAY ** (1 / dim)
+    expected = prior = FIRST_SHARE * variance / dim
+    for depth in range(1, len(depths)):
+        level = depths[depth]
+        fitted = (PRIOR_PAIRS * expected + level.excess) / (PRIOR_PAIRS + level.pairs)
+        level.step = max(fitted, FLOOR * max(expected, prior))
+        expected, prior = level.step * decay, prior * decay
+
+
+@kernel
+def refit(state: ThompsonState) -> None:
+    now = state.vars[0]
+    now.refit_at = now.seen + 1 + now.seen // REFIT_GROWTH
+    variance = (now.squares - now.total**2 / now.seen) / max(now.seen - 1, 1)
+    if variance > 0:
+        fit_noise(state, variance)
+        fit_steps(state, variance)
+        for node in range(state.tree.size[0].used - 1, -1, -1):
+            update(state, node)
+
+
+@kernel
+def best_draw(state: ThompsonState) -> int:
+    """The leaf that is best in one draw from the posterior. Children follow their parents."""
+    cells, nodes = state.cells, state.tree.nodes
+    heat = TEMPERATURE * (1 - uniform(state.bits)) ** (-1 / TAIL)
+    cells[ROOT].draw = cells[ROOT].estimate
+    chosen, highest = ROOT, -math.inf
+    for first in range(1, state.tree.size[0].used, 2):
+        above, bits = cells[nodes[first].parent].draw, next_bits(state.bits)
+        for node in range(first, first + 2):
+            cell, normal = cells[node], NORMAL_QUANTILES[bits & np.uint64(1023)]
+            bits >>= np.uint64(10)
+            cell.draw = cell.keep * above + cell.offset + heat * cell.spread * normal
+            if nodes[node].child == 0 and cell.draw > highest:
+                chosen, highest = node, cell.draw
+    return chosen
+
+
+def act(state: ThompsonState, t: int, point: Floats) -> int:
+    node = best_draw(state) if state.vars[0].seen >= WARM_UP * len(point) else ROOT
+    put_sample(state.tree, node, state.bits, point)
+    if node != ROOT:
+        state.cells[node].in_flight += 1
+        update(state, node)
+    return node
+
+
+@kernel
+def half_of(tree: Tree, node: int, point: Floats) -> int:
+    axis = tree.nodes[node].depth % len(point)
+    return 1 if point[axis] >= middle(tree, node, axis) else 0
+
+
+@kernel
+def is_ripe(state: ThompsonState, leaf: int) -> bool:
+    now, sums, depth = state.vars[0], state.sums[leaf], state.tree.nodes[leaf].depth
+    return (
+        sums[LOWER_HALF, SEEN] + sums[LOWER_HALF + 1, SEEN] >= SPLIT_REWARDS
+        and depth + 1 < len(state.depths)
+        and sums[WHOLE, SEEN] * state.depths[depth + 1].step >= SPLIT_SIGNAL * now.noise
+        and state.tree.size[0].used < 16 + 8 * math.sqrt(now.seen)  # bounds the cost of a round
+    )
+
+
+def observe(
+    state: ThompsonState, t: int, pulled_at: int, node: int, point: Floats, reward: float
+) -> None:
+    """Credit the leaf that now holds the arm, and pass the news up."""
+    now, tree = state.vars[0], state.tree
+    if node != ROOT:
+        state.cells[node].in_flight -= 1
+    while tree.nodes[node].child:
+        node = tree.nodes[node].child + half_of(tree, node, point)
+    if now.seen == 0:
+        now.origin = reward
+    reward -= now.origin
+    now.seen += 1
+    now.total += reward
+    now.squares += reward**2
+    for part in (WHOLE, LOWER_HALF + half_of(tree, node, point)):
+        state.sums[node, part, SEEN] += 1
+        state.sums[node, part, TOTAL] += reward
+        state.sums[node, part, SQUARES] += reward**2
+    if now.seen >= now.refit_at or now.noise == 0:
+        refit(state)
+    if now.noise > 0:  # until two rewards differ, there is no scale
+        now.ripe = node if is_ripe(state, node) else -1
+        update_path(state, node)
+
+
+@kernel
+def update_path(state: ThompsonState, node: int) -> None:
+    while node >= ROOT:
+        update(state, node)
+        node = state.tree.nodes[node].parent
+
+
+def settle(state: ThompsonState, t: int) -> bool:
+    """Split a ripe leaf. Each child starts with the rewards that fell in its half."""
+    now, tree = state.vars[0], state.tree
+    if now.ripe >= 0:
+        if not has_room(tree, 2):
+            return False
+        first = split(tree, now.ripe, tree.nodes[now.ripe].depth % tree.boxes.shape[2], 1, t)
+        for half in range(2):
+            for column in range(3):
+                state.sums[first + half, WHOLE, column] = state.sums[
+                    now.ripe, LOWER_HALF + half, column
+                ]
+            update(state, first + half)
+        update_path(state, now.ripe)
+        now.ripe = -1
+    return True
+
+
+machine.register(ThompsonState, act, observe, settle)
+
+
+@attrs.frozen(slots=False, repr=False)
+class ThompsonZooming(KernelAgent):
+    """The recommended agent for stochastic rewards. It has nothing to tune, and no theorem.
+
+    It needs no noise level, Lipschitz constant, reward scale, horizon or delay.
+    """
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> ThompsonState:
+        depths = np.zeros(limits.DEPTH * setting.dim + 1, DEPTH)
+        root = trees.plant(setting.dim), np.zeros(1, CELL), np.zeros((1, 3, 3))
+        return ThompsonState(single(VARS, ripe=-1), seed_bits(rng), *root, depths)
+
+    @staticmethod
+    def _grow(state: ThompsonState) -> ThompsonState:
+        state = KernelAgent._grow(state)
+        return state._replace(sums=enlarged(state.sums, len(state.cells)))
+
+    def _best(self) -> int:
+        """The leaf whose posterior mean, less one standard deviation, is highest."""
+        state, leaves = self._state, trees.leaves(self._state.tree)
+        parents = trees.used(state.tree)["parent"].tolist()
+        means, variances = [float(state.cells["estimate"][ROOT])], [0.0]
+        for parent, cell in zip(parents[1:], state.cells[1:], strict=False):
+            means.append(cell.keep * means[parent] + cell.offset)
+            variances.append(cell.keep**2 * variances[parent] + cell.spread**2)
+        return leaves[np.argmax((means - np.sqrt(variances))[leaves])]
