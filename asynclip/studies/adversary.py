@@ -1,0 +1,21 @@
+"""A delay in a study that is built against each agent."""
+
+import attrs
+
+from asynclip.agents.base import Agent
+from asynclip.core import checks
+from asynclip.core.kinds import Description
+from asynclip.engines.scenario import Scenario
+from asynclip.schedules.base import Schedule
+
+
+@attrs.frozen(repr=False)
+class Adversary(Description):
+    budget: int = checks.field(checks.whole)
+
+    def _for_case(self, scenario: Scenario, agent: Agent) -> "Schedule | Adversary":
+        """The schedule for all seeds, or this adversary again if each seed gets its own."""
+        return self
+
+    def _for_seed(self, scenario: Scenario, agent: Agent, seed: int) -> Schedule:
+        raise NotImplementedError

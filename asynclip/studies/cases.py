@@ -1,0 +1,99 @@
+"""One cell of a study's grid, and the running of its seeds."""
+
+import pickle
+import sys
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import attrs
+
+from asynclip.agents.base import Agent
+from asynclip.core.errors import InputError, RunError
+from asynclip.core.streams import stream
+from asynclip.engines.asktell import own_copy
+from asynclip.engines.scenario import Scenario, space_of
+from asynclip.engines.simulate import quietly
+from asynclip.studies.adversary import Adversary
+from asynclip.studies.fingerprint import Fingerprint, engine_digest
+from asynclip.studies.rows import Row, failed, row_of
+
+
+@attrs.frozen(eq=False)
+class Case:
+    labels: dict[str, Any]  # the agent's name, the delay's, and the swept values that apply
+    scenario: Scenario
+    agent: Agent
+    adversary: Adversary | None
+    key: str
+    modules: frozenset[str]
+
+    @classmethod
+    def of(cls, labels: dict[str, Any], scenario: Scenario, agent: Agent, delay: Any) -> "Case":
+        adversary = delay if isinstance(delay, Adversary) else None
+        scenario = scenario.replace(delay=None if adversary else delay)
+        found = Fingerprint((scenario, agent, adversary))
+        return cls(labels, scenario, agent, adversary, found.key, frozenset(found.modules))
+
+    def prepared(self, seed: int) -> "Case":
+        """Ready to run. A mistake that every seed would meet is raised now, before any run."""
+        scenario = self.scenario
+        try:
+            own_copy(self.agent, scenario.horizon, space_of(scenario), seed)
+            scenario.delay._start(scenario.horizon, stream(seed, "delays"))
+            delay = self.adversary and self.adversary._for_case(scenario, self.agent)
+        except InputError:
+            raise
+        except Exception:  # from the user's code: each run will meet it again, and record it
+            return self
+        if delay is self.adversary:
+            return self
+        return attrs.evolve(self, scenario=scenario.replace(delay=delay), adversary=None)
+
+    def run(self, seed: int, progress: Callable[[int], object] | None = None) -> Row:
+        try:
+            scenario = self.scenario
+            if self.adversary is not None:
+                delay = self.adversary._for_seed(scenario, self.agent, seed)
+                scenario = scenario.replace(delay=delay)
+            return row_of(self.key, quietly(scenario, self.agent, seed, progress=progress))
+        except InputError as error:
+            return failed(self.key, seed, str(error), trace=None)
+        except (Exception, SystemExit) as error:
+            message = f"{type(error).__name__}: {error}"
+            return failed(self.key, seed, message, "".join(traceback.format_exception(error)))
+
+    def packed(self) -> bytes:
+        """The case for a worker, with the user's own code inside: it may not be installed there."""
+        import cloudpickle
+
+        with ExitStack() as undo:
+            for name in self.modules - {"__main__"} - cloudpickle.list_registry_pickle_by_value():
+                if name in sys.modules:
+                    cloudpickle.register_pickle_by_value(sys.modules[name])
+                    undo.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+            try:
+                return cloudpickle.dumps(self)
+            except Exception as error:
+                raise InputError(f"this cannot be sent to a worker: {error}") from error
+
+
+def place_of(labels: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in labels.items())
+
+
+class Task(NamedTuple):
+    """Some seeds of one case, for a worker."""
+
+    key: str
+    payload: bytes
+    seeds: Sequence[int]
+    digest: str
+
+
+def work(task: Task) -> list[Row]:
+    if task.digest != engine_digest():
+        raise RunError("the worker has another version of asynclip than the study")
+    case = pickle.loads(task.payload)
+    return [case.run(seed) for seed in task.seeds]

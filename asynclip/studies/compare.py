@@ -1,0 +1,118 @@
+"""One agent under several orders or delays, on paired seeds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.agents.base import Agent
+from asynclip.core import checks
+from asynclip.core.errors import InputError, located, shown, unknown
+from asynclip.engines.conformance import first_difference
+from asynclip.engines.order import ORDERS
+from asynclip.engines.scenario import Scenario, checked_scenario
+from asynclip.engines.simulate import quietly
+from asynclip.schedules.transforms import SLOT_RULES
+from asynclip.studies.stats import checked_seeds, interval
+
+
+@attrs.frozen(eq=False, repr=False)
+class Comparison:
+    """Differences are from the first variant, seed by seed.
+
+    `runs` is a DataFrame with one row a run. `first_divergence` is the first round in which the
+    arm differs from the first variant's, and is missing where the two runs never part.
+    """
+
+    runs: Any
+
+    @property
+    def table(self) -> Any:
+        """One row a variant: means, the difference's 95% interval, and the earliest divergence."""
+        import pandas as pd
+
+        rows = []
+        for variant, runs in self.runs.groupby("variant", sort=False):
+            difference, low, high = interval(runs["difference"])
+            rows.append(
+                {
+                    "variant": variant,
+                    "total_delay": runs["total_delay"].mean(),
+                    "regret": runs["regret"].mean(),
+                    "difference": difference,
+                    "low": low,
+                    "high": high,
+                    "diverged": runs["first_divergence"].count(),
+                    "first_divergence": runs["first_divergence"].min(),
+                }
+            )
+        return pd.DataFrame(rows).astype({"first_divergence": "Int64"}).set_index("variant")
+
+    def __repr__(self) -> str:
+        return self.table.round(1).to_string()
+
+    def _repr_html_(self) -> str:
+        return self.table.round(1).to_html()
+
+
+def _variant(scenario: Scenario, change: Any, total_delay: int | None) -> Scenario:
+    if isinstance(change, Scenario):
+        varied = change
+    elif not isinstance(change, str):
+        varied = scenario.replace(delay=change)
+    elif change in ORDERS:
+        varied = scenario.replace(order=change)
+    elif change in SLOT_RULES:
+        varied = scenario.replace(delay=scenario.delay.reordered(change))
+    else:
+        raise unknown("ordering", change, ORDERS + SLOT_RULES)
+    if (varied.horizon, varied.reward, varied.space) != (
+        scenario.horizon,
+        scenario.reward,
+        scenario.space,
+    ):
+        raise InputError("to be paired, a variant must keep the horizon, the reward and the space")
+    return (
+        varied if total_delay is None else varied.replace(delay=varied.delay.rescaled(total_delay))
+    )
+
+
+def compare(
+    scenario: Scenario,
+    agent: Agent,
+    variants: Sequence[str] | Mapping[str, Any] = SLOT_RULES,
+    *,
+    seeds: int | Sequence[int] = 20,
+    total_delay: int | None = None,
+) -> Comparison:
+    """Run every variant of the scenario on the same seeds.
+
+    A variant is an order within a round ("oldest", "newest", "shuffled", "best", "worst") or a
+    rule for filling the schedule's arrival slots ("fifo", "lifo", "random"). In a dict of names,
+    it may also be a schedule or a whole scenario. `total_delay` rescales each to that same D.
+    """
+    import pandas as pd
+
+    checked_scenario(scenario)
+    if not isinstance(variants, Mapping):
+        variants = {name: name for name in checks.several(variants, "variants", each=checks.text)}
+    if len(variants) < 2:
+        raise InputError(f"a comparison needs two variants or more, got {shown(list(variants))}")
+    scenarios = {}
+    for name, change in variants.items():
+        with located(f"variant {name!r}"):
+            scenarios[name] = _variant(scenario, change, total_delay)
+
+    rows = []
+    for seed in checked_seeds(seeds):
+        first = None
+        for name, varied in scenarios.items():
+            with located(f"variant {name!r}"):
+                run = quietly(varied, agent, seed, record="full")
+            first = first or run
+            difference = np.subtract(run.regret or 0.0, first.regret or 0.0)
+            parted = first_difference(first.arms, run.arms)
+            rows.append((name, seed, run.total_delay, run.regret, difference, parted))
+    columns = ["variant", "seed", "total_delay", "regret", "difference", "first_divergence"]
+    return Comparison(pd.DataFrame(rows, columns=columns).astype({"first_divergence": "Int64"}))

@@ -1,0 +1,138 @@
+"""Scenario files: TOML in, a `Study` out. Nothing in a file is evaluated as an expression."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from asynclip.core import checks, kinds, limits
+from asynclip.core.atomic import PathLike, require_known_format
+from asynclip.core.errors import InputError, located, shown, unknown
+from asynclip.core.space import Box
+from asynclip.engines.catalog import FAMILIES, Builder
+from asynclip.engines.scenario import Scenario
+from asynclip.readers.text import decode, read_bytes
+from asynclip.studies.greedy import GreedyAdversary
+from asynclip.studies.search import SearchAdversary
+from asynclip.studies.study import Study
+
+VERSION = 1
+KEYS = "version title horizon seeds order reward noise space delays agents sweep".split()  # noqa: SIM905
+ADVERSARIES = {kinds.kind_of(cls): cls for cls in (GreedyAdversary, SearchAdversary)}
+_LONG_KEY = re.compile(rf"""^[ \t\[]*(?:[\w"' -]+\.){{{limits.NESTING}}}""", re.MULTILINE)
+
+
+def load_study(path: PathLike) -> Study:
+    """Read a scenario file. A kind of the form "module:Class" imports that module's code."""
+    path = Path(path)
+    with located(path):
+        table = _parse(decode(read_bytes(path, limits.SCENARIO_BYTES))[0])
+        require_known_format(table.get("version", 1), VERSION)
+        for key in table:
+            if key not in KEYS:
+                raise unknown("key", key, KEYS)
+        for key, example in (("reward", "[reward]"), ("agents", "[agents.NAME]")):
+            if key not in table:
+                raise InputError(f"there is no {example} table; `asynclip init` writes an example")
+        return _study(table, Builder(path.parent), path.stem)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    too_deep = InputError(f"it is nested more than {limits.NESTING} levels deep")
+    lines = text.replace("\r\n", "\n").replace("\r", "\n")
+    if _LONG_KEY.search(lines):
+        raise too_deep
+    try:
+        table = tomllib.loads(lines)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        at = re.search(r"at line (\d+)", str(error))
+        line = lines.split("\n")[int(at[1]) - 1].strip() if at else ""
+        hint = " Write a path with / or in 'single quotes'." if "\\" in line else ""
+        hint += ' Use straight quotes: "like this".' if re.search("[“”‘’]", line) else ""
+        raise InputError(f"not valid TOML: {error}{line and f': {shown(line)}'}.{hint}") from None
+    level: list[Any] = [table]
+    for _ in range(limits.NESTING):
+        inner = (part.values() if isinstance(part, dict) else part for part in level)
+        level = [item for items in inner for item in items if isinstance(item, dict | list)]
+    if level:
+        raise too_deep
+    return table
+
+
+def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
+    def build(family: str, place: str, given: Any) -> Any:
+        with located(f"[{place}]"):
+            kind = given.get("kind") if isinstance(given, dict) else None
+            if family == "delays" and isinstance(kind, str) and ":" not in kind:
+                if kind in ADVERSARIES:
+                    parameters = {key: value for key, value in given.items() if key != "kind"}
+                    return kinds.construct(ADVERSARIES[kind], parameters)
+                if kind not in FAMILIES[family]:
+                    raise unknown("kind", kind, [*FAMILIES[family], *ADVERSARIES])
+            return builder.build(family, given)
+
+    def group(family: str) -> dict[str, Any]:
+        members = checks.table(table.get(family, {}), family)
+        if isinstance(members.get("kind"), str):
+            raise InputError(f"[{family}] needs a name for each entry, as in [{family}.NAME]")
+        return {key: build(family, f"{family}.{key}", given) for key, given in members.items()}
+
+    agents, delays = group("agents"), group("delays")
+    sweep = dict(_swept(checks.table(table.get("sweep", {}), "sweep"), builder))
+    with located("[space]"):
+        space = (
+            kinds.construct(Box, checks.table(table["space"], "it")) if "space" in table else None
+        )
+    scenario = Scenario(
+        horizon=_horizon(table, sweep, delays),
+        reward=build("rewards", "reward", table["reward"]),
+        noise=build("noise", "noise", table["noise"]) if "noise" in table else None,
+        order=table.get("order", "oldest"),
+        space=space,
+    )
+    return Study(
+        scenario,
+        agents=agents,
+        delays=delays or {"none": 0},
+        seeds=table.get("seeds", 10),
+        sweep=sweep,
+        title=table.get("title", name),
+    )
+
+
+def _horizon(table: dict[str, Any], sweep: dict[str, Any], delays: dict[str, Any]) -> Any:
+    if "horizon" in table:
+        return table["horizon"]
+    if isinstance(sweep.get("horizon"), list) and sweep["horizon"]:
+        return sweep["horizon"][0]
+    lengths = {name: n for name, delay in delays.items() if (n := getattr(delay, "length", None))}
+    if len(set(lengths.values())) > 1:
+        raise InputError(f"give a horizon: the delays differ in length, {lengths}")
+    return next(iter(lengths.values()), None)
+
+
+def _swept(table: dict[str, Any], builder: Builder, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted paths with their values. TOML reads an unquoted path as nested tables."""
+    for key, values in table.items():
+        path = prefix + key
+        if isinstance(values, dict):
+            yield from _swept(values, builder, f"{path}.")
+        elif isinstance(values, list):
+            with located(f"[sweep] {path}"):
+                built = [_swept_value(path, value, builder) for value in values]
+            yield path, built
+        else:
+            yield path, values
+
+
+def _swept_value(path: str, value: Any, builder: Builder) -> Any:
+    first, last = path.split(".")[0], path.split(".")[-1]
+    if isinstance(value, dict) and ("kind" in value or "file" in value):
+        family = "rewards" if first == "reward" else first
+        return builder.build(family, value) if family in FAMILIES else value
+    if isinstance(value, str) and last in ("path", "f") and first != "agents":
+        return builder.resolve("path" if last == "path" else "function", value, 0)
+    return value

@@ -1,0 +1,103 @@
+"""The paper's worst delays for Algorithm 1."""
+
+import heapq
+
+import attrs
+import numpy as np
+
+from asynclip.agents import PhasedPruning
+from asynclip.agents.base import Agent
+from asynclip.core import checks
+from asynclip.core.errors import InputError, shown
+from asynclip.core.space import Floats
+from asynclip.engines.scenario import Scenario, checked_scenario
+from asynclip.engines.simulate import quietly
+from asynclip.schedules import Constant, Explicit
+from asynclip.schedules.base import require_holdable
+from asynclip.studies.adversary import Adversary
+
+
+def layer_widths(cells: int, budget: int, most: int) -> list[int]:
+    """w_s, the cells that get an s-th extra pull: as many pulls as Σ s·w_s² ≤ budget allows."""
+    widths: list[int] = []
+    offers = [(1, 1)]  # (what one more pull in layer s costs, s)
+    for _ in range(most):
+        cost, layer = heapq.heappop(offers)
+        if cost > budget:
+            break
+        budget -= cost
+        if layer > len(widths):
+            widths.append(0)
+            heapq.heappush(offers, (layer + 1, layer + 1))
+        widths[layer - 1] += 1
+        if widths[layer - 1] < cells:
+            heapq.heappush(offers, (cost + 2 * layer, layer))
+    return widths
+
+
+def staircase(horizon: int, end: int, cells: int, budget: int) -> Floats:
+    """Prolong a round robin that would finish in round `end`.
+
+    The last cells of the pass are kept waiting: each gets nothing from its last needed pull until
+    its last extra one.
+    """
+    delays = np.zeros(horizon)
+    widths = np.array(layer_widths(min(cells, end), budget, horizon - end), dtype=np.int64)
+    pass_ends = end + np.concatenate([[0], np.cumsum(widths)])
+    for from_last in range(widths[0] if len(widths) else 0):
+        pulls = pass_ends[: np.count_nonzero(widths > from_last) + 1] - from_last
+        delays[pulls - 1] = pulls[-1] - pulls
+    return delays
+
+
+def _require_pruning(agent: Agent) -> None:
+    if not isinstance(agent, PhasedPruning):
+        raise InputError(
+            f"the greedy adversary is built for PhasedPruning, not for {shown(agent)}. "
+            "The search adversary takes any agent."
+        )
+
+
+def greedy_adversary(
+    scenario: Scenario, agent: Agent, *, budget: int, seed: int = 0, phase: int | None = None
+) -> Explicit:
+    """The delays that buy the most extra pulls in one phase, for a total of at most `budget`.
+
+    A pilot run without delay, on this seed, shows where the phases end. With no phase given, each
+    is tried, and the one that causes the most regret on this seed is taken.
+    """
+    _require_pruning(agent)
+    budget = checks.whole(budget, "budget")
+    calm = checked_scenario(scenario).replace(delay=Constant(0))
+    require_holdable("the adversary's schedule", calm.horizon)
+    ended = [p for p in quietly(calm, agent, seed).agent.phases() if p.ended_at]
+    if not ended or (phase is not None and checks.whole(phase, "phase", least=1) > len(ended)):
+        raise InputError(
+            f"phase {phase or 1} cannot be prolonged: without delay, only {len(ended)} phases "
+            f"end within {calm.horizon:,} rounds"
+        )
+    schedules = (
+        Explicit(
+            staircase(calm.horizon, p.ended_at, len(p.cells), budget),
+            note=f"The greedy adversary prolongs phase {p.number}.",
+        )
+        for p in ended
+        if phase in (None, p.number)
+    )
+    if phase is not None:
+        return next(schedules)
+    return max(schedules, key=lambda s: quietly(calm.replace(delay=s), agent, seed).regret or 0.0)
+
+
+@attrs.frozen(repr=False)
+class GreedyAdversary(Adversary):
+    """In a study: the paper's worst delays for PhasedPruning, built for each seed."""
+
+    phase: int | None = checks.field(checks.whole, None, least=1)
+
+    def _for_case(self, scenario: Scenario, agent: Agent) -> Adversary:
+        _require_pruning(agent)
+        return self
+
+    def _for_seed(self, scenario: Scenario, agent: Agent, seed: int) -> Explicit:
+        return greedy_adversary(scenario, agent, budget=self.budget, seed=seed, phase=self.phase)

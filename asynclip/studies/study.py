@@ -1,0 +1,186 @@
+"""A grid of runs: every agent under every delay, for every swept value and seed."""
+
+import itertools
+import math
+import platform
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from asynclip.agents.base import Agent, checked_agent
+from asynclip.core import checks, kinds, limits
+from asynclip.core.atomic import PathLike
+from asynclip.core.errors import AsynclipWarning, InputError, located
+from asynclip.core.version import __version__
+from asynclip.engines.scenario import Scenario, checked_scenario, checked_schedule
+from asynclip.studies import sweep as sweeps
+from asynclip.studies.adversary import Adversary
+from asynclip.studies.cases import Case, place_of
+from asynclip.studies.execution import Pending, Progress, execute
+from asynclip.studies.fingerprint import engine_digest
+from asynclip.studies.results import frame_of
+from asynclip.studies.stats import checked_seeds
+from asynclip.studies.store import Store
+
+
+def _named(value: Any, name: str, *, each: checks.Check) -> dict[str, Any]:
+    """A dict by name; in a list, each is named after its class."""
+    if not isinstance(value, Mapping):
+        items = checks.several(value, name, each=each)
+        value = {kinds.kind_of(type(item)): item for item in items}
+        if len(value) < len(items):
+            raise InputError(f"two of the {name} are of one class: give a dict that names them")
+    if not value:
+        raise InputError(f"{name} must not be empty")
+    return {key: each(item, f"{name}.{key}") for key, item in checks.table(value, name).items()}
+
+
+def _delay(value: Any, name: str) -> Any:
+    return value if isinstance(value, Adversary) else checked_schedule(value, name)
+
+
+@attrs.frozen(repr=False, slots=False, eq=False)
+class Study:
+    """Every agent under every delay, for every swept value and seed.
+
+    `agents` and `delays` are dicts by name, or lists; with no delays, the scenario's own is used.
+    `seeds` is a count or a list. `sweep` maps dotted paths, such as "horizon", "noise.sigma" or
+    "agents.pruning.delta", to lists of values.
+    """
+
+    scenario: Scenario = checks.field(checked_scenario, positional=True)
+    agents: Mapping[str, Agent] = checks.field(_named, each=checked_agent)
+    delays: Mapping[str, Any] = checks.field(_named, None, each=_delay)
+    seeds: Any = checks.field(checked_seeds, 10)
+    sweep: Mapping[str, Sequence[Any]] = checks.field(sweeps.checked_sweep, {})
+    title: str = checks.field(checks.text, "")
+
+    def __attrs_post_init__(self) -> None:
+        if self.delays is None:
+            own = self.scenario.delay
+            name = "none" if own == checked_schedule(None) else kinds.kind_of(type(own))
+            vars(self)["delays"] = {name: own}
+        runs = 0
+        unused = set(self.sweep)
+        for _, _, paths in self._pairs():
+            runs += len(self.seeds) * math.prod(len(self.sweep[path]) for path in paths)
+            unused -= set(paths)
+        if unused:
+            raise InputError(
+                f"sweep: {min(unused)} is no parameter of the agents {', '.join(self.agents)} "
+                f"or of the delays {', '.join(self.delays)}"
+            )
+        limits.require_at_most(runs, limits.STUDY_RUNS, "runs", "Use fewer seeds or swept values.")
+
+    def _pairs(self) -> Iterator[tuple[str, str, dict[str, tuple[str, str]]]]:
+        """Each agent and delay, with the swept paths that apply and where each one leads."""
+        for agent, delay in itertools.product(self.agents, self.delays):
+            paths = {}
+            for path in self.sweep:
+                if path.split(".")[0] in sweeps.SHARED:
+                    paths[path] = "scenario", path
+                elif rest := sweeps.path_within(path, "agents", agent, self.agents[agent]):
+                    paths[path] = "agent", rest
+                elif rest := sweeps.path_within(path, "delays", delay, self.delays[delay]):
+                    paths[path] = "delay", rest
+            yield agent, delay, paths
+
+    def _cases(self) -> Iterator[Case]:
+        for agent, delay, paths in self._pairs():
+            parts = {
+                "scenario": self.scenario,
+                "agent": self.agents[agent],
+                "delay": self.delays[delay],
+            }
+            for values in itertools.product(*(self.sweep[path] for path in paths)):
+                labels = {"agent": agent, "delay": delay}
+                changes: dict[str, sweeps.Changes] = {part: {} for part in parts}
+                for (path, (part, rest)), value in zip(paths.items(), values, strict=True):
+                    labels[path], changes[part][rest] = sweeps.label(value), value
+                with located(place_of(labels)):
+                    varied = [sweeps.changed(parts[part], changes[part]) for part in parts]
+                    case = Case.of(labels, *varied)
+                yield case
+
+    def run(
+        self,
+        out: PathLike | None = None,
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> Any:
+        """Do the runs that the folder `out` lacks, and return a DataFrame with one row a run.
+
+        jobs: local processes, or −1 for one a core. scheduler: the address of a Dask scheduler.
+        progress: called with the runs done and the runs to do.
+        A run that fails has its message in the column `error`, and is tried again the next time.
+        """
+        frame, _ = self._run(out, jobs, scheduler, progress or (lambda done, total: None))
+        if len(errors := frame["error"].dropna()):
+            message = f"{len(errors):,} of {len(frame):,} runs failed. The first: {errors.iloc[0]}"
+            warnings.warn(message, AsynclipWarning, stacklevel=2)
+        return frame
+
+    def _run(
+        self, out: PathLike | None, jobs: int, scheduler: str | None, progress: Progress
+    ) -> tuple[Any, int]:
+        """The frame, and the study's number in the store: another command may add a later one."""
+        jobs = checks.whole(jobs, "jobs", least=-1, most=1024)
+        if jobs == 0:
+            raise InputError("jobs is 0: give a count of processes, or -1 for one a core")
+        if jobs != 1 and scheduler is not None:
+            raise InputError("give jobs or a scheduler, not both")
+        cases = list(self._cases())
+        with Store(None if out is None else Path(out), create=True) as store:
+            pending = self._pending(cases, store)
+            manifest = self._manifest(cases)
+            number = store.add_study(manifest)
+            if pending:
+                execute(pending, store, jobs, scheduler, progress)
+            return frame_of(store, manifest), number
+
+    def _pending(self, cases: list[Case], store: Store) -> Pending:
+        pending = []
+        for case in {case.key: case for case in cases}.values():
+            finished = store.finished(case.key)
+            if seeds := [seed for seed in self.seeds if seed not in finished]:
+                with located(place_of(case.labels)):
+                    pending.append((case.prepared(seeds[0]), seeds))
+        return pending
+
+    def _manifest(self, cases: list[Case]) -> dict[str, Any]:
+        versions = {name: metadata.version(name) for name in ("numpy", "numba", "simpy", "scipy")}
+        return {
+            "title": self.title,
+            "scenario": repr(self.scenario.replace(delay=None)),
+            "agents": {name: _described(agent) for name, agent in self.agents.items()},
+            "delays": {name: repr(delay) for name, delay in self.delays.items()},
+            "baselines": [
+                n for n, agent in self.agents.items() if type(agent).__name__ == "Uniform"
+            ],
+            "sweep": {path: list(map(sweeps.label, values)) for path, values in self.sweep.items()},
+            "seeds": self.seeds,
+            "cases": [{"key": case.key, "labels": case.labels} for case in cases],
+            "versions": {
+                "asynclip": f"{__version__} ({engine_digest()})",
+                "python": platform.python_version(),
+                **versions,
+            },
+        }
+
+    def __repr__(self) -> str:
+        swept = "".join(f" × {len(values)} of {path}" for path, values in self.sweep.items())
+        return (
+            f"<Study: agents {list(self.agents)} × delays {list(self.delays)}{swept} "
+            f"× {len(self.seeds):,} seeds>"
+        )
+
+
+def _described(agent: Agent) -> str:
+    has_repr = type(agent).__repr__ is not object.__repr__
+    return repr(agent) if has_repr else type(agent).__name__
