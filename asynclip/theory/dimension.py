@@ -1,0 +1,140 @@
+"""Zooming dimensions, from counts of tree cells over a range of scales.
+
+At depth h the scale is ε = 2^−h, and the count is of the cells of diameter ε/4 whose center is
+ε-optimal. The paper's other fractions of ε change the multiplier c, and not the dimension.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks, limits
+from asynclip.core.errors import InputError, shown
+from asynclip.core.records import Ints
+from asynclip.core.space import Floats
+from asynclip.core.timing import arrival_rounds
+from asynclip.engines.scenario import Scenario, checked_scenario, landscape_of
+from asynclip.rewards.landscape import Landscape
+
+FINER = 2
+_ADVICE = "Give smaller depths."
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Covering:
+    """counts ≤ c · scales^−dimension, with the dimension fitted by least squares."""
+
+    dimension: float
+    c: float
+    scales: Floats
+    counts: Ints
+
+    def __repr__(self) -> str:
+        return (
+            f"<zooming dimension {self.dimension:.2f} with c = {self.c:.3g}, "
+            f"for ε from {self.scales.max():.3g} to {self.scales.min():.3g}>"
+        )
+
+
+def _fitted(depths: Sequence[int], counts: Sequence[int]) -> Covering:
+    scales, found = 2.0 ** -np.array(depths), np.maximum(counts, 1)  # the optimum's own cell
+    dimension = max(float(np.polyfit(depths, np.log2(found), 1)[0]), 0.0)
+    c = float(np.max(found * scales**dimension))
+    return Covering(dimension=dimension, c=c, scales=scales, counts=found)
+
+
+def _checked_depths(depths: Sequence[int]) -> list[int]:
+    checked = sorted(set(checks.several(depths, "depths", each=checks.whole, most=30)))
+    if len(checked) < 2:
+        raise InputError(f"a dimension needs two depths or more, got {shown(depths)}")
+    return checked
+
+
+def _children(centers: Floats, depth: int) -> Floats:
+    """The centers of the cells at `depth` inside those one level up."""
+    dim = centers.shape[1]
+    limits.require_at_most(len(centers) * 2**dim, 2 * limits.CELLS, "cells to count", _ADVICE)
+    moves = np.array(list(itertools.product([-1, 1], repeat=dim))) * 2.0 ** -(depth + 1)
+    return (centers[:, None] + moves).reshape(-1, dim)
+
+
+def zooming_dimension(
+    scenario: Scenario, *, depths: Sequence[int] | None = None, seed: int = 0
+) -> Covering:
+    """The stochastic zooming dimension of the scenario's reward, over ε = 2^−depth.
+
+    Left out, the depths are 8 to 14 in 1-D, 6 to 9 in 2-D, and 4 to 6 above.
+    """
+    landscape = landscape_of(checked_scenario(scenario), seed)
+    if not landscape.stationary:
+        raise InputError("this reward changes over time: use adversarial_zooming_dimension")
+    usual = {1: range(8, 15), 2: range(6, 10)}.get(landscape.dim, range(4, 7))
+    depths = _checked_depths(usual if depths is None else depths)
+    slope = landscape.declared_slope or 2 * landscape.steepest
+    centers, counts = np.full((1, landscape.dim), 0.5), []
+    for depth in range(1, depths[-1] + FINER + 1):
+        centers = _children(centers, depth)
+        gaps = landscape.optimum.value - landscape.average(centers)
+        scale = 2.0 ** -max(depth - FINER, depths[0])
+        if depth - FINER in depths:
+            counts.append(int(np.count_nonzero(gaps <= scale)))
+        centers = centers[gaps <= scale + slope * 2.0 ** -(depth + 1)]  # no other holds such arms
+    return _fitted(depths, counts)
+
+
+def adversarial_zooming_dimension(
+    scenario: Scenario, *, depths: Sequence[int] | None = None, seed: int = 0, slack: float = 1.0
+) -> Covering:
+    """The adversarial zooming dimension under the scenario's delays, over ε = 2^−depth.
+
+    An arm is ε-optimal if its gap Δ_t, over the feedback that has arrived, is at most slack · ε
+    at some t ≥ 1/(9ε²). The paper's slack is O(ln T), which admits every arm at any scale within
+    reach. Left out, the depths are the four deepest that the horizon and the dimension allow.
+    """
+    landscape = landscape_of(checked_scenario(scenario), seed)
+    slack, dim = checks.number(slack, "slack", above=0), landscape.dim
+    deepest = int(math.log2(3 * math.sqrt(scenario.horizon)))
+    last = max(min(deepest, 18 // dim - FINER), 1)
+    depths = _checked_depths(range(max(last - 3, 0), last + 1) if depths is None else depths)
+    if depths[-1] > deepest:
+        raise InputError(
+            f"depth {depths[-1]} needs a horizon of {4 ** depths[-1] // 9 + 1:,} or more"
+        )
+    centers = np.full((1, dim), 0.5)
+    for depth in range(1, depths[-1] + FINER + 1):
+        centers = _children(centers, depth)
+
+    firsts = np.ceil(4.0 ** np.array(depths) / 9)
+    times = np.unique(
+        np.concatenate([firsts, np.geomspace(firsts[0], scenario.horizon, 64).round()])
+    )
+    arrivals = arrival_rounds(scenario.delay.sample(scenario.horizon, seed=seed))
+    stretches = np.searchsorted(times, arrivals)
+    totals, least = np.zeros(len(centers)), np.full((len(depths), len(centers)), np.inf)
+    for index, t in enumerate(times):
+        totals += _summed(landscape, np.flatnonzero(stretches == index) + 1, centers)
+        least[firsts <= t] = np.minimum(least[firsts <= t], (totals.max() - totals) / t)
+    # The cells of each depth lie in a row, so the finest ones group by reshaping.
+    counts = [
+        int(
+            (gaps <= slack * 2.0**-depth)
+            .reshape(2 ** (dim * (depth + FINER)), -1)
+            .any(axis=1)
+            .sum()
+        )
+        for depth, gaps in zip(depths, least, strict=True)
+    ]
+    return _fitted(depths, counts)
+
+
+def _summed(landscape: Landscape, rounds: Ints, points: Floats) -> Floats:
+    """Σ μ_s over these rounds, from a few of them spread evenly."""
+    count = min(len(rounds), 1 if landscape.stationary else 16)
+    total = np.zeros(len(points))
+    for index in range(count):
+        t = rounds[int((index + 0.5) * len(rounds) / count)]
+        total += landscape.means(np.full(len(points), t), points) * len(rounds) / count
+    return total
