@@ -7,7 +7,7 @@ from asynclip.core.version import __version__
 
 # Names load on first use, so that the command line starts quickly.
 if TYPE_CHECKING:
-    from asynclip import agents, delays, noise, rewards
+    from asynclip import agents, delays, noise, plots, rewards, theory
     from asynclip.agents.base import Agent
     from asynclip.core.errors import (
         AsynclipError,
@@ -29,6 +29,11 @@ if TYPE_CHECKING:
     from asynclip.engines.scenario import Scenario
     from asynclip.engines.simulate import simulate
     from asynclip.engines.simulation import attach
+    from asynclip.report.page import write_report
+    from asynclip.studies.compare import Comparison, compare
+    from asynclip.studies.files import load_study
+    from asynclip.studies.results import Results
+    from asynclip.studies.study import Study
 
 _HOMES = {
     "agents.base": "Agent",

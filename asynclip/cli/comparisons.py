@@ -1,0 +1,74 @@
+"""The command `compare`."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from asynclip import plots
+from asynclip.cli.terminal import harmless, progress_bar, show
+from asynclip.core import checks
+from asynclip.core.atomic import make_folder, replacing
+from asynclip.core.errors import InputError, located
+from asynclip.plots.style import plain
+from asynclip.report.findings import Grid, number, span
+from asynclip.report.page import rendered, write_csv
+from asynclip.studies import compare as comparing
+from asynclip.studies.adversary import Adversary
+from asynclip.studies.cases import place_of
+from asynclip.studies.files import load_study
+
+
+def compare(file: Path, orders: str | None, total_delay: float | None, out: Path) -> None:
+    study = load_study(file)
+    total = None if total_delay is None else checks.whole(total_delay, "--total-delay")
+    if study.sweep or any(isinstance(delay, Adversary) for delay in study.delays.values()):
+        raise InputError(f"{file}: compare takes no sweep and no adversary; `asynclip run` does")
+    work: list[tuple[dict[str, str], Any, Any]] = []
+    for agent in study.agents:
+        if orders is None:
+            work.append(({"agent": agent}, study.scenario, study.delays))
+            continue
+        names = [order.strip() for order in orders.split(",")]
+        for name, delay in study.delays.items():
+            work.append(
+                ({"agent": agent, "delay": name}, study.scenario.replace(delay=delay), names)
+            )
+
+    found = []
+    with progress_bar() as progress:
+        for labels, scenario, variants in work:
+            agent_of = study.agents[labels["agent"]]
+            with located(f"{file}: {place_of(labels)}"):
+                found.append(
+                    comparing.compare(
+                        scenario, agent_of, variants, seeds=study.seeds, total_delay=total
+                    )
+                )
+            each = len(variants) * len(study.seeds)
+            progress(len(found) * each, len(work) * each)
+
+    heights = [1.0 + 0.4 * len(variants) for _, _, variants in work]
+    figure = Figure(figsize=(7, sum(heights)), layout="constrained")
+    for ax, (labels, _, _), comparison in zip(
+        figure.subplots(len(work), squeeze=False).flat, work, found, strict=True
+    ):
+        print(harmless(place_of(labels)))
+        show(_grid(comparison))
+        plots.differences(comparison, ax).set_title(plain(place_of(labels)), fontsize="medium")
+    runs = [c.runs.assign(**labels) for (labels, _, _), c in zip(work, found, strict=True)]
+    write_csv(pd.concat(runs), make_folder(out) / "comparison.csv")
+    with replacing(out / "comparison.png") as picture:
+        picture.write(rendered(figure, "png"))
+    print(f"Wrote {out / 'comparison.png'} and {out / 'comparison.csv'}")
+
+
+def _grid(comparison: comparing.Comparison) -> Grid:
+    rows = []
+    for index, row in enumerate(comparison.table.itertuples()):
+        parted = f"round {row.first_divergence:,}" if row.diverged else "never"
+        against = [number(row.difference), span(row.low, row.high), parted] if index else [""] * 3
+        rows.append([row.Index, f"{row.total_delay:,.0f}", number(row.regret), *against])
+    header = ["variant", "total delay", "regret", "difference", "95% interval", "first diverges"]
+    return Grid(header, rows, 1)

@@ -1,0 +1,50 @@
+"""The command `list`."""
+
+import inspect
+import json
+import textwrap
+from typing import Any
+
+import attrs
+
+from asynclip.core.space import Box
+from asynclip.engines.catalog import FAMILIES, to_table
+from asynclip.studies.files import ADVERSARIES
+
+_TABLES: dict[str, dict[str, Any]] = {
+    "[agents.NAME]": FAMILIES["agents"],
+    "[reward]": FAMILIES["rewards"],
+    "[noise]": FAMILIES["noise"],
+    "[delays.NAME]": FAMILIES["delays"] | ADVERSARIES,
+    "[space]": {"(no kind)": Box},
+}
+
+
+def parameters(cls: type) -> str:
+    described = []
+    for field in attrs.fields(cls):
+        if not field.init:
+            continue
+        if field.default is attrs.NOTHING:
+            described.append(field.name)
+        elif field.default is None or field.default == {}:
+            described.append(f"[{field.name}]")
+        else:
+            default = json.dumps(to_table(field.default), separators=(",", ":"))
+            described.append(f"{field.name}={default}")
+    return ", ".join(described) or "no parameters"
+
+
+def summary(cls: type) -> str:
+    return (inspect.getdoc(cls) or "").partition("\n")[0].replace("`", "")
+
+
+def text() -> str:
+    lines = ["A bare parameter is required, and one in [brackets] may be left out."]
+    for table, kinds in _TABLES.items():
+        lines += ["", table]
+        for kind, cls in sorted(kinds.items()):
+            for first, words in ((kind, summary(cls)), ("", parameters(cls))):
+                start = f"  {first:<21}"
+                lines += textwrap.wrap(words, 100, initial_indent=start, subsequent_indent=" " * 23)
+    return "\n".join(lines)

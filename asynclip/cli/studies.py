@@ -1,0 +1,46 @@
+"""The commands `run` and `report`."""
+
+from pathlib import Path
+
+from asynclip.cli.terminal import complain, harmless, progress_bar, show
+from asynclip.core import checks
+from asynclip.core.errors import located
+from asynclip.report import FORMATS
+from asynclip.studies.files import load_study
+from asynclip.studies.results import Results
+
+
+def run(file: Path, out: Path, jobs: int, scheduler: str | None, figures: str | None) -> int:
+    """Returns the exit status: 2 if runs failed on their input alone, 1 if any failed otherwise."""
+    if figures is not None:
+        checks.choice(figures, "figure format", among=FORMATS)
+    study = load_study(file)
+    try:
+        with progress_bar() as progress, located(file):
+            number = study._run(out, jobs, scheduler, progress)[1]
+    except KeyboardInterrupt:
+        complain(f"Stopped. The finished runs are in {out}, and the same command continues.")
+        return 130
+    return report(out, number, figures)
+
+
+def report(folder: Path, study: int | None, figures: str | None) -> int:
+    from asynclip.report.findings import Findings
+    from asynclip.report.page import write
+
+    results = Results(folder, study=study)
+    findings = Findings(results)
+    page = write(results, findings, figures)
+    if findings.finished:
+        show(findings.regrets())
+    for sentence in findings.verdicts() + findings.notes():
+        print(harmless(sentence), end="\n\n")
+    print(f"Wrote {page} and {folder / 'summary.csv'}")
+    if not findings.failures:
+        return 0
+    first = max(findings.failures, key=lambda failure: failure.traceback is not None)
+    complain(
+        f"{first.traceback or ''}error: {len(findings.failures):,} of {findings.planned:,} runs "
+        f"failed. {first.place}: {first.error}"
+    )
+    return 1 if first.traceback else 2

@@ -1,0 +1,142 @@
+"""Plots of runs: one, several seeds, or a dict of those by label."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from asynclip.core.errors import InputError, shown
+from asynclip.core.records import Cells
+from asynclip.core.space import Box, Floats
+from asynclip.engines.recorder import checkpoints
+from asynclip.engines.run import Run, survey_of
+from asynclip.plots.style import axes, legend, plain, rounds_axis
+from asynclip.studies.stats import interval
+
+Runs = Run | Iterable[Run]
+MOST_DOTS = 4_000
+
+
+def _listed(runs: Runs) -> list[Run]:
+    listed = list(runs) if isinstance(runs, Iterable) else [runs]
+    if not listed or not all(isinstance(run, Run) and run.horizon for run in listed):
+        raise InputError(f"need one run or more, with rounds played, got {shown(listed)}")
+    if len(horizons := {run.horizon for run in listed}) > 1:
+        raise InputError(f"runs drawn as one line need one horizon, got {sorted(horizons)}")
+    return listed
+
+
+def _labelled(runs: Runs | Mapping[str, Runs]) -> dict[str | None, list[Run]]:
+    if isinstance(runs, Mapping):
+        return {plain(label): _listed(group) for label, group in runs.items()}
+    return {None: _listed(runs)}
+
+
+def _bands(ax: Axes, groups: dict[str | None, list[Run]], series: str) -> None:
+    for label, runs in groups.items():
+        if getattr(runs[0], series) is None:
+            raise InputError("this run has no regret, because its mean rewards are not known")
+        rounds = checkpoints(runs[0].horizon)
+        mean, low, high = interval([np.interp(rounds, r.rounds, getattr(r, series)) for r in runs])
+        (line,) = ax.plot(rounds, mean, label=label, linewidth=1.5)
+        ax.fill_between(rounds, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+    rounds_axis(ax, max(runs[0].horizon for runs in groups.values()))
+
+
+def regret(
+    runs: Runs | Mapping[str, Runs], ax: Axes | None = None, *, baseline: bool = True
+) -> Axes:
+    """Mean regret over time with its 95% band, and that of random play."""
+    ax, groups = axes(ax), _labelled(runs)
+    _bands(ax, groups, "regret_curve")
+    if baseline:
+        first = next(iter(groups.values()))[:20]
+        rounds = np.linspace(0, first[0].horizon, 65)
+        curves = [s.random_regret(rounds, first[0].horizon) for s in map(survey_of, first) if s]
+        ax.plot(rounds, np.mean(curves, axis=0), "k--", linewidth=1, label="random play")
+    ax.set_ylabel("regret")
+    legend(ax)
+    return ax
+
+
+def outstanding(runs: Runs | Mapping[str, Runs], ax: Axes | None = None) -> Axes:
+    """The feedback not yet delivered, lost feedback included, at a few hundred rounds."""
+    ax = axes(ax)
+    _bands(ax, _labelled(runs), "outstanding")
+    ax.set_ylabel("outstanding feedback")
+    legend(ax)
+    return ax
+
+
+def _arm_axis(ax: Axes, which: str, space: Box, axis: int) -> None:
+    ax.set(**{f"{which}scale": "log" if space.is_log[axis] else "linear"})
+    limits = space.lower[axis], space.upper[axis]
+    ax.set(**{f"{which}lim": limits, f"{which}label": plain(space.labels[axis])})
+
+
+def pulls(runs: Runs, ax: Axes | None = None, *, axis: int = 0) -> Axes:
+    """Where the agent pulled over time, along one axis, and the best fixed arm."""
+    ax, listed = axes(ax), _listed(runs)
+    first = listed[0]
+    if not 0 <= axis < first.space.dim:
+        raise InputError(f"there is no axis {axis} in {first.space!r}")
+    dots = np.concatenate([np.column_stack([r.rounds, r.arms[:, axis]]) for r in listed[:20]])
+    if len(dots) > MOST_DOTS:
+        dots = np.random.default_rng(0).choice(dots, MOST_DOTS, replace=False)
+    ax.plot(*dots.T, ".", markersize=3, markeredgewidth=0, alpha=0.4, rasterized=True)
+    if first.best_arm is not None:
+        ax.axhline(first.best_arm[axis], color="C3", linestyle="--", linewidth=1)
+    rounds_axis(ax, first.horizon)
+    _arm_axis(ax, "y", first.space, axis)
+    return ax
+
+
+def partition(run: Run, ax: Axes | None = None) -> Axes:
+    """The agent's final cells over the mean reward, averaged over time. For 1-D and 2-D."""
+    (run,) = _listed(run)
+    if run.space.dim > 2:
+        raise InputError(f"a partition can be drawn in 1 or 2 dimensions, not in {run.space.dim}")
+    ax, survey = axes(ax), survey_of(run)
+    picture = None if survey is None else survey.picture
+    draw = _partition_on_line if run.space.dim == 1 else _partition_on_plane
+    draw(ax, run, run.cells, picture)
+    _arm_axis(ax, "x", run.space, 0)
+    return ax
+
+
+def _grid(space: Box, count: int) -> Floats:
+    return space.from_unit(np.linspace(np.zeros(space.dim), 1, count)).T
+
+
+def _rectangles(left: Any, bottom: Any, right: Any, top: Any) -> Any:
+    corners = np.broadcast_arrays(left, bottom, right, bottom, right, top, left, top)
+    return np.stack(corners, axis=-1).reshape(-1, 4, 2)
+
+
+def _partition_on_line(ax: Axes, run: Run, cells: Cells | None, picture: Floats | None) -> None:
+    """A cell is a bar; where it has a probability, the bar's height is the density."""
+    if cells is not None:
+        heights: Any = 1.0
+        if cells.probability is not None:
+            widths = run.space.to_unit(cells.upper) - run.space.to_unit(cells.lower)
+            density = cells.probability / widths[:, 0]
+            heights = np.maximum(density / density.max(), 0.04)
+        bars = _rectangles(cells.lower[:, 0], 0.0, cells.upper[:, 0], heights)
+        style: dict[str, Any] = {"facecolor": ("C0", 0.15), "edgecolor": "C0", "linewidth": 0.6}
+        ax.add_collection(PolyCollection(bars, transform=ax.get_xaxis_transform(), **style), False)
+    if picture is not None:
+        ax.plot(_grid(run.space, len(picture))[0], picture, color="black", linewidth=1.2)
+        ax.set_ylabel("mean reward")
+
+
+def _partition_on_plane(ax: Axes, run: Run, cells: Cells | None, picture: Floats | None) -> None:
+    if picture is not None:
+        ax.contourf(*_grid(run.space, len(picture)), picture.T, levels=14, cmap="viridis")
+    if cells is not None:
+        boxes = _rectangles(*cells.lower.T, *cells.upper.T)
+        ax.add_collection(PolyCollection(boxes, facecolor="none", edgecolor="white", linewidth=0.5))
+    if run.best_arm is not None:
+        ax.plot(*run.best_arm, "+", color="C3")
+    _arm_axis(ax, "y", run.space, 1)

@@ -1,0 +1,97 @@
+"""Plots of many runs' results."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from asynclip.core.errors import unknown
+from asynclip.plots.style import GREY, axes, legend, plain
+from asynclip.studies.compare import Comparison
+from asynclip.studies.stats import interval
+
+
+def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Each variant's regret less the first's: a dot a seed, and the mean with its 95% interval."""
+    ax, table = axes(ax), comparison.table
+    for row, (variant, runs) in enumerate(comparison.runs.groupby("variant", sort=False)):
+        if row:
+            found = table.loc[variant]
+            ax.plot(runs["difference"], np.full(len(runs), row), ".", color=GREY, alpha=0.35)
+            ax.plot([found["low"], found["high"]], [row, row], color="C0", linewidth=3)
+            ax.plot(found["difference"], row, "o", color="C0")
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.set_yticks(range(1, len(table)), [plain(variant) for variant in table.index[1:]])
+    ax.set(ylim=(len(table) - 0.5, 0.5), xlabel=f"regret, less that of {plain(table.index[0])}")
+    return ax
+
+
+def sweep(
+    frame: Any, x: str, ax: Axes | None = None, *, y: str = "regret", by: Sequence[str] = ("agent",)
+) -> Axes:
+    """The mean of y, with 95% intervals, against the column x of a study's DataFrame.
+
+    Each combination of the columns in `by` is a line; one that x does not apply to is level.
+    An axis is logarithmic where its values are positive and span a factor of 30 or more.
+    """
+    by = [by] if isinstance(by, str) else list(by)
+    for column in {x, y, *by} - set(frame.columns):
+        raise unknown("column", column, frame.columns)
+    ax, frame = axes(ax), frame[frame[y].notna()]
+    numeric, heights = frame[x].dtype.kind in "iuf", []
+    for index, (names, runs) in enumerate(frame.groupby(by, sort=False, dropna=False)):
+        label = plain(", ".join(_name(c, n) for c, n in zip(by, names, strict=True) if n == n))
+        style: dict[str, Any] = {"label": label, "color": f"C{index}", "linewidth": 1.5}
+        if runs[x].isna().all():
+            heights += [runs[y].mean()]
+            ax.axhline(heights[-1], linestyle=":", **style)
+            continue
+        groups = list(runs.groupby(x, sort=numeric))
+        places = [value if numeric else plain(value) for value, _ in groups]
+        mean, low, _ = np.array([interval(group[y]) for _, group in groups]).T
+        ax.errorbar(places, mean, np.nan_to_num(mean - low), marker="o", markersize=4, **style)
+        heights += list(mean)
+    ax.set(xlabel=plain(x), ylabel=plain(y))
+    if numeric and _spans_decades(frame[x].dropna()):
+        ax.set_xscale("log")
+    if _spans_decades(heights):
+        ax.set_yscale("log")
+    if not numeric and frame[x].astype(str).str.len().max() > 12:
+        ax.tick_params(axis="x", labelrotation=20, labelsize="small")
+    legend(ax)
+    return ax
+
+
+def _name(column: str, value: Any) -> str:
+    if column in ("agent", "delay"):
+        return str(value)
+    return (
+        f"{column.split('.')[-1]} {value:g}"
+        if isinstance(value, float)
+        else f"{column.split('.')[-1]} {value}"
+    )
+
+
+def _spans_decades(values: Any) -> bool:
+    return bool(len(values) and min(values) > 0 and max(values) >= 30 * min(values))
+
+
+def bound(
+    x: ArrayLike, shape: ArrayLike, ax: Axes | None = None, *, through: float, label: str
+) -> Axes:
+    """A bound from `theory`, scaled to end at the height `through`, and marked as only a shape."""
+    ax, heights = axes(ax), np.asarray(shape, dtype=float)
+    drawn = sum(line.get_gid() == "bound" for line in ax.lines)
+    ax.plot(
+        x,
+        heights * through / heights[-1],
+        linestyle=("--", ":", "-.")[drawn % 3],
+        color=GREY,
+        linewidth=1,
+        gid="bound",
+        label=f"{plain(label)} (up to a constant)",
+    )
+    legend(ax)
+    return ax

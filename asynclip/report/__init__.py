@@ -1,0 +1,3 @@
+"""The files that a study leaves in its folder."""
+
+FORMATS = ("pdf", "svg", "png")

@@ -1,0 +1,159 @@
+"""The figures of the report."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.colors import TABLEAU_COLORS
+from matplotlib.figure import Figure
+
+from asynclip import plots
+from asynclip.engines.run import Run
+from asynclip.plots.style import plain
+from asynclip.studies.cases import place_of
+from asynclip.studies.results import Results
+
+MOST_SEEDS, MOST_AGENTS, MOST_DELAYS, MOST_SETTINGS, MOST_LINES = 100, 10, 6, 2, 10
+WIDTH = 10.0
+COLORS = list(TABLEAU_COLORS)
+
+
+class Drawing(NamedTuple):
+    name: str
+    heading: str
+    caption: str
+    figure: Figure
+
+
+def _panels(count: int, columns: int, height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    width = WIDTH if columns > 1 else 0.65 * WIDTH
+    figure = Figure(figsize=(width, rows * height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def _title(ax: Axes, *parts: str) -> None:
+    short = (part if len(part) <= 30 else f"{part[:29]}…" for part in parts)
+    ax.set_title(" · ".join(map(plain, short)), fontsize="medium")
+
+
+def _one_legend(figure: Figure, axes: Sequence[Axes]) -> None:
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        if (own := ax.get_legend()) is not None:
+            own.remove()
+    columns = max(1, int(figure.get_figwidth() * 9) // (max(map(len, entries), default=1) + 8))
+    figure.legend(
+        list(entries.values()),
+        list(entries),
+        loc="outside upper center",
+        ncols=columns,
+        frameon=False,
+    )
+
+
+def sweep_drawings(results: Results, frame: Any) -> Iterator[Drawing]:
+    sweep, frame = results._manifest["sweep"], frame[frame["error"].isna()]
+    for number, path in enumerate(sweep, 1):
+        if frame[path].isna().all():
+            continue
+        others = [other for other in sweep if other != path]
+        panel, line = ("agent", "delay") if path.startswith("delays.") else ("delay", "agent")
+        shown, caption = frame, "Means over the seeds, with 95% intervals."
+        if frame.groupby([line, *others], dropna=False).ngroups > MOST_LINES and others:
+            held = {other: sweep[other][-1] for other in others}
+            for other, value in held.items():
+                shown = shown[shown[other].isna() | (shown[other] == value)]
+            others, caption = [], f"{caption} The rest is held at {place_of(held)}."
+        groups = list(shown.groupby(panel, sort=False))[:MOST_DELAYS]
+        if not groups:
+            continue
+        figure, axes = _panels(len(groups), 2 if len(groups) == 4 else 3, 3.8)
+        for ax, (name, runs) in zip(axes, groups, strict=True):
+            _title(plots.sweep(runs, path, ax, by=[line, *others]), name)
+        yield Drawing(f"sweep-{number}", f"Regret against {path}", caption, figure)
+
+
+def run_drawings(results: Results) -> Iterator[Drawing]:
+    """Over time and space. Of a sweep, they show the first values and the last."""
+    manifest = results._manifest
+    ends = [{path: values[at] for path, values in manifest["sweep"].items()} for at in (0, -1)]
+    settings = ends[: 1 if ends[0] == ends[1] else MOST_SETTINGS]
+    agents, delays = list(manifest["agents"])[:MOST_AGENTS], list(manifest["delays"])[:MOST_DELAYS]
+    cut = len(agents) < len(manifest["agents"]) or len(delays) < len(manifest["delays"])
+    for number, setting in enumerate(settings, 1):
+        runs: dict[tuple[str, str], list[Run]] = {}
+        for case in manifest["cases"]:
+            labels = case["labels"]
+            chosen = all(labels.get(path, value) == value for path, value in setting.items())
+            if chosen and labels["agent"] in agents and labels["delay"] in delays:
+                found = list(itertools.islice(results._runs([case]), MOST_SEEDS))
+                runs |= {(labels["agent"], labels["delay"]): found} if found else {}
+        for name, heading, caption, figure in _drawings(runs, agents, delays) if runs else ():
+            if cut:
+                caption += (
+                    f" Only the first {len(agents)} agents and {len(delays)} delays are drawn."
+                )
+            if setting:
+                name, heading = f"{name}-{number}", f"{heading}, at {place_of(setting)}"
+            yield Drawing(name, heading, caption, figure)
+
+
+def _drawings(
+    runs: dict[tuple[str, str], list[Run]], agents: list[str], delays: list[str]
+) -> Iterator[Drawing]:
+    delays = [delay for delay in delays if any((agent, delay) in runs for agent in agents)]
+    agents = [agent for agent in agents if any((agent, delay) in runs for delay in delays)]
+    seeds = f"{max(map(len, runs.values()))} seeds"
+    columns = 2 if len(delays) == 4 else 3
+
+    figure, axes = _panels(len(delays), columns, 3.4, sharey=True)
+    for ax, delay in zip(axes, delays, strict=True):
+        here = {agent: runs[agent, delay] for agent in agents if (agent, delay) in runs}
+        ax.set_prop_cycle(color=[COLORS[agents.index(agent)] for agent in here])
+        _title(plots.regret(here, ax), delay)
+    _one_legend(figure, axes)
+    yield Drawing("regret", "Regret over time", f"Means of {seeds}, with 95% bands.", figure)
+
+    figure, axes = _panels(len(delays), columns, 2.5, sharey=True)
+    for ax, delay in zip(axes, delays, strict=True):
+        here = {agent: runs[agent, delay] for agent in agents if (agent, delay) in runs}
+        ax.set_prop_cycle(color=[COLORS[agents.index(agent)] for agent in here])
+        if len({tuple(group[0].outstanding) for group in here.values()}) == 1:
+            ax.set_prop_cycle(color=["0.25"])
+            _title(plots.outstanding(next(iter(here.values())), ax), delay)
+        else:  # the delays depend on the agent
+            _title(plots.outstanding(here, ax), delay)
+    caption = f"Lost feedback stays outstanding. Means of {seeds}, at a few hundred rounds."
+    yield Drawing("outstanding", "Outstanding feedback", caption, figure)
+
+    def each_case(height: float) -> tuple[Figure, list[tuple[Axes, list[Run]]]]:
+        figure, axes = _panels(len(runs), len(delays) if 1 < len(delays) < 5 else 3, height)
+        for ax, names in zip(axes, runs, strict=True):
+            _title(ax, *names)
+        return figure, list(zip(axes, runs.values(), strict=True))
+
+    dim = next(iter(runs.values()))[0].space.dim
+    for axis in range(min(dim, 3)):
+        figure, panels = each_case(2.3)
+        for ax, group in panels:
+            plots.pulls(group, ax, axis=axis)
+        caption = "A sample of the pulls. The dashed line is the best fixed arm."
+        heading = "Where the agents pulled" + f", along axis {axis}" * (dim > 1)
+        yield Drawing("pulls" + f"-axis-{axis}" * (dim > 1), heading, caption, figure)
+
+    if dim <= 2:
+        figure, panels = each_case(2.3 if dim == 1 else 3.2)
+        for ax, group in panels:
+            plots.partition(group[0], ax)
+        caption = "The first seed's active cells, over the mean reward averaged over time."
+        caption += " Pruned cells are blank; an EXP3 cell's height is its density." * (dim == 1)
+        yield Drawing("partition", "Final partition", caption, figure)
