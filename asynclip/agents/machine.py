@@ -150,4 +150,6 @@ def _refill(name: str, part: Any, arrays: Arrays) -> Any:
     saved = arrays[name]
     if saved.dtype.names != part.dtype.names or saved.ndim != part.ndim or len(saved) < len(part):
         raise ValueError(f"{name} has another layout")
-    return np.array(saved, dtype=part.dtype, order="C")
+    restored = np.zeros(saved.shape, part.dtype)
+    restored[...] = saved
+    return restored

@@ -71,6 +71,7 @@ def act(state: ZoomingState, t: int, point: Floats) -> int:
         credit(state, chosen, arm.queued, arm.queued_total)
         arm.queued, arm.queued_total = 0, 0.0
     arm.seen_at_pull = arm.seen
+    state.vars[0].shrunk |= t == 1
     put_center(state.tree, arm.node, point)
     return chosen
 
@@ -154,6 +155,7 @@ class _ZoomingAgent(KernelAgent):
             variables, trees.plant(setting.dim), single(CELL, needed=1.0), single(ARM, needed=1.0)
         )
         credit(state, 0, 0, 0.0)
+        variables["shrunk"] = False  # round 1 pulls the center, however small its ball
         return state
 
     @staticmethod

@@ -26,6 +26,7 @@ _lock = threading.Lock()
 
 def record(**fields: type) -> np.dtype[Any]:
     """The dtype of a row whose fields kernels read and write as attributes."""
+    assert not any(hasattr(np.record, name) for name in fields), "it would be hidden uncompiled"
     kinds: dict[type, str] = {int: "<i8", float: "<f8", bool: "?"}
     layout = np.dtype([(name, kinds[kind]) for name, kind in fields.items()], align=True)
     return np.dtype((np.record, layout))

@@ -33,7 +33,7 @@ DONE, PAUSED, AGENT_FULL, WHEEL_FULL, BAD_MEAN = range(5)
 SECONDS_A_CALL = 0.1  # Python sees Ctrl-C only between calls
 
 CLOCK = record(
-    round=int,
+    t=int,
     before=int,  # the rounds before this block
     delivered=int,
     horizon=int,
@@ -56,15 +56,15 @@ def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -
     """Take up to so many steps, each one pull or one delivery. It resumes where it stopped."""
     clock = world.clock[0]
     for _ in range(steps):
-        t = clock.round
+        t = clock.t
         if not settle(state, t):
             return AGENT_FULL
         if wheel.vars[0].due > 0:
             index = take(wheel)
             entry = wheel.entries[index]
-            observe(state, t, entry.round, entry.ticket, wheel.points[index], entry.reward)
+            observe(state, t, entry.pulled_at, entry.ticket, wheel.points[index], entry.reward)
             if len(world.arrival_order):
-                world.arrival_order[clock.delivered] = entry.round
+                world.arrival_order[clock.delivered] = entry.pulled_at
             clock.delivered += 1
             continue
         row = t - clock.before
@@ -72,7 +72,7 @@ def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -
             return DONE
         if is_full(wheel.places):
             return WHEEL_FULL
-        t = clock.round = t + 1
+        t = clock.t = t + 1
         point = block.points[row]
         ticket = act(state, t, point)
         mean = block.means[row] = mean_at(world.program, t, point)
@@ -127,7 +127,7 @@ def run_compiled(
         clock["before"] = before
         ranks = priorities.take(count if ranked else 0)
         if loop.play(World(clock, program, noise.take(count), ranks, arrival_order), block) != DONE:
-            t, row = int(clock["round"][0]), clock["round"][0] - before - 1
+            t, row = int(clock["t"][0]), clock["t"][0] - before - 1
             raise bad_mean(t, block.means[row], recorder.space.from_unit(block.points[row]))
         recorder.add(block)
         progress(recorder.played)

@@ -17,7 +17,7 @@ from asynclip.core.space import Floats
 NONE = -1
 
 VARS = record(due=int)
-ENTRY = record(round=int, due=int, ticket=int, reward=float, priority=float, next=int)
+ENTRY = record(pulled_at=int, due=int, ticket=int, reward=float, priority=float, next=int)
 
 
 class Wheel(NamedTuple):
@@ -45,7 +45,7 @@ def doubled(full: Wheel) -> Wheel:
     )
     entries, buckets = enlarged(full.entries, 2 * held), np.full(2 * held, NONE, np.int64)
     homes = full.entries["due"] % (2 * held)
-    order = np.lexsort((full.entries["round"], homes))
+    order = np.lexsort((full.entries["pulled_at"], homes))
     same_home = homes[order[1:]] == homes[order[:-1]]
     entries["next"][order] = np.append(NONE, np.where(same_home, order[:-1], NONE))
     newest = order[np.append(~same_home, True)]
@@ -60,7 +60,7 @@ def put(
 ) -> None:
     index = claim(wheel.places)
     entry = wheel.entries[index]
-    entry.round, entry.due, entry.ticket = t, due, ticket
+    entry.pulled_at, entry.due, entry.ticket = t, due, ticket
     entry.reward, entry.priority = reward, priority
     for axis in range(len(point)):
         wheel.points[index, axis] = point[axis]
@@ -105,7 +105,7 @@ def take(wheel: Wheel) -> int:
 @kernel
 def _sooner(entries: Records, one: int, other: int) -> bool:
     a, b = entries[one], entries[other]
-    return a.priority < b.priority or (a.priority == b.priority and a.round < b.round)
+    return a.priority < b.priority or (a.priority == b.priority and a.pulled_at < b.pulled_at)
 
 
 @kernel

@@ -17,7 +17,8 @@ ISSUED, OTHER = 0, 1
 _EPOCH_YEARS = 6.3e8, 4.1e9  # 1990 to 2100, in seconds
 _SPREADSHEET_DAYS = 32_874, 55_153  # 1990 to 2050, as a spreadsheet numbers days
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
-_SPAN = re.compile(r"-?(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?|P[\dTDHMS.]+|(-?[\d.]+ ?[a-zµ]+ ?)+")
+_CLOCK_SPAN = re.compile(r"-?(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?|P[\dTDHMS.]+")
+_AMOUNT = re.compile(r"(\d+(?:\.\d+)?) ?([a-zµ]+),? ?", re.ASCII)
 _UNIT_IN_NAME = re.compile(r"[\W_]([a-zµ]+)[)\]]?$|[a-z](Ms|Millis|Seconds|Minutes|Hours|Days)$")
 
 
@@ -118,12 +119,17 @@ def _unit_in_name(name: str) -> str | None:
 
 
 def _read_spans(values: Any) -> Floats:
-    """Durations that carry their unit, such as 0:13:05, 5 min or PT5M."""
-    if values.dtype.kind == "O":
-        spans = [
-            cell if cell and len(cell) < 60 and _SPAN.fullmatch(cell) else None for cell in values
-        ]
-        values = pd.to_timedelta(pd.Series(spans, dtype=object), errors="coerce")
-    if values.dtype.kind != "m":
-        return np.full(len(values), np.nan)
-    return values.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
+    """Durations that carry their unit, such as 0:13:05, 1h 5min or PT5M."""
+    if values.dtype.kind == "m":
+        return values.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
+    cells = [cell if isinstance(cell, str) and len(cell) < 40 else "" for cell in values]
+    clocks = pd.Series([c if _CLOCK_SPAN.fullmatch(c) else None for c in cells], dtype=object)
+    seconds = _read_spans(pd.to_timedelta(clocks, errors="coerce"))
+    return np.array([_amounts(c) if s != s else s for c, s in zip(cells, seconds, strict=True)])
+
+
+def _amounts(cell: str) -> float:
+    if not cell or _AMOUNT.sub("", cell):
+        return np.nan
+    units = UNITS | {"m": UNITS["min"]}
+    return sum(float(amount) * units.get(unit, np.nan) for amount, unit in _AMOUNT.findall(cell))

@@ -16,10 +16,10 @@ UNITS = {
         ("ns nanoseconds", 1e-9),
         ("us µs microseconds", 1e-6),
         ("ms millis milliseconds", 1e-3),
-        ("s sec secs seconds", 1.0),
-        ("min mins minutes", 60.0),
-        ("h hrs hours", 3600.0),
-        ("d days", 86400.0),
+        ("s sec secs second seconds", 1.0),
+        ("min mins minute minutes", 60.0),
+        ("h hr hrs hour hours", 3600.0),
+        ("d day days", 86400.0),
     )
     for name in names.split()
 }

@@ -184,6 +184,11 @@ def _find_start(head: list[str], names: list[str]) -> tuple[str, int, bool]:
     if names or not numeric:
         return mark, full[0], True
     above = [index for index in full if index < numeric[0]]
+    if width == 1 and above[-2:] == [numeric[0] - 2, numeric[0] - 1]:
+        raise InputError(
+            f"line {numeric[0]}: {shown(rows[above[-1]][0])} may be the header or a faulty value. "
+            "Name the column."
+        )
     if above and any(map(_NUMBER.fullmatch, rows[above[-1]])):
         above = above[:1]  # a faulty first row of data must not pass for the header
     return (mark, above[-1], True) if above else (mark, numeric[0], False)

@@ -74,10 +74,10 @@ def rendered(figure: Figure, kind: str) -> bytes:
 def _pictures(results: Results, frame: Any, kind: str | None) -> Iterator[dict[str, Any]]:
     for drawings in (sweep_drawings(results, frame), run_drawings(results)):
         for name, heading, caption, figure in drawings:
+            png = base64.b64encode(rendered(figure, "png")).decode()
             if kind is not None:
                 with replacing(make_folder(results.folder / "figures") / f"{name}.{kind}") as file:
                     file.write(rendered(figure, kind))
-            png = base64.b64encode(rendered(figure, "png")).decode()
             yield {
                 "heading": heading,
                 "caption": caption,

@@ -66,7 +66,7 @@ class Shape(Piece):
 def assemble(shapes: Sequence[Shape], untils: Sequence[int]) -> Program:
     pieces = np.zeros(len(shapes), PIECE)
     pieces["until"] = untils
-    pieces["shape"] = [shape.shape for shape in shapes]
+    pieces["kind"] = [shape.shape for shape in shapes]
     pieces["offset"][1:] = np.cumsum([len(shape.numbers) for shape in shapes[:-1]])
     return Program(pieces, np.concatenate([shape.numbers for shape in shapes]))
 

@@ -15,7 +15,7 @@ from asynclip.core.space import Floats
 BUMPS, QUADRATIC, SINE, GARLAND, DRIFT, GRID = range(6)
 
 # A piece rules until round `until`. After the last piece they repeat.
-PIECE = record(until=int, shape=int, offset=int)
+PIECE = record(until=int, kind=int, offset=int)
 
 
 class Program(NamedTuple):
@@ -85,7 +85,7 @@ def mean_at(program: Program, t: int, point: Floats) -> float:
         position = (t - 1) % pieces[len(pieces) - 1].until
         while position >= pieces[index].until:
             index += 1
-    shape, at = pieces[index].shape, pieces[index].offset
+    shape, at = pieces[index].kind, pieces[index].offset
     if shape == BUMPS:
         return bumps(numbers, at, point)
     if shape == QUADRATIC:

@@ -131,10 +131,13 @@ def adversarial_zooming_dimension(
 
 
 def _summed(landscape: Landscape, rounds: Ints, points: Floats) -> Floats:
-    """Σ μ_s over these rounds, from a few of them spread evenly."""
-    count = min(len(rounds), 1 if landscape.stationary else 16)
+    """Σ μ_s over these rounds: exact for pieces that stand still, else from 16 rounds."""
     total = np.zeros(len(points))
-    for index in range(count):
-        t = rounds[int((index + 0.5) * len(rounds) / count)]
-        total += landscape.means(np.full(len(points), t), points) * len(rounds) / count
+    ruling = np.searchsorted(landscape.untils, (rounds - 1) % landscape.untils[-1], side="right")
+    for index, piece in enumerate(landscape.pieces):
+        own = rounds[ruling == index]
+        count = min(len(own), 1 if piece.stationary else 16)
+        for sample in range(count):
+            t = own[int((sample + 0.5) * len(own) / count)]
+            total += piece.means(np.full(len(points), t), points) * len(own) / count
     return total

@@ -1,0 +1,230 @@
+"""The compiled engine gives the SimPy engine's results."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import (
+    KERNEL_AGENTS,
+    ROOT,
+    SCHEDULES,
+    A,
+    D,
+    R,
+    Spy,
+    assert_same_run,
+    cone,
+    delay_lists,
+    python,
+)
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import asynclip as al
+
+NOISES = [None, al.noise.Gaussian(0.2), al.noise.Uniform(0.1), al.noise.Bernoulli()]
+REWARDS = [
+    R.Cone(),
+    R.Cone(peak=[0.2, 0.5, 0.9]),
+    R.Plateau(peak=[0.5, 0.5]),
+    R.Peaks(peaks=[0.1, 0.7], heights=[0.5, 0.8]),
+    R.Quadratic(),
+    R.Sine(peak=[0.1, 0.2]),
+    R.Needle(),
+    R.Garland(),
+    R.Table(pd.DataFrame({"x": [1, 10, 100], "y": [0.1, 0.9, 0.3]})),
+    R.Decoy(),
+    R.Drift(),
+    R.Switch([R.Cone(), R.Cone(peak=[0.9])], every=17),
+]
+
+
+class Drawer:
+    def draw(self, horizon, rng):
+        return rng.integers(9, size=horizon)
+
+
+OBLIVIOUS = [
+    *SCHEDULES,
+    D.Function(lambda t: t % 7),
+    D.Custom(Drawer()),
+    D.Explicit([3, 0, 1] * 100),
+    D.Trace(pd.DataFrame({"d": [0, 4, 1, None]}), extend="resample", block=3),
+]
+
+
+def both(scenario, agent, seed=0, **options):
+    return [al.simulate(scenario, agent, seed, engine=e, **options) for e in ("simpy", "compiled")]
+
+
+def test_every_built_in_kind_is_covered():
+    assert {type(r).__name__ for r in REWARDS} == set(R.__all__) - {"Function", "TimeVarying"}
+    assert {type(n).__name__ for n in NOISES if n} == set(al.noise.__all__)
+    from asynclip import schedules
+
+    adaptive = {"Adaptive", "Dependent", "Runtime"}
+    assert {type(s).__name__ for s in OBLIVIOUS} == set(schedules.__all__) - adaptive
+
+
+@pytest.mark.parametrize("agent", KERNEL_AGENTS, ids=repr)
+@settings(max_examples=40)
+@given(
+    reward=st.sampled_from(REWARDS),
+    noise=st.sampled_from(NOISES),
+    delay=st.sampled_from(OBLIVIOUS) | delay_lists().map(D.Periodic),
+    order=st.sampled_from(["oldest", "newest", "shuffled", "best", "worst", (9, 3, 5, 4)]),
+    seed=st.integers(0, 2**40),
+)
+def test_the_engines_agree(agent, reward, noise, delay, order, seed):
+    scenario = al.Scenario(horizon=300, reward=reward, noise=noise, delay=delay, order=order)
+    one, other = both(scenario, agent, seed)
+    assert (one.engine, other.engine) == ("simpy", "compiled")
+    assert_same_run(one, other)
+    assert one.agent.recommend().tolist() == other.agent.recommend().tolist()
+
+
+@pytest.mark.parametrize("delay", OBLIVIOUS, ids=lambda delay: type(delay).__name__)
+def test_the_engines_agree_under_each_schedule(delay):
+    assert_same_run(*both(cone(300, delay=delay), A.ThompsonZooming()))
+
+
+@pytest.mark.parametrize("reward", REWARDS, ids=repr)
+def test_the_engines_agree_on_each_reward(reward):
+    assert_same_run(*both(cone(300, reward=reward, delay=4), A.AdaptiveExp3()))
+
+
+@pytest.mark.parametrize("order", ["oldest", "shuffled"])
+@pytest.mark.parametrize("agent", [KERNEL_AGENTS[i] for i in (1, 3, 9, 10, 11)], ids=repr)
+def test_the_engines_agree_across_blocks_with_thousands_in_flight(agent, order):
+    delay = D.Mixture([D.Geometric(4000), D.Batches(5000), 0]).then(D.Loss(0.05))
+    scenario = cone(35_000, reward=R.Decoy(), delay=delay, order=order)
+    one, other = both(scenario, agent)
+    assert one.outstanding.max() > 3000
+    assert_same_run(one, other)
+
+
+@pytest.mark.parametrize("engine", ["simpy", "compiled"])
+def test_a_summary_is_the_full_run_at_checkpoints(engine):
+    scenario, agent = cone(40_000, reward=R.Drift(), delay=D.Pareto(shape=0.6)), A.AdaptiveExp3()
+    full, played = al.simulate(scenario, agent), []
+    summary = al.simulate(scenario, agent, engine=engine, record="summary", progress=played.append)
+    assert 300 < len(summary.rounds) < 600
+    assert summary.rounds[-1] == played[-1] == 40_000
+    assert len(played) > 1
+    for name in ("arms", "rewards", "delays", "outstanding", "regret_curve"):
+        assert getattr(summary, name).tolist() == getattr(full, name)[summary.rounds - 1].tolist()
+    assert (summary.regret, summary.total_delay) == (full.regret, full.total_delay)
+    with pytest.raises(al.InputError, match='record="full"'):
+        summary.schedule()
+
+
+@pytest.mark.parametrize(("engine", "horizon"), [("simpy", 35_000), ("compiled", 500_000)])
+def test_a_summarys_memory_does_not_follow_the_horizon(engine, horizon):
+    def peak(rounds):
+        scenario = cone(rounds, delay=D.Geometric(50).then(D.Loss(0.3)))
+        tracemalloc.start()
+        al.simulate(scenario, A.PhasedPruning(), engine=engine, record="summary")
+        highest = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return highest
+
+    al.simulate(cone(), A.PhasedPruning(), engine=engine)
+    assert peak(4 * horizon) < 1.2 * peak(horizon)
+
+
+class Tweaked(A.Uniform):
+    def act(self, t):
+        return super().act(t)
+
+
+@pytest.mark.parametrize(
+    ("changes", "agent", "part"),
+    [
+        ({}, Spy(), "the agent Spy"),
+        ({}, Tweaked(), "the agent Tweaked"),
+        ({"reward": R.Function(lambda x: x[0])}, A.Uniform(), "the reward Function"),
+        ({"delay": D.Adaptive(lambda pull: 1).capped(3)}, A.Uniform(), "the delay Capped"),
+        ({"order": lambda feedback: 0}, A.Uniform(), "the order"),
+    ],
+)
+def test_what_cannot_be_compiled_runs_on_simpy_or_is_named(changes, agent, part):
+    assert al.simulate(cone(20, **changes), agent).engine == "simpy"
+    with pytest.raises(al.InputError, match=part):
+        al.simulate(cone(20, **changes), agent, engine="compiled")
+
+
+TINY = """
+import asynclip as al
+run = al.simulate(al.Scenario(horizon=50, reward=al.rewards.Cone()), al.agents.Uniform())
+print(run.engine, run.regret)
+"""
+
+
+@pytest.fixture
+def install(tmp_path):
+    shutil.copytree(
+        ROOT / "asynclip", tmp_path / "asynclip", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    environment = {key: value for key, value in os.environ.items() if "NUMBA" not in key}
+    return tmp_path, environment
+
+
+@pytest.mark.slow
+def test_kernels_are_cached_and_a_changed_callee_is_noticed(install):
+    folder, environment = install
+    environment["NUMBA_DEBUG_CACHE"] = "1"
+    first, second = (python("-c", TINY, cwd=folder, env=environment).stdout for _ in range(2))
+    assert "data saved" in first
+    assert "data loaded" in second
+    assert "data saved" not in second
+    callee = folder / "asynclip/rewards/program.py"
+    callee.write_text(callee.read_text().replace("slope * beyond", "2 * slope * beyond"))
+    assert python("-c", TINY, cwd=folder, env=environment).stdout.split()[-1] != second.split()[-1]
+
+
+@pytest.mark.slow
+def test_an_install_with_nowhere_to_cache_still_runs(install):
+    folder, environment = install
+    # Files in place of the cache folders stop even root from writing.
+    for package in folder.glob("asynclip/**/__init__.py"):
+        package.with_name("__pycache__").touch()
+    (folder / "home").touch()
+    environment |= {"HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "home/cache")}
+    done = python("-c", TINY, cwd=folder, env=environment)
+    assert done.stdout.startswith("compiled"), done.stderr
+
+
+@pytest.mark.slow
+def test_the_kernels_also_run_uncompiled():
+    plain = python("-c", TINY, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert plain.stdout == python("-c", TINY).stdout != ""
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_a_compiled_run():
+    script = """
+import asynclip as al
+scenario = al.Scenario(horizon=10**10, reward=al.rewards.Cone())
+said = lambda played: played < 20_000 and print("going", flush=True)
+al.simulate(scenario, al.agents.GridUcb(bins=3000), record="summary", progress=said)
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+
+
+def test_a_run_can_be_pickled_and_its_agent_goes_on():
+    import pickle
+
+    run = al.simulate(cone(300), A.ThompsonZooming(), engine="simpy")
+    copy = pickle.loads(pickle.dumps(run))
+    assert_same_run(run, copy)
+    assert np.array_equal(run.agent.act(301), copy.agent.act(301))
