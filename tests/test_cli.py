@@ -146,6 +146,12 @@ def test_paths_are_relative_to_the_file_and_a_log_sets_the_horizon(tmp_path):
     assert (study.scenario.horizon, study.delays["saved"]) == (3, D.Batches(2))
 
 
+def test_a_scenario_file_in_a_code_page_is_read_with_a_warning(tmp_path):
+    (tmp_path / "s.toml").write_bytes(f'title = "Café"{FILE}'.encode("cp1252"))
+    with pytest.warns(al.AsynclipWarning, match="read as cp1252"):
+        assert al.load_study(tmp_path / "s.toml").title == "Café"
+
+
 def test_names_stay_text(command, tmp_path):
     names = [
         "<script>alert(1)</script>",

@@ -221,6 +221,18 @@ al.simulate(scenario, al.agents.GridUcb(bins=3000), record="summary", progress=s
         assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
 
 
+def read_past_the_end(numbers):
+    return numbers[len(numbers)]
+
+
+@pytest.mark.skipif("NUMBA_BOUNDSCHECK" not in os.environ, reason="only in the bounds-checked job")
+def test_bounds_checks_reach_the_kernels():
+    from asynclip.core.jit import compiled
+
+    with pytest.raises(IndexError):
+        compiled(read_past_the_end, np.zeros(3))(np.zeros(3))
+
+
 def test_a_run_can_be_pickled_and_its_agent_goes_on():
     import pickle
 

@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -158,6 +159,7 @@ def main() -> None:
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):  # a Windows code page has no γ
             output.reconfigure(errors="replace")
+    warnings.formatwarning = lambda message, *where, **more: f"warning: {message}\n"
     try:
         app(prog_name="asynclip")
     except (InputError, RunError) as error:

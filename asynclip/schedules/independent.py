@@ -140,7 +140,7 @@ class Distribution(_Independent):
         if not hasattr(self.name, "dist"):
             return
         family = self.name.dist
-        if type(getattr(stats, family.name, None)) is type(family):
+        if isinstance(getattr(stats, family.name, None), type(family)):
             keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
             given = dict(zip(keys, self.name.args, strict=False)) | self.name.kwds
             object.__setattr__(self, "parameters", _numbers(given, "parameters"))

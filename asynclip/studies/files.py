@@ -2,17 +2,18 @@
 
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike, require_known_format
-from asynclip.core.errors import InputError, located, shown, unknown
+from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
 from asynclip.core.space import Box
 from asynclip.engines.catalog import FAMILIES, Builder
 from asynclip.engines.scenario import Scenario
-from asynclip.readers.text import decode, read_bytes
+from asynclip.readers.text import FALLBACK, decode, read_bytes
 from asynclip.studies.greedy import GreedyAdversary
 from asynclip.studies.search import SearchAdversary
 from asynclip.studies.study import Study
@@ -27,7 +28,11 @@ def load_study(path: PathLike) -> Study:
     """Read a scenario file. A kind of the form "module:Class" imports that module's code."""
     path = Path(path)
     with located(path):
-        table = _parse(decode(read_bytes(path, limits.SCENARIO_BYTES))[0])
+        text, guessed = decode(read_bytes(path, limits.SCENARIO_BYTES))
+        if guessed:
+            message = f"{path} is not UTF-8 and was read as {FALLBACK}. If a name looks wrong, "
+            warnings.warn(message + "save the file as UTF-8.", AsynclipWarning, stacklevel=2)
+        table = _parse(text)
         require_known_format(table.get("version", 1), VERSION)
         for key in table:
             if key not in KEYS:
@@ -52,6 +57,7 @@ def _parse(text: str) -> dict[str, Any]:
         line = lines.split("\n")[int(at[1]) - 1].strip() if at else ""
         hint = " Write a path with / or in 'single quotes'." if "\\" in line else ""
         hint += ' Use straight quotes: "like this".' if re.search("[“”‘’]", line) else ""
+        hint += " It holds a no-break space." if "\xa0" in line else ""
         raise InputError(f"not valid TOML: {error}{line and f': {shown(line)}'}.{hint}") from None
     level: list[Any] = [table]
     for _ in range(limits.NESTING):

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test package oldest bench leaderboard peers reproduce figures
+
+demo: .venv/.installed
+	$(BIN)/asynclip run scenarios/demo.toml --out out/demo
+
+test: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q -n 2
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m "not slow" tests/test_engines.py -k "agree or bounds"
+
+package: .venv/.installed-dev
+	bash .ci/package
+
+oldest:
+	PYTHON=$(PYTHON) bash .ci/oldest
+
+bench: .venv/.installed-bench
+	$(BIN)/python benchmarks/speed.py
+
+leaderboard peers reproduce figures: .venv/.installed-bench
+	$(BIN)/python benchmarks/$@.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@ .venv/.installed
