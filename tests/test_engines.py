@@ -1,12 +1,14 @@
 """The compiled engine gives the SimPy engine's results."""
 
 import os
+import pickle
 import shutil
 import signal
 import subprocess
 import sys
 import tracemalloc
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -233,10 +235,17 @@ def test_bounds_checks_reach_the_kernels():
         compiled(read_past_the_end, np.zeros(3))(np.zeros(3))
 
 
-def test_a_run_can_be_pickled_and_its_agent_goes_on():
-    import pickle
+def test_every_kind_reaches_a_worker_whole():
+    runtime = D.Runtime(pd.DataFrame({"x": [0, 1], "seconds": [2, 9]}))
+    scenarios = [cone(300, reward=reward) for reward in REWARDS]
+    scenarios += [cone(300, delay=delay) for delay in [*OBLIVIOUS, runtime]]
+    for scenario in scenarios:
+        sent = cloudpickle.loads(cloudpickle.dumps(scenario))
+        assert_same_run(al.simulate(sent, A.Uniform()), al.simulate(scenario, A.Uniform()))
 
-    run = al.simulate(cone(300), A.ThompsonZooming(), engine="simpy")
+
+def test_a_run_can_be_pickled_and_its_agent_goes_on():
+    run = al.simulate(cone(300), A.LipschitzExp3(), engine="simpy")
     copy = pickle.loads(pickle.dumps(run))
     assert_same_run(run, copy)
     assert np.array_equal(run.agent.act(301), copy.agent.act(301))

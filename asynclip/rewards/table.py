@@ -15,7 +15,7 @@ from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, Shape
 
 
-@attrs.frozen(repr=False, slots=False)
+@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
 class Table(GridFormat, Reward):
     """Measured values over a grid of 1 to 3 parameters, interpolated multilinearly.
 

@@ -78,7 +78,7 @@ class Dependent(_OfPull):
         return rule
 
 
-@attrs.frozen(repr=False, slots=False)
+@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
 class Runtime(GridFormat, _OfPull):
     """The delay is the arm's measured runtime, interpolated as `rewards.Table` does.
 

@@ -10,7 +10,7 @@ from asynclip.readers.options import LogFormat
 from asynclip.schedules.base import Pulled, Schedule, Stage, lookup, require_holdable
 
 
-@attrs.frozen(repr=False, slots=False)
+@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
 class Trace(LogFormat, Schedule):
     """The delays of a log: a CSV or Parquet file, or a DataFrame, read at once.
 
