@@ -84,7 +84,7 @@ def test_zooming_follows_its_rules(dim, lazy):
         pulled = tuple(run.arms[t - 1])
         assert index[pulled] == pytest.approx(max(index.values()))
         covered = [distance(probes, a) <= 1.5 * radius(seen[a]) for a in active]
-        assert t == 1 or np.any(covered, axis=0).all()
+        assert np.inf in index.values() or np.any(covered, axis=0).all()
         seen[pulled] += queued[pulled]
         queued[pulled], at_pull[pulled] = [], list(seen[pulled])
         for s in np.flatnonzero(run.arrivals == t):
@@ -96,6 +96,13 @@ def test_zooming_follows_its_rules(dim, lazy):
             assert all(distance(new, arm) > radius(seen[arm]) for arm in active)
     assert len(born) > 5
     assert ever_queued == lazy
+
+
+@pytest.mark.parametrize("agent", AGENTS, ids=repr)
+def test_agents_run_in_ten_dimensions(agent):
+    run = al.simulate(cone(600, dim=10, delay=3), agent)
+    assert run.arms.shape == (600, 10)
+    assert 0 < run.regret < 600
 
 
 def test_grid_ucb_is_ucb1_on_observations():

@@ -2,7 +2,8 @@
 
 The covering oracle works on the zooming tree. A leaf counts as covered by an arm whose ball holds
 the leaf's center and whose radius is at least the leaf's diameter. Every point is then within
-1.5 radii of an active arm, and a new arm is always outside all balls.
+1.5 radii of an active arm, and a new arm is always outside all balls. An arm with no feedback yet
+covers everything, as the sources' first radius does, so arms are activated one at a time.
 """
 
 import math
@@ -18,7 +19,7 @@ from asynclip.core import tree as trees
 from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.records import Event, Records, Setting
 from asynclip.core.space import Floats
-from asynclip.core.tree import Tree, diameter, fan_out, has_room, middle, put_center, zoom
+from asynclip.core.tree import SIDES, Tree, has_room, middle, put_center, split
 
 NOBODY = -1
 PRACTICAL_SPREAD = 0.05
@@ -71,7 +72,6 @@ def act(state: ZoomingState, t: int, point: Floats) -> int:
         credit(state, chosen, arm.queued, arm.queued_total)
         arm.queued, arm.queued_total = 0, 0.0
     arm.seen_at_pull = arm.seen
-    state.vars[0].shrunk |= t == 1
     put_center(state.tree, arm.node, point)
     return chosen
 
@@ -93,10 +93,11 @@ def find_owner(state: ZoomingState, leaf: int) -> bool:
     """Give the leaf to the arm that covers it best, if any. Returns whether a ball holds it."""
     tree, cell = state.tree, state.cells[leaf]
     cell.owner, slack, held = NOBODY, 0.0, False
-    size = diameter(tree, leaf) if tree.nodes[leaf].depth < limits.DEPTH else 0.0
+    depth, dim = tree.nodes[leaf].depth, tree.boxes.shape[2]
+    size = tree.boxes[leaf, SIDES, depth % dim] if depth < limits.DEPTH * dim else 0.0
     for slot in range(state.vars[0].arms):
         arm, distance = state.arms[slot], 0.0
-        for axis in range(tree.boxes.shape[2]):
+        for axis in range(dim):
             distance = max(distance, abs(middle(tree, leaf, axis) - middle(tree, arm.node, axis)))
         held |= distance <= arm.reach
         needed = max(distance, size)
@@ -108,7 +109,7 @@ def find_owner(state: ZoomingState, leaf: int) -> bool:
 def settle(state: ZoomingState, t: int) -> bool:
     """The activation rule: activate an arm wherever the balls have stopped covering."""
     now, tree, cells, arms = state.vars[0], state.tree, state.cells, state.arms
-    if not now.shrunk:
+    if not now.shrunk or arms[now.arms - 1].seen == 0:
         return True
     for slot in range(now.arms):
         arms[slot].needed = 0.0
@@ -124,12 +125,12 @@ def settle(state: ZoomingState, t: int) -> bool:
             arms[now.arms].node, arms[now.arms].activated_at = leaf, t
             now.arms += 1
             credit(state, now.arms - 1, 0, 0.0)
+            return True  # the check goes on once this arm has feedback
         elif cell.owner == NOBODY:
-            if not has_room(tree, fan_out(tree)):
+            if not has_room(tree, 2):
                 return False
-            first = zoom(tree, leaf, t)
-            for child in range(first, first + fan_out(tree)):
-                cells[child].owner = NOBODY
+            first = split(tree, leaf, tree.nodes[leaf].depth % tree.boxes.shape[2], 1, t)
+            cells[first].owner = cells[first + 1].owner = NOBODY
     now.shrunk = False
     return True
 
@@ -144,7 +145,6 @@ class _ZoomingAgent(KernelAgent):
     preset: str = checks.field(checks.choice, "paper", among=PRESETS)
 
     def _start(self, setting: Setting, spread: float, head_start: int, lazy: bool) -> ZoomingState:
-        trees.require_zoomable(setting.dim)
         practical = self.preset == "practical"
         sigma = self.sigma or (0.1 if practical else 1.0)
         spread *= sigma**2 * (PRACTICAL_SPREAD if practical else 1.0)
@@ -155,7 +155,6 @@ class _ZoomingAgent(KernelAgent):
             variables, trees.plant(setting.dim), single(CELL, needed=1.0), single(ARM, needed=1.0)
         )
         credit(state, 0, 0, 0.0)
-        variables["shrunk"] = False  # round 1 pulls the center, however small its ball
         return state
 
     @staticmethod

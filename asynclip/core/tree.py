@@ -108,12 +108,6 @@ def zoom(tree: Tree, node: int, t: int) -> int:
 
 
 @kernel
-def diameter(tree: Tree, node: int) -> float:
-    """L(u) of a cube."""
-    return tree.boxes[node, SIDES, 0]
-
-
-@kernel
 def middle(tree: Tree, node: int, axis: int) -> float:
     return tree.boxes[node, CORNER, axis] + tree.boxes[node, SIDES, axis] / 2
 
