@@ -152,6 +152,15 @@ def test_a_scenario_file_in_a_code_page_is_read_with_a_warning(tmp_path):
         assert al.load_study(tmp_path / "s.toml").title == "Café"
 
 
+def test_two_folders_may_each_have_a_module_of_one_name(tmp_path):
+    for level in (1, 2):
+        (folder := tmp_path / str(level)).mkdir()
+        (folder / "same_name.py").write_text(f"def f(t): return {level}")
+        file = FILE.replace('"constant"\nrounds = 5', '"function"\nf = "same_name:f"')
+        (folder / "s.toml").write_text(file)
+        assert al.load_study(folder / "s.toml").delays["slow"].sample(1).tolist() == [level]
+
+
 def test_names_stay_text(command, tmp_path):
     names = [
         "<script>alert(1)</script>",

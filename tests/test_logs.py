@@ -61,6 +61,7 @@ ORDINARY = {
     "title": 'Outages, "all", 2024\n\n' + text(),
     "names": text(separator=" , ", header=(" Sent", "DONE ")),
     "trailing commas": text().replace("\n", ",,\n"),
+    "long field": text(header=("sent", "done", "why")).replace(",\n", f",,{'9' * 200_000}x\n"),
     "short row": text().replace(",\n", "\n"),
     "NA": text(absent="NA"),
     "NULL": text(absent="NULL"),

@@ -98,6 +98,8 @@ class KernelAgent(Description):
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Forget everything and get ready for round 1."""
+        if not hasattr(setting, "space"):  # the protocol promises only horizon and dim
+            setting = Setting(setting.horizon, setting.dim)
         self.__dict__["_running"] = Machine(self._initial(setting, rng), self._grow, setting)
 
     def act(self, t: int) -> Floats:

@@ -3,6 +3,8 @@
 import dataclasses
 import inspect
 import re
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +20,11 @@ def kind_of(cls: type) -> str:
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
 
 
+_signature: Callable[[type], inspect.Signature] = lru_cache(maxsize=256)(inspect.signature)
+
+
 def signature(cls: type) -> dict[str, inspect.Parameter]:
-    return dict(inspect.signature(cls).parameters)
+    return dict(_signature(cls).parameters)
 
 
 def construct(cls: type, given: dict[str, Any]) -> Any:

@@ -5,8 +5,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -39,6 +38,7 @@ FAMILIES = {
     "noise": _listed(noise),
     "delays": _listed(schedules),
 }
+_found_in: dict[str, str] = {}  # the folder of each module that was imported from beside a file
 _CHECKS = {
     "agents": checked_agent,
     "rewards": checked_reward,
@@ -104,8 +104,7 @@ class Builder:
             raise InputError(f'{shown(reference)} is not of the form "module:name"')
         folder = self._trusted_folder()
         try:
-            with _on_path(folder):
-                found = importlib.import_module(module)
+            found = _import_from(folder, module)
         except ModuleNotFoundError as error:
             if not f"{module}.".startswith(f"{error.name}."):
                 raise  # the user's module imports something that is missing
@@ -116,13 +115,21 @@ class Builder:
         return getattr(found, name)
 
 
-@contextmanager
-def _on_path(folder: Path) -> Iterator[None]:
-    entry = str(folder.resolve())
-    sys.path.insert(0, entry)
+def _import_from(folder: Path, module: str) -> ModuleType:
+    """Import as a script in the folder would, even if another folder had a module of that name."""
+    entry, top = str(folder.resolve()), module.split(".")[0]
     importlib.invalidate_caches()
+    if PathFinder.find_spec(top, [entry]):
+        if _found_in.get(top, entry) != entry:
+            for name in [name for name in sys.modules if name.split(".")[0] == top]:
+                del sys.modules[name]
+        if top not in sys.modules:
+            _found_in[top] = entry
+        if entry not in sys.path:
+            sys.path.append(entry)  # for what the module imports later
+    sys.path.insert(0, entry)
     try:
-        yield
+        return importlib.import_module(module)
     finally:
         sys.path.remove(entry)
 

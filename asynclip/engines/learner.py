@@ -54,8 +54,6 @@ class Learner(AskTell):
         pulled = self.env.event()
 
         def ask(_: simpy.Event) -> None:
-            if not pulled.callbacks:  # the process that wanted it was interrupted
-                return
             try:
                 pulled.succeed(self.ask())
             except Exception as error:

@@ -9,7 +9,7 @@ import numpy as np
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.jit import kernel
-from asynclip.core.kinds import Description
+from asynclip.core.kinds import Description, construct, parameters
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import Draws, stream
 from asynclip.engines.order import Order, checked_order
@@ -52,7 +52,7 @@ class Scenario(Description):
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with other values, such as `delay=...`."""
-        return attrs.evolve(self, **changes)
+        return construct(Scenario, parameters(self) | changes)
 
 
 def checked_scenario(value: Any, name: str = "scenario") -> Scenario:

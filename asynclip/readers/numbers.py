@@ -10,7 +10,7 @@ from asynclip.core.errors import InputError
 from asynclip.core.space import Floats
 from asynclip.readers.table import Table
 
-_PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+−]?(?:[1-9]\d{{0,2}}(?:[{other}' \xa0\u202f’]\d{{3}})+|\d*)"

@@ -29,7 +29,7 @@ HEAD_LINES = 200
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n", "none", "nil"]
 ) | {"-", "--", "–", "—", "?"}
-_NUMBER = re.compile(r"[-+−]?([\d.,' \xa0]*\d[\d.,]*(e[-+]?\d+)?|inf)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+−]?((?=[.,]*\d)[\d.,' \xa0]+(e[-+]?\d+)?|inf)", re.IGNORECASE)
 
 
 @attrs.frozen(eq=False)
@@ -65,6 +65,7 @@ def read_table(source: Any, wanted: Sequence[Column] | None, encoding: str | Non
     if content.startswith(b"PAR1"):
         return _from_frame(_read_parquet(content), wanted)
     text, guessed = decode(content, encoding)
+    usual_limit = csv.field_size_limit(limits.TABLE_BYTES)  # a log may hold a long stack trace
     try:
         return _from_text(text, wanted)
     except InputError as error:
@@ -74,6 +75,8 @@ def read_table(source: Any, wanted: Sequence[Column] | None, encoding: str | Non
                 "set encoding for another code page.)",
             )
         raise
+    finally:
+        csv.field_size_limit(usual_limit)
 
 
 def _read_parquet(content: bytes) -> Any:

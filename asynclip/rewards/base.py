@@ -80,7 +80,7 @@ def arrange(reward: Reward, horizon: int, space: Box, seed: int) -> Landscape:
     """Lay a reward out on the unit cube. This calls no function of the user's."""
     with located(type(reward).__name__):
         if space.dim != reward._space.dim:
-            raise InputError(f"it has {reward._space.dim} axes but the space is {space!r}")
+            raise InputError(f"its dimension is {reward._space.dim}, but the space is {space!r}")
         pieces = reward._pieces(space, horizon, stream(seed, "rewards"))
         return Landscape(pieces, reward._untils(horizon), space.dim, horizon)
 

@@ -21,7 +21,7 @@ from asynclip.studies.study import Study
 VERSION = 1
 KEYS = "version title horizon seeds order reward noise space delays agents sweep".split()  # noqa: SIM905
 ADVERSARIES = {kinds.kind_of(cls): cls for cls in (GreedyAdversary, SearchAdversary)}
-_LONG_KEY = re.compile(rf"""^[ \t\[]*(?:[\w"' -]+\.){{{limits.NESTING}}}""", re.MULTILINE)
+_LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' -]++\.){{{limits.NESTING}}}""", re.MULTILINE)
 
 
 def load_study(path: PathLike) -> Study:
