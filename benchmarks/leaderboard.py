@@ -148,6 +148,7 @@ def adversarial() -> None:
         "cone": R.Cone(),
         "switch": R.Switch([R.Cone(peak=[0.15]), R.Cone(peak=[0.65])], after=[40_000]),
         "alternating": R.Switch([R.Cone(peak=[0.2]), R.Cone(peak=[0.7], height=0.5)], every=5_000),
+        "alternating, equal": R.Switch([R.Cone(peak=[0.2]), R.Cone(peak=[0.7])], every=10_000),
         "drift": R.Drift(),
         "decoy": R.Decoy(),
     }

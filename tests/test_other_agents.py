@@ -175,6 +175,18 @@ def test_thompson_zooming_copes(changes):
     assert run.regret < 0.5 * run.random_regret
 
 
+def test_thompson_zooming_does_not_stay_at_the_border_of_the_peaks_cell():
+    """Staying at 0.5 costs 2,000, and without straying about one seed in a hundred does."""
+    runs = (al.simulate(cone(20_000), A.ThompsonZooming(), s, record="summary") for s in range(400))
+    assert max(run.regret for run in runs) < 1000
+
+
+def test_adaptive_exp3_does_not_chase_rewards_that_move_as_fast_as_its_feedback():
+    reward = R.Switch([R.Cone(peak=[0.2]), R.Cone(peak=[0.7], height=0.5)], every=5000)
+    scenario = al.Scenario(horizon=100_000, reward=reward, delay=2000)
+    assert mean_regret(scenario, A.AdaptiveExp3()) < mean_regret(scenario, A.Uniform())
+
+
 def test_thompson_zooming_is_uniform_while_all_rewards_are_equal():
     run = al.simulate(cone(4000, sigma=0, reward=R.Plateau(radius=1)), A.ThompsonZooming())
     assert np.histogram(run.arms, 4, (0, 1))[0] == pytest.approx([1000] * 4, abs=120)

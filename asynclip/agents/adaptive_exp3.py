@@ -26,11 +26,14 @@ from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, fan_out, has_room, put_sample
 
 STEP = 10.0
+CAUTION = 2.5  # how strongly staleness shortens the step
 SPLIT_MASS = 3.0  # a cell of diameter L is split once it has had probability SPLIT_MASS / L²
 IMPLICIT_EXPLORATION = 0.05  # times the step size, added to the probability that weights a loss
 
 # `load` is Σ_s (cells_s + outstanding_s). Each wait is added when it ends, so lost feedback is not.
-VARS = record(active=int, ripe=int, load=float)
+# `staleness` is the loss that came from pulling with probabilities which have since fallen. It
+# grows when the weights chase rewards that move as fast as the feedback returns.
+VARS = record(active=int, ripe=int, load=float, staleness=float)
 PULL = record(active=int, chosen=int, probability=float)
 
 
@@ -45,13 +48,14 @@ class AdaptiveState(NamedTuple):
 
 
 @kernel
-def step_size(active: int, load: float) -> float:
-    return STEP * math.sqrt(math.log(active + 1) / (load + active))
+def step_size(active: int, load: float, staleness: float) -> float:
+    spread = math.log(active + 1)
+    return 1 / (math.sqrt((load + active) / spread) / STEP + CAUTION * staleness / spread)
 
 
 def act(state: AdaptiveState, t: int, point: Floats) -> int:
     now, cells = state.vars[0], state.cells
-    weigh(cells, now.active, step_size(now.active, now.load), 0.0)
+    weigh(cells, now.active, step_size(now.active, now.load, now.staleness), 0.0)
     now.load += now.active
     chosen = draw(cells, now.active, state.bits)
     put_sample(state.tree, cells[chosen].node, state.bits, point)
@@ -77,18 +81,21 @@ def observe(
 ) -> None:
     """Charge the loss, with implicit exploration, to the descendants of the cell pulled."""
     now, cells, pull = state.vars[0], state.cells, state.pulls[ticket]
-    eta = step_size(now.active, now.load)
+    eta = step_size(now.active, now.load, now.staleness)
     # Give up counting a wait at √(load / ln cells): any longer would stall the step size.
-    now.load += min(t - pulled_at, STEP / eta)
+    now.load += min(t - pulled_at, math.sqrt(now.load / math.log(now.active + 1)))
     reward, weight = (
         clip(state.rewards, reward, t),
         1 / (pull.probability + IMPLICIT_EXPLORATION * eta),
     )
+    drop = pull.probability
     for slot in range(now.active):
         if ancestor_of(cells, slot, pull.active) == pull.chosen:
             cells[slot].score -= (1 - reward) * weight
             cells[slot].earned += reward * weight
             cells[slot].exposure += weight
+            drop -= cells[slot].probability
+    now.staleness = max(0.0, now.staleness + (1 - reward) * weight * drop)
     release(state, ticket)
 
 
@@ -128,6 +135,8 @@ class AdaptiveExp3(WeightsAgent):
 
     def _probabilities(self) -> Floats:
         now, slots = self._state.vars[0], self._slots
-        log_weights = slots["log_volume"] + step_size(now.active, now.load) * slots["score"]
+        log_weights = (
+            slots["log_volume"] + step_size(now.active, now.load, now.staleness) * slots["score"]
+        )
         weights = np.exp(log_weights - log_weights.max())
         return weights / weights.sum()

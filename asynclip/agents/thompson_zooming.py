@@ -150,10 +150,24 @@ def best_draw(state: ThompsonState) -> int:
     return chosen
 
 
+@kernel
+def stray(tree: Tree, node: int, point: Floats) -> None:
+    """Double the point's distance from the leaf's center, so that it may fall next door.
+
+    Otherwise the agent can climb to the border of a large cell that hides the peak, and stay.
+    """
+    for axis in range(len(point)):
+        farther = 2 * point[axis] - middle(tree, node, axis)
+        if 0 <= farther <= 1:
+            point[axis] = farther
+
+
 def act(state: ThompsonState, t: int, point: Floats) -> int:
     node = best_draw(state) if state.vars[0].seen >= WARM_UP * len(point) else ROOT
     put_sample(state.tree, node, state.bits, point)
     if node != ROOT:
+        if uniform(state.bits) < 1 / math.sqrt(t):
+            stray(state.tree, node, point)
         state.cells[node].in_flight += 1
         update(state, node)
     return node
@@ -183,6 +197,7 @@ def observe(
     now, tree = state.vars[0], state.tree
     if node != ROOT:
         state.cells[node].in_flight -= 1
+    node = ROOT
     while tree.nodes[node].child:
         node = tree.nodes[node].child + half_of(tree, node, point)
     if now.seen == 0:

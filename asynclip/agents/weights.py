@@ -89,6 +89,7 @@ def divide(tree: Tree, cells: Records, active: int, t: int) -> int:
             cell.node = zoom(tree, cell.node, t)
             cell.log_volume -= math.log(children)
             cell.diameter /= 2
+            cell.probability /= children
             for index in range(1, children):
                 cells[active] = cell
                 cells[active].node = cell.node + index
