@@ -46,7 +46,7 @@ GALLERY = {
 def gallery() -> None:
     for name, schedules in GALLERY.items():
         if isinstance(schedules, list):
-            schedules = {repr(s).replace(", calm_", ",\ncalm_"): s for s in schedules}
+            schedules = {repr(s).replace(", burst_", ",\nburst_"): s for s in schedules}
         rows = len(schedules) // 3
         figure = Figure(figsize=(10.5, 3.4 * rows), layout="constrained")
         for part, (title, schedule) in zip(

@@ -22,6 +22,7 @@ def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
             ax.plot(runs["difference"], np.full(len(runs), row), ".", color=GREY, alpha=0.35)
             ax.plot([found["low"], found["high"]], [row, row], color="C0", linewidth=3)
             ax.plot(found["difference"], row, "o", color="C0")
+    ax.locator_params(axis="x", nbins=5)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(range(1, len(table)), [plain(variant) for variant in table.index[1:]])
     ax.set(ylim=(len(table) - 0.5, 0.5), xlabel=f"regret, less that of {plain(table.index[0])}")

@@ -50,7 +50,7 @@ def _openings(calm: Scenario, agent: Agent, budget: int, seed: int) -> Iterator[
     for kind in SHAPES:
         yield Move(kind, 1, horizon)
     for at in np.unique(np.linspace(1, max(horizon - outage, 1), 11).astype(int)).tolist():
-        yield from (Move(kind, at, outage) for kind in ("outage", "loss", "constant"))
+        yield from (Move(kind, at, outage) for kind in ("outage", "loss", "constant", "ramp down"))
     for at in _turning_points(calm, agent, seed):
         yield Move("outage", at, outage)
         yield from (
