@@ -63,8 +63,9 @@ def rates() -> None:
     publish("theory.md", "rates", table(header, rows))
 
 
-def with_extra(frame: pd.DataFrame, calm: pd.DataFrame) -> pd.DataFrame:
-    base = frame["seed"].map(calm.set_index("seed")["regret"])
+def with_extra(frame: pd.DataFrame, calm: pd.DataFrame, *same: str) -> pd.DataFrame:
+    pair = ["seed", *same]
+    base = frame[pair].merge(calm, on=pair, how="left")["regret"].to_numpy()
     return frame.assign(**{"extra regret": frame["regret"] - base, "D": frame["total_delay"]})
 
 
@@ -72,12 +73,12 @@ def price_of_delay(exp3: pd.DataFrame) -> None:
     pruning = results("delay_pruning")
     pruning = with_extra(pruning.query("delay != 'none'"), pruning.query("delay == 'none'"))
     pruning["D"] = pruning.groupby([ROUNDS, BUDGET], dropna=False)["D"].transform("mean")
-    calm = exp3[(exp3[ROUNDS] == 0) & (exp3[TOLD_DELAY] == 0)]
+    calm = exp3[exp3[ROUNDS] == 0]
     told = exp3[(exp3[ROUNDS] > 0) & (exp3[TOLD_DELAY] == exp3[ROUNDS] * exp3["horizon"])]
     figure, axes = panels(2)
     rows = []
     for ax, (number, frame) in zip(
-        axes, enumerate([pruning, with_extra(told, calm)], 1), strict=True
+        axes, enumerate([pruning, with_extra(told, calm, TOLD_DELAY)], 1), strict=True
     ):
         plots.sweep(frame, "D", ax, y="extra regret", by="delay").set_title(f"Algorithm {number}")
         totals = np.geomspace(frame["D"].min(), frame["D"].max())
@@ -86,7 +87,7 @@ def price_of_delay(exp3: pd.DataFrame) -> None:
         plots.bound(totals, np.sqrt(totals * np.log(totals)), ax, through=top, label="√(D log D)")
         for name, runs in frame.groupby("delay", sort=False):
             means = runs.groupby("D")["extra regret"].mean()
-            per_root = ", ".join(f"{value:.3f}" for value in means / np.sqrt(means.index))
+            per_root = ", ".join(f"{value:.4f}" for value in means / np.sqrt(means.index))
             rows.append([number, name, slope(runs, "D", "extra regret"), per_root])
     picture(figure, "price-of-delay")
     header = ["algorithm", "delay", "slope", "extra regret ÷ √D, from the least D up"]

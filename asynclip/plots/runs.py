@@ -133,10 +133,12 @@ def _partition_on_line(ax: Axes, run: Run, cells: Cells | None, picture: Floats 
 
 def _partition_on_plane(ax: Axes, run: Run, cells: Cells | None, picture: Floats | None) -> None:
     if picture is not None:
-        ax.contourf(*_grid(run.space, len(picture)), picture.T, levels=14, cmap="viridis")
+        ax.contourf(
+            *_grid(run.space, len(picture)), picture.T, levels=14, cmap="YlGnBu", alpha=0.55
+        )
     if cells is not None:
         boxes = _rectangles(*cells.lower.T, *cells.upper.T)
-        ax.add_collection(PolyCollection(boxes, facecolor="none", edgecolor="white", linewidth=0.5))
+        ax.add_collection(PolyCollection(boxes, facecolor="none", edgecolor="black", linewidth=0.5))
     if run.best_arm is not None:
         ax.plot(*run.best_arm, "+", color="C3")
     _arm_axis(ax, "y", run.space, 1)

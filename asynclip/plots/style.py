@@ -29,4 +29,4 @@ def rounds_axis(ax: Axes, horizon: int) -> None:
 
 def legend(ax: Axes) -> None:
     if ax.get_legend_handles_labels()[1]:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(edgecolor="none", fontsize="small")

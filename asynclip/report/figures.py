@@ -156,4 +156,5 @@ def _drawings(
             plots.partition(group[0], ax)
         caption = "The first seed's active cells, over the mean reward averaged over time."
         caption += " Pruned cells are blank; an EXP3 cell's height is its density." * (dim == 1)
+        caption += " Darker is higher, and + is the best fixed arm." * (dim == 2)
         yield Drawing("partition", "Final partition", caption, figure)

@@ -1,0 +1,60 @@
+"""Files written by each format version. They never change, and must always open whole."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT, A, D
+
+import asynclip as al
+
+V1 = ROOT / "tests/stored/v1"
+EXPECTED = json.loads((V1 / "expected.json").read_text())
+
+
+def test_there_is_a_checkpoint_of_every_agent_that_can_be_saved():
+    assert set(EXPECTED["checkpoints"]) == set(A.__all__) - {"Pyxab"}
+
+
+@pytest.mark.parametrize("name", EXPECTED["checkpoints"])
+def test_a_checkpoint(name):
+    learner, expected = al.AskTell.load(V1 / f"{name}.npz"), EXPECTED["checkpoints"][name]
+    run = learner.result()
+    assert list(learner.outstanding) == expected["outstanding"]
+    assert [run.horizon, run.total_delay, run.lost, len(run.events)] == expected["counts"]
+    assert run.total_reward == pytest.approx(expected["total_reward"])
+    for pull in list(learner.outstanding.values()):
+        learner.tell(pull, 0.5)
+    assert np.array([learner.ask().arm for _ in range(3)]) == pytest.approx(
+        np.array(expected["next"])
+    )
+
+
+def test_a_schedule():
+    assert D.load(V1 / "schedule.json") == D.Geometric(5).then(D.Explicit([0, None, 2])).capped(9)
+
+
+def test_a_scenario_file():
+    study = al.load_study(V1 / "scenario.toml")
+    assert study.scenario == al.Scenario(
+        horizon=60,
+        reward=al.rewards.Cone(peak=[3]),
+        noise=al.noise.Gaussian(0.1),
+        order="newest",
+        space=al.Box([1], [10], log=True, names=["dose"]),
+    )
+    assert study.agents == {"exp3": A.LipschitzExp3(preset="practical")}
+    assert study.delays == {"lossy": D.Geometric(4).then(D.Loss(0.1))}
+    assert (study.seeds, study.sweep, study.title) == ((3, 5), {"noise.sigma": (0, 0.2)}, "Stored")
+
+
+def test_a_store(tmp_path):
+    shutil.copy(V1 / "runs.sqlite", tmp_path)
+    results = al.Results(tmp_path)
+    assert results.to_frame()["regret"].tolist() == EXPECTED["regrets"]
+    assert [run.regret_curve[-1] for run in results.runs()] == EXPECTED["regrets"]
+    assert all(run.cells.probability.sum() == pytest.approx(1) for run in results.runs())
+    assert "Regret against noise.sigma" in al.write_report(tmp_path).read_text()
+    al.load_study(V1 / "scenario.toml").run(tmp_path)
+    assert al.Results(tmp_path, study=1).to_frame()["regret"].tolist() == EXPECTED["regrets"]
