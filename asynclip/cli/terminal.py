@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from rich import box, progress
@@ -59,5 +59,5 @@ def progress_bar() -> Iterator[Callable[[float, int], None]]:
             complain(f"{int(done):,} of {total:,} runs done")
 
     task = bar.add_task("", total=None)
-    with bar:
+    with nullcontext() if bar.disable else bar:
         yield update

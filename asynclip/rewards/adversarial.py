@@ -108,7 +108,7 @@ class _MovingCone(Shape):
         slopes = np.hstack([-step, step, 0.0])
         cuts = [np.zeros(len(points)), np.full(len(points), float(horizon))]
         for one, other in itertools.combinations(range(len(slopes)), 2):
-            if slopes[one] != slopes[other]:
+            if abs(slopes[one] - slopes[other]) > 1e-100:
                 crossing = (offsets[:, other] - offsets[:, one]) / (slopes[one] - slopes[other])
                 cuts.append(np.clip(np.ceil(crossing), 0, horizon))
         total = np.zeros(len(points))
