@@ -4,8 +4,6 @@ import os
 import pickle
 import shutil
 import signal
-import subprocess
-import sys
 import tracemalloc
 
 import cloudpickle
@@ -24,6 +22,7 @@ from helpers import (
     cone,
     delay_lists,
     python,
+    started,
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -216,8 +215,7 @@ scenario = al.Scenario(horizon=10**10, reward=al.rewards.Cone())
 said = lambda played: played < 20_000 and print("going", flush=True)
 al.simulate(scenario, al.agents.GridUcb(bins=3000), record="summary", progress=said)
 """
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+    with started("-c", script) as process:
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]

@@ -195,7 +195,7 @@ DURATIONS = {"issued": "at", "duration": "took"}
             {"issued": "начало", "arrived": "done"},
             "set encoding",
         ),
-        (gzip.compress(text().encode())[:-9], COLUMNS, "gzip file is damaged"),
+        (gzip.compress(text().encode(), mtime=0)[:-9], COLUMNS, "gzip file is damaged"),
         (b"PK\x03\x04rest", COLUMNS, "save the table as CSV"),
     ],
 )

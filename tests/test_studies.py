@@ -3,8 +3,6 @@
 import os
 import signal
 import sqlite3
-import subprocess
-import sys
 import textwrap
 import time
 from contextlib import closing
@@ -12,7 +10,7 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import A, D, Fixed, R, Spy, cli, cone
+from helpers import A, D, Fixed, R, Spy, cli, cone, started
 
 import asynclip as al
 
@@ -229,6 +227,8 @@ class Slow:
     def act(self, t):
         if t == 1:
             time.sleep(0.1)
+            while self.rng.bit_generator.seed_seq.entropy >= 12 and os.path.exists("hold"):
+                time.sleep(0.1)
             with open(os.environ["STARTED"], "a") as log:
                 log.write("x")
         return self.rng.random(1)
@@ -250,8 +250,7 @@ def slow(tmp_path, monkeypatch):
 
 
 def start(*arguments):
-    command = [sys.executable, "-m", "asynclip", "run", "s.toml", "--out", "out", *arguments]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return started("-m", "asynclip", "run", "s.toml", "--out", "out", *arguments)
 
 
 def stored(folder):
@@ -272,6 +271,7 @@ def assert_complete(folder):
     ("stop", "jobs"), [(signal.SIGKILL, "1"), (signal.SIGKILL, "2"), (signal.SIGINT, "2")]
 )
 def test_a_stopped_command_continues(slow, stop, jobs):
+    (slow / "hold").touch()
     with start("--jobs", jobs) as process:
         while stored(slow) < 3 and process.poll() is None:
             time.sleep(0.02)
@@ -279,6 +279,7 @@ def test_a_stopped_command_continues(slow, stop, jobs):
         errors = process.communicate(timeout=60)[1]  # returns only once the workers are gone too
     if stop == signal.SIGINT:
         assert (process.returncode, "Traceback" in errors) == (130, False)
+    (slow / "hold").unlink()
     kept = stored(slow)
     assert 3 <= kept < 24
     (slow / "started").write_text("")
