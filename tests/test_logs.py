@@ -107,6 +107,7 @@ def test_frames_and_parquet(read, tmp_path):
     [
         ("3\n0\nNA\n1\n", {}, [3, 0, INF, 1]),
         ("Delays\n\ndelay\n3\n0.0\n", {}, [3, 0]),
+        (pd.DataFrame({"d": [3, None, 0]}).to_csv(index=False), {}, [3, INF, 0]),
         ("id;lag\na;3\nb;\n", {"delay": "lag"}, [3, INF]),
         ("sent,done\n2024-01-01,2024-01-03\n2024-01-02,2024-01-02\n", COLUMNS, [1, 0]),
         ("sent,done\n01/02/2024,02/02/2024\n02/01/2024,13/02/2024\n", COLUMNS, [1, 0]),

@@ -144,6 +144,11 @@ def test_a_wrong_best_arm_is_told():
         al.simulate(cone(50, reward=R.Function(lambda x: x[0], best=[0.5])), A.Uniform())
 
 
+def test_the_best_arm_of_a_drift_in_many_dimensions():
+    reward = R.Drift(start=[0.1] * 12, end=[0.5] * 12)
+    assert reward.best_arm(horizon=1001) == pytest.approx([0.3] * 12, abs=1e-3)
+
+
 def test_each_seed_hides_the_needle_elsewhere():
     assert len({R.Needle().best_arm(seed=seed)[0] for seed in range(5)}) == 5
 

@@ -4,6 +4,7 @@ from asynclip.core.errors import LimitError
 
 HORIZON = 10**10
 DIMENSION = 1_000
+DRIFT_DIMENSION = 32  # its sum over time has a term for each pair of axes
 CELLS = 2**22
 DEPTH = 40  # halvings of one axis: a float64 still resolves points inside such a cell
 AGENT_BYTES = 2**30  # one array of an agent's state, such as EXP3's snapshots

@@ -112,6 +112,8 @@ def _cleaned(cells: list[str]) -> Any:
 
 
 def _from_text(text: str, wanted: Sequence[Column] | None) -> Table:
+    if wanted is None or len(wanted) == 1:  # a lone column's empty value, as pandas writes it
+        text = re.sub(r'^""(?=\r?$)', "NA", text, flags=re.MULTILINE)
     lines = io.StringIO(text, newline="")
     head = list(itertools.islice(lines, HEAD_LINES))
     names = [name for name in wanted or () if isinstance(name, str)]

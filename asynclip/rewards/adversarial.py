@@ -7,7 +7,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from asynclip.core import checks
+from asynclip.core import checks, limits
 from asynclip.core.errors import InputError, shown
 from asynclip.core.space import Box, Floats
 from asynclip.rewards import program
@@ -134,10 +134,17 @@ class Drift(Reward):
         return len(self.start)
 
     def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        limits.require_at_most(self.dim, limits.DRIFT_DIMENSION, "axes", "Use fewer axes.")
         start, end = space.to_unit(self.start), space.to_unit(self.end)
         numbers = [self.height, start, (end - start) / max(horizon - 1, 1)]
         return [
             _MovingCone(
-                shape=program.DRIFT, numbers=numbers, lipschitz=1.0, best=None, stationary=False
+                shape=program.DRIFT,
+                numbers=numbers,
+                lipschitz=1.0,
+                best=None,
+                stationary=False,
+                guess=(start + end) / 2,
+                cost=self.dim**3,
             )
         ]

@@ -97,12 +97,13 @@ class Landscape:
         if len(self.pieces) == len(known) == 1:
             return Optimum(known[0], float(self.average(known[0][None])[0]), 0.0, 0.0)
         if self.program is not None:
-            budget = COMPILED_BUDGET
+            budget = COMPILED_BUDGET // max(self.dim // 4, *(piece.cost for piece in self.pieces))
         elif self.pieces[0].stationary:
             budget = PYTHON_BUDGET * min(self.dim, 10)
         else:
             budget = min(max(TIME_VARYING_CALLS // self.horizon, 100), PYTHON_BUDGET) * self.dim
-        return maximize(self.average, self.dim, self.declared_slope, budget, known)
+        hints = known + [piece.guess for piece in self.pieces if piece.guess is not None]
+        return maximize(self.average, self.dim, self.declared_slope, budget, hints)
 
     @cached_property
     def steepest(self) -> float:

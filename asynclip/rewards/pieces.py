@@ -23,6 +23,8 @@ class Piece:
     lipschitz: float | None  # None: not known
     best: Floats | None  # None: to be searched for
     stationary: bool = True
+    guess: Floats | None = None  # where the search should look first
+    cost: int = 1  # of `average`, beside that of one evaluation
 
     @property
     def mean(self) -> Mean:
