@@ -12,18 +12,19 @@ from asynclip.agents.weights import (
     WeightsAgent,
     ancestor_of,
     clip,
-    divide,
     draw,
     plant_cells,
+    release,
     weigh,
+    zoom_ripe,
 )
 from asynclip.core import tree as trees
 from asynclip.core.jit import enlarged, kernel, record, single
-from asynclip.core.places import claim, is_full, vacate, with_room
+from asynclip.core.places import claim, is_full, with_room
 from asynclip.core.records import Ints, Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import Tree, fan_out, has_room, put_sample
+from asynclip.core.tree import Tree, put_sample
 
 STEP = 10.0
 CAUTION = 2.5  # how strongly staleness shortens the step
@@ -71,11 +72,6 @@ def act(state: AdaptiveState, t: int, point: Floats) -> int:
     return ticket
 
 
-@kernel
-def release(state: AdaptiveState, ticket: int) -> None:
-    vacate(state.places, ticket)
-
-
 def observe(
     state: AdaptiveState, t: int, pulled_at: int, ticket: int, point: Floats, reward: float
 ) -> None:
@@ -84,10 +80,8 @@ def observe(
     eta = step_size(now.active, now.load, now.staleness)
     # Give up counting a wait at √(load / ln cells): any longer would stall the step size.
     now.load += min(t - pulled_at, math.sqrt(now.load / math.log(now.active + 1)))
-    reward, weight = (
-        clip(state.rewards, reward, t),
-        1 / (pull.probability + IMPLICIT_EXPLORATION * eta),
-    )
+    reward = clip(state.rewards, reward, t)
+    weight = 1 / (pull.probability + IMPLICIT_EXPLORATION * eta)
     drop = pull.probability
     for slot in range(now.active):
         if ancestor_of(cells, slot, pull.active) == pull.chosen:
@@ -100,13 +94,7 @@ def observe(
 
 
 def settle(state: AdaptiveState, t: int) -> bool:
-    now = state.vars[0]
-    if now.ripe > 0:
-        if not has_room(state.tree, now.ripe * fan_out(state.tree)):
-            return False
-        now.active = divide(state.tree, state.cells, now.active, t)
-        now.ripe = 0
-    return not is_full(state.places)
+    return zoom_ripe(state, t) and not is_full(state.places)
 
 
 machine.register(AdaptiveState, act, observe, settle, release)

@@ -58,6 +58,16 @@ def checked_point(given: Any, dim: int, t: int) -> Floats:
     return point
 
 
+def running(agent: object) -> Any:
+    """What a built-in agent's `reset` put beside its frozen parameters."""
+    try:
+        return vars(agent)["_running"]
+    except KeyError:
+        raise InputError(
+            f"{agent!r} has not been reset. A run trains its own copy: use run.agent."
+        ) from None
+
+
 @attrs.frozen(slots=False, repr=False)
 class KernelAgent(Description):
     """An agent whose fields are its parameters, and whose learning is a state of arrays."""
@@ -85,12 +95,7 @@ class KernelAgent(Description):
 
     @property
     def _machine(self) -> Machine:
-        try:
-            return self.__dict__["_running"]
-        except KeyError:
-            raise InputError(
-                f"{self!r} has not been reset. A run trains its own copy: use run.agent."
-            ) from None
+        return running(self)
 
     @property
     def _state(self) -> Any:

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.agents import machine
-from asynclip.agents.weights import ancestor_of, clip, divide, draw, plant_cells, weigh
+from asynclip.agents.weights import ancestor_of, clip, draw, plant_cells, release, weigh, zoom_ripe
 from asynclip.core import limits
 from asynclip.core import tree as trees
 from asynclip.core.jit import enlarged, kernel, record, single
-from asynclip.core.places import claim, is_full, vacate, with_room
+from asynclip.core.places import claim, is_full, with_room
 from asynclip.core.records import Ints, Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import Tree, fan_out, has_room, put_sample
+from asynclip.core.tree import Tree, put_sample
 
 GAMMA_CAP = 0.5
 
@@ -132,11 +132,6 @@ def act(state: Exp3State, t: int, point: Floats) -> int:
     return ticket
 
 
-@kernel
-def release(state: Exp3State, ticket: int) -> None:
-    vacate(state.places, ticket)
-
-
 def observe(
     state: Exp3State, t: int, pulled_at: int, ticket: int, point: Floats, reward: float
 ) -> None:
@@ -157,13 +152,9 @@ def observe(
 
 def settle(state: Exp3State, t: int) -> bool:
     """Lines 18 to 22. Zooming before the round's feedback changes nothing: it reaches children."""
-    now = state.vars[0]
-    if now.ripe > 0:
-        if not has_room(state.tree, now.ripe * fan_out(state.tree)):
-            return False
-        now.active = divide(state.tree, state.cells, now.active, t)
-        now.ripe = 0
-    return not is_full(state.places) and now.active <= state.snapshots.shape[1]
+    if not zoom_ripe(state, t):
+        return False
+    return not is_full(state.places) and state.vars[0].active <= state.snapshots.shape[1]
 
 
 machine.register(Exp3State, act, observe, settle, release)

@@ -8,10 +8,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asynclip.agents.base import Agent, checked_agent, optional
+from asynclip.agents.base import Agent, checked_agent, optional, running
 from asynclip.agents.machine import Arrays
 from asynclip.core import checks, limits
-from asynclip.core.errors import InputError
 from asynclip.core.kinds import Description
 from asynclip.core.records import Feedback, Setting
 from asynclip.core.space import Floats
@@ -44,9 +43,7 @@ class PoolAgent(Description):
 
     @property
     def _pool(self) -> _Pool:
-        if "_running" not in vars(self):
-            raise InputError(f"{self!r} has not been reset. A run trains its own copy: run.agent.")
-        return vars(self)["_running"]
+        return running(self)
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Forget everything and get ready for round 1."""

@@ -7,6 +7,7 @@ therefore the first slot below n on v's chain of origins.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -15,9 +16,10 @@ from asynclip.agents.base import KernelAgent
 from asynclip.core import checks
 from asynclip.core.errors import Caution, InputError
 from asynclip.core.jit import kernel, record, single
+from asynclip.core.places import vacate
 from asynclip.core.records import Event, Ints, Records
 from asynclip.core.streams import Bits, uniform
-from asynclip.core.tree import SIDES, Tree, fan_out, zoom
+from asynclip.core.tree import SIDES, Tree, fan_out, has_room, zoom
 
 # The log weight is log_volume + η · score. `evidence` is what the zooming rule adds up.
 # earned / exposure is the importance-weighted mean reward, kept for `recommend`.
@@ -79,7 +81,7 @@ def ancestor_of(cells: Records, slot: int, then_active: int) -> int:
 
 
 @kernel
-def divide(tree: Tree, cells: Records, active: int, t: int) -> int:
+def _divide(tree: Tree, cells: Records, active: int, t: int) -> int:
     """Zoom in on the ripe cells; children share the weight equally. Returns the new |A|."""
     children = fan_out(tree)
     for slot in range(active):
@@ -96,6 +98,23 @@ def divide(tree: Tree, cells: Records, active: int, t: int) -> int:
                 cells[active].origin = slot
                 active += 1
     return active
+
+
+@kernel
+def zoom_ripe(state: Any, t: int) -> bool:
+    """Divide the cells that `act` marked as ripe. False if the tree must grow first."""
+    now = state.vars[0]
+    if now.ripe > 0:
+        if not has_room(state.tree, now.ripe * fan_out(state.tree)):
+            return False
+        now.active = _divide(state.tree, state.cells, now.active, t)
+        now.ripe = 0
+    return True
+
+
+@kernel
+def release(state: Any, ticket: int) -> None:
+    vacate(state.places, ticket)
 
 
 @kernel

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from asynclip.agents.base import Agent, checked_agent, checked_point, runs_as_kernels
@@ -213,12 +214,11 @@ class AskTell:
         points = np.frombuffer(bytes(self._points)).reshape(count, self.space.dim)
         recorder = Recorder(count, self.space, scenario, self.seed, full=True)
         recorder.add_all(points, None, rewards, delays)
-        return recorder.finish(
-            copy.deepcopy(self.agent),  # learning may go on
-            self._engine,
-            told,
-            notes,
-            self._losses,
+        agent = copy.deepcopy(self.agent)  # learning may go on
+        # A delay of inf does not say whether a pull was given up or is still open.
+        return attrs.evolve(
+            recorder.finish(agent, self._engine, told, notes),
+            losses=tuple(self._losses),
             total_reward=math.fsum(self._told_rewards),
             lost=count - len(told) - len(self._open),
             pending=len(self._open),

@@ -10,7 +10,8 @@ import numpy as np
 from asynclip import schedules
 from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
+from asynclip.engines.run import first_difference
 from asynclip.engines.scenario import Scenario
 from asynclip.engines.simulate import quietly
 from asynclip.noise import Bernoulli
@@ -65,9 +66,3 @@ def _fault(scenario: Scenario, agent: Agent, space: Box) -> str | None:
 def _global_state() -> tuple[Any, ...]:
     legacy: Any = np.random.get_state()
     return random.getstate(), legacy[1].tobytes(), *legacy[2:]
-
-
-def first_difference(arms: Floats, others: Floats) -> int | None:
-    """The first round in which two runs pulled different arms."""
-    differ = np.any(arms != others, axis=1)
-    return int(differ.argmax()) + 1 if differ.any() else None

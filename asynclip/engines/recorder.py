@@ -9,7 +9,7 @@ import numpy as np
 from asynclip.agents.base import optional
 from asynclip.core import limits
 from asynclip.core.errors import Caution
-from asynclip.core.records import Event, Ints
+from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.core.timing import backlog
 from asynclip.engines.run import Run
@@ -144,15 +144,8 @@ class Recorder:
         engine: str,
         arrival_order: Ints | None,
         notes: Iterable[str] = (),
-        losses: Iterable[Event] = (),
-        **corrected: Any,
     ) -> Run:
         kept, optimum = self._kept, self._landscape and self._landscape.optimum
-        counts: dict[str, Any] = {
-            "total_reward": self._reward,
-            "lost": self._lost,
-            "pending": self._outstanding - self._lost,
-        }
         return Run(
             agent=agent,
             scenario=self.scenario,
@@ -173,8 +166,9 @@ class Recorder:
             outstanding=kept.outstanding,
             regret_curve=self._curve if optimum else None,
             arrival_order=arrival_order if self.full else None,
-            losses=tuple(losses),
-            **(counts | corrected),
+            total_reward=self._reward,
+            lost=self._lost,
+            pending=self._outstanding - self._lost,
         )
 
     def _cautions(self, agent: Any) -> Iterable[str]:

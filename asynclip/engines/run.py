@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import attrs
+import numpy as np
 
 from asynclip.agents.base import optional
 from asynclip.core.errors import AsynclipWarning, Caution, InputError
@@ -123,3 +124,9 @@ def warn_of(run: Run) -> Run:
         if isinstance(note, Caution):
             warnings.warn(str(note), AsynclipWarning, stacklevel=3)
     return run
+
+
+def first_difference(arms: Floats, others: Floats) -> int | None:
+    """The first round in which two runs pulled different arms."""
+    differ = np.any(arms != others, axis=1)
+    return int(differ.argmax()) + 1 if differ.any() else None

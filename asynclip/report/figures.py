@@ -15,7 +15,7 @@ from asynclip.plots.style import plain
 from asynclip.studies.cases import place_of
 from asynclip.studies.results import Results
 
-MOST_SEEDS, MOST_AGENTS, MOST_DELAYS, MOST_SETTINGS, MOST_LINES = 100, 10, 6, 2, 10
+MOST_SEEDS, MOST_AGENTS, MOST_DELAYS, MOST_LINES = 100, 10, 6, 10
 WIDTH = 10.0
 COLORS = list(TABLEAU_COLORS)
 
@@ -86,7 +86,7 @@ def run_drawings(results: Results) -> Iterator[Drawing]:
     """Over time and space. Of a sweep, they show the first values and the last."""
     manifest = results._manifest
     ends = [{path: values[at] for path, values in manifest["sweep"].items()} for at in (0, -1)]
-    settings = ends[: 1 if ends[0] == ends[1] else MOST_SETTINGS]
+    settings = ends[:1] if ends[0] == ends[1] else ends
     agents, delays = list(manifest["agents"])[:MOST_AGENTS], list(manifest["delays"])[:MOST_DELAYS]
     cut = len(agents) < len(manifest["agents"]) or len(delays) < len(manifest["delays"])
     for number, setting in enumerate(settings, 1):
@@ -113,25 +113,30 @@ def _drawings(
     delays = [delay for delay in delays if any((agent, delay) in runs for agent in agents)]
     agents = [agent for agent in agents if any((agent, delay) in runs for delay in delays)]
     seeds = f"{max(map(len, runs.values()))} seeds"
-    columns = 2 if len(delays) == 4 else 3
 
-    figure, axes = _panels(len(delays), columns, 3.4, sharey=True)
-    for ax, delay in zip(axes, delays, strict=True):
-        here = {agent: runs[agent, delay] for agent in agents if (agent, delay) in runs}
-        ax.set_prop_cycle(color=[COLORS[agents.index(agent)] for agent in here])
-        _title(plots.regret(here, ax), delay)
-    _one_legend(figure, axes)
+    def each_delay(height: float) -> tuple[Figure, list[tuple[Axes, dict[str, list[Run]]]]]:
+        figure, axes = _panels(len(delays), 2 if len(delays) == 4 else 3, height, sharey=True)
+        panels = []
+        for ax, delay in zip(axes, delays, strict=True):
+            here = {agent: runs[agent, delay] for agent in agents if (agent, delay) in runs}
+            ax.set_prop_cycle(color=[COLORS[agents.index(agent)] for agent in here])
+            _title(ax, delay)
+            panels.append((ax, here))
+        return figure, panels
+
+    figure, by_delay = each_delay(3.4)
+    for ax, here in by_delay:
+        plots.regret(here, ax)
+    _one_legend(figure, figure.axes)
     yield Drawing("regret", "Regret over time", f"Means of {seeds}, with 95% bands.", figure)
 
-    figure, axes = _panels(len(delays), columns, 2.5, sharey=True)
-    for ax, delay in zip(axes, delays, strict=True):
-        here = {agent: runs[agent, delay] for agent in agents if (agent, delay) in runs}
-        ax.set_prop_cycle(color=[COLORS[agents.index(agent)] for agent in here])
+    figure, by_delay = each_delay(2.5)
+    for ax, here in by_delay:
         if len({tuple(group[0].outstanding) for group in here.values()}) == 1:
             ax.set_prop_cycle(color=["0.25"])
-            _title(plots.outstanding(next(iter(here.values())), ax), delay)
+            plots.outstanding(next(iter(here.values())), ax)
         else:  # the delays depend on the agent
-            _title(plots.outstanding(here, ax), delay)
+            plots.outstanding(here, ax)
     caption = f"Lost feedback stays outstanding. Means of {seeds}, at a few hundred rounds."
     yield Drawing("outstanding", "Outstanding feedback", caption, figure)
 

@@ -9,7 +9,15 @@ import numpy as np
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats, spread_points
 from asynclip.rewards.optimum import Optimum, maximize
-from asynclip.rewards.pieces import Mean, Piece, Shape, assemble, program_mean, program_means
+from asynclip.rewards.pieces import (
+    Mean,
+    Piece,
+    Shape,
+    assemble,
+    program_mean,
+    program_means,
+    python_means,
+)
 
 # Evaluations that the search for the best fixed arm may spend.
 COMPILED_BUDGET = 100_000
@@ -53,8 +61,7 @@ class Landscape:
     def means(self, rounds: Ints, points: Floats) -> Floats:
         if self.program is not None:
             return program_means(self.program, rounds, points)
-        mean = self.mean
-        return np.array([mean(t, point) for t, point in zip(rounds.tolist(), points, strict=True)])
+        return python_means(self.mean, rounds, points)
 
     def best_means(self, rounds: Ints) -> Floats | float:
         """μ_t(x*) in the given rounds."""

@@ -31,8 +31,7 @@ class Piece:
         raise NotImplementedError
 
     def means(self, rounds: Ints, points: Floats) -> Floats:
-        mean = self.mean
-        return np.array([mean(t, point) for t, point in zip(rounds.tolist(), points, strict=True)])
+        return python_means(self.mean, rounds, points)
 
     def average(self, points: Floats, horizon: int) -> Floats:
         """Each point's mean reward, averaged over rounds 1..horizon."""
@@ -71,6 +70,10 @@ def assemble(shapes: Sequence[Shape], untils: Sequence[int]) -> Program:
     pieces["kind"] = [shape.shape for shape in shapes]
     pieces["offset"][1:] = np.cumsum([len(shape.numbers) for shape in shapes[:-1]])
     return Program(pieces, np.concatenate([shape.numbers for shape in shapes]))
+
+
+def python_means(mean: Mean, rounds: Ints, points: Floats) -> Floats:
+    return np.array([mean(t, point) for t, point in zip(rounds.tolist(), points, strict=True)])
 
 
 def program_mean(program: Program) -> Mean:

@@ -9,8 +9,8 @@ import numpy as np
 from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.errors import InputError, located, shown, unknown
-from asynclip.engines.conformance import first_difference
 from asynclip.engines.order import ORDERS
+from asynclip.engines.run import first_difference
 from asynclip.engines.scenario import Scenario, checked_scenario
 from asynclip.engines.simulate import quietly
 from asynclip.schedules.transforms import SLOT_RULES

@@ -11,7 +11,7 @@ from asynclip.core import checks
 from asynclip.core.errors import LimitError
 from asynclip.core.space import Floats
 from asynclip.core.streams import stream
-from asynclip.engines.conformance import first_difference
+from asynclip.engines.run import first_difference
 from asynclip.engines.scenario import Scenario, checked_scenario
 from asynclip.engines.simulate import quietly
 from asynclip.schedules import Constant, Explicit, Outage
