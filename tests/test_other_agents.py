@@ -136,6 +136,11 @@ def test_each_pooled_copy_sees_immediate_feedback():
     assert len({copy.arms[1][0] for copy in copies}) == len(copies)
 
 
+def test_a_pool_does_not_hide_that_its_copies_clip():
+    with pytest.warns(al.AsynclipWarning, match="In a copy in the pool: AdaptiveExp3 clipped"):
+        al.simulate(cone(300, sigma=1, delay=3), A.Pooled(A.AdaptiveExp3()))
+
+
 def test_the_pyxab_adapter_plays_as_pyxab_does():
     from PyXAB.algos.HCT import HCT
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from asynclip.agents.base import Agent, checked_agent, optional, running
 from asynclip.agents.machine import Arrays
 from asynclip.core import checks, limits
+from asynclip.core.errors import Caution
 from asynclip.core.kinds import Description
 from asynclip.core.records import Feedback, Setting
 from asynclip.core.space import Floats
@@ -72,8 +73,16 @@ class PoolAgent(Description):
         return pool.setting.space.from_unit([0.5] * pool.setting.dim) if best is None else best
 
     def notes(self) -> list[str]:
-        count = len(self._pool.copies)
-        return [f"The pool grew to {count:,} copies, which share nothing."] * (count > 1)
+        """The pool's size, and the cautions of the first copy that has any."""
+        copies = self._pool.copies
+        notes = [f"The pool grew to {len(copies):,} copies, which share nothing."] * (
+            len(copies) > 1
+        )
+        for agent in copies:
+            cautions = [n for n in optional(agent, "notes") or () if isinstance(n, Caution)]
+            if cautions:
+                return notes + [Caution(f"In a copy in the pool: {note}") for note in cautions]
+        return notes
 
 
 @attrs.frozen(slots=False, repr=False)
