@@ -177,6 +177,15 @@ def test_a_failing_run_is_recorded_and_tried_again(tmp_path, jobs, crash, error)
     assert al.Results(tmp_path).to_frame()["error"].isna().all()
 
 
+def test_an_agents_error_during_the_search_is_the_one_recorded():
+    class Broken(Spy):
+        def act(self, t):
+            raise KeyError("mine")
+
+    frame = study(agents=[Broken()], delays=[D.SearchAdversary(budget=9)], seeds=1).run()
+    assert frame["error"].tolist() == ["KeyError: 'mine'"]
+
+
 def with_users_code():
     class Local(Spy):
         pass

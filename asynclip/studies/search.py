@@ -116,3 +116,7 @@ class SearchAdversary(Adversary):
 
     def _for_case(self, scenario: Scenario, agent: Agent) -> Explicit:
         return search_adversary(scenario, agent, **attrs.asdict(self))
+
+    def _for_seed(self, scenario: Scenario, agent: Agent, seed: int) -> Explicit:
+        """Reached only if the search for the case raised: each run then records that error."""
+        return self._for_case(scenario, agent)
