@@ -12,7 +12,7 @@ test: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/pytest -q -n 2
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m "not slow" tests/test_engines.py -k "agree or bounds"
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m "not slow" tests/engines/test_engines.py -k "agree or bounds"
 
 package: .venv/.installed-dev
 	bash .ci/package

@@ -19,16 +19,16 @@ if TYPE_CHECKING:
     )
     from asynclip.core.records import Cell, Cells, Event, Feedback, Setting
     from asynclip.core.space import Box
-    from asynclip.engines.aio import drive
-    from asynclip.engines.asktell import AskTell, Pull
-    from asynclip.engines.channel import Channel
     from asynclip.engines.conformance import check_agent
-    from asynclip.engines.learner import Learner
-    from asynclip.engines.oracle import Oracle
-    from asynclip.engines.run import Run
-    from asynclip.engines.scenario import Scenario
     from asynclip.engines.simulate import simulate
-    from asynclip.engines.simulation import attach
+    from asynclip.learning.aio import drive
+    from asynclip.learning.asktell import AskTell, Pull
+    from asynclip.model.run import Run
+    from asynclip.model.scenario import Scenario
+    from asynclip.processes.attach import attach
+    from asynclip.processes.channel import Channel
+    from asynclip.processes.learner import Learner
+    from asynclip.processes.oracle import Oracle
     from asynclip.report.page import write_report
     from asynclip.studies.compare import Comparison, compare
     from asynclip.studies.files import load_study
@@ -40,16 +40,16 @@ _HOMES = {
     "core.errors": "AsynclipError AsynclipWarning HorizonError InputError LimitError RunError",
     "core.records": "Cell Cells Event Feedback Setting",
     "core.space": "Box",
-    "engines.aio": "drive",
-    "engines.asktell": "AskTell Pull",
-    "engines.channel": "Channel",
+    "learning.aio": "drive",
+    "learning.asktell": "AskTell Pull",
+    "processes.channel": "Channel",
     "engines.conformance": "check_agent",
-    "engines.learner": "Learner",
-    "engines.oracle": "Oracle",
-    "engines.run": "Run",
-    "engines.scenario": "Scenario",
+    "processes.learner": "Learner",
+    "processes.oracle": "Oracle",
+    "model.run": "Run",
+    "model.scenario": "Scenario",
     "engines.simulate": "simulate",
-    "engines.simulation": "attach",
+    "processes.attach": "attach",
     "studies.compare": "Comparison compare",
     "studies.results": "Results",
     "studies.study": "Study",

@@ -4,13 +4,13 @@ The schedules know no agent and no engine. The adversaries run both, so they mee
 """
 
 from asynclip import schedules as _schedules
+from asynclip.adversaries.greedy import GreedyAdversary, greedy_adversary
+from asynclip.adversaries.search import SearchAdversary, search_adversary
 from asynclip.core.atomic import PathLike as _PathLike
-from asynclip.engines import catalog as _catalog
+from asynclip.model import catalog as _catalog
 from asynclip.schedules import *  # noqa: F403
 from asynclip.schedules.base import LOST, Pulled, Schedule
 from asynclip.schedules.summary import DelaySummary
-from asynclip.studies.greedy import GreedyAdversary, greedy_adversary
-from asynclip.studies.search import SearchAdversary, search_adversary
 
 __all__ = [
     "LOST",

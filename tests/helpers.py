@@ -130,3 +130,19 @@ def started(*arguments):
 
 def cli(*arguments, **options):
     return python("-m", "asynclip", *arguments, **options)
+
+
+SPACE = al.Box([1, 0], [100, 1], log=[True, False], names=["rate", "share"])
+
+
+def play(learner, rounds):
+    """Rewards and their order depend on the round alone, so play can stop and go on."""
+    for _ in range(rounds):
+        t = learner.ask().round
+        for pull in list(learner.outstanding.values())[::-1]:
+            if pull.round + pull.round * 7 % 23 == t:
+                if pull.round % 11:
+                    learner.tell(pull, 0.9 - abs(pull.arm[1] - 0.4) + 0.05 * np.sin(pull.round))
+                else:
+                    learner.give_up(pull, "dropped")
+    return learner

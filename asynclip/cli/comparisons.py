@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from asynclip import plots
+from asynclip.adversaries.base import Adversary
 from asynclip.cli.terminal import harmless, progress_bar, show
 from asynclip.core import checks
 from asynclip.core.atomic import make_folder, replacing
@@ -15,7 +16,6 @@ from asynclip.plots.style import plain
 from asynclip.report.findings import Grid, number, span
 from asynclip.report.page import rendered, write_csv
 from asynclip.studies import compare as comparing
-from asynclip.studies.adversary import Adversary
 from asynclip.studies.cases import place_of
 from asynclip.studies.files import load_study
 

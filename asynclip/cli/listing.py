@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from asynclip.core.space import Box
-from asynclip.engines.catalog import FAMILIES, to_table
+from asynclip.model.catalog import FAMILIES, to_table
 from asynclip.studies.files import ADVERSARIES
 
 _TABLES: dict[str, dict[str, Any]] = {

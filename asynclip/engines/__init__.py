@@ -1,1 +1,1 @@
-"""What runs an agent: ask and tell, the SimPy parts, the compiled loop and the asyncio driver."""
+"""One whole run: on SimPy or in the compiled loop, and as a check of an agent."""

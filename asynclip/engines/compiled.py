@@ -14,11 +14,12 @@ from asynclip.core.records import Ints, Records
 from asynclip.core.space import Floats
 from asynclip.core.streams import stream
 from asynclip.engines import wheel as wheels
-from asynclip.engines.asktell import own_copy
-from asynclip.engines.order import Priorities
-from asynclip.engines.recorder import BLOCK, Recorder, Rounds
-from asynclip.engines.run import Run
-from asynclip.engines.scenario import (
+from asynclip.engines.wheel import Wheel, collect, put, take
+from asynclip.learning.asktell import own_copy
+from asynclip.model.order import Priorities
+from asynclip.model.recorder import BLOCK, Recorder, Rounds
+from asynclip.model.run import Run
+from asynclip.model.scenario import (
     Scenario,
     add_noise,
     bad_mean,
@@ -26,7 +27,6 @@ from asynclip.engines.scenario import (
     landscape_of,
     noise_of,
 )
-from asynclip.engines.wheel import Wheel, collect, put, take
 from asynclip.rewards.program import Program, mean_at
 
 DONE, PAUSED, AGENT_FULL, WHEEL_FULL, BAD_MEAN = range(5)

@@ -11,9 +11,9 @@ from asynclip import schedules
 from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks
 from asynclip.core.space import Box
-from asynclip.engines.run import first_difference
-from asynclip.engines.scenario import Scenario
 from asynclip.engines.simulate import quietly
+from asynclip.model.run import first_difference
+from asynclip.model.scenario import Scenario
 from asynclip.noise import Bernoulli
 from asynclip.rewards import Cone
 

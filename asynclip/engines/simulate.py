@@ -7,10 +7,10 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.streams import checked_seed
 from asynclip.engines.compiled import obstacle, run_compiled
-from asynclip.engines.recorder import Recorder
-from asynclip.engines.run import Run, warn_of
-from asynclip.engines.scenario import Scenario, checked_scenario, space_of
-from asynclip.engines.simulation import run_simpy
+from asynclip.model.recorder import Recorder
+from asynclip.model.run import Run, warn_of
+from asynclip.model.scenario import Scenario, checked_scenario, space_of
+from asynclip.processes.attach import run_simpy
 
 ENGINES = ("auto", "simpy", "compiled")
 

@@ -10,10 +10,10 @@ from matplotlib.collections import PolyCollection
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Cells
 from asynclip.core.space import Box, Floats
-from asynclip.engines.recorder import checkpoints
-from asynclip.engines.run import Run, survey_of
+from asynclip.core.stats import interval
+from asynclip.model.recorder import checkpoints
+from asynclip.model.run import Run, survey_of
 from asynclip.plots.style import axes, legend, plain, rounds_axis
-from asynclip.studies.stats import interval
 
 Runs = Run | Iterable[Run]
 MOST_DOTS = 4_000

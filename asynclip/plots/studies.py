@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from asynclip.core.errors import unknown
+from asynclip.core.stats import interval
 from asynclip.plots.style import GREY, axes, legend, plain
 from asynclip.studies.compare import Comparison
-from asynclip.studies.stats import interval
 
 
 def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:

@@ -10,7 +10,7 @@ from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
 
 from asynclip import plots
-from asynclip.engines.run import Run
+from asynclip.model.run import Run
 from asynclip.plots.style import plain
 from asynclip.studies.cases import place_of
 from asynclip.studies.results import Results

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asynclip.core.stats import interval
 from asynclip.studies.cases import place_of
 from asynclip.studies.results import Results
-from asynclip.studies.stats import interval
 
 NO_BETTER, BARELY_BETTER = 0.95, 0.8  # of random play's regret
 MOST_NOTES = 12

@@ -1,1 +1,1 @@
-"""Work made of many runs: grids, stores, comparisons and adversaries."""
+"""Work made of many runs: grids, the store, workers and comparisons."""

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from asynclip.adversaries.base import Adversary
 from asynclip.agents.base import Agent
 from asynclip.core.errors import InputError, RunError
 from asynclip.core.streams import stream
-from asynclip.engines.asktell import own_copy
-from asynclip.engines.scenario import Scenario, space_of
 from asynclip.engines.simulate import quietly
-from asynclip.studies.adversary import Adversary
+from asynclip.learning.asktell import own_copy
+from asynclip.model.scenario import Scenario, space_of
 from asynclip.studies.fingerprint import Fingerprint, engine_digest
 from asynclip.studies.rows import Row, failed, row_of
 

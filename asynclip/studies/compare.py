@@ -9,12 +9,12 @@ import numpy as np
 from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.errors import InputError, located, shown, unknown
-from asynclip.engines.order import ORDERS
-from asynclip.engines.run import first_difference
-from asynclip.engines.scenario import Scenario, checked_scenario
+from asynclip.core.stats import checked_seeds, interval
 from asynclip.engines.simulate import quietly
+from asynclip.model.order import ORDERS
+from asynclip.model.run import first_difference
+from asynclip.model.scenario import Scenario, checked_scenario
 from asynclip.schedules.transforms import SLOT_RULES
-from asynclip.studies.stats import checked_seeds, interval
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from asynclip.adversaries.greedy import GreedyAdversary
+from asynclip.adversaries.search import SearchAdversary
 from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike, require_known_format
 from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
 from asynclip.core.space import Box
-from asynclip.engines.catalog import FAMILIES, Builder
-from asynclip.engines.scenario import Scenario
+from asynclip.model.catalog import FAMILIES, Builder
+from asynclip.model.scenario import Scenario
 from asynclip.readers.text import FALLBACK, decode, read_bytes
-from asynclip.studies.greedy import GreedyAdversary
-from asynclip.studies.search import SearchAdversary
 from asynclip.studies.study import Study
 
 VERSION = 1

@@ -20,9 +20,9 @@ _PLAIN = (type(None), bool, int, float, complex, str, type(...))
 
 def engine_digest() -> str:
     """The part of asynclip's source that results depend on."""
-    layers = ("core", "agents", "rewards", "schedules", "engines")
-    adversaries = ("studies/greedy.py", "studies/moves.py", "studies/search.py")
-    return source_digest("noise.py", *adversaries, *(f"{layer}/*.py" for layer in layers))
+    families = ("core", "agents", "rewards", "schedules")
+    layers = (*families, "model", "learning", "processes", "engines", "adversaries")
+    return source_digest("noise.py", *(f"{layer}/*.py" for layer in layers))
 
 
 def _is_users(module: str | None) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import InputError, unknown
-from asynclip.engines.run import Run
+from asynclip.model.run import Run
 from asynclip.studies.rows import NUMBERS, run_of
 from asynclip.studies.store import Store
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from asynclip.core.records import Cells
 from asynclip.core.space import Box
-from asynclip.engines.catalog import to_table
-from asynclip.engines.run import Run, survey_of
+from asynclip.model.catalog import to_table
+from asynclip.model.run import Run, survey_of
 from asynclip.rewards.survey import Survey
 
 MOST_CELLS = 20_000  # a larger partition is not stored

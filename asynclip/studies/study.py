@@ -11,19 +11,19 @@ from typing import Any
 
 import attrs
 
+from asynclip.adversaries.base import Adversary
 from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import AsynclipWarning, InputError, located
+from asynclip.core.stats import checked_seeds
 from asynclip.core.version import __version__
-from asynclip.engines.scenario import Scenario, checked_scenario, checked_schedule
+from asynclip.model.scenario import Scenario, checked_scenario, checked_schedule
 from asynclip.studies import sweep as sweeps
-from asynclip.studies.adversary import Adversary
 from asynclip.studies.cases import Case, place_of
 from asynclip.studies.execution import Pending, Progress, execute
 from asynclip.studies.fingerprint import engine_digest
 from asynclip.studies.results import frame_of
-from asynclip.studies.stats import checked_seeds
 from asynclip.studies.store import Store
 
 

@@ -16,7 +16,7 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
 from asynclip.core.timing import arrival_rounds
-from asynclip.engines.scenario import Scenario, checked_scenario, landscape_of
+from asynclip.model.scenario import Scenario, checked_scenario, landscape_of
 from asynclip.rewards.landscape import Landscape
 
 FINER = 2

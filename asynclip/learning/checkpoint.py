@@ -14,8 +14,8 @@ from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.errors import InputError, located
 from asynclip.core.records import Event
 from asynclip.core.space import Box
-from asynclip.engines.asktell import AskTell, Origin, ProtocolAgent, Pull
-from asynclip.engines.catalog import Builder, to_table
+from asynclip.learning.asktell import AskTell, Origin, ProtocolAgent, Pull
+from asynclip.model.catalog import Builder, to_table
 
 FORMAT = "asynclip checkpoint"
 VERSION = 1

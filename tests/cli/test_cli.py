@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import asynclip as al
 from asynclip.cli import main
-from asynclip.engines.catalog import FAMILIES
+from asynclip.model.catalog import FAMILIES
 
 FILE = """
 horizon = 3e2

@@ -5,7 +5,7 @@ import attrs
 from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.kinds import Description
-from asynclip.engines.scenario import Scenario
+from asynclip.model.scenario import Scenario
 from asynclip.schedules.base import Schedule
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip import schedules
+from asynclip.adversaries.greedy import staircase
 from asynclip.core.space import Floats
 from asynclip.core.timing import total_delay
 from asynclip.schedules.base import LOST, Schedule
-from asynclip.studies.greedy import staircase
 
 # Built-in shapes of about a given mean delay, which rescaling then makes exact.
 SHAPES: dict[str, Callable[[float], Schedule]] = {

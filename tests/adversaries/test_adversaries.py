@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asynclip as al
-from asynclip.studies.greedy import staircase
+from asynclip.adversaries.greedy import staircase
 
 
 def extra_pulls(delays, cells, required):
@@ -133,7 +133,7 @@ def test_the_search_does_the_damage_of_the_best_shape():
 
 
 def test_the_search_never_sees_the_seeds_that_it_reports_on(monkeypatch):
-    from asynclip.studies import search
+    from asynclip.adversaries import search
 
     used, real = [], search.quietly
     monkeypatch.setattr(

@@ -7,8 +7,8 @@ from collections.abc import Awaitable, Callable
 from asynclip.core import checks
 from asynclip.core.errors import Caution, InputError, RunError, shown
 from asynclip.core.space import Floats
-from asynclip.engines.asktell import AskTell, Pull
-from asynclip.engines.run import Run, warn_of
+from asynclip.learning.asktell import AskTell, Pull
+from asynclip.model.run import Run, warn_of
 
 Evaluate = Callable[[Floats], Awaitable[float]]
 

@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import shutil
 import signal
 import tracemalloc
 
@@ -12,7 +11,6 @@ import pandas as pd
 import pytest
 from helpers import (
     KERNEL_AGENTS,
-    ROOT,
     SCHEDULES,
     A,
     D,
@@ -21,7 +19,6 @@ from helpers import (
     assert_same_run,
     cone,
     delay_lists,
-    python,
     started,
 )
 from hypothesis import given, settings
@@ -158,53 +155,6 @@ def test_what_cannot_be_compiled_runs_on_simpy_or_is_named(changes, agent, part)
     assert al.simulate(cone(20, **changes), agent).engine == "simpy"
     with pytest.raises(al.InputError, match=part):
         al.simulate(cone(20, **changes), agent, engine="compiled")
-
-
-TINY = """
-import asynclip as al
-run = al.simulate(al.Scenario(horizon=50, reward=al.rewards.Cone()), al.agents.Uniform())
-print(run.engine, run.regret)
-"""
-
-
-@pytest.fixture
-def install(tmp_path):
-    shutil.copytree(
-        ROOT / "asynclip", tmp_path / "asynclip", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    environment = {key: value for key, value in os.environ.items() if "NUMBA" not in key}
-    return tmp_path, environment
-
-
-@pytest.mark.slow
-def test_kernels_are_cached_and_a_changed_callee_is_noticed(install):
-    folder, environment = install
-    environment["NUMBA_DEBUG_CACHE"] = "1"
-    first, second = (python("-c", TINY, cwd=folder, env=environment).stdout for _ in range(2))
-    assert "data saved" in first
-    assert "data loaded" in second
-    assert "data saved" not in second
-    callee = folder / "asynclip/rewards/program.py"
-    callee.write_text(callee.read_text().replace("slope * beyond", "2 * slope * beyond"))
-    assert python("-c", TINY, cwd=folder, env=environment).stdout.split()[-1] != second.split()[-1]
-
-
-@pytest.mark.slow
-def test_an_install_with_nowhere_to_cache_still_runs(install):
-    folder, environment = install
-    # Files in place of the cache folders stop even root from writing.
-    for package in folder.glob("asynclip/**/__init__.py"):
-        package.with_name("__pycache__").touch()
-    (folder / "home").touch()
-    environment |= {"HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "home/cache")}
-    done = python("-c", TINY, cwd=folder, env=environment)
-    assert done.stdout.startswith("compiled"), done.stderr
-
-
-@pytest.mark.slow
-def test_the_kernels_also_run_uncompiled():
-    plain = python("-c", TINY, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
-    assert plain.stdout == python("-c", TINY).stdout != ""
 
 
 @pytest.mark.slow

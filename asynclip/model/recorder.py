@@ -12,8 +12,8 @@ from asynclip.core.errors import Caution
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.core.timing import backlog
-from asynclip.engines.run import Run
-from asynclip.engines.scenario import Scenario, landscape_of
+from asynclip.model.run import Run
+from asynclip.model.scenario import Scenario, landscape_of
 from asynclip.rewards.landscape import steepest_slope
 
 BLOCK = 2**14

@@ -12,7 +12,7 @@ from asynclip.core.jit import kernel
 from asynclip.core.kinds import Description, construct, parameters
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import Draws, stream
-from asynclip.engines.order import Order, checked_order
+from asynclip.model.order import Order, checked_order
 from asynclip.noise import Noise, checked_noise
 from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
 from asynclip.rewards.landscape import Landscape

@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
+from asynclip.adversaries.base import Adversary
+from asynclip.adversaries.moves import SHAPES, Move, Plan, delays_of, varied
 from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.errors import LimitError
 from asynclip.core.space import Floats
+from asynclip.core.stats import interval
 from asynclip.core.streams import stream
-from asynclip.engines.run import first_difference
-from asynclip.engines.scenario import Scenario, checked_scenario
 from asynclip.engines.simulate import quietly
+from asynclip.model.run import first_difference
+from asynclip.model.scenario import Scenario, checked_scenario
 from asynclip.schedules import Constant, Explicit, Outage
 from asynclip.schedules.base import Schedule, require_holdable
-from asynclip.studies.adversary import Adversary
-from asynclip.studies.moves import SHAPES, Move, Plan, delays_of, varied
-from asynclip.studies.stats import interval
 
 FIRST_SEARCH_SEED = 2**32  # far above the seeds that users count from 0, so those stay fresh
 FRESH_SEEDS = 20

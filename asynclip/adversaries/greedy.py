@@ -5,16 +5,16 @@ import heapq
 import attrs
 import numpy as np
 
+from asynclip.adversaries.base import Adversary
 from asynclip.agents import PhasedPruning
 from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.space import Floats
-from asynclip.engines.scenario import Scenario, checked_scenario
 from asynclip.engines.simulate import quietly
+from asynclip.model.scenario import Scenario, checked_scenario
 from asynclip.schedules import Constant, Explicit
 from asynclip.schedules.base import require_holdable
-from asynclip.studies.adversary import Adversary
 
 
 def layer_widths(cells: int, budget: int, most: int) -> list[int]:

@@ -11,7 +11,7 @@ from asynclip.core.atomic import PathLike
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Feedback
 from asynclip.core.space import Box
-from asynclip.engines.asktell import AskTell, Pull
+from asynclip.learning.asktell import AskTell, Pull
 
 
 def checked_environment(env: Any) -> simpy.Environment:
@@ -92,6 +92,6 @@ class Learner(AskTell):
     @classmethod
     def load(cls, path: PathLike, env: simpy.Environment | None = None) -> "Learner":
         """Continue from a checkpoint in this environment. `outstanding` holds the open pulls."""
-        from asynclip.engines import checkpoint
+        from asynclip.learning import checkpoint
 
         return checkpoint.load(path, partial(Learner, checked_environment(env)))

@@ -19,9 +19,9 @@ from asynclip.core.errors import HorizonError, InputError, shown
 from asynclip.core.records import Event, Feedback, Setting
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import checked_seed, stream
-from asynclip.engines.recorder import Recorder
-from asynclip.engines.run import Run, warn_of
-from asynclip.engines.scenario import Scenario, checked_scenario, checked_space, space_of
+from asynclip.model.recorder import Recorder
+from asynclip.model.run import Run, warn_of
+from asynclip.model.scenario import Scenario, checked_scenario, checked_space, space_of
 
 
 class Origin(NamedTuple):
@@ -226,14 +226,14 @@ class AskTell:
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint, outstanding pulls included. The agent must be a built-in one."""
-        from asynclip.engines import checkpoint
+        from asynclip.learning import checkpoint
 
         checkpoint.save(self, path)
 
     @classmethod
     def load(cls, path: PathLike) -> "AskTell":
         """Continue from a checkpoint, exactly as if never stopped."""
-        from asynclip.engines import checkpoint
+        from asynclip.learning import checkpoint
 
         return checkpoint.load(path, AskTell)
 

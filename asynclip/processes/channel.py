@@ -11,10 +11,10 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.records import Feedback
 from asynclip.core.streams import CHUNK, stream
-from asynclip.engines.asktell import Pull
-from asynclip.engines.learner import Learner
-from asynclip.engines.order import Order, Priorities, checked_order
-from asynclip.engines.scenario import checked_schedule
+from asynclip.learning.asktell import Pull
+from asynclip.model.order import Order, Priorities, checked_order
+from asynclip.model.scenario import checked_schedule
+from asynclip.processes.learner import Learner
 from asynclip.schedules.base import LOST, Pulled, Schedule
 
 _BY_PRIORITY = itemgetter(0)

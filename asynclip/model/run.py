@@ -10,7 +10,7 @@ from asynclip.agents.base import optional
 from asynclip.core.errors import AsynclipWarning, Caution, InputError
 from asynclip.core.records import Cells, Event, Ints
 from asynclip.core.space import Box, Floats
-from asynclip.engines.scenario import Scenario, landscape_of
+from asynclip.model.scenario import Scenario, landscape_of
 from asynclip.rewards.survey import Survey, survey
 from asynclip.schedules import Explicit
 

@@ -2,8 +2,8 @@
 
 from asynclip.core.errors import InputError
 from asynclip.core.streams import CHUNK, checked_seed
-from asynclip.engines.asktell import Pull
-from asynclip.engines.scenario import (
+from asynclip.learning.asktell import Pull
+from asynclip.model.scenario import (
     Scenario,
     add_noise,
     bad_mean,

@@ -10,12 +10,12 @@ import simpy
 from asynclip.agents.base import Agent
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
-from asynclip.engines.channel import Channel
-from asynclip.engines.learner import Learner
-from asynclip.engines.oracle import Oracle
-from asynclip.engines.recorder import BLOCK, Recorder, Rounds, require_recordable
-from asynclip.engines.run import Run, warn_of
-from asynclip.engines.scenario import Scenario, checked_scenario, delay_notes, space_of
+from asynclip.model.recorder import BLOCK, Recorder, Rounds, require_recordable
+from asynclip.model.run import Run, warn_of
+from asynclip.model.scenario import Scenario, checked_scenario, delay_notes, space_of
+from asynclip.processes.channel import Channel
+from asynclip.processes.learner import Learner
+from asynclip.processes.oracle import Oracle
 
 
 class _Parts:

@@ -1,0 +1,1 @@
+"""Delays that are built against an agent."""

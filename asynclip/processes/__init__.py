@@ -1,0 +1,1 @@
+"""SimPy: the learner, the reward oracle and the delay channel, and what joins them."""
