@@ -18,9 +18,9 @@ class Noise(Description):
     """One draw a round, made whatever arm is pulled, so that runs on one seed are paired."""
 
     # False: the draw is added to the mean. True: the reward is 1 if the draw is below the mean.
-    _is_coin: ClassVar[bool] = False
+    is_coin: ClassVar[bool] = False
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draws(self, rng: np.random.Generator, count: int) -> Floats:
         raise NotImplementedError
 
 
@@ -30,7 +30,7 @@ class Gaussian(Noise):
 
     sigma: float = checks.field(checks.number, positional=True, least=0, most=1e100)
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draws(self, rng: np.random.Generator, count: int) -> Floats:
         return self.sigma * rng.standard_normal(count)
 
 
@@ -40,7 +40,7 @@ class Uniform(Noise):
 
     half_width: float = checks.field(checks.number, positional=True, least=0, most=1e100)
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draws(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.uniform(-self.half_width, self.half_width, count)
 
 
@@ -48,9 +48,9 @@ class Uniform(Noise):
 class Bernoulli(Noise):
     """The reward is 1 with the mean as its probability, and otherwise 0."""
 
-    _is_coin: ClassVar[bool] = True
+    is_coin: ClassVar[bool] = True
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draws(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.random(count)
 
 

@@ -13,9 +13,9 @@ from asynclip.schedules.base import Schedule
 class Adversary(Description):
     budget: int = checks.field(checks.whole)
 
-    def _for_case(self, scenario: Scenario, agent: Agent) -> "Schedule | Adversary":
+    def for_case(self, scenario: Scenario, agent: Agent) -> "Schedule | Adversary":
         """The schedule for all seeds, or this adversary again if each seed gets its own."""
         return self
 
-    def _for_seed(self, scenario: Scenario, agent: Agent, seed: int) -> Schedule:
+    def for_seed(self, scenario: Scenario, agent: Agent, seed: int) -> Schedule:
         raise NotImplementedError

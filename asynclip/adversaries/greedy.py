@@ -95,9 +95,9 @@ class GreedyAdversary(Adversary):
 
     phase: int | None = checks.field(checks.whole, None, least=1)
 
-    def _for_case(self, scenario: Scenario, agent: Agent) -> Adversary:
+    def for_case(self, scenario: Scenario, agent: Agent) -> Adversary:
         _require_pruning(agent)
         return self
 
-    def _for_seed(self, scenario: Scenario, agent: Agent, seed: int) -> Explicit:
+    def for_seed(self, scenario: Scenario, agent: Agent, seed: int) -> Explicit:
         return greedy_adversary(scenario, agent, budget=self.budget, seed=seed, phase=self.phase)

@@ -9,8 +9,8 @@ import numpy as np
 from asynclip import schedules
 from asynclip.adversaries.greedy import staircase
 from asynclip.core.space import Floats
-from asynclip.core.timing import total_delay
-from asynclip.schedules.base import LOST, Schedule
+from asynclip.core.timing import LOST, total_delay
+from asynclip.schedules.base import Schedule
 
 # Built-in shapes of about a given mean delay, which rescaling then makes exact.
 SHAPES: dict[str, Callable[[float], Schedule]] = {

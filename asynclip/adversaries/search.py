@@ -114,9 +114,9 @@ class SearchAdversary(Adversary):
     tries: int = checks.field(checks.whole, 200)
     seeds: int = checks.field(checks.whole, 8, least=1)
 
-    def _for_case(self, scenario: Scenario, agent: Agent) -> Explicit:
+    def for_case(self, scenario: Scenario, agent: Agent) -> Explicit:
         return search_adversary(scenario, agent, **attrs.asdict(self))
 
-    def _for_seed(self, scenario: Scenario, agent: Agent, seed: int) -> Explicit:
+    def for_seed(self, scenario: Scenario, agent: Agent, seed: int) -> Explicit:
         """Reached only if the search for the case raised: each run then records that error."""
-        return self._for_case(scenario, agent)
+        return self.for_case(scenario, agent)

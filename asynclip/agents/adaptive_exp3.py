@@ -116,10 +116,10 @@ class AdaptiveExp3(WeightsAgent):
         return AdaptiveState(variables, seed_bits(rng), tree, cells, self._rewards(), *in_flight)
 
     @staticmethod
-    def _grow(state: AdaptiveState) -> AdaptiveState:
+    def grown(state: AdaptiveState) -> AdaptiveState:
         rows = len(state.pulls) * (2 if is_full(state.places) else 1)
         places, pulls = with_room(rows, state.places), enlarged(state.pulls, rows)
-        return KernelAgent._grow(state)._replace(places=places, pulls=pulls)
+        return KernelAgent.grown(state)._replace(places=places, pulls=pulls)
 
     def _probabilities(self) -> Floats:
         now, slots = self._state.vars[0], self._slots

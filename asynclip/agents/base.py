@@ -77,7 +77,7 @@ class KernelAgent(Description):
         raise NotImplementedError
 
     @staticmethod
-    def _grow(state: Any) -> Any:
+    def grown(state: Any) -> Any:
         """The state with the room that its `settle` kernel found missing."""
         tree = trees.grown(state.tree)
         return state._replace(tree=tree, cells=enlarged(state.cells, len(tree.nodes)))
@@ -94,33 +94,33 @@ class KernelAgent(Description):
         return None
 
     @property
-    def _machine(self) -> Machine:
+    def machine(self) -> Machine:
         return running(self)
 
     @property
     def _state(self) -> Any:
-        return self._machine.state
+        return self.machine.state
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Forget everything and get ready for round 1."""
         if not hasattr(setting, "space"):  # the protocol promises only horizon and dim
             setting = Setting(setting.horizon, setting.dim)
-        self.__dict__["_running"] = Machine(self._initial(setting, rng), self._grow, setting)
+        self.__dict__["_running"] = Machine(self._initial(setting, rng), self.grown, setting)
 
     def act(self, t: int) -> Floats:
         """Choose the arm of round t: a point of the unit cube."""
-        return self._machine.act(t).copy()
+        return self.machine.act(t).copy()
 
     def observe(self, feedback: Feedback) -> None:
         """Learn from the reward of an earlier pull."""
         if not np.isfinite(feedback.reward):
             raise InputError(f"round {feedback.round}: the reward is {shown(feedback.reward)}")
-        self._machine.observe(feedback.round, feedback.reward, feedback.delay)
+        self.machine.observe(feedback.round, feedback.reward, feedback.delay)
 
     def recommend(self) -> Floats:
         """The arm that looks best so far, in the user's units."""
         corner, sides = self._state.tree.boxes[self._best()]
-        return self._machine.setting.space.from_unit(corner + sides / 2)
+        return self.machine.setting.space.from_unit(corner + sides / 2)
 
     def cells(self) -> Cells:
         """The active cells, in the user's units."""
@@ -143,17 +143,17 @@ class KernelAgent(Description):
         """What the user should know about this agent's run."""
         return []
 
-    def _export(self, prefix: str) -> Arrays:
-        return self._machine.export(prefix)
+    def export(self, prefix: str) -> Arrays:
+        return self.machine.export(prefix)
 
-    def _restore(self, prefix: str, arrays: Arrays) -> None:
-        self._machine.restore(prefix, arrays)
+    def restore(self, prefix: str, arrays: Arrays) -> None:
+        self.machine.restore(prefix, arrays)
 
     def _own_events(self) -> list[Event]:
         return []
 
     def _cells(self, nodes: Ints, probability: Floats | None = None) -> Cells:
-        boxes, space = self._state.tree.boxes[nodes], self._machine.setting.space
+        boxes, space = self._state.tree.boxes[nodes], self.machine.setting.space
         corners = boxes[:, trees.CORNER]
         far_corners = np.minimum(corners + boxes[:, trees.SIDES], 1.0)
         return Cells(space.from_unit(corners), space.from_unit(far_corners), probability)

@@ -22,7 +22,7 @@ from asynclip.core.space import Floats
 class Exp3Agent(WeightsAgent):
     """An agent that runs on the kernels of Algorithm 2."""
 
-    _grow = staticmethod(exp3.grow)
+    grown = staticmethod(exp3.grow)
 
     @property
     def lipschitz(self) -> float:
@@ -32,7 +32,7 @@ class Exp3Agent(WeightsAgent):
     def _probabilities(self) -> Floats:
         # On copies: looking must not retune the rates.
         state = self._state._replace(vars=copy.copy(self._state.vars), cells=self._slots.copy())
-        compiled(exp3.distribute, state, 0)(state, self._machine.round + 1)
+        compiled(exp3.distribute, state, 0)(state, self.machine.round + 1)
         return state.cells["probability"].copy()
 
     def _own_events(self) -> list[Event]:
@@ -48,7 +48,7 @@ class Exp3Agent(WeightsAgent):
             notes += [
                 Caution(
                     f"{type(self).__name__} capped γ at 1/2 in {capped:,} of "
-                    f"{self._machine.round:,} rounds: half of those pulls were pure exploration, "
+                    f"{self.machine.round:,} rounds: half of those pulls were pure exploration, "
                     f"and the regret bound does not apply.{advice}"
                 )
             ]

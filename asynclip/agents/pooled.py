@@ -101,21 +101,21 @@ class Pooled(PoolAgent):
     def _model(self) -> Agent:
         return self.agent
 
-    def _export(self, prefix: str) -> Arrays:
+    def export(self, prefix: str) -> Arrays:
         pool = self._pool
         arrays = {
             f"{prefix}.pulls": np.array(pool.pulls, np.int64),
             f"{prefix}.waiting": np.array(list(pool.waiting.items()), np.int64).reshape(-1, 2),
         }
         for index, agent in enumerate(pool.copies):
-            arrays |= agent._export(f"{prefix}.{index}")
+            arrays |= agent.export(f"{prefix}.{index}")
         return arrays
 
-    def _restore(self, prefix: str, arrays: Arrays) -> None:
+    def restore(self, prefix: str, arrays: Arrays) -> None:
         pool, pulls = self._pool, arrays[f"{prefix}.pulls"].tolist()
         while len(pool.copies) < len(pulls):
             pool.add_copy()
         for index, agent in enumerate(pool.copies):
-            agent._restore(f"{prefix}.{index}", arrays)
+            agent.restore(f"{prefix}.{index}", arrays)
         pool.pulls, pool.waiting = pulls, dict(arrays[f"{prefix}.waiting"].tolist())
         pool.free = sorted(set(pool.free) - set(pool.waiting.values()))

@@ -38,7 +38,7 @@ class Pyxab(PoolAgent):
             raise InputError("the Pyxab agent needs PyXAB: install asynclip[pyxab]") from None
         return _PyxabCopy(getattr(module, self.algorithm), dict(self.parameters))
 
-    def _export(self, prefix: str) -> Arrays:
+    def export(self, prefix: str) -> Arrays:
         raise InputError("the state of a Pyxab agent is PyXAB's own, and cannot be saved")
 
 

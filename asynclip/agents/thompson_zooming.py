@@ -258,8 +258,8 @@ class ThompsonZooming(KernelAgent):
         return ThompsonState(single(VARS, ripe=-1), seed_bits(rng), *root, depths)
 
     @staticmethod
-    def _grow(state: ThompsonState) -> ThompsonState:
-        state = KernelAgent._grow(state)
+    def grown(state: ThompsonState) -> ThompsonState:
+        state = KernelAgent.grown(state)
         return state._replace(sums=enlarged(state.sums, len(state.cells)))
 
     def _best(self) -> int:

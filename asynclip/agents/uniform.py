@@ -51,4 +51,4 @@ class Uniform(KernelAgent):
 
     def recommend(self) -> Floats:
         """The arm with the highest single reward so far, in the user's units."""
-        return self._machine.setting.space.from_unit(self._state.best_point)
+        return self.machine.setting.space.from_unit(self._state.best_point)

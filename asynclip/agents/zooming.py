@@ -158,8 +158,8 @@ class _ZoomingAgent(KernelAgent):
         return state
 
     @staticmethod
-    def _grow(state: ZoomingState) -> ZoomingState:
-        state = KernelAgent._grow(state)
+    def grown(state: ZoomingState) -> ZoomingState:
+        state = KernelAgent.grown(state)
         return state._replace(arms=enlarged(state.arms, len(state.cells)))
 
     @property

@@ -17,7 +17,7 @@ def run(file: Path, out: Path, jobs: int, scheduler: str | None, figures: str | 
     study = load_study(file)
     try:
         with progress_bar() as progress, located(file):
-            number = study._run(out, jobs, scheduler, progress)[1]
+            number = study.run_numbered(out, jobs, scheduler, progress)[1]
     except KeyboardInterrupt:
         complain(f"Stopped. The finished runs are in {out}, and the same command continues.")
         return 130

@@ -68,7 +68,7 @@ class Box:
         return np.array(self.log)
 
     @cached_property
-    def _is_unit(self) -> bool:
+    def is_unit(self) -> bool:
         return set(self.lower) == {0} and set(self.upper) == {1}
 
     @cached_property
@@ -82,7 +82,7 @@ class Box:
     def from_unit(self, points: ArrayLike) -> Floats:
         """Points of the unit cube, shaped (..., d), in the user's units. Always a new array."""
         arms = np.array(points, dtype=float)
-        if self._is_unit:
+        if self.is_unit:
             return arms
         low, high = self._ends
         arms = low + arms * (high - low)

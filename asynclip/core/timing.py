@@ -1,9 +1,13 @@
 """The model's quantities that follow from the delays alone. Lost feedback has delay inf."""
 
+import math
+
 import numpy as np
 
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
+
+LOST = math.inf
 
 
 def total_delay(delays: Floats) -> int:

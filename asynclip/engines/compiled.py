@@ -106,7 +106,7 @@ def run_compiled(
 ) -> Run:
     horizon, seed = scenario.horizon, recorder.seed
     trainee = own_copy(agent, horizon, recorder.space, seed)
-    stage = scenario.delay._start(horizon, stream(seed, "delays"))
+    stage = scenario.delay.stage(horizon, stream(seed, "delays"))
     noise, is_coin = noise_of(scenario, seed)
     priorities, ranked = Priorities(scenario.order, seed), scenario.order != "oldest"
     program = landscape_of(scenario, seed).program
@@ -119,7 +119,7 @@ def run_compiled(
         reward_weight=priorities.reward_weight,
     )
     arrival_order = np.empty(horizon if recorder.full else 0, np.int64)
-    loop = _Loop(trainee._machine, recorder.space.dim)
+    loop = _Loop(trainee.machine, recorder.space.dim)
     for before in range(0, horizon, BLOCK):
         block = recorder.next_block()
         count = len(block.delays)
@@ -131,7 +131,7 @@ def run_compiled(
             raise bad_mean(t, block.means[row], recorder.space.from_unit(block.points[row]))
         recorder.add(block)
         progress(recorder.played)
-    trainee._machine.round = horizon
+    trainee.machine.round = horizon
     delivered = arrival_order[: clock["delivered"][0]]
     return recorder.finish(trainee, "compiled", delivered, delay_notes(scenario))
 
@@ -140,10 +140,10 @@ class _Loop:
     """Calls `advance` in short spells, and makes room when it asks."""
 
     def __init__(self, machine: Any, dim: int) -> None:
-        self._machine, self._wheel, self._steps = machine, wheels.empty(dim), 256
+        self.machine, self._wheel, self._steps = machine, wheels.empty(dim), 256
 
     def play(self, world: World, block: Rounds) -> int:
-        machine = self._machine
+        machine = self.machine
         call = compiled(advance, machine.state, world, self._wheel, block, 0)
         while True:
             started = time.perf_counter()

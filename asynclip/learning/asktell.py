@@ -113,7 +113,7 @@ class AskTell:
         self.seed = checked_seed(seed)
         self.agent = own_copy(agent, self.horizon, self.space, self.seed)
         self._driver: Machine | ProtocolAgent = (
-            self.agent._machine
+            self.agent.machine
             if runs_as_kernels(self.agent)
             else ProtocolAgent(self.agent, self.space.dim)
         )

@@ -41,7 +41,7 @@ def save(learner: AskTell, path: PathLike) -> None:
         "told": np.array(learner._told, np.int64),
         "told_delays": np.array(learner._told_delays, np.int64),
         "told_rewards": np.array(learner._told_rewards, float),
-        **learner.agent._export("agent"),
+        **learner.agent.export("agent"),
     }
     with replacing(path) as file:
         np.savez_compressed(file, **arrays)
@@ -76,7 +76,7 @@ def _restore(arrays: Arrays, make: Callable[..., L]) -> L:
     require_known_format(header["version"], VERSION)
     agent, space = Builder(None).build("agents", header["agent"]), Box(**header["space"])
     learner = make(agent, horizon=header["horizon"], space=space, seed=header["seed"])
-    learner.agent._restore("agent", arrays)
+    learner.agent.restore("agent", arrays)
     points = arrays["points"]
     learner._origin = Origin(header["token"], space)
     learner._round = len(points)

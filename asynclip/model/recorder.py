@@ -159,7 +159,7 @@ class Recorder:
             total_delay=self._delay - self._outstanding,
             notes=(*(optional(agent, "notes") or ()), *self._cautions(agent), *notes),
             rounds=self._rounds,
-            arms=kept.points if self.space._is_unit else self.space.from_unit(kept.points),
+            arms=kept.points if self.space.is_unit else self.space.from_unit(kept.points),
             rewards=kept.rewards,
             means=kept.means if optimum else None,
             delays=kept.delays,

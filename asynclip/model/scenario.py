@@ -62,7 +62,7 @@ def checked_scenario(value: Any, name: str = "scenario") -> Scenario:
 
 
 def space_of(scenario: Scenario) -> Box:
-    return scenario.space or scenario.reward._space
+    return scenario.space or scenario.reward.own_space
 
 
 def landscape_of(scenario: Scenario, seed: int) -> Landscape:
@@ -75,7 +75,7 @@ def noise_of(scenario: Scenario, seed: int) -> tuple[Draws, bool]:
     if noise is None:
         return Draws(np.zeros), False
     rng = stream(seed, "noise")
-    return Draws(lambda count: noise._draw(rng, count)), noise._is_coin
+    return Draws(lambda count: noise.draws(rng, count)), noise.is_coin
 
 
 @kernel

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from asynclip.core import timing
+from asynclip.core.timing import LOST
 from asynclip.plots.style import GREY, axes, legend, plain, rounds_axis
-from asynclip.schedules.base import LOST, as_schedule
+from asynclip.schedules.base import as_schedule
 
 MOST_LINES = 300
 MOST_POINTS = 4_000

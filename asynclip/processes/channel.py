@@ -11,11 +11,12 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.records import Feedback
 from asynclip.core.streams import CHUNK, stream
+from asynclip.core.timing import LOST
 from asynclip.learning.asktell import Pull
 from asynclip.model.order import Order, Priorities, checked_order
 from asynclip.model.scenario import checked_schedule
 from asynclip.processes.learner import Learner
-from asynclip.schedules.base import LOST, Pulled, Schedule
+from asynclip.schedules.base import Pulled, Schedule
 
 _BY_PRIORITY = itemgetter(0)
 
@@ -48,7 +49,7 @@ class Channel:
             raise InputError(
                 f"the period {period!r} is too short to count at time {last_instant:g}"
             )
-        self._stage = self.delay._start(learner.horizon, stream(learner.seed, "delays"))
+        self._stage = self.delay.stage(learner.horizon, stream(learner.seed, "delays"))
         self._priorities = Priorities(self.order, learner.seed)
         self._adaptive, self._ranked = self.delay.adaptive, self.order != "oldest"
         self._ahead: list[float] = []  # the next delays, last first

@@ -61,7 +61,7 @@ def _one_legend(figure: Figure, axes: Sequence[Axes]) -> None:
 
 
 def sweep_drawings(results: Results, frame: Any) -> Iterator[Drawing]:
-    sweep, frame = results._manifest["sweep"], frame[frame["error"].isna()]
+    sweep, frame = results.manifest["sweep"], frame[frame["error"].isna()]
     for number, path in enumerate(sweep, 1):
         if frame[path].isna().all():
             continue
@@ -84,7 +84,7 @@ def sweep_drawings(results: Results, frame: Any) -> Iterator[Drawing]:
 
 def run_drawings(results: Results) -> Iterator[Drawing]:
     """Over time and space. Of a sweep, they show the first values and the last."""
-    manifest = results._manifest
+    manifest = results.manifest
     ends = [{path: values[at] for path, values in manifest["sweep"].items()} for at in (0, -1)]
     settings = ends[:1] if ends[0] == ends[1] else ends
     agents, delays = list(manifest["agents"])[:MOST_AGENTS], list(manifest["delays"])[:MOST_DELAYS]
@@ -95,7 +95,7 @@ def run_drawings(results: Results) -> Iterator[Drawing]:
             labels = case["labels"]
             chosen = all(labels.get(path, value) == value for path, value in setting.items())
             if chosen and labels["agent"] in agents and labels["delay"] in delays:
-                found = list(itertools.islice(results._runs([case]), MOST_SEEDS))
+                found = list(itertools.islice(results.runs_of([case]), MOST_SEEDS))
                 runs |= {(labels["agent"], labels["delay"]): found} if found else {}
         for name, heading, caption, figure in _drawings(runs, agents, delays) if runs else ():
             if cut:

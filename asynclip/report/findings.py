@@ -62,12 +62,12 @@ def span(low: float, high: float) -> str:
 
 class Findings:
     def __init__(self, results: Results) -> None:
-        self._manifest = results._manifest
-        self._columns = ["agent", "delay", *self._manifest["sweep"]]
+        self.manifest = results.manifest
+        self._columns = ["agent", "delay", *self.manifest["sweep"]]
         self._outcomes: dict[tuple[Any, ...], _Outcome] = {}
         self.failures: list[Failure] = []
         self._tolerance = 0.0
-        for labels, seed, error, facts in results._facts():
+        for labels, seed, error, facts in results.facts():
             if error is not None:
                 self.failures.append(
                     Failure(place_of(labels | {"seed": seed}), error, facts["traceback"])
@@ -77,7 +77,7 @@ class Findings:
             self._outcomes.setdefault(key, _Outcome(labels)).add(seed, facts)
             self._tolerance = max(self._tolerance, facts["regret_tolerance"])
         self.finished = sum(len(outcome.regrets) for outcome in self._outcomes.values())
-        self.planned = len(self._manifest["cases"]) * len(self._manifest["seeds"])
+        self.planned = len(self.manifest["cases"]) * len(self.manifest["seeds"])
 
     def _names(self, labels: Labels) -> list[str]:
         return [str(labels.get(column, "")) for column in self._columns]
@@ -94,7 +94,7 @@ class Findings:
 
     def differences(self, column: str) -> Grid:
         """Each case's regret less that of the first agent or the first delay, seed by seed."""
-        first, rows = next(iter(self._manifest[f"{column}s"])), []
+        first, rows = next(iter(self.manifest[f"{column}s"])), []
         bases = [o for o in self._outcomes.values() if o.labels[column] == first]
         for outcome in self._outcomes.values():
             if outcome.labels[column] == first:
@@ -117,7 +117,7 @@ class Findings:
         alike: dict[tuple[str, str, str], list[_Outcome]] = defaultdict(list)
         for outcome in self._outcomes.values():
             regret, random = outcome.mean("regret"), outcome.mean("random_regret")
-            is_baseline = outcome.labels["agent"] in self._manifest["baselines"]
+            is_baseline = outcome.labels["agent"] in self.manifest["baselines"]
             if not is_baseline and regret >= min(BARELY_BETTER * random, random):
                 how = "no better" if regret >= min(NO_BETTER * random, random) else "barely better"
                 alike[outcome.labels["agent"], how, _wording(_reasons(outcome))].append(outcome)

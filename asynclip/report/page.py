@@ -38,11 +38,11 @@ def write(results: Results, findings: Findings, figures: str | None) -> Path:
         loader=jinja2.PackageLoader("asynclip", "report"), autoescape=True, trim_blocks=True
     )
     page = environment.get_template("page.html").render(
-        manifest=results._manifest,
+        manifest=results.manifest,
         results=results,
         findings=findings,
         pictures=list(_pictures(results, frame, figures)),
-        seeds=_seeds(results._manifest["seeds"]),
+        seeds=_seeds(results.manifest["seeds"]),
         most_rows=MOST_ROWS,
     )
     with replacing(results.folder / "report.html") as file:

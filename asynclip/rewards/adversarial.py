@@ -35,7 +35,7 @@ class Switch(Reward):
         for reward in self.rewards:
             if not reward.stationary:
                 raise InputError(f"Switch: {reward!r} itself changes over time")
-            if reward._space.dim != self.dim:
+            if reward.own_space.dim != self.dim:
                 raise InputError(f"Switch: {reward!r} and {self.rewards[0]!r} differ in dimension")
         if self.after is not None and self.every is not None:
             raise InputError("Switch: give after or every, not both")
@@ -49,7 +49,7 @@ class Switch(Reward):
 
     @property
     def dim(self) -> int:
-        return self._space.dim
+        return self.own_space.dim
 
     @property
     def lipschitz(self) -> float | None:
@@ -57,17 +57,17 @@ class Switch(Reward):
         return None if None in slopes else max(slope or 0.0 for slope in slopes)
 
     @property
-    def _space(self) -> Box:
-        return self.rewards[0]._space
+    def own_space(self) -> Box:
+        return self.rewards[0].own_space
 
     @property
-    def _random(self) -> bool:
-        return any(reward._random for reward in self.rewards)
+    def varies_by_seed(self) -> bool:
+        return any(reward.varies_by_seed for reward in self.rewards)
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
-        return [reward._pieces(space, horizon, rng)[0] for reward in self.rewards]
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [reward.pieces(space, horizon, rng)[0] for reward in self.rewards]
 
-    def _untils(self, horizon: int) -> list[int]:
+    def untils(self, horizon: int) -> list[int]:
         turns = range(1, len(self.rewards) + 1)
         if self.after is not None:
             return [*self.after, max(horizon, self.after[-1])]
@@ -92,10 +92,10 @@ class Decoy(Reward):
     def dim(self) -> int:
         return len(self.peak)
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         return [bumps(space.to_unit([at]), [self.height], 1.0) for at in (self.decoy, self.peak)]
 
-    def _untils(self, horizon: int) -> list[int]:
+    def untils(self, horizon: int) -> list[int]:
         return [round(self.share * horizon), horizon]
 
 
@@ -133,7 +133,7 @@ class Drift(Reward):
     def dim(self) -> int:
         return len(self.start)
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         limits.require_at_most(self.dim, limits.DRIFT_DIMENSION, "axes", "Use fewer axes.")
         start, end = space.to_unit(self.start), space.to_unit(self.end)
         numbers = [self.height, start, (end - start) / max(horizon - 1, 1)]

@@ -28,20 +28,20 @@ class Reward(Description):
     def __repr__(self) -> str:
         return brief_repr(self, defaults=True)
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         raise NotImplementedError
 
-    def _untils(self, horizon: int) -> list[int]:
+    def untils(self, horizon: int) -> list[int]:
         """The last round of each piece."""
         return [horizon]
 
     @property
-    def _random(self) -> bool:
+    def varies_by_seed(self) -> bool:
         """Whether each seed has its own instance."""
         return False
 
     @property
-    def _space(self) -> Box:
+    def own_space(self) -> Box:
         """The space of a scenario that names none."""
         return Box.unit(self.dim)  # type: ignore[attr-defined]
 
@@ -55,7 +55,7 @@ class Reward(Description):
         seed: int = 0,
     ) -> float:
         """μ_t(arm). A reward that changes over time needs the horizon."""
-        point = np.ascontiguousarray((space or self._space).to_unit(arm))
+        point = np.ascontiguousarray((space or self.own_space).to_unit(arm))
         if point.ndim != 1:
             raise InputError(f"arm must be one point, got {shown(arm)}")
         landscape = lay_out(self, horizon=horizon, space=space, seed=seed)
@@ -66,7 +66,7 @@ class Reward(Description):
     ) -> Floats:
         """The best fixed arm. A reward that changes over time needs the horizon."""
         landscape = lay_out(self, horizon=horizon, space=space, seed=seed)
-        return (space or self._space).from_unit(landscape.optimum.point)
+        return (space or self.own_space).from_unit(landscape.optimum.point)
 
 
 def checked_reward(value: Any, name: str) -> Reward:
@@ -79,10 +79,10 @@ def checked_reward(value: Any, name: str) -> Reward:
 def arrange(reward: Reward, horizon: int, space: Box, seed: int) -> Landscape:
     """Lay a reward out on the unit cube. This calls no function of the user's."""
     with located(type(reward).__name__):
-        if space.dim != reward._space.dim:
-            raise InputError(f"its dimension is {reward._space.dim}, but the space is {space!r}")
-        pieces = reward._pieces(space, horizon, stream(seed, "rewards"))
-        return Landscape(pieces, reward._untils(horizon), space.dim, horizon)
+        if space.dim != reward.own_space.dim:
+            raise InputError(f"its dimension is {reward.own_space.dim}, but the space is {space!r}")
+        pieces = reward.pieces(space, horizon, stream(seed, "rewards"))
+        return Landscape(pieces, reward.untils(horizon), space.dim, horizon)
 
 
 def lay_out(
@@ -92,8 +92,8 @@ def lay_out(
     if horizon is None and not reward.stationary:
         raise InputError(f"{type(reward).__name__} changes over time: give the horizon")
     horizon = checks.whole(1 if horizon is None else horizon, "horizon", least=1)
-    space = space or reward._space
-    key = (reward, horizon, space, seed if reward._random else 0)
+    space = space or reward.own_space
+    key = (reward, horizon, space, seed if reward.varies_by_seed else 0)
     landscape = _landscapes.pop(key, None)
     if landscape is None or landscape.is_stale():
         landscape = arrange(*key)

@@ -25,7 +25,7 @@ class Function(Reward):
     lipschitz: float | None = checks.field(checks.number, None, above=0)
     best: Sequence[float] | None = checks.field(checks.several, None)
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         piece = UserPiece(
             function=self.f,
             space=space,

@@ -46,7 +46,7 @@ class Cone(_OnePeak):
     def lipschitz(self) -> float:
         return self.slope
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         return [bumps(space.to_unit([self.peak]), [self.height], self.slope)]
 
 
@@ -56,7 +56,7 @@ class Plateau(Cone):
 
     radius: float = checks.field(checks.number, 0.1, least=0)
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         return [bumps(space.to_unit([self.peak]), [self.height], self.slope, radius=self.radius)]
 
 
@@ -82,7 +82,7 @@ class Peaks(Reward):
     def lipschitz(self) -> float:
         return self.slope
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         return [bumps(space.to_unit(self.peaks), self.heights, self.slope)]
 
 
@@ -100,7 +100,7 @@ class Quadratic(_OnePeak):
     def _slope(self, reach: float) -> float:
         return 2 * self.curvature * min(reach, math.sqrt(self.height / self.curvature))
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         peak = space.to_unit(self.peak)
         slope = self._slope(float(np.maximum(peak, 1 - peak).max()))
         numbers = [self.height, self.curvature, peak]
@@ -121,7 +121,7 @@ class Sine(_OnePeak):
     def lipschitz(self) -> float:
         return 1.0 if self.amplitude is None else 2 * math.pi * self.frequency * self.amplitude
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         peak = space.to_unit(self.peak)
         amplitude = self.amplitude or 1 / (2 * math.pi * self.frequency)
         numbers = [self.height, amplitude, self.frequency, peak]
@@ -151,10 +151,10 @@ class Needle(Reward):
         return self.slope
 
     @property
-    def _random(self) -> bool:
+    def varies_by_seed(self) -> bool:
         return self.peak is None
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         if self.peak is None:
             peak = rng.uniform(self.radius, 1 - self.radius, (1, self.dim))
         else:
@@ -172,6 +172,6 @@ class Garland(Reward):
     def lipschitz(self) -> float:
         return math.inf
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         best = np.full(self.dim, math.pi / 6)  # the zero of sin 60x nearest to 1/2
         return [Shape(shape=program.GARLAND, numbers=[0], lipschitz=math.inf, best=best)]

@@ -60,10 +60,10 @@ class Table(GridFormat, Reward):
         return self._shape.lipschitz
 
     @property
-    def _space(self) -> Box:
+    def own_space(self) -> Box:
         return self.space
 
-    def _pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         if attrs.evolve(space, names=self.space.names) != self.space:
             raise InputError(f"it was measured on {self.space!r}; leave out the space {space!r}")
         return [self._shape]

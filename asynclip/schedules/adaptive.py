@@ -25,7 +25,7 @@ class _OfPull(Schedule):
     def _rule(self, rng: np.random.Generator) -> Callable[[Pulled], float]:
         raise NotImplementedError
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         rule: Callable[[Any], float] = self._rule(rng)
         return lambda times, pull: np.array([rule(pull)], dtype=float)
 

@@ -7,7 +7,7 @@ horizon needs no long array. Delays are whole floats, and lost feedback waits fo
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -17,11 +17,8 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
 from asynclip.core.space import Floats
 from asynclip.core.streams import stream
-
-if TYPE_CHECKING:
-    from asynclip.schedules.summary import DelaySummary
-
-LOST = math.inf
+from asynclip.core.timing import LOST
+from asynclip.schedules.summary import DelaySummary, summarize
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -38,12 +35,19 @@ class Pulled:
 
 Stage = Callable[[Floats, Pulled | None], Floats]
 
+# The built-in schedules derive from Schedule, so it finds them by name and does not import them.
+_KINDS: dict[str, Callable[..., "Schedule"]] = {}
+
 
 @attrs.frozen(repr=False)
 class Schedule(Description):
     """Delays d_1, d_2, ... as an immutable value."""
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def __init_subclass__(cls) -> None:
+        if cls.__module__.startswith(f"{__package__}."):
+            _KINDS[cls.__name__] = cls
+
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         raise NotImplementedError
 
     def _parts(self) -> Iterator["Schedule"]:
@@ -70,41 +74,33 @@ class Schedule(Description):
         """The delays that a run with this seed gets. Lost feedback is inf."""
         return whole_horizon(self, horizon_for(self, horizon), stream(seed, "delays"))
 
-    def describe(self, horizon: int | None = None, *, seed: int = 0) -> "DelaySummary":
+    def describe(self, horizon: int | None = None, *, seed: int = 0) -> DelaySummary:
         """The total delay, quantiles, backlog, losses and inversions of `sample`."""
-        from asynclip.schedules.summary import summarize
-
         return summarize(self.sample(horizon, seed=seed))
 
     def then(self, other: "Schedule") -> "Schedule":
         """Stages in series: `other` sees the round in which feedback leaves this one."""
-        return _combinators().Series([self, other])
+        return _KINDS["Series"]([self, other])
 
     def capped(self, rounds: int) -> "Schedule":
         """No delay longer than this. Lost feedback stays lost."""
-        return _combinators().Capped(self, rounds=rounds)
+        return _KINDS["Capped"](self, rounds=rounds)
 
     def deadline(self, rounds: int) -> "Schedule":
         """Feedback that would take longer than this is lost."""
-        return _combinators().Deadline(self, rounds=rounds)
+        return _KINDS["Deadline"](self, rounds=rounds)
 
     def fifo(self) -> "Schedule":
         """Feedback waits for all earlier feedback that is not lost."""
-        return _combinators().Fifo(self)
+        return _KINDS["Fifo"](self)
 
     def rescaled(self, total: int) -> "Schedule":
         """The same shape, stretched to a total delay of exactly `total`."""
-        return _combinators().Rescaled(self, total=total)
+        return _KINDS["Rescaled"](self, total=total)
 
     def reordered(self, rule: str) -> "Schedule":
         """The same arrival slots, filled "fifo", "lifo" or at "random"."""
-        return _combinators().Reordered(self, rule=rule)
-
-
-def _combinators() -> Any:
-    from asynclip import schedules  # they derive from Schedule, so they cannot be imported first
-
-    return schedules
+        return _KINDS["Reordered"](self, rule=rule)
 
 
 def horizon_for(schedule: Schedule, horizon: Any) -> int:
@@ -129,7 +125,7 @@ def whole_horizon(schedule: Schedule, horizon: int, rng: np.random.Generator) ->
             "Simulate it, and use run.schedule() for those that came about."
         )
     require_holdable(type(schedule).__name__, horizon)
-    return schedule._start(horizon, rng)(np.arange(1.0, horizon + 1), None)
+    return schedule.stage(horizon, rng)(np.arange(1.0, horizon + 1), None)
 
 
 def lookup(delays: Floats, horizon: int) -> Stage:
@@ -172,17 +168,16 @@ def as_schedule(value: Any, name: str = "delay") -> Schedule:
     """A schedule from what may stand for one: a number, a list, f(t), or a class with `draw`."""
     if isinstance(value, Schedule):
         return value
-    kinds = _combinators()
     if isinstance(value, type):
         raise InputError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
     if hasattr(value, "draw"):
-        return kinds.Custom(value)
+        return _KINDS["Custom"](value)
     if hasattr(value, "rvs"):
-        return kinds.Distribution(value)
+        return _KINDS["Distribution"](value)
     if callable(value):
-        return kinds.Function(value)
+        return _KINDS["Function"](value)
     if isinstance(value, int | float | np.number):
-        return kinds.Constant(value)
+        return _KINDS["Constant"](value)
     if isinstance(value, list | tuple | range) or hasattr(value, "__array__"):
-        return kinds.Explicit(value)
+        return _KINDS["Explicit"](value)
     raise InputError(f"{name} must be one of asynclip.delays, got {shown(value)}")

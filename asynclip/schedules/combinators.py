@@ -11,7 +11,8 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
 from asynclip.core.streams import CHUNK, Draws
-from asynclip.schedules.base import LOST, Pulled, Schedule, Stage, as_schedule
+from asynclip.core.timing import LOST
+from asynclip.schedules.base import Pulled, Schedule, Stage, as_schedule
 from asynclip.schedules.structural import Constant
 
 
@@ -25,8 +26,8 @@ def _many_schedules() -> Any:
 
 def _start_all(parts: Sequence[Schedule], horizon: int, rng: np.random.Generator) -> list[Stage]:
     """The first part keeps the stream, and so draws what it would draw alone."""
-    first = parts[0]._start(horizon, rng)
-    return [first] + [part._start(horizon, rng.spawn(1)[0]) for part in parts[1:]]
+    first = parts[0].stage(horizon, rng)
+    return [first] + [part.stage(horizon, rng.spawn(1)[0]) for part in parts[1:]]
 
 
 def _choose(stages: list[Stage], which: Ints, times: Floats, pull: Pulled | None) -> Floats:
@@ -44,7 +45,7 @@ class Series(Schedule):
         flat = [part.stages if isinstance(part, Series) else [part] for part in self.stages]
         object.__setattr__(self, "stages", tuple(stage for group in flat for stage in group))
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         stages = _start_all(self.stages, horizon, rng)
 
         def series(times: Floats, pull: Pulled | None) -> Floats:
@@ -71,7 +72,7 @@ class Piecewise(Schedule):
                 f"each two schedules, got {shown(self.after)}"
             )
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         stages = _start_all(self.schedules, horizon, rng)
         return lambda times, pull: _choose(stages, np.searchsorted(self.after, times), times, pull)
 
@@ -90,7 +91,7 @@ class Mixture(Schedule):
                 f"got {shown(self.weights)}"
             )
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         stages = _start_all(self.schedules, horizon, rng)
         edges = np.cumsum(self.weights or [1.0] * len(stages))
         coins = Draws(rng.spawn(1)[0].random)
@@ -111,7 +112,7 @@ class Bursts(Schedule):
     burst_length: float = checks.field(checks.number, least=1, most=1e12)
     calm_length: float = checks.field(checks.number, least=1, most=1e12)
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         stages = _start_all([self.calm, self.burst], horizon, rng)
         chain = rng.spawn(1)[0]
         leaving = np.tile([1 / self.calm_length, 1 / self.burst_length], CHUNK // 2)
@@ -139,8 +140,8 @@ class _Limited(Schedule):
     def _limit(self, delays: Floats) -> Floats:
         raise NotImplementedError
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
-        stage = self.schedule._start(horizon, rng)
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
+        stage = self.schedule.stage(horizon, rng)
         return lambda times, pull: self._limit(stage(times, pull))
 
 
@@ -166,8 +167,8 @@ class Fifo(Schedule):
 
     schedule: Schedule = one_schedule()
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
-        stage = self.schedule._start(horizon, rng)
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
+        stage = self.schedule.stage(horizon, rng)
         latest = 0.0
 
         def fifo(times: Floats, pull: Pulled | None) -> Floats:

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown, unknown
 from asynclip.core.streams import Draws
-from asynclip.schedules.base import LOST, Schedule, Stage
+from asynclip.core.timing import LOST
+from asynclip.schedules.base import Schedule, Stage
 
 
 @attrs.frozen(repr=False)
@@ -19,7 +20,7 @@ class _Independent(Schedule):
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         raise NotImplementedError
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         draws = Draws(lambda count: self._draw(rng, count))
         return lambda times, pull: draws.take(len(times))
 

@@ -34,7 +34,7 @@ class Explicit(Schedule):
     def length(self) -> int:
         return len(self.delays)
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         with located("Explicit"):
             return _covering(self.delays, horizon)
 
@@ -57,7 +57,7 @@ class Custom(Schedule):
 
     model: Any = checks.field(_drawer, positional=True, holds="object")
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         require_holdable(type(self.model).__name__, horizon)
         drawn = self.model.draw(horizon, rng)
         with located(f"{type(self.model).__name__}.draw"):

@@ -17,7 +17,7 @@ class _OfTime(Schedule):
     def _at(self, times: Floats, horizon: int) -> Floats:
         raise NotImplementedError
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         return lambda times, pull: self._at(times, horizon)
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from asynclip.core.jit import compiled, kernel
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
-from asynclip.core.timing import arrival_rounds, backlog, total_delay
-from asynclip.schedules.base import LOST
+from asynclip.core.timing import LOST, arrival_rounds, backlog, total_delay
 
 QUANTILES = (0.5, 0.9, 0.99)
 

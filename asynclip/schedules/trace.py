@@ -45,7 +45,7 @@ class Trace(LogFormat, Schedule):
         left_out = [f"Rows {why} are left out: {n:,}." for why, n in counts.items() if n]
         return left_out + self._notes
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         if self.extend is None:
             if horizon > self.length:
                 raise InputError(

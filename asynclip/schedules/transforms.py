@@ -8,8 +8,8 @@ from asynclip.core.errors import InputError
 from asynclip.core.jit import compiled, kernel
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
-from asynclip.core.timing import total_delay
-from asynclip.schedules.base import LOST, Schedule, Stage, lookup, whole_horizon
+from asynclip.core.timing import LOST, total_delay
+from asynclip.schedules.base import Schedule, Stage, lookup, whole_horizon
 from asynclip.schedules.combinators import one_schedule
 
 SLOT_RULES = ("fifo", "lifo", "random")
@@ -25,7 +25,7 @@ class Rescaled(Schedule):
     schedule: Schedule = one_schedule()
     total: int = checks.field(checks.whole)
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         delays = whole_horizon(self.schedule, horizon, rng)
         room = np.arange(horizon - 1.0, -1, -1)
         least, most = int(room[delays == LOST].sum()), int(room[delays > 0].sum())
@@ -68,7 +68,7 @@ class Reordered(Schedule):
     schedule: Schedule = one_schedule()
     rule: str = checks.field(checks.choice, among=SLOT_RULES)
 
-    def _start(self, horizon: int, rng: np.random.Generator) -> Stage:
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         rounds = np.arange(1.0, horizon + 1)
         arrivals = np.sort(rounds + whole_horizon(self.schedule, horizon, rng))
         if self.rule != "fifo":

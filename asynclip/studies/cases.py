@@ -41,8 +41,8 @@ class Case:
         scenario = self.scenario
         try:
             own_copy(self.agent, scenario.horizon, space_of(scenario), seed)
-            scenario.delay._start(scenario.horizon, stream(seed, "delays"))
-            delay = self.adversary and self.adversary._for_case(scenario, self.agent)
+            scenario.delay.stage(scenario.horizon, stream(seed, "delays"))
+            delay = self.adversary and self.adversary.for_case(scenario, self.agent)
         except InputError:
             raise
         except Exception:  # from the user's code: each run will meet it again, and record it
@@ -55,7 +55,7 @@ class Case:
         try:
             scenario = self.scenario
             if self.adversary is not None:
-                delay = self.adversary._for_seed(scenario, self.agent, seed)
+                delay = self.adversary.for_seed(scenario, self.agent, seed)
                 scenario = scenario.replace(delay=delay)
             return row_of(self.key, quietly(scenario, self.agent, seed, progress=progress))
         except InputError as error:

@@ -42,35 +42,35 @@ class Results:
         if not manifests or study not in (None, *manifests):
             raise InputError(f"{folder} holds the studies {self.studies}, and not {study or 1}")
         self.study = list(manifests)[-1] if study is None else study
-        self._manifest = manifests[self.study]
+        self.manifest = manifests[self.study]
 
     def to_frame(self) -> Any:
         """A DataFrame with one row a run, as `Study.run` returns it."""
         with Store(self.folder, create=False) as store:
-            return frame_of(store, self._manifest)
+            return frame_of(store, self.manifest)
 
     def runs(self, **labels: Any) -> Iterator[Run]:
         """The finished runs, as summaries: all, or those with the given values in their columns."""
-        known = ["agent", "delay", *self._manifest["sweep"]]
+        known = ["agent", "delay", *self.manifest["sweep"]]
         for name in labels.keys() - set(known):
             raise unknown("column", name, known)
-        cases = self._manifest["cases"]
-        return self._runs([case for case in cases if labels.items() <= case["labels"].items()])
+        cases = self.manifest["cases"]
+        return self.runs_of([case for case in cases if labels.items() <= case["labels"].items()])
 
-    def _runs(self, cases: list[dict[str, Any]]) -> Iterator[Run]:
+    def runs_of(self, cases: list[dict[str, Any]]) -> Iterator[Run]:
         with Store(self.folder, create=False) as store:
             for case in cases:
-                rows = (store.row(case["key"], seed) for seed in self._manifest["seeds"])
+                rows = (store.row(case["key"], seed) for seed in self.manifest["seeds"])
                 yield from (run_of(row) for row in rows if row is not None)
 
-    def _facts(self) -> Iterator[tuple[dict[str, Any], int, str | None, dict[str, Any]]]:
+    def facts(self) -> Iterator[tuple[dict[str, Any], int, str | None, dict[str, Any]]]:
         """Each stored run's labels, seed, error and facts."""
         with Store(self.folder, create=False) as store:
-            for case in self._manifest["cases"]:
-                for seed in self._manifest["seeds"]:
+            for case in self.manifest["cases"]:
+                for seed in self.manifest["seeds"]:
                     if found := store.facts(case["key"], seed):
                         yield case["labels"], seed, *found
 
     def __repr__(self) -> str:
-        runs = len(self._manifest["cases"]) * len(self._manifest["seeds"])
+        runs = len(self.manifest["cases"]) * len(self.manifest["seeds"])
         return f"<Results in {self.folder}: study {self.study} of {self.studies}, {runs:,} runs>"

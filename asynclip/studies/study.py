@@ -120,13 +120,13 @@ class Study:
         progress: called with the runs done and the runs to do.
         A run that fails has its message in the column `error`, and is tried again the next time.
         """
-        frame, _ = self._run(out, jobs, scheduler, progress or (lambda done, total: None))
+        frame, _ = self.run_numbered(out, jobs, scheduler, progress or (lambda done, total: None))
         if len(errors := frame["error"].dropna()):
             message = f"{len(errors):,} of {len(frame):,} runs failed. The first: {errors.iloc[0]}"
             warnings.warn(message, AsynclipWarning, stacklevel=2)
         return frame
 
-    def _run(
+    def run_numbered(
         self, out: PathLike | None, jobs: int, scheduler: str | None, progress: Progress
     ) -> tuple[Any, int]:
         """The frame, and the study's number in the store: another command may add a later one."""
