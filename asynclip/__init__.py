@@ -22,10 +22,11 @@ if TYPE_CHECKING:
     from asynclip.engines.conformance import check_agent
     from asynclip.engines.simulate import simulate
     from asynclip.learning.aio import drive
-    from asynclip.learning.asktell import AskTell, Pull
+    from asynclip.learning.asktell import AskTell
+    from asynclip.learning.pull import Pull
     from asynclip.model.run import Run
     from asynclip.model.scenario import Scenario
-    from asynclip.processes.attach import attach
+    from asynclip.processes.attach import Parts, attach
     from asynclip.processes.channel import Channel
     from asynclip.processes.learner import Learner
     from asynclip.processes.oracle import Oracle
@@ -41,7 +42,8 @@ _HOMES = {
     "core.records": "Cell Cells Event Feedback Setting",
     "core.space": "Box",
     "learning.aio": "drive",
-    "learning.asktell": "AskTell Pull",
+    "learning.asktell": "AskTell",
+    "learning.pull": "Pull",
     "processes.channel": "Channel",
     "engines.conformance": "check_agent",
     "processes.learner": "Learner",
@@ -49,7 +51,7 @@ _HOMES = {
     "model.run": "Run",
     "model.scenario": "Scenario",
     "engines.simulate": "simulate",
-    "processes.attach": "attach",
+    "processes.attach": "Parts attach",
     "studies.compare": "Comparison compare",
     "studies.results": "Results",
     "studies.study": "Study",
@@ -60,9 +62,9 @@ _HOMES = {
 __all__ = [
     "Agent", "AskTell", "AsynclipError", "AsynclipWarning", "Box", "Cell", "Cells", "Channel",
     "Comparison", "Event", "Feedback", "HorizonError", "InputError", "Learner", "LimitError",
-    "Oracle", "Pull", "Results", "Run", "RunError", "Scenario", "Setting", "Study", "__version__",
-    "agents", "attach", "check_agent", "compare", "delays", "drive", "load_study", "noise",
-    "plots", "rewards", "simulate", "theory", "write_report",
+    "Oracle", "Parts", "Pull", "Results", "Run", "RunError", "Scenario", "Setting", "Study",
+    "__version__", "agents", "attach", "check_agent", "compare", "delays", "drive",
+    "load_study", "noise", "plots", "rewards", "simulate", "theory", "write_report",
 ]  # fmt: skip
 
 

@@ -1,13 +1,17 @@
 """The agent protocol, and the plain Python face of an agent written as kernels."""
 
+import math
+import threading
 from collections.abc import Callable
-from typing import Any, Protocol, TypeGuard, runtime_checkable
+from typing import Any, ClassVar, Protocol, TypeGuard, runtime_checkable
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asynclip.agents.machine import Arrays, Machine
+from asynclip.agents.layout import Arrays
+from asynclip.agents.machine import Machine
+from asynclip.core import checks
 from asynclip.core import tree as trees
 from asynclip.core.errors import InputError, shown
 from asynclip.core.jit import enlarged
@@ -16,6 +20,10 @@ from asynclip.core.records import Cells, Event, Feedback, Ints, Setting
 from asynclip.core.space import Floats
 
 PRESETS = ("paper", "practical")
+_FLOAT = np.dtype(float)
+
+# A kernel must not run between another thread's step and the growth that it called for.
+_STEPPING = threading.RLock()
 
 
 @runtime_checkable
@@ -44,18 +52,21 @@ def checked_agent(agent: Any, name: str = "agent") -> Agent:
     return agent
 
 
-def checked_point(given: Any, dim: int, t: int) -> Floats:
-    """A private copy of what `act` returned, if it is a point of the unit cube."""
+def checked_point(given: Any, dim: int, t: int, source: str = "the agent chose") -> Floats:
+    """A private copy of an arm, if it is a point of the unit cube."""
     try:
-        point = np.array(given, dtype=float, ndmin=1)
+        point: Floats = np.array(given, _FLOAT)
     except (TypeError, ValueError):
         point = np.empty(0)
-    if point.shape != (dim,) or not all(0.0 <= value <= 1.0 for value in point.tolist()):
-        raise InputError(
-            f"round {t}: the agent chose the arm {shown(given)}, "
-            f"which is outside the unit cube [0, 1]^{dim}"
-        )
-    return point
+    if point.shape == (dim,) or (point := np.atleast_1d(point)).shape == (dim,):
+        for value in point.tolist():
+            if not 0.0 <= value <= 1.0:
+                break
+        else:
+            return point
+    raise InputError(
+        f"round {t}: {source} the arm {shown(given)}, which is outside the unit cube [0, 1]^{dim}"
+    )
 
 
 def running(agent: object) -> Any:
@@ -71,6 +82,8 @@ def running(agent: object) -> Any:
 @attrs.frozen(slots=False, repr=False)
 class KernelAgent(Description):
     """An agent whose fields are its parameters, and whose learning is a state of arrays."""
+
+    takes_any_arm: ClassVar[bool] = False  # whether its `observe` reads the point, not the ticket
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> Any:
         """The state before round 1: a NamedTuple of a class given to `machine.register`."""
@@ -109,13 +122,36 @@ class KernelAgent(Description):
 
     def act(self, t: int) -> Floats:
         """Choose the arm of round t: a point of the unit cube."""
-        return self.machine.act(t).copy()
+        t = t if type(t) is int and 0 < t < 2**53 else checks.whole(t, "the round", least=1)
+        with _STEPPING:
+            return self.machine.act(t).copy()
 
     def observe(self, feedback: Feedback) -> None:
         """Learn from the reward of an earlier pull."""
-        if not np.isfinite(feedback.reward):
-            raise InputError(f"round {feedback.round}: the reward is {shown(feedback.reward)}")
-        self.machine.observe(feedback.round, feedback.reward, feedback.delay)
+        t, delay, reward = feedback.round, feedback.delay, checks.scalar(feedback.reward)
+        if not math.isfinite(reward):
+            raise InputError(f"round {t}: the reward is {shown(feedback.reward)}")
+        if not (type(delay) is int and 0 <= delay < 2**53):
+            delay = checks.whole(delay, f"round {t}: the delay")
+        with _STEPPING:
+            self.machine.observe(t, self._arm_of(feedback), reward, delay)
+
+    def _arm_of(self, feedback: Feedback) -> Floats:
+        t, machine = feedback.round, self.machine
+        if t not in machine.in_flight:
+            raise InputError(f"no pull of round {t} is waiting for feedback")
+        chosen = machine.in_flight[t][1]
+        if feedback.arm is None:
+            return chosen
+        arm = checked_point(feedback.arm, machine.setting.dim, t, "the feedback names")
+        if self.takes_any_arm or arm.tobytes() == chosen.tobytes():
+            return arm
+        if not np.allclose(arm, chosen, rtol=0, atol=1e-6):
+            raise InputError(
+                f"round {t}: {type(self).__name__} learns only from the arm that it chose, "
+                f"{shown(chosen)}, but the feedback names {shown(arm)}. Pass on its own arm."
+            )
+        return chosen
 
     def recommend(self) -> Floats:
         """The arm that looks best so far, in the user's units."""

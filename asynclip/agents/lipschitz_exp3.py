@@ -88,6 +88,15 @@ class LipschitzExp3(Exp3Agent):
         undelayed *= math.sqrt(2**dim * log_horizon)
         return math.sqrt(dim * log_horizon) / (undelayed + math.sqrt(self.total_delay))
 
+    def notes(self) -> list[str]:
+        if not (self.eta and self.beta and self.eta > self.beta):
+            return super().notes()
+        caution = Caution(
+            f"LipschitzExp3 has eta {self.eta:g} above beta {self.beta:g}. Its proof needs "
+            "η ≤ β to keep each update small, so the regret bound does not apply."
+        )
+        return [*super().notes(), caution]
+
     def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
         trees.require_zoomable(setting.dim)
         eta = self.eta or self.beta or self._rate(setting.horizon, setting.dim)

@@ -4,24 +4,25 @@ An agent is four kernels over one state:
 
 - `act(state, t, point)` writes the arm into `point` and returns a ticket, an int from 0 up;
 - `observe(state, t, pulled_at, ticket, point, reward)` takes feedback that arrives in round t;
-- `settle(state, t)` follows each of those two. It zooms, and makes sure that the next step has
+- `settle(state, t)` follows each of those two. It zooms, and makes sure that the next `act` has
   room. Kernels cannot allocate, so it returns False to be called again on larger arrays;
 - `release(state, ticket)` frees what was kept for feedback that will never come. It must not
   change what the agent does: the agent may not know that feedback is lost.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from asynclip.core.errors import InputError
+from asynclip.agents.layout import Arrays, exactly, flatten, mapped, refill
+from asynclip.core.errors import InputError, LimitError
 from asynclip.core.jit import by_state, compiled, kernel
 from asynclip.core.records import Setting
 from asynclip.core.space import Floats
 
 Kernel = Callable[..., Any]
-Arrays = dict[str, Any]
 
 _TABLES: tuple[dict[type, Kernel], ...] = ({}, {}, {}, {})
 act, observe, settle, release = (by_state(table) for table in _TABLES)
@@ -65,7 +66,11 @@ def step(
 
 
 class Machine:
-    """One agent's state, and the tickets of its pulls in flight."""
+    """One agent's state, and the tickets of its pulls in flight.
+
+    Only `act` needs room. Where the state may not grow, feedback is still taken, and `act` is
+    refused with the `LimitError` for as long as there is none.
+    """
 
     def __init__(self, state: Any, grow: Callable[[Any], Any], setting: Setting) -> None:
         self.state = state
@@ -74,12 +79,17 @@ class Machine:
         self.in_flight: dict[int, tuple[int, Floats]] = {}
         self._grow = grow
         self._step: Kernel = self._first_step
+        self._has_room = False  # not known
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_step"}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(saved, _step=self._first_step)
+        vars(self).update(saved, _step=self._first_step, _has_room=False)
+        # Unpickled arrays may lie in memory that is read-only, or shared with another machine.
+        self.state = mapped(
+            "", self.state, lambda _, array: np.require(array, None, ["C", "W", "O"])
+        )
 
     def _first_step(self, *arguments: Any) -> int:
         # Deferred: a run on the compiled engine never needs this entry.
@@ -89,29 +99,40 @@ class Machine:
     def grow(self) -> None:
         self.state = self._grow(self.state)
 
-    def _settle(self, t: int) -> None:
-        self.grow()
+    def _make_room(self, t: int) -> None:
         while self._step(self.state, SETTLE, t, 0, 0, np.empty(0), 0.0) < 0:
             self.grow()
+        self._has_room = True
+
+    def _try_for_room(self, t: int) -> None:
+        with suppress(LimitError):
+            self._make_room(t)
 
     def act(self, t: int) -> Floats:
+        if not self._has_room:
+            self._make_room(self.round)
         point = np.empty(self.setting.dim)
+        self._has_room = False
         ticket = self._step(self.state, ACT, t, 0, 0, point, 0.0)
-        if ticket < 0:
-            ticket = ~ticket
-            self._settle(t)
         self.round = t
+        if ticket >= 0:
+            self._has_room = True
+        else:
+            ticket = ~ticket
+            self._try_for_room(t)
         self.in_flight[t] = ticket, point
         return point
 
-    def observe(self, pulled_at: int, reward: float, delay: int) -> None:
+    def observe(self, pulled_at: int, point: Floats, reward: float, delay: int) -> None:
         try:
-            ticket, point = self.in_flight.pop(pulled_at)
+            ticket = self.in_flight.pop(pulled_at)[0]
         except KeyError:
             raise InputError(f"no pull of round {pulled_at} is waiting for feedback") from None
-        t = pulled_at + delay
-        if self._step(self.state, OBSERVE, t, pulled_at, ticket, point, reward) < 0:
-            self._settle(t)
+        t, self._has_room = pulled_at + delay, False
+        if self._step(self.state, OBSERVE, t, pulled_at, ticket, point, reward) >= 0:
+            self._has_room = True
+        else:
+            self._try_for_room(t)
 
     def release(self, pulled_at: int) -> None:
         ticket, point = self.in_flight.pop(pulled_at)
@@ -125,31 +146,17 @@ class Machine:
             f"{prefix}.round": np.array(self.round, np.int64),
             f"{prefix}.tickets": np.array(tickets, np.int64).reshape(-1, 2),
             f"{prefix}.points": np.array(points).reshape(-1, self.setting.dim),
-            **_flatten(f"{prefix}.state", self.state),
+            **flatten(f"{prefix}.state", self.state),
         }
 
     def restore(self, prefix: str, arrays: Arrays) -> None:
-        self.state = _refill(f"{prefix}.state", self.state, arrays)
-        self.round = int(arrays[f"{prefix}.round"])
-        pulls = zip(arrays[f"{prefix}.tickets"].tolist(), arrays[f"{prefix}.points"], strict=True)
+        state = refill(f"{prefix}.state", self.state, arrays)
+        tickets = exactly(arrays, f"{prefix}.tickets", np.int64, (None, 2))
+        points = exactly(arrays, f"{prefix}.points", float, (len(tickets), self.setting.dim))
+        rows = len(getattr(state, "pulls", state.tree.nodes))
+        if np.any((tickets[:, 1] < 0) | (tickets[:, 1] >= rows)):
+            raise ValueError(f"{prefix}.tickets lead outside the agent's state")
+        self.state, self._has_room = state, False
+        self.round = int(exactly(arrays, f"{prefix}.round", np.int64, ()))
+        pulls = zip(tickets.tolist(), points, strict=True)
         self.in_flight = {t: (ticket, point) for (t, ticket), point in pulls}
-
-
-def _flatten(name: str, part: Any) -> Arrays:
-    if isinstance(part, np.ndarray):
-        return {name: part}
-    nested = (_flatten(f"{name}.{field}", value) for field, value in part._asdict().items())
-    return {key: array for arrays in nested for key, array in arrays.items()}
-
-
-def _refill(name: str, part: Any, arrays: Arrays) -> Any:
-    """A state shaped like `part`, with exactly its types: kernels take those on trust."""
-    if not isinstance(part, np.ndarray):
-        fields = part._asdict().items()
-        return type(part)(*(_refill(f"{name}.{field}", value, arrays) for field, value in fields))
-    saved = arrays[name]
-    if saved.dtype.names != part.dtype.names or saved.ndim != part.ndim or len(saved) < len(part):
-        raise ValueError(f"{name} has another layout")
-    restored = np.zeros(saved.shape, part.dtype)
-    restored[...] = saved
-    return restored

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asynclip.agents.base import Agent, checked_agent, optional, running
-from asynclip.agents.machine import Arrays
+from asynclip.agents.layout import Arrays, exactly
 from asynclip.core import checks, limits
-from asynclip.core.errors import Caution
+from asynclip.core.errors import Caution, InputError
 from asynclip.core.kinds import Description
 from asynclip.core.records import Feedback, Setting
 from asynclip.core.space import Floats
@@ -55,16 +55,20 @@ class PoolAgent(Description):
         pool = self._pool
         if not pool.free:
             pool.add_copy()
-        index = pool.waiting[t] = heapq.heappop(pool.free)
+        index = pool.free[0]
+        point = pool.copies[index].act(pool.pulls[index] + 1)  # first: it may be refused
+        pool.waiting[t] = heapq.heappop(pool.free)
         pool.pulls[index] += 1
-        return pool.copies[index].act(pool.pulls[index])
+        return point
 
     def observe(self, feedback: Feedback) -> None:
         """Pass the feedback to the copy that made the pull, for which it is immediate."""
         pool = self._pool
-        index = pool.waiting.pop(feedback.round)
+        if feedback.round not in pool.waiting:
+            raise InputError(f"no pull of round {feedback.round} is waiting for feedback")
+        index = pool.waiting[feedback.round]
         pool.copies[index].observe(Feedback(pool.pulls[index], feedback.arm, feedback.reward, 0))
-        heapq.heappush(pool.free, index)
+        heapq.heappush(pool.free, pool.waiting.pop(feedback.round))
 
     def recommend(self) -> Floats:
         """The choice of the copy with the most pulls, in the user's units."""
@@ -112,10 +116,11 @@ class Pooled(PoolAgent):
         return arrays
 
     def restore(self, prefix: str, arrays: Arrays) -> None:
-        pool, pulls = self._pool, arrays[f"{prefix}.pulls"].tolist()
+        pool, pulls = self._pool, exactly(arrays, f"{prefix}.pulls", np.int64, (None,)).tolist()
         while len(pool.copies) < len(pulls):
             pool.add_copy()
         for index, agent in enumerate(pool.copies):
             agent.restore(f"{prefix}.{index}", arrays)
-        pool.pulls, pool.waiting = pulls, dict(arrays[f"{prefix}.waiting"].tolist())
+        waiting = exactly(arrays, f"{prefix}.waiting", np.int64, (None, 2))
+        pool.pulls, pool.waiting = pulls, dict(waiting.tolist())
         pool.free = sorted(set(pool.free) - set(pool.waiting.values()))

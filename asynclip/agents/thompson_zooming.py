@@ -252,6 +252,8 @@ class ThompsonZooming(KernelAgent):
     It needs no noise level, Lipschitz constant, reward scale, horizon or delay.
     """
 
+    takes_any_arm = True
+
     def _initial(self, setting: Setting, rng: np.random.Generator) -> ThompsonState:
         depths = np.zeros(limits.DEPTH * setting.dim + 1, DEPTH)
         root = trees.plant(setting.dim), np.zeros(1, CELL), np.zeros((1, 3, 3))

@@ -44,6 +44,8 @@ machine.register(UniformState, act, observe)
 class Uniform(KernelAgent):
     """Pulls uniformly at random: the baseline."""
 
+    takes_any_arm = True
+
     def _initial(self, setting: Setting, rng: np.random.Generator) -> UniformState:
         center = np.full(setting.dim, 0.5)
         variables = single(VARS, best_reward=-np.inf)

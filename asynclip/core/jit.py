@@ -72,7 +72,8 @@ def compiled(function: F, *examples: Any) -> F:
     key = (function, type(examples[0]))
     if key not in _entries:
         with _lock:
-            _entries[key] = _compile(function, examples)
+            if key not in _entries:
+                _entries[key] = _compile(function, examples)
     return _entries[key]  # type: ignore[return-value]
 
 

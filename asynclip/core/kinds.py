@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -27,8 +27,8 @@ def signature(cls: type) -> dict[str, inspect.Parameter]:
     return dict(_signature(cls).parameters)
 
 
-def construct(cls: type, given: dict[str, Any]) -> Any:
-    """Call a class with named parameters; a wrong or missing name is an `InputError`."""
+def accepted_by(cls: type, given: dict[str, Any]) -> dict[str, Any]:
+    """Named parameters for a call of the class. A wrong or missing name is an `InputError`."""
     accepted = signature(cls)
     named = {n: p for n, p in accepted.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
@@ -38,7 +38,11 @@ def construct(cls: type, given: dict[str, Any]) -> Any:
     for name, parameter in named.items():
         if parameter.default is parameter.empty and name not in given:
             raise InputError(f"{kind_of(cls)} needs the key {name!r}")
-    made = cls(**given)
+    return given
+
+
+def construct(cls: type, given: dict[str, Any]) -> Any:
+    made = cls(**accepted_by(cls, given))
     if not attrs.has(cls) and hasattr(made, "__dict__"):
         vars(made)[_GIVEN] = given  # a plain class need not keep them, and a sweep needs them
     return made
@@ -92,6 +96,8 @@ class Description:
     """Base of the frozen values that describe a run."""
 
     __slots__ = ()
+
+    libraries: ClassVar[tuple[str, ...]] = ()  # besides NumPy, those that its results depend on
 
     def __repr__(self) -> str:
         return brief_repr(self)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.agents.base import Agent, runs_as_kernels
+from asynclip.agents.driver import own_copy
 from asynclip.agents.machine import act, observe, release, settle
 from asynclip.core.jit import compiled, kernel, record, single
 from asynclip.core.places import is_full
@@ -15,7 +16,6 @@ from asynclip.core.space import Floats
 from asynclip.core.streams import stream
 from asynclip.engines import wheel as wheels
 from asynclip.engines.wheel import Wheel, collect, put, take
-from asynclip.learning.asktell import own_copy
 from asynclip.model.order import Priorities
 from asynclip.model.recorder import BLOCK, Recorder, Rounds
 from asynclip.model.run import Run
@@ -125,7 +125,7 @@ def run_compiled(
         count = len(block.delays)
         block.delays[:] = stage(np.arange(before + 1.0, before + count + 1), None)
         clock["before"] = before
-        ranks = priorities.take(count if ranked else 0)
+        ranks = priorities.block(before + 1, count if ranked else 0)
         if loop.play(World(clock, program, noise.take(count), ranks, arrival_order), block) != DONE:
             t, row = int(clock["t"][0]), clock["t"][0] - before - 1
             raise bad_mean(t, block.means[row], recorder.space.from_unit(block.points[row]))

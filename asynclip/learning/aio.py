@@ -3,11 +3,13 @@
 import asyncio
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable
+from typing import Any
 
 from asynclip.core import checks
 from asynclip.core.errors import Caution, InputError, RunError, shown
 from asynclip.core.space import Floats
-from asynclip.learning.asktell import AskTell, Pull
+from asynclip.learning.asktell import AskTell
+from asynclip.learning.pull import Pull
 from asynclip.model.run import Run, warn_of
 
 Evaluate = Callable[[Floats], Awaitable[float]]
@@ -32,13 +34,18 @@ async def drive(
     failures: Counter[str] = Counter()
     first_failure: BaseException | None = None
 
+    # A worker's own count of cancellations says nothing: on Python 3.11 a TaskGroup in `evaluate`
+    # leaves it raised. Whatever should stop the workers cancels this task too.
+    driver: Any = asyncio.current_task()
+    cancelled_before = driver.cancelling()
+
     async def settle(pull: Pull) -> None:
         nonlocal first_failure
         try:
             async with asyncio.timeout(timeout):
                 reward = checks.number(checks.scalar(await evaluate(pull.arm)), "the reward")
         except (Exception, asyncio.CancelledError) as error:
-            if _is_cancelled():
+            if driver.cancelling() > cancelled_before:
                 raise asyncio.CancelledError from error
             first_failure = first_failure or error
             failures[type(error).__name__] += 1
@@ -47,8 +54,11 @@ async def drive(
             learner.tell(pull, reward)
 
     async def work() -> None:
-        while (unfinished or learner.remaining) and not _is_cancelled():
+        worker: Any = asyncio.current_task()
+        while (unfinished or learner.remaining) and driver.cancelling() == cancelled_before:
             await settle(unfinished.popleft() if unfinished else learner.ask())
+            while worker.cancelling():
+                worker.uncancel()
             await asyncio.sleep(0)  # an evaluate that never waits must not hold the loop
 
     try:
@@ -58,15 +68,15 @@ async def drive(
     except ExceptionGroup as group:
         raise group.exceptions[0] from None
 
+    if unfinished or learner.remaining:
+        raise RunError(
+            f"other code cancelled the tasks of drive() in round {learner.round:,}. "
+            "The learner keeps what it has learned: drive it again."
+        )
     if not failures:
-        return warn_of(learner._result(None))
+        return warn_of(learner.quiet_result(None))
     causes = ", ".join(f"{count:,} × {name}" for name, count in failures.most_common())
     if failures.total() == attempts:
         raise RunError(f"all {attempts:,} evaluations failed: {causes}") from first_failure
     caution = Caution(f"{failures.total():,} of {attempts:,} evaluations were lost: {causes}.")
-    return warn_of(learner._result(None, caution))
-
-
-def _is_cancelled() -> bool:
-    task = asyncio.current_task()
-    return task is not None and task.cancelling() > 0
+    return warn_of(learner.quiet_result(None, caution))

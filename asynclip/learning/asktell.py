@@ -1,109 +1,59 @@
 """An agent behind ask and tell, with no clock: every other driver is built on it."""
 
-import copy
 import math
+import threading
 import uuid
-from array import array
-from collections.abc import Mapping
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
-import attrs
-import numpy as np
-
-from asynclip.agents.base import Agent, checked_agent, checked_point, runs_as_kernels
-from asynclip.agents.machine import Machine
+from asynclip.agents.base import Agent
+from asynclip.agents.driver import driver_of, own_copy, snapshot
 from asynclip.core import checks, limits
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import HorizonError, InputError, shown
-from asynclip.core.records import Event, Feedback, Setting
 from asynclip.core.space import Box, Floats
-from asynclip.core.streams import checked_seed, stream
-from asynclip.model.recorder import Recorder
+from asynclip.core.streams import checked_seed
+from asynclip.learning import checkpoint
+from asynclip.learning.checkpoint import Checkpoint
+from asynclip.learning.ledger import LOST, OVERDUE, TOLD, History, Ledger, Outstanding
+from asynclip.learning.outcome import run_of
+from asynclip.learning.pull import Origin, Pull
+from asynclip.learning.replay import replay
+from asynclip.model.catalog import is_built_in, to_table
 from asynclip.model.run import Run, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario, checked_space, space_of
 
+L = TypeVar("L", bound="AskTell")
 
-class Origin(NamedTuple):
-    """Which learner made a pull. A restored learner keeps its token, and so its handles."""
-
-    token: str
-    space: Box
+# TORN: an exception, such as Ctrl-C's, came in the middle of a step.
+IDLE, STEPPING, TORN = range(3)
 
 
-class Pull:
-    """The handle of one pull: its `round`, and its `arm` in the user's units."""
-
-    __slots__ = ("_origin", "_point", "_round")
-
-    def __init__(self, round: int, point: Floats, origin: Origin) -> None:
-        self._round = round
-        self._point = point
-        self._origin = origin
-
-    @property
-    def round(self) -> int:
-        return self._round
-
-    @property
-    def arm(self) -> Floats:
-        return self._origin.space.from_unit(self._point)
-
-    def __repr__(self) -> str:
-        return f"Pull(round={self.round}, arm={shown(self.arm)})"
+def _state_after(error: BaseException) -> int:
+    """A step refuses with an InputError only before it changes anything."""
+    return IDLE if isinstance(error, InputError) else TORN
 
 
-def own_copy(agent: Agent, horizon: int, space: Box, seed: int) -> Any:
-    """A copy of the agent, reset for round 1."""
-    try:
-        trainee = copy.deepcopy(checked_agent(agent))
-    except TypeError as error:
+def _checked_reward(reward: Any, t: int) -> float:
+    if not math.isfinite(value := checks.scalar(reward)):
         raise InputError(
-            f"a run trains its own copy of the agent, but {type(agent).__name__} cannot be "
-            f"copied ({error}). Create such parts in reset()."
-        ) from error
-    trainee.reset(Setting(horizon, space.dim, space=space), stream(seed, "agent"))
-    return trainee
+            f"round {t}: the reward is {shown(reward)}, not a finite number. "
+            "To report a failed pull, give it up."
+        )
+    return value
 
 
-class ProtocolAgent:
-    """Any agent behind the interface of `Machine`, with its arms checked."""
-
-    def __init__(self, agent: Agent, dim: int) -> None:
-        self._agent, self._dim = agent, dim
-        self._points: dict[int, Floats] = {}
-
-    def act(self, t: int) -> Floats:
-        try:
-            chosen = self._agent.act(t)
-        except Exception as error:
-            error.add_note(f"asynclip: raised by the agent's act() in round {t}")
-            raise
-        point = self._points[t] = checked_point(chosen, self._dim, t)
-        return point
-
-    def observe(self, pulled_at: int, reward: float, delay: int) -> None:
-        try:
-            self._agent.observe(Feedback(pulled_at, self._points[pulled_at].copy(), reward, delay))
-        except Exception as error:
-            error.add_note(
-                f"asynclip: raised by the agent's observe() in round {pulled_at + delay}, "
-                f"on the feedback of round {pulled_at}"
-            )
-            raise
-        del self._points[pulled_at]
-
-    def release(self, pulled_at: int) -> None:
-        del self._points[pulled_at]
+class _NoClock:
+    now = math.nan
 
 
 class AskTell:
     """Ask for arms, and tell their rewards in any order. It trains its own copy of the agent.
 
-    The delay of a pull is the number of later asks before its tell.
+    The delay of a pull is the number of later asks before its tell. Threads may share a learner.
     """
 
-    _engine = "ask_tell"
+    engine = "ask_tell"
 
     def __init__(
         self, agent: Agent, *, horizon: int, space: Box | None = None, seed: int = 0
@@ -111,134 +61,208 @@ class AskTell:
         self.horizon = checks.whole(horizon, "horizon", least=1, most=limits.HORIZON)
         self.space = Box.unit(1) if space is None else checked_space(space)
         self.seed = checked_seed(seed)
-        self.agent = own_copy(agent, self.horizon, self.space, self.seed)
-        self._driver: Machine | ProtocolAgent = (
-            self.agent.machine
-            if runs_as_kernels(self.agent)
-            else ProtocolAgent(self.agent, self.space.dim)
-        )
-        self._origin = Origin(uuid.uuid4().hex, self.space)
-        self._round = 0
-        self._open: dict[int, Pull] = {}
-        self._losses: list[Event] = []
-        self._points = bytearray()
-        # One entry a tell, in order of delivery.
-        self._told, self._told_delays, self._told_rewards = array("q"), array("q"), array("d")
+        self.ledger = Ledger(Origin(uuid.uuid4().hex, self.space))
+        self._adopt(own_copy(agent, self.horizon, self.space, self.seed))
+        self.clock: Any = _NoClock()  # its `now` dates each step
+        self.before_pull: tuple[Callable[[], None], ...] = ()
+        self._on_ending: Callable[[Pull], None] | None = None
+        self._loaded: Checkpoint | None = None
+        self._lock, self._state = threading.RLock(), IDLE
+
+    @property
+    def agent(self) -> Any:
+        """The learner's own copy, as trained so far."""
+        with self._lock:
+            if self._state == TORN:
+                self._mend()
+            return self._agent
 
     @property
     def round(self) -> int:
         """How many pulls have been made."""
-        return self._round
+        return self._whole_ledger().round
 
     @property
     def remaining(self) -> int:
         """How many more times `ask` may be called."""
-        return self.horizon - self._round
+        return self.horizon - self.round
 
     @property
     def outstanding(self) -> Mapping[int, Pull]:
         """The pulls that are neither told nor given up, by round."""
-        return MappingProxyType(self._open)
+        return Outstanding(self._whole_ledger().open)
 
     def ask(self) -> Pull:
         """Make the next pull. After the last round this raises `HorizonError`."""
-        t = self._round + 1
-        if t > self.horizon:
-            raise HorizonError(
-                f"all {self.horizon:,} rounds of the horizon have been asked for. "
-                "Outstanding pulls can still be told."
-            )
-        point = self._driver.act(t)
-        self._round = t
-        self._points += point.tobytes()
-        pull = self._open[t] = Pull(t, point, self._origin)
+        if self.before_pull:
+            for catch_up in self.before_pull:
+                catch_up()
+        with self._lock:
+            if self._state:
+                self._mend()
+            ledger = self.ledger
+            if ledger.round >= self.horizon:
+                raise HorizonError(
+                    f"all {self.horizon:,} rounds of the horizon have been asked for. "
+                    "Outstanding pulls can still be told."
+                )
+            try:
+                self._state = STEPPING
+                pull = ledger.pulled(self._driver.act(ledger.round + 1), self.clock.now)
+                self._state = IDLE
+            except BaseException as error:
+                self._state = _state_after(error)
+                raise
         return pull
 
     def tell(self, pull: Pull, reward: float) -> None:
         """Deliver a pull's reward. A call that is refused changes nothing."""
-        t = self._open_round(pull)
-        value = reward if type(reward) is float else checks.scalar(reward)
-        if not math.isfinite(value):
-            raise InputError(
-                f"round {t}: the reward is {shown(reward)}, not a finite number. "
-                "To report a failed pull, give it up."
-            )
-        delay = self._round - t
-        self._driver.observe(t, value, delay)
-        del self._open[t]
-        self._told.append(t)
-        self._told_delays.append(delay)
-        self._told_rewards.append(value)
+        with self._lock:
+            if self._state:
+                self._mend()
+            ledger = self.ledger
+            if type(pull) is not Pull or ledger.open.get(pull.round) is not pull:
+                pull = ledger.find(pull)
+            if type(reward) is not float or reward - reward != 0:
+                reward = _checked_reward(reward, pull.round)
+            try:
+                self._state = STEPPING
+                self._driver.observe(pull.round, pull.point, reward, ledger.round - pull.round)
+                ledger.ended(pull.round, TOLD, reward, self.clock.now)
+                self._state = IDLE
+            except BaseException as error:
+                self._state = _state_after(error)
+                raise
+        if self._on_ending is not None:
+            self._on_ending(pull)
 
     def give_up(self, pull: Pull, reason: str = "") -> None:
         """Declare a pull's feedback lost. A reason is kept in the run's events."""
-        t = self._open_round(pull)
-        self._driver.release(t)
-        del self._open[t]
-        if reason:
-            self._losses.append(Event(round=t, kind="lost", detail=str(reason)))
+        self._close(pull, LOST, str(reason or ""))
 
-    def _open_round(self, pull: Pull) -> int:
-        if type(pull) is not Pull:
-            raise InputError(f"{shown(pull)} is not a handle that ask() returned")
-        t = pull._round
-        ours = self._open.get(t)
-        if ours is pull:
-            return t
-        if pull._origin.token == self._origin.token and t <= self._round:
-            if ours is None:
-                raise InputError(f"{pull!r} was already told or given up")
-            if np.array_equal(ours._point, pull._point):
-                return t
-        raise InputError(f"{pull!r} belongs to another learner")
+    def leave_pending(self, pull: Pull) -> None:
+        """Stop waiting for feedback that is due only after the run."""
+        self._close(pull, OVERDUE, "")
+
+    def _close(self, pull: Pull, how: int, reason: str) -> None:
+        def close() -> None:
+            t = self.ledger.find(pull).round
+            self._driver.release(t)
+            self.ledger.explain(t, reason)
+            self.ledger.ended(t, how, math.nan, self.clock.now)
+
+        self._step(close)
+        if self._on_ending is not None:
+            self._on_ending(pull)
+
+    def _step(self, step: Callable[[], None]) -> None:
+        """All or nothing. `ask` and `tell` write this out, since they run every round."""
+        with self._lock:
+            if self._state:
+                self._mend()
+            try:
+                self._state = STEPPING
+                step()
+                self._state = IDLE
+            except BaseException as error:
+                self._state = _state_after(error)
+                raise
+
+    def _adopt(self, agent: Any) -> None:
+        self._agent, self._driver = agent, driver_of(agent, self.space.dim)
+
+    def _whole_ledger(self) -> Ledger:
+        if self._state == TORN:
+            _ = self.agent
+        return self.ledger
+
+    def _mend(self) -> None:
+        if self._state == STEPPING:
+            raise InputError("the learner was called again from within one of its own steps")
+        agent, history = self._consistent()
+        self._adopt(agent)
+        self.ledger.restore(history)
+        self._state = IDLE
+
+    def _consistent(self) -> tuple[Any, History]:
+        """The agent as the ledger has it. A built-in one that is amid a step is trained anew."""
+        history, loaded = self.ledger.history(), self._loaded
+        if self._state == IDLE or not is_built_in(self._agent):
+            return self._agent, history
+        agent, seen = own_copy(self._agent, self.horizon, self.space, self.seed), (0, 0)
+        if loaded is not None:
+            agent.restore("agent", loaded.state)
+            seen = len(loaded.history.points), len(loaded.history.endings)
+        replay(driver_of(agent, self.space.dim), history, *seen)
+        return agent, history
+
+    def _settled(self) -> tuple[Any, History]:
+        """For readers, which a signal handler may call in the middle of a step."""
+        if self._state == TORN:
+            self._mend()
+        return self._consistent()
 
     def recommend(self) -> Floats:
         """The arm that the agent thinks best so far, in the user's units."""
-        if not hasattr(self.agent, "recommend"):
-            raise InputError(f"{type(self.agent).__name__} has no recommend() method")
-        return self.agent.recommend()
+        with self._lock:
+            agent = self._settled()[0] if self._state else self._agent
+            if not hasattr(agent, "recommend"):
+                raise InputError(f"{type(agent).__name__} has no recommend() method")
+            return agent.recommend()
 
     def result(self, scenario: Scenario | None = None) -> Run:
         """The run so far. It has a regret if the scenario gives the mean rewards.
 
         A pull that was not told has the reward NaN and the delay inf.
         """
-        return warn_of(self._result(scenario))
+        return warn_of(self.quiet_result(scenario))
 
-    def _result(self, scenario: Scenario | None, *notes: str) -> Run:
+    def quiet_result(self, scenario: Scenario | None, *notes: str) -> Run:
         if scenario is not None and space_of(checked_scenario(scenario)) != self.space:
             raise InputError(f"the scenario's space {space_of(scenario)!r} is not {self.space!r}")
-        count, told = self._round, np.array(self._told, dtype=np.int64)
-        rewards, delays = np.full(count, np.nan), np.full(count, np.inf)
-        rewards[told - 1], delays[told - 1] = self._told_rewards, self._told_delays
-        points = np.frombuffer(bytes(self._points)).reshape(count, self.space.dim)
-        recorder = Recorder(count, self.space, scenario, self.seed, full=True)
-        recorder.add_all(points, None, rewards, delays)
-        agent = copy.deepcopy(self.agent)  # learning may go on
-        # A delay of inf does not say whether a pull was given up or is still open.
-        return attrs.evolve(
-            recorder.finish(agent, self._engine, told, notes),
-            losses=tuple(self._losses),
-            total_reward=math.fsum(self._told_rewards),
-            lost=count - len(told) - len(self._open),
-            pending=len(self._open),
-        )
+        with self._lock:
+            agent, history = self._settled()
+            agent = snapshot(agent)  # learning may go on
+        return run_of(history, agent, self.space, scenario, self.seed, self.engine, notes)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint, outstanding pulls included. The agent must be a built-in one."""
-        from asynclip.learning import checkpoint
-
-        checkpoint.save(self, path)
+        to_table(self._agent)
+        with self._lock:
+            agent, history = self._settled()
+            state, origin = agent.export("agent"), self.ledger.origin
+            checkpoint.write(
+                Checkpoint(agent, state, self.horizon, self.seed, origin, history), path
+            )
 
     @classmethod
     def load(cls, path: PathLike) -> "AskTell":
         """Continue from a checkpoint, exactly as if never stopped."""
-        from asynclip.learning import checkpoint
+        return cls._loading(path, AskTell)
 
-        return checkpoint.load(path, AskTell)
+    @staticmethod
+    def _loading(path: PathLike, make: Callable[..., L]) -> L:
+        with checkpoint.reading(path) as saved:
+            space = saved.origin.space
+            learner = make(saved.agent, horizon=saved.horizon, space=space, seed=saved.seed)
+            learner.resume(saved)
+        return learner
+
+    def resume(self, saved: Checkpoint) -> None:
+        self._agent.restore("agent", saved.state)
+        self.ledger = Ledger(saved.origin)
+        self.ledger.restore(saved.history)
+        self._loaded = saved
+
+    def __getstate__(self) -> dict[str, Any]:
+        _ = self.agent
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved, _lock=threading.RLock())
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__} of {type(self.agent).__name__}: round {self._round:,} of "
-            f"{self.horizon:,}, {len(self._open):,} outstanding>"
+            f"<{type(self).__name__} of {type(self._agent).__name__}: round {self.round:,} of "
+            f"{self.horizon:,}, {len(self.outstanding):,} outstanding>"
         )

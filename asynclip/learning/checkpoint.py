@@ -3,61 +3,65 @@
 import json
 import zipfile
 import zlib
-from array import array
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.agents.machine import Arrays
+from asynclip.agents.base import Agent
+from asynclip.agents.layout import Arrays, exactly
 from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.errors import InputError, located
-from asynclip.core.records import Event
 from asynclip.core.space import Box
-from asynclip.learning.asktell import AskTell, Origin, ProtocolAgent, Pull
+from asynclip.learning.ledger import ENDING, LOST, TOLD, History
+from asynclip.learning.pull import Origin
 from asynclip.model.catalog import Builder, to_table
 
 FORMAT = "asynclip checkpoint"
 VERSION = 1
 
-L = TypeVar("L", bound=AskTell)
+
+class Checkpoint(NamedTuple):
+    agent: Agent  # only its parameters count
+    state: Arrays
+    horizon: int
+    seed: int
+    origin: Origin
+    history: History
 
 
-def save(learner: AskTell, path: PathLike) -> None:
+def write(saved: Checkpoint, path: PathLike) -> None:
+    history, told = saved.history, saved.history.ended(TOLD)
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "agent": to_table(learner.agent),
-        "space": to_table(learner.space),
-        "horizon": learner.horizon,
-        "seed": learner.seed,
-        "token": learner._origin.token,
-        "losses": [[event.round, event.detail] for event in learner._losses],
+        "agent": to_table(saved.agent),
+        "space": to_table(saved.origin.space),
+        "horizon": saved.horizon,
+        "seed": saved.seed,
+        "token": saved.origin.token,
+        "losses": [[event.round, event.detail] for event in history.losses()],
     }
-    arrays: dict[str, Any] = {
+    arrays: Arrays = {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-        "points": np.frombuffer(bytes(learner._points)).reshape(-1, learner.space.dim),
-        "open": np.array(list(learner._open), np.int64),
-        "told": np.array(learner._told, np.int64),
-        "told_delays": np.array(learner._told_delays, np.int64),
-        "told_rewards": np.array(learner._told_rewards, float),
-        **learner.agent.export("agent"),
+        "points": history.points,
+        "open": history.open_rounds(),
+        "told": told["round"],
+        "told_delays": told["asked"] - told["round"],
+        "told_rewards": told["reward"],
+        **saved.state,
     }
     with replacing(path) as file:
         np.savez_compressed(file, **arrays)
 
 
-def load(path: PathLike, make: Callable[..., L]) -> L:
+@contextmanager
+def reading(path: PathLike) -> Iterator[Checkpoint]:
+    """Content that does not fit, here or in the caller's block, is reported as damage."""
     with located(path):
         try:
-            with open(path, "rb") as file:
-                if file.read(2) != b"PK":
-                    raise InputError("this is not an asynclip checkpoint, or it is damaged")
-                file.seek(0)
-                with np.load(file, allow_pickle=False) as archive:
-                    if (broken := archive.zip.testzip()) is not None:
-                        raise InputError(f"the checkpoint is damaged (in {broken})")
-                    return _restore(dict(archive), make)
+            yield _parse(_arrays_in(path))
         except InputError:
             raise
         except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -69,23 +73,46 @@ def load(path: PathLike, make: Callable[..., L]) -> L:
             raise InputError(f"the checkpoint is damaged ({error!r})") from error
 
 
-def _restore(arrays: Arrays, make: Callable[..., L]) -> L:
+def _arrays_in(path: PathLike) -> Arrays:
+    with open(path, "rb") as file:
+        if file.read(2) != b"PK":
+            raise InputError("this is not an asynclip checkpoint, or it is damaged")
+        file.seek(0)
+        with np.load(file, allow_pickle=False) as archive:
+            if (broken := archive.zip.testzip()) is not None:
+                raise InputError(f"the checkpoint is damaged (in {broken})")
+            return dict(archive)
+
+
+def _parse(arrays: Arrays) -> Checkpoint:
     header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
     if "format" not in header or header["format"] != FORMAT:
         raise InputError("this is not an asynclip checkpoint, or it is damaged")
     require_known_format(header["version"], VERSION)
     agent, space = Builder(None).build("agents", header["agent"]), Box(**header["space"])
-    learner = make(agent, horizon=header["horizon"], space=space, seed=header["seed"])
-    learner.agent.restore("agent", arrays)
-    points = arrays["points"]
-    learner._origin = Origin(header["token"], space)
-    learner._round = len(points)
-    learner._points = bytearray(points.tobytes())
-    learner._open = {t: Pull(t, points[t - 1], learner._origin) for t in arrays["open"].tolist()}
-    learner._losses = [Event(round=t, kind="lost", detail=why) for t, why in header["losses"]]
-    learner._told = array("q", arrays["told"].tolist())
-    learner._told_delays = array("q", arrays["told_delays"].tolist())
-    learner._told_rewards = array("d", arrays["told_rewards"].tolist())
-    if isinstance(learner._driver, ProtocolAgent):
-        learner._driver._points = {t: pull._point for t, pull in learner._open.items()}
-    return learner
+    history = _first_history(arrays, header, space.dim)
+    _require_possible(history)
+    state = {name: array for name, array in arrays.items() if name.startswith("agent.")}
+    origin = Origin(header["token"], space)
+    return Checkpoint(agent, state, header["horizon"], header["seed"], origin, history)
+
+
+def _first_history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
+    """Version 1 has no times, and lists the pulls that were told and those still open."""
+    points = exactly(arrays, "points", float, (None, dim))
+    told, still_open = (exactly(arrays, name, np.int64, (None,)) for name in ("told", "open"))
+    lost = np.setdiff1d(np.arange(1, len(points) + 1), np.concatenate([told, still_open]))
+    endings = np.zeros(len(told) + len(lost), ENDING)
+    endings[:] = 0, LOST, len(points), np.nan, np.nan
+    endings["round"], first = np.concatenate([told, lost]), endings[: len(told)]
+    first["how"] = TOLD
+    first["asked"] = told + exactly(arrays, "told_delays", np.int64, told.shape)
+    first["reward"] = exactly(arrays, "told_rewards", float, told.shape)
+    return History(points, np.full(len(points), np.nan), endings, dict(header["losses"]))
+
+
+def _require_possible(history: History) -> None:
+    rounds, asked = history.endings["round"], history.endings["asked"]
+    in_turn = np.all((rounds >= 1) & (rounds <= asked) & (asked <= len(history.points)))
+    if not in_turn or len(np.unique(rounds)) < len(rounds):
+        raise ValueError("a pull ends twice, or before it is made")

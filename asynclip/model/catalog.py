@@ -155,6 +155,15 @@ def to_table(thing: Any, folder: Path | None = None) -> Any:
     return {"kind": kind, **table} if known else table
 
 
+def is_built_in(thing: Any) -> bool:
+    """Whether a description holds no code or object of the user's."""
+    try:
+        to_table(thing)
+    except InputError:
+        return False
+    return True
+
+
 def save_schedule(schedule: Schedule, path: PathLike) -> None:
     """Write a schedule as JSON. To keep one that calls a function, save Explicit(its sample)."""
     table = to_table(as_schedule(schedule), Path(path).parent)

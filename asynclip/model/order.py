@@ -1,6 +1,7 @@
 """The order in which feedback that is due in the same round is delivered."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from asynclip.core.errors import InputError, shown, unknown
 from asynclip.core.records import Feedback
 from asynclip.core.space import Floats
-from asynclip.core.streams import Draws, stream
+from asynclip.core.streams import CHUNK, stream
 
 ORDERS = ("oldest", "newest", "shuffled", "best", "worst")
 
@@ -33,26 +34,27 @@ def checked_order(value: Any, name: str = "order") -> Order:
 
 
 class Priorities:
-    """Pull t has the priority take()[t] + reward_weight · r_t. Lowest first; ties oldest first."""
+    """Pull t has the priority of(t) + reward_weight · r_t. Lowest first; ties oldest first."""
 
     def __init__(self, order: Order, seed: int) -> None:
-        self._order = order
-        self._taken = 0
+        self._order, self._seed = order, seed
         self.reward_weight = -1.0 if order == "best" else 1.0 if order == "worst" else 0.0
-        if order == "shuffled":
-            self._draws = Draws(stream(seed, "order").random)
-        elif isinstance(order, tuple):
-            self._ranks = {t: rank for rank, t in enumerate(order)}
+        self._ranks = {t: rank for rank, t in enumerate(order)} if isinstance(order, tuple) else {}
+        self._chunk = lru_cache(maxsize=16)(lambda at: self.block(at * CHUNK + 1, CHUNK))
 
-    def take(self, count: int) -> Floats:
-        first = self._taken + 1
-        self._taken += count
+    def block(self, first: int, count: int) -> Floats:
         if self._order == "shuffled":
-            return self._draws.take(count)
+            rng: Any = stream(self._seed, "order")
+            rng.bit_generator.advance(first - 1)  # a uniform draw takes one step
+            return rng.random(count)
         if self._order == "newest":
             return -np.arange(first, first + count, dtype=float)
         if isinstance(self._order, tuple):
-            return np.array(
-                [self._ranks.get(t, np.inf) for t in range(first, first + count)], float
-            )
+            rounds = range(first, first + count)
+            return np.array([self._ranks.get(t, np.inf) for t in rounds], float)
         return np.zeros(count)
+
+    def of(self, t: int) -> float:
+        if isinstance(self._order, tuple):
+            return self._ranks.get(t, np.inf)
+        return self._chunk((t - 1) // CHUNK)[(t - 1) % CHUNK]

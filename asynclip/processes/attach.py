@@ -1,118 +1,192 @@
-"""The three SimPy parts working together, in the host's environment or in one of their own."""
+"""Joins the three processes, in the host's environment or in one of their own."""
 
-from array import array
 from collections.abc import Callable, Generator
+from inspect import isgenerator
 from typing import Any
 
+import attrs
 import numpy as np
 import simpy
 
 from asynclip.agents.base import Agent
+from asynclip.core import checks
+from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Ints
-from asynclip.core.space import Floats
-from asynclip.model.recorder import BLOCK, Recorder, Rounds, require_recordable
+from asynclip.learning.ledger import TOLD
+from asynclip.model.recorder import BLOCK, Recorder, require_recordable
 from asynclip.model.run import Run, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario, delay_notes, space_of
-from asynclip.processes.channel import Channel
-from asynclip.processes.learner import Learner
-from asynclip.processes.oracle import Oracle
+from asynclip.processes.channel import Carrier, channel_process
+from asynclip.processes.learner import Learner, learner_process
+from asynclip.processes.metronome import Metronome
+from asynclip.processes.oracle import Oracle, oracle_process
+from asynclip.processes.sorting import sorter
+from asynclip.processes.stores import Mailbox
+from asynclip.processes.tape import Tape
+from asynclip.processes.ties import Story
+
+Replacement = Callable[["Parts"], Story]
 
 
-class _Parts:
-    """One pull at the start of each period, so that round t ends at time t · period."""
+class Parts:
+    """What a process that replaces one of the three is given.
+
+    The learner puts each pull in `pulls`. The oracle takes it from there, and puts (pull, reward)
+    in `results`. The channel takes that, and puts it in `arrivals`, on which the learner waits.
+    """
 
     def __init__(
-        self, env: simpy.Environment, scenario: Scenario, agent: Agent, seed: int, period: float
+        self,
+        env: simpy.Environment,
+        scenario: Scenario,
+        agent: Agent,
+        seed: int,
+        period: float,
+        own: dict[str, Replacement],
     ) -> None:
-        self.scenario, horizon = checked_scenario(scenario), scenario.horizon
+        self.env, self.scenario, horizon = env, checked_scenario(scenario), scenario.horizon
         self.learner = Learner(env, agent, horizon=horizon, space=space_of(scenario), seed=seed)
         self.oracle = Oracle(scenario, seed=seed)
-        self.channel = Channel(
-            self.learner, scenario.delay, order=scenario.order, period=period, until=horizon
+        self.pulls, self.results = Mailbox(env), Mailbox(env)
+        sort = sorter(scenario.order, self.learner)
+        self.arrivals = self.learner.clock = Metronome(self.results, sort, period, horizon)
+        self._channel = Carrier(
+            self.learner, scenario.delay, self.arrivals, last=horizon, by_round=True
         )
-        self._drawn = array("d")  # the mean, the reward and the delay of each round
-        self._delivered = array("q")
+        self._own, self._tape = own, Tape()
+        self._failed = env.event()
+        self._failure: BaseException | None = None
 
-    def play(self, rounds: int) -> Generator[simpy.Event, Any, None]:
-        learner, channel = self.learner, self.channel
-        ask, draw, send, end = (
-            learner.ask,
-            self.oracle._mean_and_reward,
-            channel._send,
-            channel._end,
-        )
-        note, count = self._drawn.extend, self._delivered.append
-        for t in range(learner.round + 1, learner.round + rounds + 1):
-            pull = ask()
-            mean, reward = draw(pull)
-            note((mean, reward, send(pull, reward, t)))
-            yield end(t)[0]
-            count(channel._delivered)
+    def _stories(self) -> dict[str, Story]:
+        stories = {
+            "learner": learner_process(self.learner, self.arrivals, self.pulls),
+            "oracle": oracle_process(self.oracle, self.pulls, self.arrivals.work_on, self._tape),
+            "channel": channel_process(self._channel, self.results, self._tape),
+        }
+        for name, replacement in self._own.items():
+            stories[name] = checks.function(replacement, name)(self)
+            if not isgenerator(stories[name]):
+                raise InputError(
+                    f"{name} must be a generator function of the parts, as a SimPy process is, "
+                    f"but {shown(replacement)} returned {shown(stories[name])}"
+                )
+        return stories
 
-    def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The points, means, rewards and delays of the rounds not yet drained."""
-        points = np.frombuffer(bytes(self.learner._points)).reshape(-1, self.learner.space.dim)
-        means, rewards, delays = np.array(self._drawn).reshape(-1, 3).T
-        return points, means, rewards, delays
+    def start(self) -> None:
+        for story in self._stories().values():
+            self.watch(story)
 
-    def drain(self) -> tuple[Rounds, Ints]:
-        """Take the record and the order of arrivals so far, and free their memory."""
-        learner, count = self.learner, len(self._delivered)
-        outstanding = np.arange(learner.round - count, learner.round) + 1 - self._delivered
-        drained = Rounds(*self.columns(), outstanding), np.array(learner._told, dtype=np.int64)
-        self.oracle._forget(count)
-        for tape in (self._drawn, self._delivered, learner._points):
-            del tape[:]
-        for tape in (learner._told, learner._told_delays, learner._told_rewards):
-            del tape[:]
-        return drained
+    def watch(self, story: Story) -> None:
+        """Start a process whose failure ends the run."""
+        self.env.process(story).callbacks.append(self._note_failure)
+
+    def _note_failure(self, process: Any) -> None:
+        # SimPy would raise a copy, made from the exception's arguments and without its traceback.
+        if not process.ok:
+            process.defused = True
+            if self._failure is None:
+                self._failure = process.value
+                self._failed.succeed()
+
+    def play(self) -> Generator[simpy.Event, Any, list[str]]:
+        """Wait for the end of the run, and return the notes on it."""
+        notes = [] if "channel" in self._own else delay_notes(self.scenario)
+        try:
+            yield self.arrivals.done | self._failed
+        except simpy.Interrupt:
+            yield from _undisturbed(self.arrivals.stop())
+            played = f"{self.learner.round:,} of {self.scenario.horizon:,}"
+            notes += [f"Interrupted in round {played}."]
+        if self._failure is not None:
+            raise self._failure
+        return notes + self.arrivals.notes()
+
+    def record(self, recorder: Recorder, rounds: int) -> Ints:
+        """Move the oldest rounds to the recorder, and return the order of their arrivals."""
+        history = self.learner.ledger.drain(rounds)
+        recorder.add_copy(self._tape.drain(history))
+        self.oracle.forget(rounds)
+        return history.ended(TOLD)["round"]
+
+    def result(self, notes: list[str]) -> Run:
+        learner, scenario = self.learner, self.scenario
+        if self._own:
+            return learner.quiet_result(scenario, *notes)
+        history = learner.ledger.history()
+        recorder = Recorder(learner.round, learner.space, scenario, learner.seed, full=True)
+        recorder.add_all(*self._tape.drain(history)[:4])
+        order = history.ended(TOLD)["round"].copy()
+        run = recorder.finish(learner.agent, "simpy", order, notes)
+        return attrs.evolve(run, losses=history.losses())
+
+
+def _undisturbed(story: Story) -> Story:
+    for event in story:
+        while not event.processed:
+            try:
+                yield event
+            except simpy.Interrupt:
+                continue
 
 
 def run_simpy(
     scenario: Scenario, agent: Agent, recorder: Recorder, progress: Callable[[int], object]
 ) -> Run:
     env = simpy.Environment()
-    parts = _Parts(env, scenario, agent, recorder.seed, period=1)
-    arrivals = []
-    while recorder.played < scenario.horizon:
-        env.run(until=env.process(parts.play(min(BLOCK, scenario.horizon - recorder.played))))
-        block, arrived = parts.drain()
-        recorder.add_copy(block)
-        arrivals += [arrived] if recorder.full else []
+    parts = Parts(env, scenario, agent, recorder.seed, period=1, own={})
+    parts.start()
+    whole = env.process(parts.play())
+    arrivals: list[Ints] = []
+
+    def record(rounds: int) -> None:
+        arrived = parts.record(recorder, rounds)
+        arrivals.extend([arrived] if recorder.full else [])
         progress(recorder.played)
+
+    def keep_recording() -> Story:
+        while scenario.horizon - recorder.played > BLOCK:
+            yield env.timeout(recorder.played + BLOCK + 0.5 - env.now)
+            record(BLOCK)
+
+    parts.watch(keep_recording())
+    notes: Any = env.run(until=whole)
+    record(scenario.horizon - recorder.played)
     order = np.concatenate(arrivals) if arrivals else None
-    return recorder.finish(parts.learner.agent, "simpy", order, delay_notes(scenario))
+    return recorder.finish(parts.learner.agent, "simpy", order, notes)
 
 
 class Attachment(simpy.Process):
     """The process that `attach` starts. Its value is the `Run`, and `learner` is at hand."""
 
-    def __init__(self, env: simpy.Environment, parts: _Parts) -> None:
-        super().__init__(env, _attached(parts))
+    def __init__(self, parts: Parts) -> None:
+        parts.start()
+        super().__init__(parts.env, _attached(parts))
         self.learner = parts.learner
 
 
-def _attached(parts: _Parts) -> Generator[simpy.Event, Any, Run]:
-    scenario, learner = parts.scenario, parts.learner
-    notes = delay_notes(scenario)
-    try:
-        yield from parts.play(scenario.horizon)
-    except simpy.Interrupt:
-        parts.channel._stop(learner.round)
-        notes += [f"Interrupted in round {learner.round:,} of {scenario.horizon:,}."]
-    recorder = Recorder(learner.round, learner.space, scenario, learner.seed, full=True)
-    recorder.add_all(*parts.columns())
-    order = np.array(learner._told, dtype=np.int64)
-    return warn_of(recorder.finish(learner.agent, "simpy", order, notes))
+def _attached(parts: Parts) -> Generator[simpy.Event, Any, Run]:
+    notes = yield from parts.play()
+    return warn_of(parts.result(notes))
 
 
 def attach(
-    env: simpy.Environment, scenario: Scenario, agent: Agent, seed: int = 0, period: float = 1.0
+    env: simpy.Environment,
+    scenario: Scenario,
+    agent: Agent,
+    seed: int = 0,
+    period: float = 1.0,
+    *,
+    learner: Replacement | None = None,
+    oracle: Replacement | None = None,
+    channel: Replacement | None = None,
 ) -> Attachment:
-    """Start a run in the host's environment, now, with one round a period.
+    """Start a run in the host's environment, now. A unit of the scenario's time lasts a period.
 
     Returns a process whose value is the same run that `simulate` gives. An interrupt completes
-    the current round and ends the process with the run so far.
+    the current round and ends the process with the run so far. `learner`, `oracle` and `channel`
+    each replace that process with the host's own: a generator function of the `Parts`.
     """
     require_recordable(checked_scenario(scenario).horizon, space_of(scenario).dim)
-    return Attachment(env, _Parts(env, scenario, agent, seed, period))
+    given = {"learner": learner, "oracle": oracle, "channel": channel}
+    own = {name: process for name, process in given.items() if process is not None}
+    return Attachment(Parts(env, scenario, agent, seed, period, own))

@@ -1,33 +1,95 @@
 """The delay channel: the only part that knows the schedule."""
 
-import math
-from operator import itemgetter
-from typing import Any
+import sys
 
 import numpy as np
 import simpy
 
 from asynclip.core import checks
 from asynclip.core.errors import InputError
-from asynclip.core.records import Feedback
 from asynclip.core.streams import CHUNK, stream
 from asynclip.core.timing import LOST
-from asynclip.learning.asktell import Pull
-from asynclip.model.order import Order, Priorities, checked_order
+from asynclip.learning.pull import Pull
+from asynclip.model.order import Order, checked_order
 from asynclip.model.scenario import checked_schedule
 from asynclip.processes.learner import Learner
+from asynclip.processes.periods import Periods
+from asynclip.processes.sorting import sorter
+from asynclip.processes.stores import Mailbox, Outlet
+from asynclip.processes.tape import Tape
+from asynclip.processes.ties import Story
 from asynclip.schedules.base import Pulled, Schedule
 
-_BY_PRIORITY = itemgetter(0)
+
+def channel_process(channel: "Carrier", results: Mailbox, tape: Tape) -> Story:
+    """Take what leaves the oracle in round t, and schedule its arrival for round t + d_t."""
+    while True:
+        pull, reward = yield results.next()
+        tape.due.append(channel.carry(pull, reward))
+        tape.sent.append(pull.round)
 
 
-class Channel:
-    """Carries feedback to the learner, d_t periods late.
+class Carrier:
+    """Applies a schedule to feedback.
+
+    With `by_round`, a pull has the delay d_t of its round, whenever it is sent. Otherwise the
+    schedule meets the feedback as it comes, in the round that is then going on.
+    """
+
+    def __init__(
+        self, learner: Learner, delay: Schedule, outlet: Outlet, *, last: float, by_round: bool
+    ) -> None:
+        self.learner, self.env, self.delay = learner, learner.env, delay
+        self._outlet, self._last = outlet, float(last)
+        self._stage = delay.stage(learner.horizon, stream(learner.seed, "delays"))
+        self._by_round, self._adaptive = by_round, delay.adaptive
+        self._ahead: dict[int, float] = {}
+        self._drawn, self._sent = 0, learner.round - len(learner.outstanding)
+
+    def carry(self, pull: Pull, reward: float | None) -> float:
+        """Schedule a pull's feedback, and return the round in which it is due."""
+        outlet, delay = self._outlet, self._ahead.pop(pull.round, None)
+        due = outlet.round + (self._draw(pull, reward) if delay is None else delay)
+        if due > self._last or reward is None:
+            due = LOST if reward is None else due
+            outlet.put_never(pull, due != LOST)
+        else:
+            outlet.put_in(due, (pull, reward))
+        return due
+
+    def _draw(self, pull: Pull, reward: float | None) -> float:
+        t, seen = pull.round, None
+        if self._by_round and not self._adaptive:
+            while self._drawn < t:
+                self._draw_ahead(t)
+            return self._ahead.pop(t)
+        if self._adaptive:
+            reward, waiting = (
+                np.nan if reward is None else reward,
+                self._sent - self._outlet.delivered,
+            )
+            seen = Pulled(round=t, arm=pull.arm, reward=reward, outstanding=waiting)
+        entered = t if self._by_round else self._outlet.round
+        delay = float(self._stage(np.array([entered], float), seen)[0])
+        self._sent += 1
+        return delay
+
+    def _draw_ahead(self, t: int) -> None:
+        rounds = range(self._drawn + 1, min(self._drawn + CHUNK, self.learner.horizon) + 1)
+        delays = self._stage(np.arange(rounds.start, rounds.stop, dtype=float), None).tolist()
+        self._ahead.update(zip(rounds, delays, strict=True))
+        self._drawn = rounds[-1]
+        for past in range(rounds.start, min(t, rounds.stop)):  # a restored learner has these
+            if past not in self.learner.ledger.open:
+                del self._ahead[past]
+
+
+class Channel(Carrier):
+    """Carries feedback to a host's learner, d_t periods late.
 
     Time from the channel's creation is cut into periods 1, 2, ... Feedback sent in period k
-    arrives at the end of period k + d_t. Each period's end is one SimPy event, which delivers all
-    that is due, in the given order, before any process that waits for it resumes. Ties therefore
-    depend neither on SimPy's queue nor on rounding. Feedback due after period `until` is not sent.
+    arrives at the end of period k + d_t, in the given order, before any pull at that instant and
+    before any process that waits for it resumes. Feedback due after period `until` stays pending.
     """
 
     def __init__(
@@ -39,95 +101,22 @@ class Channel:
         period: float = 1.0,
         until: int | None = None,
     ) -> None:
-        self.learner, self.env = learner, learner.env
-        self.delay, self.order = checked_schedule(delay), checked_order(order)
-        self.period = checks.number(period, "period", above=0)
-        self._until = 2**62 if until is None else checks.whole(until, "until")
-        self._start = self.env.now
-        last_instant = abs(self._start) + self.period * learner.horizon
-        if self.period < 16 * math.ulp(last_instant):
-            raise InputError(
-                f"the period {period!r} is too short to count at time {last_instant:g}"
-            )
-        self._stage = self.delay.stage(learner.horizon, stream(learner.seed, "delays"))
-        self._priorities = Priorities(self.order, learner.seed)
-        self._adaptive, self._ranked = self.delay.adaptive, self.order != "oldest"
-        self._ahead: list[float] = []  # the next delays, last first
-        self._ranks: list[float] = []
-        self._sent = self._delivered = self._ended = 0
-        self._ends: dict[int, tuple[simpy.Event, list[tuple[float, Pull, float]]]] = {}
+        if not isinstance(learner, Learner):
+            raise InputError(f"learner must be a Learner, got {learner!r}")
+        self.order, schedule = checked_order(order), checked_schedule(delay)
+        last = sys.float_info.max if until is None else checks.whole(until, "until")
+        self._periods = Periods(learner, sorter(self.order, learner), period)
+        self.period = self._periods.period
+        super().__init__(learner, schedule, self._periods, last=last, by_round=True)
 
     def send(self, pull: Pull, reward: float) -> float:
-        """Schedule a pull's feedback, and return its delay. Send every pull, in order."""
-        t = self.learner._open_round(pull)
-        if t != self._sent + 1:
-            raise InputError(f"{pull!r} is out of turn: round {self._sent + 1} must be sent next")
-        return self._send(pull, checks.number(reward, f"round {t}: the reward"), self._current())
+        """Schedule a pull's feedback, and return its delay."""
+        pull = self.learner.ledger.find(pull)
+        if pull.round in self._periods.carried:
+            raise InputError(f"{pull!r} was already sent")
+        due = self.carry(pull, checks.number(reward, f"round {pull.round}: the reward"))
+        return due - self._periods.round
 
     def end_of_period(self) -> simpy.Event:
         """An event for the end of the current period. Its feedback has then been delivered."""
-        return self._end(self._current())[0]
-
-    def _current(self) -> int:
-        elapsed = math.floor((self.env.now - self._start) / self.period + 1e-9)
-        return max(elapsed, self._ended) + 1
-
-    def _send(self, pull: Pull, reward: float, current: int) -> float:
-        if not self._ahead:
-            self._draw(pull, reward)
-        delay = self._ahead.pop()
-        self._sent += 1
-        rank = self._ranks.pop() + self._priorities.reward_weight * reward if self._ranked else 0.0
-        if delay == LOST or current + delay > self._until:
-            self.learner.give_up(pull)
-        else:
-            self._end(current + int(delay))[1].append((rank, pull, reward))
-        return delay
-
-    def _draw(self, pull: Pull, reward: float) -> None:
-        t, seen = pull.round, None
-        count = min(CHUNK, self.learner.horizon - t + 1)
-        if self._adaptive:
-            waiting = self._sent - self._delivered
-            count, seen = 1, Pulled(round=t, arm=pull.arm, reward=reward, outstanding=waiting)
-        self._ahead = self._stage(np.arange(t, t + count, dtype=float), seen)[::-1].tolist()
-        if self._ranked:
-            self._ranks = self._priorities.take(count)[::-1].tolist()
-
-    def _end(self, period: int) -> tuple[simpy.Event, list[tuple[float, Pull, float]]]:
-        end = self._ends.get(period)
-        if end is None:
-            # From the start, not from the last tick, so that rounding does not add up.
-            wait = self._start + period * self.period - self.env.now
-            event = self.env.timeout(wait if wait > 0 else 0, period)
-            event.callbacks.append(self._deliver)
-            end = self._ends[period] = (event, [])
-        return end
-
-    def _deliver(self, event: simpy.Event) -> None:
-        period: Any = event.value
-        end = self._ends.pop(period, None)
-        if end is None:
-            return
-        self._ended, due = period, end[1]
-        if self._ranked and len(due) > 1:
-            due.sort(key=self._key if callable(self.order) else _BY_PRIORITY)
-        for _, pull, reward in due:
-            self.learner.tell(pull, reward)
-        self._delivered += len(due)
-
-    def _key(self, entry: tuple[float, Pull, float]) -> Any:
-        _, pull, reward = entry
-        now, key = self.learner.round, self.order
-        assert callable(key)
-        try:
-            return key(Feedback(pull.round, pull.arm, reward, now - pull.round))
-        except Exception as error:
-            error.add_note(f"asynclip: raised by the order's key in round {now}")
-            raise
-
-    def _stop(self, period: int) -> None:
-        """Deliver what is due in this period now, and nothing later."""
-        if period in self._ends:
-            self._deliver(self._ends[period][0])
-        self._ends.clear()
+        return self._periods.end(self._periods.round)[0]

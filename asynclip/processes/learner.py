@@ -1,17 +1,37 @@
 """The learner: ask and tell inside a SimPy environment."""
 
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import simpy
-from simpy.events import NORMAL, EventPriority
 
 from asynclip.agents.base import Agent
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Feedback
 from asynclip.core.space import Box
-from asynclip.learning.asktell import AskTell, Pull
+from asynclip.learning.asktell import AskTell
+from asynclip.learning.ledger import TOLD
+from asynclip.learning.pull import Pull
+from asynclip.processes.metronome import Metronome
+from asynclip.processes.requests import PullRequest
+from asynclip.processes.stores import Mailbox
+from asynclip.processes.ties import Story
+
+
+def learner_process(learner: "Learner", arrivals: "Metronome", pulls: Mailbox) -> Story:
+    """Learn from what has arrived. Then, if it is time, pull."""
+    awaited = learner.ledger.open  # the host may have given up on a pull
+    while True:
+        news = yield arrivals.get()
+        for pull, reward in news.feedback:
+            if pull.round in awaited:
+                learner.tell(pull, reward)
+        for pull, is_pending in news.never:
+            if pull.round in awaited:
+                (learner.leave_pending if is_pending else learner.give_up)(pull)
+        if news.turn:
+            pulls.put(learner.ask())
 
 
 def checked_environment(env: Any) -> simpy.Environment:
@@ -20,17 +40,10 @@ def checked_environment(env: Any) -> simpy.Environment:
     return env
 
 
-class _Last:
-    """Stands in for an environment, to schedule an event after all others of this instant."""
-
-    def __init__(self, env: simpy.Environment) -> None:
-        self.schedule = partial(env.schedule, priority=EventPriority(NORMAL + 1))
-
-
 class Learner(AskTell):
     """An agent in a SimPy model. The model says when to pull and when feedback arrives."""
 
-    _engine = "simpy"
+    engine = "simpy"
 
     def __init__(
         self,
@@ -43,6 +56,7 @@ class Learner(AskTell):
     ) -> None:
         self.env = checked_environment(env)
         super().__init__(agent, horizon=horizon, space=space, seed=seed)
+        self.clock = env
         self._awaited: dict[int | None, simpy.Event] = {}
 
     def pull(self) -> simpy.Event:
@@ -51,47 +65,33 @@ class Learner(AskTell):
         Feedback that arrives at the same instant is therefore seen, whichever was scheduled first.
         Past the horizon, the event fails with `HorizonError`.
         """
-        pulled = self.env.event()
-
-        def ask(_: simpy.Event) -> None:
-            try:
-                pulled.succeed(self.ask())
-            except Exception as error:
-                pulled.fail(error)
-
-        last = simpy.Event(cast(simpy.Environment, _Last(self.env)))
-        last.callbacks.append(ask)
-        last.succeed()
-        return pulled
+        return PullRequest(self.env, self.ask)
 
     def arrival(self, pull: Pull | None = None) -> simpy.Event:
-        """An event for an outstanding pull's feedback, or with no pull for the next to arrive.
+        """An event for a pull's feedback, or with no pull for the next to arrive.
 
         Its value is the `Feedback`, in the user's units, or None if that pull is given up.
         """
-        key = None if pull is None else self._open_round(pull)
+        key = None if pull is None else self.ledger.made(pull)
+        if pull is not None and key not in self.ledger.open:
+            return self.env.event().succeed(self._feedback(pull))
         if key not in self._awaited:
-            self._awaited[key] = self.env.event()
+            self._awaited[key], self._on_ending = self.env.event(), self._announce
         return self._awaited[key]
 
-    def tell(self, pull: Pull, reward: float) -> None:
-        """Deliver a pull's reward now."""
-        AskTell.tell(self, pull, reward)
-        if self._awaited:
-            feedback = Feedback(pull.round, pull.arm, self._told_rewards[-1], self._told_delays[-1])
-            for key in (pull.round, None):
-                if key in self._awaited:
-                    self._awaited.pop(key).succeed(feedback)
+    def _announce(self, pull: Pull) -> None:
+        feedback = self._feedback(pull)
+        for key in (pull.round, None) if feedback else (pull.round,):
+            if key in self._awaited:
+                self._awaited.pop(key).succeed(feedback)
+        if not self._awaited:
+            self._on_ending = None
 
-    def give_up(self, pull: Pull, reason: str = "") -> None:
-        """Declare a pull's feedback lost. A reason is kept in the run's events."""
-        super().give_up(pull, reason)
-        if pull.round in self._awaited:
-            self._awaited.pop(pull.round).succeed(None)
+    def _feedback(self, pull: Pull) -> Feedback | None:
+        t, how, asked, reward, _ = self.ledger.ending_of(pull.round).tolist()
+        return Feedback(t, pull.arm, reward, asked - t) if how == TOLD else None
 
     @classmethod
     def load(cls, path: PathLike, env: simpy.Environment | None = None) -> "Learner":
         """Continue from a checkpoint in this environment. `outstanding` holds the open pulls."""
-        from asynclip.learning import checkpoint
-
-        return checkpoint.load(path, partial(Learner, checked_environment(env)))
+        return cls._loading(path, partial(Learner, checked_environment(env)))

@@ -1,8 +1,10 @@
 """The reward oracle: the only part that knows the rewards."""
 
-from asynclip.core.errors import InputError
+from collections.abc import Callable
+
+from asynclip.core.errors import InputError, shown
 from asynclip.core.streams import CHUNK, checked_seed
-from asynclip.learning.asktell import Pull
+from asynclip.learning.pull import Pull
 from asynclip.model.scenario import (
     Scenario,
     add_noise,
@@ -12,6 +14,21 @@ from asynclip.model.scenario import (
     noise_of,
     space_of,
 )
+from asynclip.processes.stores import Mailbox, Result
+from asynclip.processes.tape import Tape
+from asynclip.processes.ties import Story
+
+
+def oracle_process(
+    oracle: "Oracle", pulls: Mailbox, work_on: Callable[[Result], object], tape: Tape
+) -> Story:
+    """Draw each pull's reward. It is put among the results when the clock's work on it is done."""
+    while True:
+        pull = yield pulls.next()
+        mean, reward = oracle.mean_and_reward(pull)
+        tape.means.append(mean)
+        tape.rewards.append(reward)
+        work_on((pull, reward))
 
 
 class Oracle:
@@ -23,31 +40,35 @@ class Oracle:
         self._mean = landscape_of(scenario, self.seed).mean
         self._draws, self._is_coin = noise_of(scenario, self.seed)
         self._noise: list[float] = []
-        self._first = 1  # the round of `_noise[0]`
+        self._first = self._undrawn = 1  # the rounds at which `_noise` starts and stops
 
     def draw(self, pull: Pull) -> float:
         """The reward r_t of this pull."""
-        if pull._origin.space != self._space:
-            raise InputError(f"{pull!r} is from {pull._origin.space!r}, not from {self._space!r}")
-        return self._mean_and_reward(pull)[1]
+        if type(pull) is not Pull:
+            raise InputError(f"{shown(pull)} is not a handle that ask() returned")
+        if pull.origin.space != self._space:
+            raise InputError(f"{pull!r} is from {pull.origin.space!r}, not from {self._space!r}")
+        return self.mean_and_reward(pull)[1]
 
-    def _mean_and_reward(self, pull: Pull) -> tuple[float, float]:
-        t = pull._round
+    def mean_and_reward(self, pull: Pull) -> tuple[float, float]:
+        t = pull.round
         try:
-            mean = self._mean(t, pull._point)
+            mean = self._mean(t, pull.point)
         except InputError as error:
             error.args = (f"round {t}: {error}",)
             raise
         except Exception as error:
             error.add_note(f"asynclip: in round {t}")
             raise
-        while t - self._first >= len(self._noise):
+        while t >= self._undrawn:
             self._noise += self._draws.take(CHUNK).tolist()
+            self._undrawn += CHUNK
         reward = add_noise(self._is_coin, mean, self._noise[t - self._first])
         if reward != reward:
             raise bad_mean(t, mean, pull.arm)
         return mean, reward
 
-    def _forget(self, rounds: int) -> None:
+    def forget(self, rounds: int) -> None:
+        """Free the noise of the oldest rounds."""
         del self._noise[:rounds]
         self._first += rounds

@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -247,3 +248,41 @@ class NeedsFeedback(Spy):
 def test_the_conformance_check_finds(agent, fault):
     with pytest.raises(AssertionError, match=fault):
         al.check_agent(agent)
+
+
+def feedback_for(agent, arm):
+    agent.reset(al.Setting(100, 1), np.random.default_rng(0))
+    agent.act(1)
+    agent.observe(al.Feedback(1, np.array(arm), 1.0, 0))
+    return agent
+
+
+def test_feedback_for_another_arm_is_used_or_refused():
+    assert feedback_for(A.Uniform(), [0.125]).recommend() == [0.125]
+    sums = feedback_for(A.ThompsonZooming(), [0.125]).machine.state.sums
+    assert sums[0, 1:, 0].tolist() == [1, 0]  # it is counted in the lower half
+    for agent in A.PhasedPruning(), A.GridUcb(), A.AdaptiveExp3(), A.Pooled(A.Zooming()):
+        with pytest.raises(al.InputError, match=r"only from the arm that it chose.*0\.126"):
+            feedback_for(agent, [0.126])
+    with pytest.raises(al.InputError, match="outside the unit cube"):
+        feedback_for(A.ThompsonZooming(), [0.5, 0.5])
+
+
+@pytest.mark.parametrize("t", [0, -1, 1.5, 2**70, None])
+def test_a_round_that_cannot_be_is_refused(t):
+    with pytest.raises(al.InputError, match="the round must be"):
+        feedback_for(A.Uniform(), [0.5]).act(t)
+
+
+def test_pyxab_never_reaches_the_global_generator(monkeypatch):
+    expected = al.simulate(cone(200, dim=3), A.Pyxab()).arms.tolist()
+    for name in ("randint", "set_bit_generator", "get_state", "set_state"):
+        monkeypatch.delattr(np.random, name)
+    run = al.simulate(cone(200, dim=3), A.Pyxab())
+    assert pickle.loads(pickle.dumps(run)).arms.tolist() == expected
+
+
+def test_exp3_warns_of_a_step_above_beta():
+    with pytest.warns(al.AsynclipWarning, match="eta 0.002 above beta 0.001"):
+        al.simulate(cone(20, sigma=0), A.LipschitzExp3(eta=0.002, beta=0.001))
+    assert not al.simulate(cone(20, sigma=0), A.LipschitzExp3(eta=0.001, beta=0.002)).notes

@@ -1,11 +1,13 @@
 """Saving and loading a learner."""
 
 import json
+import pickle
+import shutil
 
 import numpy as np
 import pytest
 import simpy
-from helpers import AGENTS, SPACE, A, Spy, play, python
+from helpers import AGENTS, ROOT, SPACE, A, Spy, play, python
 
 import asynclip as al
 
@@ -85,3 +87,45 @@ def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
         al.AskTell(A.Uniform(), horizon=5).save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def rewritten(path, change):
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    np.savez(path, **{name: change(name, array) for name, array in arrays.items()})
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("points", lambda array: array.astype(np.float32)),
+        ("agent.points", lambda array: array.astype(np.float32)),
+        ("agent.state.tree.boxes", lambda array: array.astype(np.float32)),
+        ("agent.state.tree.boxes", lambda array: array[:, :, :0]),
+        ("agent.state.tree.boxes", lambda array: array[:2]),
+        ("agent.state.cells", lambda array: array[:1]),
+        ("agent.state.cells", lambda array: np.zeros(len(array))),
+        ("agent.state.depths", lambda array: array[:3]),
+        ("agent.state.tree.size", lambda array: np.array([(10**9, 0)], array.dtype)),
+        ("agent.tickets", lambda array: array + 10**9),
+        ("told", lambda array: array * 0 + 1),
+    ],
+)
+def test_a_checkpoint_of_another_layout_is_refused(name, change, tmp_path):
+    shutil.copy(ROOT / "tests/stored/v1/ThompsonZooming.npz", path := tmp_path / "saved.npz")
+    rewritten(path, lambda _, array: array)
+    assert al.AskTell.load(path).round == 80
+    rewritten(path, lambda found, array: change(array) if found == name else array)
+    with pytest.raises(al.InputError, match="damaged"):
+        al.AskTell.load(path)
+
+
+@pytest.mark.parametrize("agent", [A.LipschitzExp3(), A.ThompsonZooming(), AGENTS[-1]], ids=repr)
+def test_a_learner_unpickled_from_read_only_buffers_leaves_them_alone(agent):
+    learner, buffers = play(al.AskTell(agent, horizon=300, space=SPACE), 100), []
+    pickled = pickle.dumps(learner, 5, buffer_callback=buffers.append)
+    frozen = [bytes(buffer.raw()) for buffer in buffers]
+    before = b"".join(frozen)
+    twin = pickle.loads(pickled, buffers=frozen)
+    assert play(twin, 200).result().arms.tolist() == play(learner, 200).result().arms.tolist()
+    assert b"".join(frozen) == before != b""

@@ -117,3 +117,68 @@ async def test_against_a_loopback_server():
         run = await al.drive(learner, evaluate, concurrency=8, timeout=60)
     assert run.lost == 0 < run.total_delay
     assert learner.recommend()[0] == pytest.approx(0.3, abs=0.05)
+
+
+@pytest.mark.parametrize("caught_inside", [False, True])
+async def test_an_evaluation_may_use_its_own_task_group(caught_inside):
+    calls = iter(range(1, 1001))
+
+    async def part(fails):
+        await asyncio.sleep(0)
+        if fails:
+            raise OSError
+
+    async def evaluate(x):
+        call = next(calls)
+        try:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(part(call % 20 == 0))
+                group.create_task(turns(5))
+        except ExceptionGroup:
+            if not caught_inside:
+                raise
+        return 0.5
+
+    run = await al.drive(al.AskTell(A.Uniform(), horizon=1000), evaluate, timeout=600)
+    assert (run.horizon, run.lost) == (1000, 0 if caught_inside else 50)
+    assert {event.detail.split(":")[0] for event in run.events} <= {"ExceptionGroup"}
+
+
+async def test_workers_that_other_code_cancels_do_not_end_the_run_in_silence():
+    async def evaluate(x):
+        asyncio.get_running_loop().call_soon(asyncio.current_task().cancel)
+        return 0.5
+
+    with pytest.raises(al.RunError, match="other code cancelled"):
+        await al.drive(al.AskTell(A.Uniform(), horizon=50), evaluate, concurrency=2)
+
+
+async def test_a_limit_stops_the_driver_and_the_learner_goes_on(monkeypatch):
+    monkeypatch.setattr("asynclip.core.limits.AGENT_BYTES", 64 * 1000 * 8)
+    learner = al.AskTell(A.GridExp3(bins=10), horizon=300, space=al.Box.unit(3))
+
+    async def evaluate(x):
+        await turns(5)
+        return 0.5
+
+    with pytest.raises(al.LimitError, match="snapshots"):
+        await al.drive(learner, evaluate, concurrency=128)
+    assert (learner.round, len(learner.outstanding)) == (64, 64)
+    run = await al.drive(learner, evaluate, concurrency=1)
+    assert sorted(run.arrival_order) == list(range(1, 301))
+
+
+async def test_an_agent_that_keeps_a_file_open_has_a_result(tmp_path):
+    class Logging(Spy):
+        def reset(self, setting, rng):
+            super().reset(setting, rng)
+            self.log = (tmp_path / "log").open("w")
+
+    async def evaluate(x):
+        return 0.5
+
+    learner = al.AskTell(Logging(), horizon=9)
+    learner.tell(learner.ask(), 0.5)
+    early, run = learner.result(), await al.drive(learner, evaluate)
+    assert (len(early.agent.feedback), len(run.agent.feedback)) == (1, 9)
+    run.agent.log.close()

@@ -201,3 +201,102 @@ def test_the_service_learns_a_price_that_shortens_its_own_queue():
         naive_run, naive = model["service"](10_000, seed, fixed_price=model["NAIVE_PRICE"])
         assert learned > naive
         assert run.total_delay < naive_run.total_delay
+
+
+@pytest.mark.parametrize("waits", [True, False])
+@pytest.mark.parametrize("start", [0, 0.7, -5, 1e6 + 0.1, 1.7e9])
+@pytest.mark.parametrize("period", [0.1, 0.3, 1 / 3, 1e-3])
+def test_a_host_that_adds_up_timeouts_sees_the_schedules_delay(period, start, waits):
+    env = simpy.Environment(start)
+    learner = al.Learner(env, A.Uniform(), horizon=1000)
+    channel = al.Channel(learner, D.Constant(2), period=period)
+
+    def host():
+        while learner.remaining:
+            channel.send((yield learner.pull()) if waits else learner.ask(), 0.5)
+            yield env.timeout(period)
+
+    env.process(host())
+    env.run()
+    assert learner.result().delays.tolist() == [2] * 998 + [1, 0]
+
+
+def test_a_pull_that_was_sent_can_be_given_up_and_a_lost_one_awaited():
+    env = simpy.Environment()
+    learner = al.Learner(env, AGENT, horizon=4)
+    channel = al.Channel(learner, [3, None, 0, 9], until=5)
+    pulls = [learner.ask() for _ in range(4)]
+    assert [channel.send(pull, 0.25) for pull in pulls[::-1]] == [9, 0, INF, 3]
+    with pytest.raises(al.InputError, match="already sent"):
+        channel.send(pulls[0], 0.5)
+    learner.give_up(pulls[0], "withdrawn")
+    env.run()
+    events = [learner.arrival(pull) for pull in pulls]
+    assert [event.value and event.value.reward for event in events] == [None, None, 0.25, None]
+    assert (learner.result().lost, learner.result().pending) == (2, 1)
+
+
+def test_a_restored_learner_meets_the_delays_of_its_rounds(tmp_path):
+    delay = D.Geometric(5)
+    learner = al.AskTell(A.Uniform(), horizon=6000, seed=3)
+    for _ in range(4500):
+        learner.tell(learner.ask(), 0.5)
+    learner.ask()
+    learner.save(tmp_path / "saved")
+    restored = al.Learner.load(tmp_path / "saved", simpy.Environment())
+    channel = al.Channel(restored, delay)
+    pulls = [*restored.outstanding.values(), *(restored.ask() for _ in range(50))]
+    expected = delay.sample(6000, seed=3)[4500:4551].tolist()
+    assert [channel.send(pull, 0.5) for pull in pulls] == expected
+    restored.env.run()
+    assert not restored.outstanding
+
+
+@pytest.mark.parametrize("waits_again", [False, True])
+def test_a_process_interrupted_while_it_waits_for_a_pull_uses_no_round(waits_again):
+    env = simpy.Environment()
+    learner = al.Learner(env, AGENT, horizon=5)
+
+    def waiter():
+        request = learner.pull()
+        try:
+            yield request
+        except simpy.Interrupt:
+            yield env.timeout(1)
+            assert learner.round == 0
+            if waits_again:
+                assert (yield request).round == 1
+
+    env.process(waiter()).interrupt()
+    env.run()
+    assert learner.round == waits_again
+
+
+@pytest.mark.parametrize("step", [50, 1, 0.5])
+def test_an_interrupt_at_the_end_of_a_round_adds_none(step):
+    for seed in range(8):
+        env = simpy.Environment()
+        guest = al.attach(env, cone(70, delay=D.Geometric(9).then(D.Loss(0.1))), AGENT, seed)
+
+        def host(env=env, guest=guest):
+            yield from traffic(env, step, round(50 / step))
+            guest.interrupt()
+            guest.interrupt()
+
+        env.process(host())
+        env.run()
+        run, own = guest.value, guest.learner.result()
+        assert (run.horizon, run.lost) == (50, np.isinf(run.delays).sum())
+        assert run.pending == np.sum(np.isfinite(run.delays) & (run.arrivals > 50))
+        assert (own.horizon, own.lost, own.pending) == (50, run.lost, run.pending)
+
+
+def test_the_host_may_give_up_on_a_guests_pull():
+    env = simpy.Environment()
+    guest = al.attach(env, cone(20, delay=5), Spy())
+    env.run(until=3.5)
+    guest.learner.give_up(guest.learner.outstanding[2], "withdrawn")
+    run = env.run(until=guest)
+    assert run.arrival_order.tolist() == [1, *range(3, 16)]
+    assert (run.lost, run.pending, run.delays[1], run.events[0].detail) == (1, 5, INF, "withdrawn")
+    assert run.total_delay == 14 * 5 + 18 + 4 + 3 + 2 + 1

@@ -1,0 +1,75 @@
+"""How a learner holds an agent: its own copy, behind one interface whatever the agent is."""
+
+import copy
+from typing import Any
+
+from asynclip.agents.base import Agent, checked_agent, checked_point, runs_as_kernels
+from asynclip.agents.machine import Machine
+from asynclip.core.errors import InputError
+from asynclip.core.records import Feedback, Setting
+from asynclip.core.space import Box, Floats
+from asynclip.core.streams import stream
+
+
+def own_copy(agent: Agent, horizon: int, space: Box, seed: int) -> Any:
+    """A copy of the agent, reset for round 1."""
+    try:
+        trainee = copy.deepcopy(checked_agent(agent))
+    except TypeError as error:
+        raise InputError(
+            f"a run trains its own copy of the agent, but {type(agent).__name__} cannot be "
+            f"copied ({error}). Create such parts in reset()."
+        ) from error
+    trainee.reset(Setting(horizon, space.dim, space=space), stream(seed, "agent"))
+    return trainee
+
+
+def snapshot(agent: Any) -> Any:
+    """A copy that later learning leaves alone. What cannot be copied, like a file, is shared."""
+    try:
+        return copy.deepcopy(agent)
+    except Exception:
+        if not hasattr(agent, "__dict__"):
+            return agent
+    twin = object.__new__(type(agent))
+    for name, part in vars(agent).items():
+        try:
+            vars(twin)[name] = copy.deepcopy(part, {id(agent): twin})
+        except Exception:
+            vars(twin)[name] = part
+    return twin
+
+
+class ProtocolAgent:
+    """Any agent behind the interface of `Machine`, with its arms checked."""
+
+    def __init__(self, agent: Agent, dim: int) -> None:
+        self._agent, self._dim = agent, dim
+
+    def act(self, t: int) -> Floats:
+        try:
+            chosen = self._agent.act(t)
+        except Exception as error:
+            error.add_note(f"asynclip: raised by the agent's act() in round {t}")
+            raise
+        return checked_point(chosen, self._dim, t)
+
+    def observe(self, pulled_at: int, point: Floats, reward: float, delay: int) -> None:
+        try:
+            self._agent.observe(Feedback(pulled_at, point.copy(), reward, delay))
+        except Exception as error:
+            error.add_note(
+                f"asynclip: raised by the agent's observe() in round {pulled_at + delay}, "
+                f"on the feedback of round {pulled_at}"
+            )
+            raise
+
+    def release(self, pulled_at: int) -> None:
+        """The protocol does not tell an agent that feedback is lost."""
+
+
+Driver = Machine | ProtocolAgent
+
+
+def driver_of(agent: Agent, dim: int) -> Driver:
+    return agent.machine if runs_as_kernels(agent) else ProtocolAgent(agent, dim)

@@ -1,0 +1,154 @@
+"""A learner's history: the pulls that it made, and how each one ended.
+
+Each step is committed by a single append. Whatever cuts a step short, the ledger holds all of it
+or none of it, and the rest of a learner can be rebuilt from the ledger.
+"""
+
+import struct
+from array import array
+from collections.abc import ItemsView, Iterator, Mapping, ValuesView
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asynclip.core.errors import InputError, shown
+from asynclip.core.records import Event, Ints, Records
+from asynclip.core.space import Floats
+from asynclip.learning.pull import Origin, Pull
+
+# How a pull ends. Overdue feedback is due after the run: it is pending, but no one waits for it.
+TOLD, LOST, OVERDUE = range(3)
+
+# `asked` is the count of pulls when this one ended. The layout is part of the checkpoint format.
+ENDING = np.dtype(
+    [("round", "<i8"), ("how", "<i8"), ("asked", "<i8"), ("reward", "<f8"), ("time", "<f8")]
+)
+_pack_ending = struct.Struct("<qqqdd").pack
+
+
+class History(NamedTuple):
+    """A copy of a ledger's entries. A time is NaN where the learner had no clock."""
+
+    points: Floats
+    pulled_at: Floats
+    endings: Records  # in the order in which they happened
+    reasons: dict[int, str]
+
+    def ended(self, how: int) -> Records:
+        return self.endings[self.endings["how"] == how]
+
+    def open_rounds(self) -> Ints:
+        return np.setdiff1d(np.arange(1, len(self.points) + 1), self.endings["round"])
+
+    def of_told(self, values: Any, missing: float) -> Floats:
+        """One value for each feedback, in order of delivery, as one for each round."""
+        column = np.full(len(self.points), missing)
+        column[self.ended(TOLD)["round"] - 1] = values
+        return column
+
+    def losses(self) -> tuple[Event, ...]:
+        rounds = [t for t in self.ended(LOST)["round"].tolist() if self.reasons.get(t)]
+        return tuple(Event(round=t, kind="lost", detail=self.reasons[t]) for t in rounds)
+
+
+class Ledger:
+    def __init__(self, origin: Origin) -> None:
+        self.origin = origin
+        self.round = 0
+        self.open: dict[int, Pull] = {}
+        self._points, self._times, self._endings = bytearray(), array("d"), bytearray()
+        self._reasons: dict[int, str] = {}
+
+    def pulled(self, point: Floats, now: float) -> Pull:
+        self._points += point.tobytes()
+        self._times.append(now)
+        t = self.round = self.round + 1
+        pull = self.open[t] = Pull(t, point, self.origin)
+        return pull
+
+    def ended(self, t: int, how: int, reward: float, now: float) -> None:
+        self._endings += _pack_ending(t, how, self.round, reward, now)
+        del self.open[t]
+
+    def explain(self, t: int, reason: str) -> None:
+        if reason:
+            self._reasons[t] = reason
+        else:
+            self._reasons.pop(t, None)
+
+    def made(self, pull: Pull) -> int:
+        """The round of one of this learner's pulls, whether it is open or not."""
+        if type(pull) is not Pull:
+            raise InputError(f"{shown(pull)} is not a handle that ask() returned")
+        ours = self.open.get(pull.round)
+        known = pull.origin.token == self.origin.token and pull.round <= self.round
+        if not known or (ours is not None and not np.array_equal(ours.point, pull.point)):
+            raise InputError(f"{pull!r} belongs to another learner")
+        return pull.round
+
+    def find(self, pull: Pull) -> Pull:
+        """This ledger's own handle of an open pull."""
+        if self.made(pull) not in self.open:
+            raise InputError(f"{pull!r} was already told or given up")
+        return self.open[pull.round]
+
+    def ending_of(self, t: int) -> Any:
+        """The ending of a pull that is no longer open. It is looked for from the latest back."""
+        size, wanted = ENDING.itemsize, struct.pack("<q", t)
+        at = self._endings.rfind(wanted)
+        while at > 0 and at % size:
+            at = self._endings.rfind(wanted, 0, at + len(wanted) - 1)
+        return None if at < 0 else np.frombuffer(self._endings[at : at + size], ENDING)[0]
+
+    def history(self) -> History:
+        times, dim = np.array(self._times), self.origin.space.dim
+        points = np.frombuffer(self._points[: 8 * dim * len(times)]).reshape(-1, dim)
+        return History(points, times, np.frombuffer(self._endings[:], ENDING), dict(self._reasons))
+
+    def restore(self, history: History) -> None:
+        self._points = bytearray(history.points.tobytes())
+        self._times = array("d", history.pulled_at.tobytes())
+        self._endings, self._reasons = bytearray(history.endings.tobytes()), dict(history.reasons)
+        self.round = len(history.points)
+        rounds = history.open_rounds().tolist()
+        self.open.clear()
+        self.open.update({t: Pull(t, history.points[t - 1].copy(), self.origin) for t in rounds})
+
+    def drain(self, rounds: int) -> History:
+        """Hand over the oldest rounds, with all that ended during them, and forget them."""
+        held, last = self.history(), self.round - len(self._times) + rounds
+        count = int(np.searchsorted(held.endings["asked"], last, side="right"))
+        del self._points[: held.points[:rounds].nbytes], self._times[:rounds]
+        del self._endings[: count * ENDING.itemsize]
+        return History(held.points[:rounds], held.pulled_at[:rounds], held.endings[:count], {})
+
+
+class Outstanding(Mapping[int, Pull]):
+    """A live view of the open pulls. A loop over it survives a tell, from any thread."""
+
+    def __init__(self, pulls: dict[int, Pull]) -> None:
+        self._pulls = pulls
+
+    def __getitem__(self, t: int) -> Pull:
+        return self._pulls[t]
+
+    def __len__(self) -> int:
+        return len(self._pulls)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.copy())
+
+    def __reversed__(self) -> Iterator[int]:
+        return reversed(self.copy())
+
+    def copy(self) -> dict[int, Pull]:
+        return self._pulls.copy()
+
+    def values(self) -> ValuesView[Pull]:
+        return self.copy().values()
+
+    def items(self) -> ItemsView[int, Pull]:
+        return self.copy().items()
+
+    def __repr__(self) -> str:
+        return repr(self.copy())

@@ -1,0 +1,31 @@
+"""The handle of a pull."""
+
+from typing import NamedTuple
+
+from asynclip.core.errors import shown
+from asynclip.core.space import Box, Floats
+
+
+class Origin(NamedTuple):
+    """Which learner made a pull. A restored learner keeps its token, and so its handles."""
+
+    token: str
+    space: Box
+
+
+class Pull:
+    """The handle of one pull: its `round`, and its `arm` in the user's units."""
+
+    __slots__ = ("origin", "point", "round")
+
+    def __init__(self, round: int, point: Floats, origin: Origin) -> None:
+        self.round = round
+        self.point = point  # on the unit cube
+        self.origin = origin
+
+    @property
+    def arm(self) -> Floats:
+        return self.origin.space.from_unit(self.point)
+
+    def __repr__(self) -> str:
+        return f"Pull(round={self.round}, arm={shown(self.arm)})"

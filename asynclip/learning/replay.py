@@ -1,0 +1,29 @@
+"""Takes an agent through the steps that a history records."""
+
+import numpy as np
+
+from asynclip.agents.driver import Driver
+from asynclip.core.errors import RunError
+from asynclip.learning.ledger import TOLD, History
+
+
+def replay(driver: Driver, history: History, rounds: int = 0, endings: int = 0) -> None:
+    """The agent has already seen so many of the rounds and of the endings."""
+
+    def pull_up_to(last: int) -> None:
+        nonlocal rounds
+        while rounds < last:
+            rounds += 1
+            if not np.array_equal(driver.act(rounds), history.points[rounds - 1]):
+                raise RunError(
+                    f"a step was cut short, and the agent cannot be rebuilt: it now pulls another "
+                    f"arm in round {rounds:,}. Was learner.agent called or changed directly?"
+                )
+
+    for t, how, asked, reward, _ in history.endings[endings:].tolist():
+        pull_up_to(asked)
+        if how == TOLD:
+            driver.observe(t, history.points[t - 1], reward, asked - t)
+        else:
+            driver.release(t)
+    pull_up_to(len(history.points))
