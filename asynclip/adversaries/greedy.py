@@ -12,7 +12,9 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.space import Floats
 from asynclip.engines.simulate import quietly
+from asynclip.model.run import regret_of
 from asynclip.model.scenario import Scenario, checked_scenario
+from asynclip.rewards.base import one_search
 from asynclip.schedules import Constant, Explicit
 from asynclip.schedules.base import require_holdable
 
@@ -58,6 +60,7 @@ def _require_pruning(agent: Agent) -> None:
         )
 
 
+@one_search()
 def greedy_adversary(
     scenario: Scenario, agent: Agent, *, budget: int, seed: int = 0, phase: int | None = None
 ) -> Explicit:
@@ -86,7 +89,7 @@ def greedy_adversary(
     )
     if phase is not None:
         return next(schedules)
-    return max(schedules, key=lambda s: quietly(calm.replace(delay=s), agent, seed).regret or 0.0)
+    return max(schedules, key=lambda s: regret_of(quietly(calm.replace(delay=s), agent, seed)))
 
 
 @attrs.frozen(repr=False)

@@ -10,13 +10,14 @@ from asynclip.adversaries.base import Adversary
 from asynclip.adversaries.moves import SHAPES, Move, Plan, delays_of, varied
 from asynclip.agents.base import Agent
 from asynclip.core import checks
-from asynclip.core.errors import LimitError
+from asynclip.core.errors import Doubt, LimitError
 from asynclip.core.space import Floats
 from asynclip.core.stats import interval
 from asynclip.core.streams import stream
 from asynclip.engines.simulate import quietly
-from asynclip.model.run import first_difference
+from asynclip.model.run import first_difference, regret_of, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario
+from asynclip.rewards.base import one_search
 from asynclip.schedules import Constant, Explicit, Outage
 from asynclip.schedules.base import Schedule, require_holdable
 
@@ -27,7 +28,7 @@ FINALISTS = 8
 
 def _regrets(scenario: Scenario, agent: Agent, delay: Schedule, seeds: Sequence[int]) -> Floats:
     delayed = scenario.replace(delay=delay)
-    return np.array([quietly(delayed, agent, seed).regret for seed in seeds])
+    return np.array([regret_of(warn_of(quietly(delayed, agent, seed), Doubt)) for seed in seeds])
 
 
 def _turning_points(calm: Scenario, agent: Agent, seed: int) -> Iterator[int]:
@@ -58,6 +59,7 @@ def _openings(calm: Scenario, agent: Agent, budget: int, seed: int) -> Iterator[
         )
 
 
+@one_search()
 def search_adversary(
     scenario: Scenario,
     agent: Agent,

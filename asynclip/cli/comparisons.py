@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from asynclip import plots
 from asynclip.adversaries.base import Adversary
-from asynclip.cli.terminal import harmless, progress_bar, show
+from asynclip.cli.terminal import harmless, show
 from asynclip.core import checks
 from asynclip.core.atomic import make_folder, replacing
 from asynclip.core.errors import InputError, located
+from asynclip.core.progress import bar
 from asynclip.plots.style import plain
 from asynclip.report.findings import Grid, number, span
 from asynclip.report.page import rendered, write_csv
@@ -37,7 +38,7 @@ def compare(file: Path, orders: str | None, total_delay: float | None, out: Path
             )
 
     found = []
-    with progress_bar() as progress:
+    with bar("runs") as progress:
         for labels, scenario, variants in work:
             agent_of = study.agents[labels["agent"]]
             with located(f"{file}: {place_of(labels)}"):

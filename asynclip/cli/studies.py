@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from asynclip.cli.terminal import complain, harmless, progress_bar, show
+from asynclip.cli.terminal import complain, harmless, show
 from asynclip.core import checks
 from asynclip.core.errors import located
+from asynclip.core.progress import bar
 from asynclip.report import FORMATS
 from asynclip.studies.files import load_study
 from asynclip.studies.results import Results
@@ -16,8 +17,8 @@ def run(file: Path, out: Path, jobs: int, scheduler: str | None, figures: str | 
         checks.choice(figures, "figure format", among=FORMATS)
     study = load_study(file)
     try:
-        with progress_bar() as progress, located(file):
-            number = study.run_numbered(out, jobs, scheduler, progress)[1]
+        with bar("runs") as progress, located(file):
+            number = study.run_numbered(out, jobs, scheduler, progress)[-1]
     except KeyboardInterrupt:
         complain(f"Stopped. The finished runs are in {out}, and the same command continues.")
         return 130

@@ -1,11 +1,9 @@
 """Printing. Users' names stay text: neither Rich's markup nor a control code gets through."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
-from rich import box, progress
+from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -35,29 +33,3 @@ def show(grid: "Grid", most: int = 60) -> None:
     if len(grid.rows) > most:
         print(f"And {len(grid.rows) - most:,} more rows.")
     print()
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[float, int], None]]:
-    """A bar on a terminal; in a log, a line for each quarter."""
-    console, quarters = Console(stderr=True), -1
-    bar = progress.Progress(
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TextColumn("runs"),
-        progress.TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    )
-
-    def update(done: float, total: int) -> None:
-        nonlocal quarters
-        bar.update(task, completed=done, total=total)
-        if bar.disable and 4 * int(done) // total > quarters:
-            quarters = 4 * int(done) // total
-            complain(f"{int(done):,} of {total:,} runs done")
-
-    task = bar.add_task("", total=None)
-    with nullcontext() if bar.disable else bar:
-        yield update

@@ -34,6 +34,10 @@ class Caution(str):
     """A note on a run that is also issued as an `AsynclipWarning`."""
 
 
+class Doubt(Caution):
+    """A caution about the regret itself. Work made of many runs issues it too."""
+
+
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 80
 

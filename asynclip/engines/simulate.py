@@ -5,6 +5,7 @@ from collections.abc import Callable
 from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks
 from asynclip.core.errors import InputError
+from asynclip.core.progress import reporting
 from asynclip.core.streams import checked_seed
 from asynclip.engines.compiled import obstacle, run_compiled
 from asynclip.model.recorder import Recorder
@@ -22,15 +23,17 @@ def simulate(
     *,
     engine: str = "auto",
     record: str = "full",
-    progress: Callable[[int], object] | None = None,
+    progress: Callable[[int], object] | bool | None = None,
 ) -> Run:
     """Run a copy of the agent through the scenario.
 
     engine: "simpy", "compiled", or "auto" to compile where that is possible. Both give the same.
     record: "full" keeps every round; "summary" keeps a few hundred, whatever the horizon.
-    progress: called now and then with the number of rounds played.
+    progress: True for a bar, or a function to call now and then with the rounds played.
     """
-    return warn_of(quietly(scenario, agent, seed, engine=engine, record=record, progress=progress))
+    with reporting(progress, "rounds", checked_scenario(scenario).horizon) as report:
+        run = quietly(scenario, agent, seed, engine=engine, record=record, progress=report)
+    return warn_of(run)
 
 
 def quietly(

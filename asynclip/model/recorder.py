@@ -1,20 +1,20 @@
 """Turns blocks of rounds into a `Run`, the same way for every engine."""
 
 from collections.abc import Iterable
-from functools import lru_cache
-from typing import Any, NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from asynclip.agents.base import optional
 from asynclip.core import limits
-from asynclip.core.errors import Caution
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.core.timing import backlog
+from asynclip.model.regret import Regret
 from asynclip.model.run import Run
 from asynclip.model.scenario import Scenario, landscape_of
-from asynclip.rewards.landscape import steepest_slope
+from asynclip.rewards.survey import survey
 
 BLOCK = 2**14
 CHECKPOINTS = 400
@@ -69,15 +69,14 @@ class Recorder:
         self.horizon, self.space, self.scenario, self.seed = horizon, space, scenario, seed
         self.full = full
         self.played = 0
-        self._landscape = None
-        if scenario is not None and horizon:
-            self._landscape = landscape_of(scenario, seed).cut_at(horizon)
         self._rounds = np.arange(1, horizon + 1) if full else checkpoints(horizon).copy()
         self._kept = Rounds.blank(len(self._rounds), space.dim)
         self._scratch = Rounds.blank(0 if full else min(BLOCK, horizon), space.dim)
-        self._curve = np.empty(len(self._rounds))
-        self._regret = self._reward = self._steepest = 0.0
-        self._highest = -np.inf
+        self._landscape = self._regret = None
+        if scenario is not None and horizon:
+            self._landscape = landscape_of(scenario, seed).cut_at(horizon)
+            self._regret = Regret(self._landscape, space, self._rounds)
+        self._reward = 0.0
         self._delay = self._lost = self._outstanding = 0
 
     def next_block(self) -> Rounds:
@@ -88,15 +87,14 @@ class Recorder:
 
     def add(self, block: Rounds) -> None:
         before, after = self.played, self.played + len(block.delays)
-        curve = self._accumulate_regret(block, before, after)
-        if self.full:
-            self._curve[before:after] = curve
-        else:
+        kept, rows = slice(before, after), cast(Ints | slice, slice(None))
+        if not self.full:
             kept = slice(*np.searchsorted(self._rounds, [before, after], side="right"))
             rows = self._rounds[kept] - before - 1
-            self._curve[kept] = curve[rows]
             for column, values in zip(self._kept, block, strict=True):
                 column[kept] = values[rows]
+        if self._regret is not None:
+            self._regret.add(before, block.points, block.means, kept, rows)
         # D = Σ min(d_t, T − t) is also the backlog summed over all rounds but the last.
         self._delay += int(block.outstanding.sum())
         self._outstanding = int(block.outstanding[-1])
@@ -121,23 +119,6 @@ class Recorder:
             column[:] = values
         self.add(block)
 
-    def _accumulate_regret(self, block: Rounds, before: int, after: int) -> Floats:
-        landscape = self._landscape
-        if landscape is None:
-            return np.zeros(after - before)
-        if not landscape.stationary:
-            gaps = landscape.best_means(np.arange(before + 1, after + 1)) - block.means
-        else:
-            gaps = landscape.optimum.value - block.means
-            if landscape.program is None:
-                seen = steepest_slope(np.diff(block.points, axis=0), np.diff(block.means))
-                self._steepest = max(self._steepest, seen)
-                self._highest = max(self._highest, float(block.means.max()))
-        gaps[0] += self._regret
-        curve = np.cumsum(gaps, out=gaps)
-        self._regret = float(curve[-1])
-        return curve
-
     def finish(
         self,
         agent: Any,
@@ -145,7 +126,12 @@ class Recorder:
         arrival_order: Ints | None,
         notes: Iterable[str] = (),
     ) -> Run:
-        kept, optimum = self._kept, self._landscape and self._landscape.optimum
+        kept, regret = self._kept, self._regret
+        cautions = list(regret.audit(agent, kept.points, kept.means)) if regret else []
+        landscape = regret.landscape if regret else None
+        optimum = landscape.optimum if landscape else None
+        some = slice(None, None, len(self._rounds) // 16 + 1)
+        witnesses = self._rounds[some], kept.points[some].copy(), kept.means[some].copy()
         return Run(
             agent=agent,
             scenario=self.scenario,
@@ -153,40 +139,21 @@ class Recorder:
             engine=engine,
             horizon=self.horizon,
             space=self.space,
-            regret=self._regret if optimum else None,
+            regret=regret.total if regret and optimum else None,
             regret_tolerance=optimum.tolerance * self.horizon if optimum else None,
             best_arm=self.space.from_unit(optimum.point) if optimum else None,
             total_delay=self._delay - self._outstanding,
-            notes=(*(optional(agent, "notes") or ()), *self._cautions(agent), *notes),
+            notes=(*(optional(agent, "notes") or ()), *cautions, *notes),
             rounds=self._rounds,
             arms=kept.points if self.space.is_unit else self.space.from_unit(kept.points),
             rewards=kept.rewards,
             means=kept.means if optimum else None,
             delays=kept.delays,
             outstanding=kept.outstanding,
-            regret_curve=self._curve if optimum else None,
+            regret_curve=regret.curve if regret and optimum else None,
+            survey=partial(survey, landscape, *witnesses) if landscape else None,
             arrival_order=arrival_order if self.full else None,
             total_reward=self._reward,
             lost=self._lost,
             pending=self._outstanding - self._lost,
         )
-
-    def _cautions(self, agent: Any) -> Iterable[str]:
-        landscape = self._landscape
-        if landscape is None:
-            return
-        assumed = getattr(agent, "lipschitz", None)
-        if isinstance(assumed, int | float):
-            steepest = max(landscape.steepest, self._steepest)
-            if steepest > assumed * (1 + 1e-6):
-                yield Caution(
-                    f"The reward has a slope of {steepest:.3g} on the unit cube, which breaks the "
-                    f"Lipschitz constant of {assumed:g} that {type(agent).__name__} assumes. "
-                    "The agent may miss the optimum."
-                )
-        optimum = landscape.optimum
-        if self._highest > optimum.value + optimum.tolerance + 1e-9 * (1 + abs(optimum.value)):
-            yield Caution(
-                f"A pulled arm has the mean {self._highest:.6g}, above the {optimum.value:.6g} of "
-                "the best arm found, so the regret is too low. Give the reward's best or lipschitz."
-            )

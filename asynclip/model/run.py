@@ -1,17 +1,18 @@
 """The result of one run."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from asynclip.agents.base import optional
-from asynclip.core.errors import AsynclipWarning, Caution, InputError
+from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError
 from asynclip.core.records import Cells, Event, Ints
 from asynclip.core.space import Box, Floats
-from asynclip.model.scenario import Scenario, landscape_of
-from asynclip.rewards.survey import Survey, survey
+from asynclip.model.scenario import Scenario
+from asynclip.rewards.survey import Survey
 from asynclip.schedules import Explicit
 
 
@@ -50,7 +51,7 @@ class Run:
 
     _losses: tuple[Event, ...] = ()
     _cells: Cells | None = None
-    _survey: Survey | None = None
+    _survey: Survey | Callable[[], Survey] | None = None  # a live run makes it on demand
 
     @property
     def arrivals(self) -> Floats:
@@ -72,8 +73,11 @@ class Run:
     @property
     def random_regret(self) -> float | None:
         """The expected regret of pulling uniformly at random."""
-        found = survey_of(self)
+        found = self.survey()
         return None if found is None else float(found.random_gaps.mean()) * self.horizon
+
+    def survey(self) -> Survey | None:
+        return self._survey() if callable(self._survey) else self._survey
 
     def schedule(self) -> Explicit:
         """The delays that came about, to save or to replay."""
@@ -112,18 +116,19 @@ class Run:
         return "\n  ".join([head, *self.notes]) + ">"
 
 
-def survey_of(run: Run) -> Survey | None:
-    if run.scenario is None or not run.horizon:
-        return run._survey
-    return survey(landscape_of(run.scenario, run.seed).cut_at(run.horizon))
-
-
-def warn_of(run: Run) -> Run:
+def warn_of(run: Run, kind: type[Caution] = Caution) -> Run:
     """Issue the run's cautions at the line that called our caller."""
     for note in run.notes:
-        if isinstance(note, Caution):
+        if isinstance(note, kind):
             warnings.warn(str(note), AsynclipWarning, stacklevel=3)
     return run
+
+
+def regret_of(run: Run) -> float:
+    """For work that cannot go on without it."""
+    if run.regret is None:
+        raise InputError(next(note for note in run.notes if isinstance(note, Doubt)))
+    return run.regret
 
 
 def first_difference(arms: Floats, others: Floats) -> int | None:

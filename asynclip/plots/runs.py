@@ -12,7 +12,7 @@ from asynclip.core.records import Cells
 from asynclip.core.space import Box, Floats
 from asynclip.core.stats import interval
 from asynclip.model.recorder import checkpoints
-from asynclip.model.run import Run, survey_of
+from asynclip.model.run import Run
 from asynclip.plots.style import axes, legend, plain, rounds_axis
 
 Runs = Run | Iterable[Run]
@@ -54,7 +54,7 @@ def regret(
     if baseline:
         first = next(iter(groups.values()))[:20]
         rounds = np.linspace(0, first[0].horizon, 65)
-        curves = [s.random_regret(rounds, first[0].horizon) for s in map(survey_of, first) if s]
+        curves = [s.random_regret(rounds, first[0].horizon) for s in map(Run.survey, first) if s]
         ax.plot(rounds, np.mean(curves, axis=0), "k--", linewidth=1, label="random play")
     ax.set_ylabel("regret")
     legend(ax)
@@ -98,7 +98,7 @@ def partition(run: Run, ax: Axes | None = None) -> Axes:
     (run,) = _listed(run)
     if run.space.dim > 2:
         raise InputError(f"a partition can be drawn in 1 or 2 dimensions, not in {run.space.dim}")
-    ax, survey = axes(ax), survey_of(run)
+    ax, survey = axes(ax), run.survey()
     picture = None if survey is None else survey.picture
     draw = _partition_on_line if run.space.dim == 1 else _partition_on_plane
     draw(ax, run, run.cells, picture)

@@ -43,7 +43,8 @@ class _Outcome:
         self.regrets[seed] = facts["regret"]
         for name in ("regret", "random_regret", "total_delay", "horizon", "lost", "pending"):
             self.sums[name] += facts[name]
-        self.notes = self.notes or facts["notes"]
+        known = set(map(_wording, self.notes))
+        self.notes += [note for note in facts["notes"] if _wording(note) not in known]
 
     def mean(self, name: str) -> float:
         return self.sums[name] / len(self.regrets)
@@ -136,7 +137,7 @@ class Findings:
         return _first_few(sentences)
 
     def notes(self) -> list[str]:
-        """Each case's first notes, but for those that a verdict gives. Alike ones come once."""
+        """Each case's notes, but for those that a verdict gives. Alike ones come once."""
         said = _wording(" ".join(self.verdicts()))
         alike: dict[str, list[tuple[Labels, str]]] = defaultdict(list)
         for outcome in self._outcomes.values():

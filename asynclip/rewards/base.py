@@ -1,6 +1,8 @@
 """What all rewards share."""
 
-from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, ClassVar
 
 import attrs
@@ -16,7 +18,9 @@ from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.pieces import Piece
 
 _REMEMBERED = 64
-_landscapes: OrderedDict[tuple[Any, ...], Landscape] = OrderedDict()
+_Memory = dict[tuple[Any, ...], Landscape]
+_built_in: _Memory = {}
+_users: ContextVar[_Memory | None] = ContextVar("landscapes", default=None)
 
 
 @attrs.frozen(repr=False)
@@ -88,16 +92,33 @@ def arrange(reward: Reward, horizon: int, space: Box, seed: int) -> Landscape:
 def lay_out(
     reward: Reward, *, horizon: int | None = None, space: Box | None = None, seed: int = 0
 ) -> Landscape:
-    """`arrange`, remembered, so that the seeds of a study search for the best arm once."""
+    """`arrange`, remembered, so that many seeds search for the best arm once.
+
+    A user's function may read a global that changes, so it is remembered only within `one_search`.
+    """
     if horizon is None and not reward.stationary:
         raise InputError(f"{type(reward).__name__} changes over time: give the horizon")
     horizon = checks.whole(1 if horizon is None else horizon, "horizon", least=1)
     space = space or reward.own_space
     key = (reward, horizon, space, seed if reward.varies_by_seed else 0)
-    landscape = _landscapes.pop(key, None)
-    if landscape is None or landscape.is_stale():
+    users = _users.get()
+    landscape = _built_in.get(key) or (users or {}).get(key)
+    if landscape is None:
         landscape = arrange(*key)
-    _landscapes[key] = landscape
-    if len(_landscapes) > _REMEMBERED:
-        _landscapes.popitem(last=False)
+        memory = users if landscape.calls_user else _built_in
+        if memory is not None:
+            if len(memory) >= _REMEMBERED:
+                memory.clear()
+            memory[key] = landscape
     return landscape
+
+
+@contextmanager
+def one_search() -> Iterator[None]:
+    """For one piece of work made of many runs, during which the user's functions stay the same."""
+    outer = _users.get()
+    token = _users.set({} if outer is None else outer)
+    try:
+        yield
+    finally:
+        _users.reset(token)

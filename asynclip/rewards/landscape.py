@@ -1,6 +1,7 @@
 """A reward laid out on the unit cube for one horizon: what the engines evaluate."""
 
 import bisect
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -29,32 +30,42 @@ class Landscape:
     """Piece i rules until round `untils[i]`, and after the last one they repeat."""
 
     def __init__(
-        self, pieces: Sequence[Piece], untils: Sequence[int], dim: int, horizon: int
+        self,
+        pieces: Sequence[Piece],
+        untils: Sequence[int],
+        dim: int,
+        horizon: int,
+        leads: Sequence[Floats] = (),
     ) -> None:
         self.pieces, self.untils, self.dim, self.horizon = list(pieces), list(untils), dim, horizon
         shapes = [piece for piece in pieces if isinstance(piece, Shape)]
         self.program = assemble(shapes, untils) if len(shapes) == len(pieces) else None
         self.stationary = len(pieces) == 1 and pieces[0].stationary
-        self._spots: tuple[Ints, Floats, Floats] | None = None
-
-    def is_stale(self) -> bool:
-        """Whether a user's function has changed since the search, say with a global it reads."""
-        if self._spots is None:
-            return False
-        rounds, points, means = self._spots
-        return not np.array_equal(self.means(rounds, points), means)
+        self.calls_user = self.program is None
+        self._leads = list(leads)
 
     def cut_at(self, horizon: int) -> "Landscape":
         """The same rewards for a run that ended early, and so has its own best fixed arm."""
-        if self.stationary or horizon == self.horizon:
+        if horizon == self.horizon:
             return self
-        return Landscape(self.pieces, self.untils, self.dim, horizon)
+        if self.stationary:
+            cut = copy.copy(self)
+            vars(cut).update(horizon=horizon, optimum=self.optimum)
+            return cut
+        known = [piece.best for piece in self.pieces if piece.best is not None]
+        return Landscape(self.pieces, self.untils, self.dim, horizon, known)
+
+    def searched_from(self, point: Floats) -> "Landscape":
+        """The same rewards, whose best arm is searched for again with this lead."""
+        return Landscape(self.pieces, self.untils, self.dim, self.horizon, [point])
 
     @property
     def mean(self) -> Mean:
         """μ_t(x) as a function of t and a point."""
         if self.program is not None:
             return program_mean(self.program)
+        if len(self.pieces) == 1:
+            return self.pieces[0].mean
         means, untils = [piece.mean for piece in self.pieces], self.untils
         return lambda t, point: means[bisect.bisect(untils, (t - 1) % untils[-1])](t, point)
 
@@ -63,10 +74,12 @@ class Landscape:
             return program_means(self.program, rounds, points)
         return python_means(self.mean, rounds, points)
 
-    def best_means(self, rounds: Ints) -> Floats | float:
+    def best_means(self, rounds: Ints | range) -> Floats | float:
         """μ_t(x*) in the given rounds."""
         if self.stationary:
             return self.optimum.value
+        if isinstance(rounds, range):
+            rounds = np.arange(rounds.start, rounds.stop)
         return self.means(rounds, np.broadcast_to(self.optimum.point, (len(rounds), self.dim)))
 
     def average(self, points: Floats) -> Floats:
@@ -87,21 +100,16 @@ class Landscape:
 
     @cached_property
     def optimum(self) -> Optimum:
-        """The best fixed arm. It never depends on what an agent played."""
+        """The best fixed arm."""
         try:
-            optimum = self._search()
-            if self.program is None:
-                points = np.vstack([spread_points(15, self.dim), optimum.point])
-                rounds = np.linspace(1, self.horizon, len(points)).astype(np.int64)
-                self._spots = rounds, points, self.means(rounds, points)
+            return self._search()
         except Exception as error:
             error.add_note("asynclip: in the search for the best fixed arm")
             raise
-        return optimum
 
     def _search(self) -> Optimum:
         known = [piece.best for piece in self.pieces if piece.best is not None]
-        if len(self.pieces) == len(known) == 1:
+        if len(self.pieces) == len(known) == 1 and not self._leads:
             return Optimum(known[0], float(self.average(known[0][None])[0]), 0.0, 0.0)
         if self.program is not None:
             budget = COMPILED_BUDGET // max(self.dim // 4, *(piece.cost for piece in self.pieces))
@@ -109,7 +117,9 @@ class Landscape:
             budget = PYTHON_BUDGET * min(self.dim, 10)
         else:
             budget = min(max(TIME_VARYING_CALLS // self.horizon, 100), PYTHON_BUDGET) * self.dim
-        hints = known + [piece.guess for piece in self.pieces if piece.guess is not None]
+        hints = (
+            known + self._leads + [piece.guess for piece in self.pieces if piece.guess is not None]
+        )
         return maximize(self.average, self.dim, self.declared_slope, budget, hints)
 
     @cached_property

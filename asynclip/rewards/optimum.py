@@ -56,8 +56,9 @@ def maximize(
         centers = np.concatenate([centers, fresh])
         radii = np.concatenate([radii, radii[chosen], radii[chosen]])
         values = np.concatenate([values, fresh_values])
-    if len(open_boxes):
-        reach = float(radii[values.argmax()].max())
+    unseen_peak = lipschitz is None and best_value > values.max()  # that only a hint is on
+    if len(open_boxes) or unseen_peak:
+        reach = 1e-4 if unseen_peak else float(radii[values.argmax()].max())
         best, best_value = _polish(objective, best, reach, min(budget // 2, 400 * dim))
     return Optimum(best, best_value, max(float(ceilings.max()) - best_value, 0.0), steepest)
 

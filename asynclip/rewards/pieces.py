@@ -94,18 +94,22 @@ class UserPiece(Piece):
     function: Callable[..., Any]
     space: Box
 
+    _on_cube: bool = attrs.field(
+        init=False, default=attrs.Factory(lambda self: self.space.is_unit, takes_self=True)
+    )
+
     @property
     def mean(self) -> Mean:
         return self._call
 
     def _call(self, t: int, point: Floats) -> float:
-        arm = self.space.from_unit(point)
+        arm = point.copy() if self._on_cube else self.space.from_unit(point)
         try:
             result = self.function(arm) if self.stationary else self.function(t, arm)
         except Exception as error:
             error.add_note(f"asynclip: raised by the reward function at {self._where(t, point)}")
             raise
-        mean = scalar(result)
+        mean = float(result) if isinstance(result, float) else scalar(result)
         if not math.isfinite(mean):
             raise InputError(
                 f"the reward function returned {shown(result)} at {self._where(t, point)}; "

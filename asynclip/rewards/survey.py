@@ -1,10 +1,12 @@
 """What a report needs of a reward, as plain arrays: random play's regret, and a picture."""
 
-from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from asynclip.core.errors import InputError
+from asynclip.core.records import Ints
 from asynclip.core.space import Floats, spread_points
 from asynclip.rewards.landscape import Landscape
 
@@ -20,9 +22,19 @@ class Survey(NamedTuple):
         return np.interp(rounds, np.linspace(0, horizon, STEPS + 1), totals)
 
 
-@lru_cache(maxsize=64)
-def survey(landscape: Landscape) -> Survey:
-    return Survey(_random_gaps(landscape), _picture(landscape))
+_made: WeakKeyDictionary[Landscape, Survey] = WeakKeyDictionary()
+
+
+def survey(landscape: Landscape, rounds: Ints, points: Floats, means: Floats) -> Survey:
+    """Of the rewards under which a run's points had these means."""
+    if landscape not in _made:
+        if landscape.calls_user and not np.allclose(landscape.means(rounds, points), means, 1e-6):
+            raise InputError(
+                "the reward function has changed since this run, so the regret of random play "
+                "in it is no longer known. Simulate again."
+            )
+        _made[landscape] = Survey(_random_gaps(landscape), _picture(landscape))
+    return _made[landscape]
 
 
 def _random_gaps(landscape: Landscape) -> Floats:

@@ -102,6 +102,8 @@ def _numbers(value: Any, name: str) -> dict[str, float]:
 class Distribution(_Independent):
     """Any SciPy distribution, rounded: a frozen one, or its name in scipy.stats and parameters."""
 
+    libraries = ("scipy",)
+
     name: Any = attrs.field()
     parameters: Mapping[str, float] = checks.field(
         _numbers, {}, eq=lambda given: tuple(sorted(given.items()))

@@ -11,12 +11,13 @@ import attrs
 
 from asynclip.adversaries.base import Adversary
 from asynclip.agents.base import Agent
+from asynclip.agents.driver import own_copy
 from asynclip.core.errors import InputError, RunError
 from asynclip.core.streams import stream
 from asynclip.engines.simulate import quietly
-from asynclip.learning.asktell import own_copy
 from asynclip.model.scenario import Scenario, space_of
-from asynclip.studies.fingerprint import Fingerprint, engine_digest
+from asynclip.rewards.base import one_search
+from asynclip.studies.fingerprint import Fingerprint, versions
 from asynclip.studies.rows import Row, failed, row_of
 
 
@@ -28,13 +29,22 @@ class Case:
     adversary: Adversary | None
     key: str
     modules: frozenset[str]
+    calls_user: bool
 
     @classmethod
     def of(cls, labels: dict[str, Any], scenario: Scenario, agent: Agent, delay: Any) -> "Case":
         adversary = delay if isinstance(delay, Adversary) else None
         scenario = scenario.replace(delay=None if adversary else delay)
         found = Fingerprint((scenario, agent, adversary))
-        return cls(labels, scenario, agent, adversary, found.key, frozenset(found.modules))
+        return cls(
+            labels,
+            scenario,
+            agent,
+            adversary,
+            found.key,
+            frozenset(found.modules),
+            found.calls_user,
+        )
 
     def prepared(self, seed: int) -> "Case":
         """Ready to run. A mistake that every seed would meet is raised now, before any run."""
@@ -51,13 +61,17 @@ class Case:
             return self
         return attrs.evolve(self, scenario=scenario.replace(delay=delay), adversary=None)
 
-    def run(self, seed: int, progress: Callable[[int], object] | None = None) -> Row:
+    def run(self, seed: int, progress: Callable[[float], object] = lambda share: None) -> Row:
+        """`progress` is told what share of the run is done."""
         try:
             scenario = self.scenario
             if self.adversary is not None:
                 delay = self.adversary.for_seed(scenario, self.agent, seed)
                 scenario = scenario.replace(delay=delay)
-            return row_of(self.key, quietly(scenario, self.agent, seed, progress=progress))
+            run = quietly(
+                scenario, self.agent, seed, progress=lambda t: progress(t / scenario.horizon)
+            )
+            return row_of(self.key, run)
         except InputError as error:
             return failed(self.key, seed, str(error), trace=None)
         except (Exception, SystemExit) as error:
@@ -89,11 +103,12 @@ class Task(NamedTuple):
     key: str
     payload: bytes
     seeds: Sequence[int]
-    digest: str
+    versions: str
 
 
+@one_search()
 def work(task: Task) -> list[Row]:
-    if task.digest != engine_digest():
-        raise RunError("the worker has another version of asynclip than the study")
+    if task.versions != versions():
+        raise RunError(f"the worker has {versions()}, but the study has {task.versions}")
     case = pickle.loads(task.payload)
     return [case.run(seed) for seed in task.seeds]

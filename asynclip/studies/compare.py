@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
 from asynclip.agents.base import Agent
 from asynclip.core import checks
-from asynclip.core.errors import InputError, located, shown, unknown
+from asynclip.core.errors import Doubt, InputError, located, shown, unknown
 from asynclip.core.stats import checked_seeds, interval
 from asynclip.engines.simulate import quietly
 from asynclip.model.order import ORDERS
-from asynclip.model.run import first_difference
+from asynclip.model.run import first_difference, regret_of, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario
+from asynclip.rewards.base import one_search
 from asynclip.schedules.transforms import SLOT_RULES
 
 
@@ -78,6 +78,7 @@ def _variant(scenario: Scenario, change: Any, total_delay: int | None) -> Scenar
     )
 
 
+@one_search()
 def compare(
     scenario: Scenario,
     agent: Agent,
@@ -110,8 +111,9 @@ def compare(
         for name, varied in scenarios.items():
             with located(f"variant {name!r}"):
                 run = quietly(varied, agent, seed, record="full")
-            first = first or run
-            difference = np.subtract(run.regret or 0.0, first.regret or 0.0)
+                first = first or run
+                difference = regret_of(run) - regret_of(first)
+            warn_of(run, Doubt)
             parted = first_difference(first.arms, run.arms)
             rows.append((name, seed, run.total_delay, run.regret, difference, parted))
     columns = ["variant", "seed", "total_delay", "regret", "difference", "first_divergence"]

@@ -1,15 +1,13 @@
 """Does a study's missing runs, and stores them as they come."""
 
-import os
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
-from functools import partial
 
-from asynclip.core.errors import located
+from asynclip.core import checks
+from asynclip.core.errors import InputError, located
 from asynclip.engines.compiled import obstacle
 from asynclip.studies.cases import Case, Task, place_of
-from asynclip.studies.fingerprint import engine_digest
+from asynclip.studies.fingerprint import versions
 from asynclip.studies.rows import Row
 from asynclip.studies.store import Store
 from asynclip.studies.workers import DaskWorkers, LocalWorkers, Workers, results
@@ -20,37 +18,54 @@ Progress = Callable[[float, int], object]
 Pending = list[tuple[Case, list[int]]]
 
 
-def execute(
-    pending: Pending, store: Store, jobs: int, scheduler: str | None, progress: Progress
-) -> None:
+class Runner:
+    """Plays runs here, or on workers that start when first needed and serve until `close`."""
+
+    def __init__(self, jobs: int, scheduler: str | None) -> None:
+        self._jobs, self._scheduler = checks.whole(jobs, "jobs", least=-1, most=1024), scheduler
+        if jobs == 0:
+            raise InputError("jobs is 0: give a count of processes, or -1 for one a core")
+        if jobs != 1 and scheduler is not None:
+            raise InputError("give jobs or a scheduler, not both")
+        self.is_here = jobs == 1 and scheduler is None
+        self._workers: Workers | None = None
+
+    def rows(
+        self, pending: Pending, within_run: Callable[[float], object] = lambda share: None
+    ) -> Generator[list[Row], None, None]:
+        if self.is_here:
+            yield from ([case.run(seed, within_run)] for case, seeds in pending for seed in seeds)
+        elif pending:
+            if self._workers is None:
+                address = self._scheduler
+                self._workers = (
+                    LocalWorkers(self._jobs) if address is None else DaskWorkers(address)
+                )
+            total = sum(len(seeds) for _, seeds in pending)
+            yield from results(self._workers, _tasks(pending, total // (4 * self._workers.count)))
+
+    def close(self) -> None:
+        if self._workers is not None:
+            self._workers.close()
+
+
+def execute(pending: Pending, store: Store, runner: Runner, progress: Progress) -> None:
     total, done = sum(len(seeds) for _, seeds in pending), 0
-
-    def within_run(horizon: int, played: int) -> None:
-        progress(done + played / horizon, total)
-
-    def here() -> Generator[list[Row], None, None]:
-        for case, seeds in pending:
-            for seed in seeds:
-                yield [case.run(seed, partial(within_run, case.scenario.horizon))]
-
-    if jobs == 1 and scheduler is None:
-        batches = here()
-    else:
-        count = jobs if jobs > 0 else os.cpu_count() or 1
-        workers: Workers = LocalWorkers(count) if scheduler is None else DaskWorkers(scheduler)
-        batches = results(workers, _tasks(pending, total // (4 * workers.count)))
     unsaved: list[Row] = []
     saved_at = time.monotonic()
+
+    def within_run(share: float) -> None:
+        progress(done + share, total)
+
     progress(0, total)
     try:
-        with closing(batches):
-            for rows in batches:
-                unsaved += rows
-                done += len(rows)
-                if jobs != 1 or scheduler or time.monotonic() - saved_at > SAVE_EVERY:
-                    store.add(unsaved)
-                    unsaved, saved_at = [], time.monotonic()
-                progress(done, total)
+        for rows in runner.rows(pending, within_run):
+            unsaved += rows
+            done += len(rows)
+            if not runner.is_here or time.monotonic() - saved_at > SAVE_EVERY:
+                store.add(unsaved)
+                unsaved, saved_at = [], time.monotonic()
+            progress(done, total)
     finally:
         store.add(unsaved)
 
@@ -63,4 +78,4 @@ def _tasks(pending: Pending, most: int) -> Iterator[Task]:
         rounds = 2_000 if obstacle(case.scenario, case.agent, seeds[0]) else 200_000
         size = max(min(rounds // case.scenario.horizon, most, 100), 1)
         for start in range(0, len(seeds), size):
-            yield Task(case.key, payload, seeds[start : start + size], engine_digest())
+            yield Task(case.key, payload, seeds[start : start + size], versions())

@@ -1,11 +1,14 @@
 """A hash of all that determines a run, the user's own code included."""
 
+import gc
 import hashlib
+import os
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator
-from functools import cache, cached_property
+from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
+from functools import cache, cached_property, partialmethod
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,9 @@ from asynclip.core.kinds import Description
 from asynclip.core.version import source_digest
 
 _PLAIN = (type(None), bool, int, float, complex, str, type(...))
+_METHODS = (types.FunctionType, staticmethod, classmethod, property, partialmethod)
+_VIEWS = (types.MappingProxyType, KeysView, ValuesView, ItemsView)
+_CACHED: Any = type(cache(id))
 
 
 def engine_digest() -> str:
@@ -25,12 +31,34 @@ def engine_digest() -> str:
     return source_digest("noise.py", *(f"{layer}/*.py" for layer in layers))
 
 
+def versions() -> str:
+    """What the runs of built-in parts depend on."""
+    return f"asynclip {engine_digest()} and NumPy {np.__version__}"
+
+
 def _is_users(module: str | None) -> bool:
     """Whether code from this module can change without an install."""
     if module is None or module == "__main__" or module not in sys.modules:
         return True
-    file = getattr(sys.modules[module], "__file__", None)
-    return file is not None and module.split(".")[0] != "asynclip" and not _is_installed(file)
+    found = sys.modules[module]
+    # A namespace package has folders and no file.
+    places = [getattr(found, "__file__", None) or "", *vars(found).get("__path__", ())]
+    ours = module.split(".")[0] == "asynclip"
+    return not ours and any(place and not _is_installed(place) for place in places)
+
+
+def _release_of(package: str) -> str:
+    return f"{getattr(sys.modules.get(package), '__version__', '')} {_recorded_release(package)}"
+
+
+def _recorded_release(package: str) -> str:
+    if package in sys.stdlib_module_names or package == "asynclip":
+        return ""
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:  # it is installed under another name, or by hand
+        file = getattr(sys.modules.get(package), "__file__", None)
+        return hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else ""
 
 
 @cache
@@ -41,11 +69,16 @@ def _is_installed(file: str) -> bool:
 
 
 class Fingerprint:
-    """`key` is the hash, and `modules` are the user's modules that it reached."""
+    """`key` is the hash, and `modules` are the user's modules that it reached.
+
+    `calls_user` says whether it reached any code that is not asynclip's own.
+    """
 
     def __init__(self, thing: Any) -> None:
         self.modules: set[str] = set()
-        self._hash = hashlib.sha256(f"{engine_digest()} {np.__version__}".encode())
+        self.calls_user = False
+        self._releases: dict[str, str] = {}
+        self._hash = hashlib.sha256(versions().encode())
         self._seen: dict[int, tuple[int, Any]] = {}  # holding each object keeps its id its own
         self._add(thing)
         self.key = self._hash.hexdigest()[:32]
@@ -83,34 +116,51 @@ class Fingerprint:
             yield thing.__func__
         elif isinstance(thing, property | cached_property):
             yield thing.fget if isinstance(thing, property) else thing.func
-        elif hasattr(type(thing), "py_func") or hasattr(thing, "__wrapped__"):  # Numba, lru_cache
-            yield getattr(thing, "py_func", None) or thing.__wrapped__
+        elif hasattr(type(thing), "py_func"):  # Numba's
+            yield thing.py_func
+        elif isinstance(thing, _CACHED):
+            yield thing.__wrapped__
+        elif isinstance(thing, _VIEWS):
+            yield from thing.items() if isinstance(thing, Mapping) else thing
+        elif isinstance(thing, np.ufunc):  # one from np.frompyfunc holds a function
+            self.calls_user = True
+            yield from (thing.__name__, *filter(callable, gc.get_referents(thing)))
         elif isinstance(thing, Description) or (
             attrs.has(type(thing)) and not _is_users(type(thing).__module__)
         ):
             yield type(thing)  # a log counts by its content, not by its path
+            yield from map(_recorded_release, getattr(thing, "libraries", ()))
             yield from (getattr(thing, f.name) for f in attrs.fields(type(thing)) if f.eq)
         else:
-            yield from _pickle_parts(thing)
+            self.calls_user = True
+            yield from (type(thing), *_pickle_parts(thing))
+
+    def _release(self, package: str) -> str:
+        if package not in self._releases:
+            self._releases[package] = _release_of(package)
+        return self._releases[package]
 
     def _code_parts(self, thing: Any) -> Iterator[Any]:
         module = thing.__name__ if isinstance(thing, types.ModuleType) else thing.__module__
+        self.calls_user |= str(module).split(".")[0] != "asynclip"
         if not _is_users(module):
-            package = sys.modules.get(module.split(".")[0])
             yield from (module, getattr(thing, "__qualname__", ""))
-            yield str(getattr(package, "__version__", ""))
+            yield self._release(module.split(".")[0])
             yield from _captured(thing) if isinstance(thing, types.FunctionType) else ()
             return
         self.modules.add(module)
         if isinstance(thing, types.FunctionType):
             yield from (thing.__code__, thing.__defaults__, thing.__kwdefaults__, vars(thing))
             yield from _captured(thing)
-            used = sorted(_names(thing.__code__) & thing.__globals__.keys())
+            names = _names(thing.__code__)
+            if names & {"environ", "getenv"}:
+                yield [os.environ.get(text) for text in _texts(thing.__code__)]
+            used = sorted(names & thing.__globals__.keys())
             yield from (thing.__globals__[name] for name in used if not name.startswith("__"))
         else:
             yield from getattr(thing, "__bases__", ())
             for name, member in list(vars(thing).items()):
-                if not name.startswith(("__", "_abc_")) or isinstance(member, types.FunctionType):
+                if not name.startswith(("__", "_abc_")) or isinstance(member, _METHODS):
                     yield name, member
 
 
@@ -125,6 +175,14 @@ def _captured(function: types.FunctionType) -> Iterator[Any]:
 def _names(code: types.CodeType) -> set[str]:
     inner = (_names(const) for const in code.co_consts if isinstance(const, types.CodeType))
     return set(code.co_names).union(*inner)
+
+
+def _texts(code: types.CodeType) -> Iterator[str]:
+    for const in code.co_consts:
+        if isinstance(const, types.CodeType):
+            yield from _texts(const)
+        elif isinstance(const, str) and const.isidentifier():
+            yield const
 
 
 def _pickle_parts(thing: Any) -> Iterator[Any]:

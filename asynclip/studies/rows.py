@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asynclip.core.errors import Doubt
 from asynclip.core.records import Cells
 from asynclip.core.space import Box
 from asynclip.model.catalog import to_table
-from asynclip.model.run import Run, survey_of
+from asynclip.model.run import Run, regret_of
 from asynclip.rewards.survey import Survey
 
 MOST_CELLS = 20_000  # a larger partition is not stored
@@ -56,9 +57,11 @@ _space_table = lru_cache(maxsize=16)(to_table)
 
 
 def row_of(key: str, run: Run) -> Row:
+    regret_of(run)
     facts = {name: getattr(run, name) for name in (*NUMBERS, "random_regret")}
     facts |= {
         "notes": [str(note) for note in run.notes],
+        "doubts": [str(note) for note in run.notes if isinstance(note, Doubt)],
         "best_arm": np.asarray(run.best_arm).tolist(),
         "space": _space_table(run.space),
     }
@@ -67,7 +70,7 @@ def row_of(key: str, run: Run) -> Row:
     if cells is not None and len(cells) <= MOST_CELLS:
         probability = [] if cells.probability is None else [cells.probability]
         packed_cells = _pack(np.column_stack([cells.lower, cells.upper, *probability]))
-    survey = _pack(*survey_of(run) or ())
+    survey = _pack(*run.survey() or ())
     survey_key = hashlib.sha256(survey).hexdigest()[:32]
     return Row(key, run.seed, None, json.dumps(facts), series, packed_cells, survey_key, survey)
 

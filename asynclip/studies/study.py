@@ -5,6 +5,7 @@ import math
 import platform
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,14 +17,17 @@ from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import AsynclipWarning, InputError, located
+from asynclip.core.progress import reporting
 from asynclip.core.stats import checked_seeds
 from asynclip.core.version import __version__
 from asynclip.model.scenario import Scenario, checked_scenario, checked_schedule
+from asynclip.rewards.base import one_search
 from asynclip.studies import sweep as sweeps
 from asynclip.studies.cases import Case, place_of
-from asynclip.studies.execution import Pending, Progress, execute
+from asynclip.studies.execution import Pending, Progress, Runner, execute
 from asynclip.studies.fingerprint import engine_digest
 from asynclip.studies.results import frame_of
+from asynclip.studies.reuse import confirmed
 from asynclip.studies.store import Store
 
 
@@ -112,37 +116,37 @@ class Study:
         *,
         jobs: int = 1,
         scheduler: str | None = None,
-        progress: Progress | None = None,
+        progress: Progress | bool | None = None,
     ) -> Any:
         """Do the runs that the folder `out` lacks, and return a DataFrame with one row a run.
 
         jobs: local processes, or −1 for one a core. scheduler: the address of a Dask scheduler.
-        progress: called with the runs done and the runs to do.
+        progress: True for a bar, or a function to call with the runs done and the runs to do.
         A run that fails has its message in the column `error`, and is tried again the next time.
         """
-        frame, _ = self.run_numbered(out, jobs, scheduler, progress or (lambda done, total: None))
-        if len(errors := frame["error"].dropna()):
-            message = f"{len(errors):,} of {len(frame):,} runs failed. The first: {errors.iloc[0]}"
-            warnings.warn(message, AsynclipWarning, stacklevel=2)
+        with reporting(progress, "runs") as report:
+            frame, doubts, _ = self.run_numbered(out, jobs, scheduler, report)
+        for said, what in ((frame["error"].dropna().tolist(), "failed"), (doubts, "are in doubt")):
+            if said:
+                message = f"{len(said):,} of {len(frame):,} runs {what}. The first: {said[0]}"
+                warnings.warn(message, AsynclipWarning, stacklevel=2)
         return frame
 
     def run_numbered(
         self, out: PathLike | None, jobs: int, scheduler: str | None, progress: Progress
-    ) -> tuple[Any, int]:
-        """The frame, and the study's number in the store: another command may add a later one."""
-        jobs = checks.whole(jobs, "jobs", least=-1, most=1024)
-        if jobs == 0:
-            raise InputError("jobs is 0: give a count of processes, or -1 for one a core")
-        if jobs != 1 and scheduler is not None:
-            raise InputError("give jobs or a scheduler, not both")
-        cases = list(self._cases())
-        with Store(None if out is None else Path(out), create=True) as store:
+    ) -> tuple[Any, list[str], int]:
+        """The frame, the doubts about its regrets, and the study's number in the store."""
+        runner, cases = Runner(jobs, scheduler), list(self._cases())
+        folder = None if out is None else Path(out)
+        with Store(folder, create=True) as store, closing(runner), one_search():
+            cases = confirmed(cases, store, runner)
             pending = self._pending(cases, store)
             manifest = self._manifest(cases)
             number = store.add_study(manifest)
             if pending:
-                execute(pending, store, jobs, scheduler, progress)
-            return frame_of(store, manifest), number
+                execute(pending, store, runner, progress)
+            doubts = [doubt for case in cases for doubt in store.doubts(case.key, self.seeds)]
+            return frame_of(store, manifest), doubts, number
 
     def _pending(self, cases: list[Case], store: Store) -> Pending:
         pending = []

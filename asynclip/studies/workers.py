@@ -6,11 +6,10 @@ import signal
 import threading
 import time
 from collections.abc import Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any, Protocol
 
-from asynclip.core.errors import InputError
+from asynclip.core.errors import InputError, RunError
 from asynclip.studies.cases import Task, work
 from asynclip.studies.rows import Row, failed
 
@@ -36,7 +35,9 @@ def _follow_parent(parent: int) -> None:
 
 class LocalWorkers:
     def __init__(self, count: int) -> None:
-        self.count = count
+        from loky import cpu_count  # the cores that this process may use, in a container too
+
+        self.count = count if count > 0 else cpu_count()
         self._executor = self._start()
 
     def _start(self) -> Any:
@@ -72,7 +73,13 @@ class DaskWorkers:
         self.count = max(sum(self._client.nthreads().values()), 4)  # more may join
 
     def submit(self, task: Task) -> Future[list[Row]]:
-        return self._executor.submit(work, task)
+        try:
+            return self._executor.submit(work, task)
+        except Exception as error:
+            raise RunError(
+                f"the Dask scheduler is gone ({error}). The runs stored before are safe, and the "
+                "same command continues from them."
+            ) from error
 
     def close(self) -> None:
         self._executor.shutdown(wait=False)
@@ -83,24 +90,38 @@ def results(workers: Workers, tasks: Iterable[Task]) -> Generator[list[Row], Non
     """Rows as they come. Few tasks are out at once, so memory does not grow with the study."""
     waiting, running = iter(tasks), dict[Future[list[Row]], Task]()
     suspects: list[Task] = []
-    with closing(workers):
-        while True:
-            for task in itertools.islice(waiting, 2 * workers.count - len(running)):
-                running[workers.submit(task)] = task
-            if not running:
-                break
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                task = running.pop(future)
-                if future.exception() is None:
-                    yield future.result()
-                else:
-                    suspects += [task._replace(seeds=[seed]) for seed in task.seeds]
-        # A run that kills its worker takes others with it, so each is tried again alone.
-        for task in suspects:
-            future = workers.submit(task)
-            if (error := future.exception()) is None:
+    while True:
+        for task in itertools.islice(waiting, 2 * workers.count - len(running)):
+            running[workers.submit(task)] = task
+        if not running:
+            break
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            task = running.pop(future)
+            if _failure(future) is None:
                 yield future.result()
             else:
-                first_line = str(error).strip().partition("\n")[0]
-                message = f"the worker failed: {type(error).__name__}: {first_line}"
-                yield [failed(task.key, task.seeds[0], message, trace=str(error))]
+                suspects += [task._replace(seeds=[seed]) for seed in task.seeds]
+    # A run that kills its worker takes others with it, so each is tried again alone.
+    for task in suspects:
+        future = workers.submit(task)
+        if isinstance(error := _failure(future), CancelledError):
+            error = _failure(future := workers.submit(task))
+        if error is None:
+            yield future.result()
+        elif isinstance(error, CancelledError):
+            raise RunError(
+                "the cluster keeps cancelling the runs. Those stored before are safe, and the "
+                "same command continues from them."
+            )
+        else:
+            first_line = str(error).strip().partition("\n")[0]
+            message = f"the worker failed: {type(error).__name__}: {first_line}"
+            yield [failed(task.key, task.seeds[0], message, trace=str(error))]
+
+
+def _failure(future: Future[list[Row]]) -> BaseException | None:
+    """A restart of a Dask cluster cancels the work that is out."""
+    try:
+        return future.exception()
+    except CancelledError as error:
+        return error

@@ -366,3 +366,21 @@ def test_any_scenario_file_gives_a_study_or_our_own_error(tmp_path_factory, cont
     except al.InputError:
         return
     assert not [error for error in errors if re.match(r"\w+(Error|Warning):", error)]
+
+
+def test_differences_are_taken_seed_by_seed(tmp_path):
+    from scipy import stats
+
+    from asynclip.report.findings import Findings, number
+
+    delays = {"none": 0, "late": 3}
+    frame = al.Study(cone(400), agents=[A.Uniform()], delays=delays, seeds=[4, 1, 7, 2]).run(
+        tmp_path
+    )
+    assert frame["regret"].std() > 1  # and yet a delay changes nothing for random play
+    assert Findings(al.Results(tmp_path)).differences("delay").rows[0][2:4] == ["0", "0 to 0"]
+    frame = al.Study(cone(400), agents=[A.AdaptiveExp3()], delays=delays, seeds=9).run(tmp_path)
+    none, late = frame["regret"].to_numpy().reshape(2, -1)
+    low, high = stats.ttest_rel(late, none).confidence_interval()
+    row = Findings(al.Results(tmp_path)).differences("delay").rows[0]
+    assert row[3] == f"{number(low)} to {number(high)}"

@@ -197,3 +197,13 @@ def test_a_run_can_be_pickled_and_its_agent_goes_on():
     copy = pickle.loads(pickle.dumps(run))
     assert_same_run(run, copy)
     assert np.array_equal(run.agent.act(301), copy.agent.act(301))
+
+
+def test_progress_true_shows_a_bar(capsys, monkeypatch):
+    al.simulate(cone(40_000), A.Uniform(), progress=True)
+    assert "40,000 of 40,000 rounds done" in capsys.readouterr().err
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    al.Study(cone(), agents=[A.Uniform()], seeds=3).run(progress=True)
+    assert "3/3" in capsys.readouterr().err
+    with pytest.raises(al.InputError, match="progress must be"):
+        al.simulate(cone(), A.Uniform(), progress="yes")

@@ -293,7 +293,7 @@ def test_a_stopped_command_continues(slow, stop, jobs):
     assert 3 <= kept < 24
     (slow / "started").write_text("")
     assert cli("run", "s.toml", "--out", "out").returncode == 0
-    assert len((slow / "started").read_text()) == 24 - kept
+    assert len((slow / "started").read_text()) == 24 - kept + 1  # one is played again, as a check
     assert_complete(slow)
 
 
@@ -333,3 +333,58 @@ def test_a_newer_or_damaged_store_is_refused_and_left_alone(tmp_path):
     with pytest.raises(al.InputError, match="damaged"):
         study().run(tmp_path)
     assert (tmp_path / "runs.sqlite").read_text() == "my notes, " * 100
+
+
+@pytest.mark.slow
+def test_a_restart_of_the_cluster_ends_in_a_retry():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    slow = study(agents=[Sleeper()], delays=[0], seeds=12, scenario=cone(3000))
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        restarts = [client.restart]
+
+        def restart(done, total):
+            if done and restarts:
+                restarts.pop()()
+
+        frame = slow.run(scheduler=cluster.scheduler_address, progress=restart)
+    assert not restarts
+    assert frame.equals(slow.run())
+
+
+class Sleeper(Spy):
+    def act(self, t):
+        time.sleep(0.05 * (t == 1))
+        return self.rng.random(1)
+
+
+@pytest.mark.parametrize(
+    "other", ["numpy.__version__", "asynclip.studies.fingerprint.engine_digest"]
+)
+def test_a_worker_with_other_versions_refuses(other, monkeypatch):
+    from asynclip.studies.cases import Case, Task, work
+    from asynclip.studies.fingerprint import versions
+
+    case = Case.of({}, cone(5), A.Uniform(), None)
+    task = Task(case.key, case.packed(), [0], versions())
+    assert work(task)[0].error is None
+    monkeypatch.setattr(other, "1.0" if "numpy" in other else lambda: "1.0")
+    with pytest.raises(al.RunError, match=r"the worker has .*1\.0"):
+        work(task)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
+def test_one_job_a_core_counts_the_cores_that_may_be_used():
+    from asynclip.studies.workers import LocalWorkers
+
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        with closing(LocalWorkers(-1)) as workers:
+            assert workers.count == 1
+    finally:
+        os.sched_setaffinity(0, allowed)

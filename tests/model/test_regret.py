@@ -1,0 +1,110 @@
+"""A regret is right or refused."""
+
+import numpy as np
+import pytest
+from helpers import A, Fixed, R, cone
+
+import asynclip as al
+
+
+def hill_and(height, width=0.02, at=0.83):
+    return lambda x: max(0.6 - 0.5 * abs(x[0] - 0.3), height[0] * (1 - abs(x[0] - at) / width))
+
+
+def test_a_narrow_peak_that_was_raised_counts_at_once(tmp_path):
+    height = [0.2]
+    scenario = al.Scenario(horizon=1000, reward=R.Function(hill_and(height)))
+    study = al.Study(scenario, agents=[Fixed([0.5])], seeds=2)
+    assert al.simulate(scenario, Fixed([0.5])).regret == pytest.approx(100, abs=1e-3)
+    assert study.run(tmp_path)["regret"].tolist() == pytest.approx([100] * 2, abs=1e-3)
+    height[0] = 1.2
+    assert al.simulate(scenario, Fixed([0.5])).regret == pytest.approx(700, abs=1e-3)
+    assert study.run(tmp_path)["regret"].tolist() == pytest.approx([700] * 2, abs=1e-3)
+
+
+def test_the_seeds_of_a_study_share_one_search():
+    calls = []
+    scenario = cone(10, reward=R.Function(lambda x: calls.append(x) or 1 - (x[0] - 0.3) ** 2))
+    al.compare(scenario, A.Uniform(), seeds=1)
+    one = len(calls)
+    al.compare(scenario, A.Uniform(), seeds=10)
+    assert len(calls) - one < 1.3 * one
+
+
+def test_random_play_is_not_measured_on_a_function_that_has_since_changed():
+    slope = [1.0]
+    run = al.simulate(cone(10, reward=R.Function(lambda x: slope[0] * x[0])), A.Uniform())
+    slope[0] = 2.0
+    with pytest.raises(al.InputError, match="changed since this run"):
+        _ = run.random_regret
+    slope[0] = 1.0
+    assert run.random_regret == pytest.approx(5, abs=0.01)
+
+
+SPIKE = hill_and([1.0], width=1e-6, at=0.8312345)
+
+
+@pytest.mark.parametrize("record", ["full", "summary"])
+@pytest.mark.parametrize(
+    "reward",
+    [
+        R.Function(SPIKE),
+        R.Function(SPIKE, best=[0.3]),
+        R.Function(SPIKE, lipschitz=1),
+        R.TimeVarying(lambda t, x: SPIKE(x), best=[0.3]),
+        R.Switch([R.Function(SPIKE), R.Function(SPIKE)]),
+    ],
+    ids=repr,
+)
+def test_an_arm_that_beats_the_best_one_corrects_the_regret(reward, record):
+    class Lucky(Fixed):
+        def act(self, t):
+            return [0.3 if t <= 400 else 0.8312345]
+
+    scenario = al.Scenario(horizon=500, reward=reward)
+    with pytest.warns(al.AsynclipWarning, match=r"beat the best arm.*best=\[0.83123"):
+        run = al.simulate(scenario, Lucky(None), record=record)
+    assert run.regret_curve == pytest.approx(0.4 * np.minimum(run.rounds, 400), abs=1e-3)
+    assert run.regret == pytest.approx(160, abs=1e-3)
+
+
+def test_work_made_of_many_runs_passes_the_doubt_on():
+    scenario = al.Scenario(horizon=50, reward=R.Function(SPIKE))
+    with pytest.warns(al.AsynclipWarning, match="2 of 2 runs are in doubt.*beat the best"):
+        al.Study(scenario, agents=[Fixed([0.8312345])], seeds=2).run()
+    with pytest.warns(al.AsynclipWarning, match="beat the best"):
+        al.compare(scenario, Fixed([0.8312345]), seeds=1)
+
+
+def unrepeatable():
+    rng, level = np.random.default_rng(0), [0.0]
+
+    def walk(t, x):
+        level[0] += 1e-3
+        return x[0] + level[0]
+
+    return [
+        R.Function(lambda x: x[0] + rng.normal(0, 0.1)),
+        R.Function(lambda x: x[0] + rng.normal(0, 1e-5), best=[1]),
+        R.Function(lambda x: x[0] + (rng.random() < 0.01), best=[1]),
+        R.TimeVarying(walk, best=[1]),
+    ]
+
+
+@pytest.mark.parametrize("reward", unrepeatable(), ids=range(4))
+def test_a_mean_that_is_not_repeatable_gives_no_regret(reward):
+    scenario = al.Scenario(horizon=500, reward=reward)
+    with pytest.warns(al.AsynclipWarning, match="not repeatable.*the scenario's noise"):
+        run = al.simulate(scenario, A.Uniform())
+    assert (run.regret, run.regret_curve, run.random_regret, run.horizon) == (None, None, None, 500)
+    assert "not repeatable" in al.Study(scenario, agents=[A.Uniform()], seeds=1).run()["error"][0]
+    with pytest.raises(al.InputError, match="not repeatable"):
+        al.compare(scenario, A.Uniform(), seeds=1)
+
+
+def test_a_run_cut_short_has_its_own_best_arm_whatever_best_says():
+    reward = R.TimeVarying(lambda t, x: 1 - abs(x[0] - (0.2 if t <= 30 else 0.9)), best=[0.9])
+    learner = al.AskTell(Fixed([0.5]), horizon=100)
+    for _ in range(20):
+        learner.ask()
+    assert learner.result(al.Scenario(horizon=100, reward=reward)).regret == pytest.approx(6)
