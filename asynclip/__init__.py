@@ -7,7 +7,7 @@ from asynclip.core.version import __version__
 
 # Names load on first use, so that the command line starts quickly.
 if TYPE_CHECKING:
-    from asynclip import agents, delays, noise, plots, rewards, theory
+    from asynclip import agents, clocks, delays, noise, plots, rewards, theory
     from asynclip.agents.base import Agent
     from asynclip.core.errors import (
         AsynclipError,
@@ -63,7 +63,7 @@ __all__ = [
     "Agent", "AskTell", "AsynclipError", "AsynclipWarning", "Box", "Cell", "Cells", "Channel",
     "Comparison", "Event", "Feedback", "HorizonError", "InputError", "Learner", "LimitError",
     "Oracle", "Parts", "Pull", "Results", "Run", "RunError", "Scenario", "Setting", "Study",
-    "__version__", "agents", "attach", "check_agent", "compare", "delays", "drive",
+    "__version__", "agents", "attach", "check_agent", "clocks", "compare", "delays", "drive",
     "load_study", "noise", "plots", "rewards", "simulate", "theory", "write_report",
 ]  # fmt: skip
 

@@ -69,7 +69,9 @@ def cone(horizon=500, dim=1, sigma=0.1, **changes):
     return al.Scenario(**given | changes)
 
 
-def assert_same_run(one, other):
+def assert_same_run(one, other, *, times=True):
+    for name in ("pulled_at", "arrived_at") if times else ():
+        np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
     for name in ("arms", "rewards", "means", "delays", "outstanding", "regret_curve", "rounds"):
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
     np.testing.assert_array_equal(one.arrival_order, other.arrival_order)

@@ -50,7 +50,9 @@ def test_links(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("module", ["", "agents", "rewards", "noise", "delays", "plots", "theory"])
+@pytest.mark.parametrize(
+    "module", ["", "agents", "rewards", "noise", "clocks", "delays", "plots", "theory"]
+)
 def test_every_public_name_exists_and_is_documented(module):
     found, page = getattr(al, module) if module else al, (ROOT / "docs/api.md").read_text("utf-8")
     for name in set(found.__all__) - {"__version__"}:

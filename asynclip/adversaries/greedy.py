@@ -13,7 +13,7 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.space import Floats
 from asynclip.engines.simulate import quietly
 from asynclip.model.run import regret_of
-from asynclip.model.scenario import Scenario, checked_scenario
+from asynclip.model.scenario import Scenario, plain_horizon
 from asynclip.rewards.base import one_search
 from asynclip.schedules import Constant, Explicit
 from asynclip.schedules.base import require_holdable
@@ -71,17 +71,18 @@ def greedy_adversary(
     """
     _require_pruning(agent)
     budget = checks.whole(budget, "budget")
-    calm = checked_scenario(scenario).replace(delay=Constant(0))
-    require_holdable("the adversary's schedule", calm.horizon)
+    horizon = plain_horizon(scenario, "an adversary")
+    calm = scenario.replace(delay=Constant(0))
+    require_holdable("the adversary's schedule", horizon)
     ended = [p for p in quietly(calm, agent, seed).agent.phases() if p.ended_at]
     if not ended or (phase is not None and checks.whole(phase, "phase", least=1) > len(ended)):
         raise InputError(
             f"phase {phase or 1} cannot be prolonged: without delay, only {len(ended)} phases "
-            f"end within {calm.horizon:,} rounds"
+            f"end within {horizon:,} rounds"
         )
     schedules = (
         Explicit(
-            staircase(calm.horizon, p.ended_at, len(p.cells), budget),
+            staircase(horizon, p.ended_at, len(p.cells), budget),
             note=f"The greedy adversary prolongs phase {p.number}.",
         )
         for p in ended

@@ -16,7 +16,7 @@ from asynclip.core.stats import interval
 from asynclip.core.streams import stream
 from asynclip.engines.simulate import quietly
 from asynclip.model.run import first_difference, regret_of, warn_of
-from asynclip.model.scenario import Scenario, checked_scenario
+from asynclip.model.scenario import Scenario, plain_horizon
 from asynclip.rewards.base import one_search
 from asynclip.schedules import Constant, Explicit, Outage
 from asynclip.schedules.base import Schedule, require_holdable
@@ -34,8 +34,9 @@ def _regrets(scenario: Scenario, agent: Agent, delay: Schedule, seeds: Sequence[
 def _turning_points(calm: Scenario, agent: Agent, seed: int) -> Iterator[int]:
     """Rounds after which the agent acts on feedback: withhold it, and see where the arms change."""
     usual, start = quietly(calm, agent, seed, record="full").arms, 1
-    while start < calm.horizon:
-        silent = calm.replace(delay=Outage(start=start, end=calm.horizon + 1))
+    horizon = len(usual)
+    while start < horizon:
+        silent = calm.replace(delay=Outage(start=start, end=horizon + 1))
         try:
             changed = first_difference(usual, quietly(silent, agent, seed, record="full").arms)
         except LimitError:  # the agent cannot hold that many pulls in flight
@@ -47,7 +48,7 @@ def _turning_points(calm: Scenario, agent: Agent, seed: int) -> Iterator[int]:
 
 
 def _openings(calm: Scenario, agent: Agent, budget: int, seed: int) -> Iterator[Move]:
-    horizon, outage = calm.horizon, math.isqrt(2 * budget) + 1
+    horizon, outage = plain_horizon(calm, "an adversary"), math.isqrt(2 * budget) + 1
     for kind in SHAPES:
         yield Move(kind, 1, horizon)
     for at in np.unique(np.linspace(1, max(horizon - outage, 1), 11).astype(int)).tolist():
@@ -75,15 +76,16 @@ def search_adversary(
     variations of the best, each on `seeds` seeds. The finalists meet four times as many new seeds.
     The schedule's `note` gives its extra regret on seeds 0 to 19, which the search never uses.
     """
-    calm = checked_scenario(scenario).replace(delay=Constant(0))
+    horizon = plain_horizon(scenario, "an adversary")
+    calm = scenario.replace(delay=Constant(0))
     budget, tries = checks.whole(budget, "budget"), checks.whole(tries, "tries")
     count = checks.whole(seeds, "seeds", least=1, most=10**5)
-    require_holdable("the adversary's schedule", calm.horizon)
+    require_holdable("the adversary's schedule", horizon)
     rng = stream(seed, "delays")
     own_seeds = (FIRST_SEARCH_SEED + rng.choice(2**32, 5 * count, replace=False)).tolist()
 
     def score(plan: Plan, on: Sequence[int]) -> float:
-        delay = Explicit(delays_of(plan, calm.horizon, budget))
+        delay = Explicit(delays_of(plan, horizon, budget))
         return float(_regrets(calm, agent, delay, on).mean())
 
     openings: list[Plan] = [(move,) for move in _openings(calm, agent, budget, own_seeds[0])]
@@ -91,7 +93,7 @@ def search_adversary(
     for _ in range(tries):
         ranked = sorted(scores, key=scores.__getitem__, reverse=True)
         parent, partner = (ranked[min(rng.geometric(p), len(ranked)) - 1] for p in (0.4, 0.1))
-        if (plan := varied(parent, partner, calm.horizon, rng)) not in scores:
+        if (plan := varied(parent, partner, horizon, rng)) not in scores:
             scores[plan] = score(plan, own_seeds[:count])
 
     # The best scores are partly luck, so the best openings stay in the running too.
@@ -101,7 +103,7 @@ def search_adversary(
         for plan in sorted(plans, key=scores.__getitem__, reverse=True)[:FINALISTS]
     ]
     best = max(dict.fromkeys(finalists), key=lambda plan: score(plan, own_seeds[count:]))
-    worst = Explicit(delays_of(best, calm.horizon, budget))
+    worst = Explicit(delays_of(best, horizon, budget))
     fresh = range(FRESH_SEEDS)
     extra = _regrets(calm, agent, worst, fresh) - _regrets(calm, agent, calm.delay, fresh)
     note = "Found by search. Extra regret on {} fresh seeds: {:,.1f} (95%: {:,.1f} to {:,.1f})."

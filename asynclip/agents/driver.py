@@ -1,17 +1,18 @@
 """How a learner holds an agent: its own copy, behind one interface whatever the agent is."""
 
 import copy
+from contextlib import nullcontext
 from typing import Any
 
 from asynclip.agents.base import Agent, checked_agent, checked_point, runs_as_kernels
 from asynclip.agents.machine import Machine
-from asynclip.core.errors import InputError
+from asynclip.core.errors import InputError, located
 from asynclip.core.records import Feedback, Setting
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import stream
 
 
-def own_copy(agent: Agent, horizon: int, space: Box, seed: int) -> Any:
+def own_copy(agent: Agent, horizon: int | None, space: Box, seed: int) -> Any:
     """A copy of the agent, reset for round 1."""
     try:
         trainee = copy.deepcopy(checked_agent(agent))
@@ -20,7 +21,8 @@ def own_copy(agent: Agent, horizon: int, space: Box, seed: int) -> Any:
             f"a run trains its own copy of the agent, but {type(agent).__name__} cannot be "
             f"copied ({error}). Create such parts in reset()."
         ) from error
-    trainee.reset(Setting(horizon, space.dim, space=space), stream(seed, "agent"))
+    with located(type(agent).__name__) if horizon is None else nullcontext():
+        trainee.reset(Setting(horizon, space.dim, space=space), stream(seed, "agent"))
     return trainee
 
 

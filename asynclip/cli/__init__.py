@@ -96,7 +96,8 @@ def compare(
         Option(
             metavar="NAMES",
             help="Compare these orderings of each delay, with commas between: fifo, lifo, random, "
-            "oldest, newest, shuffled, best, worst. [default: compare the file's delays]",
+            "oldest, newest, shuffled, best, worst; under a queue also shortest. "
+            "[default: compare the file's delays]",
         ),
     ] = None,
     total_delay: Annotated[

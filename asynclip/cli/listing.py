@@ -16,6 +16,8 @@ _TABLES: dict[str, dict[str, Any]] = {
     "[reward]": FAMILIES["rewards"],
     "[noise]": FAMILIES["noise"],
     "[delays.NAME]": FAMILIES["delays"] | ADVERSARIES,
+    "[clock]": FAMILIES["clocks"],
+    'a clock\'s duration, if no number, list or "module:function"': FAMILIES["durations"],
     "[space]": {"(no kind)": Box},
 }
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from asynclip.core.errors import InputError
 from asynclip.core.space import Box, Floats
 
 Ints = NDArray[np.int64]
@@ -20,11 +21,25 @@ class Setting:
     Agents act on the unit cube. `space` serves only to report in the user's units.
     """
 
-    horizon: int
+    _horizon: int | None
     dim: int
     space: Box = attrs.field(
         default=attrs.Factory(lambda self: Box.unit(self.dim), takes_self=True), kw_only=True
     )
+
+    @property
+    def has_horizon(self) -> bool:
+        return self._horizon is not None
+
+    @property
+    def horizon(self) -> int:
+        """T. An agent that reads it where there is none is refused, with this message."""
+        if self._horizon is None:
+            raise InputError(
+                "this agent needs a horizon. Give one, at least the number of pulls to come, or "
+                "use an agent that needs none, such as ThompsonZooming."
+            )
+        return self._horizon
 
 
 @attrs.define(eq=False)  # not frozen: one is made every round, and freezing doubles that cost

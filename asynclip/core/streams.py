@@ -1,6 +1,5 @@
 """Named random streams from one seed, for Python and for kernels."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,7 @@ from asynclip.core import checks
 from asynclip.core.jit import kernel
 from asynclip.core.space import Floats
 
-NAMES = ("agent", "noise", "rewards", "delays", "order")
+NAMES = ("agent", "noise", "rewards", "delays", "order", "clock", "model")
 CHUNK = 4096
 
 Bits = NDArray[np.uint64]
@@ -38,9 +37,11 @@ class Draws:
 
     def take(self, count: int) -> Floats:
         if count > len(self._left):
-            chunks = math.ceil((count - len(self._left)) / CHUNK)
-            fresh = [self._draw(CHUNK) for _ in range(chunks)]
-            self._left = np.concatenate([self._left, *fresh], dtype=float)
+            parts, held = [self._left], len(self._left)
+            while held < count:
+                parts.append(self._draw(CHUNK))
+                held += len(parts[-1])
+            self._left = np.concatenate(parts, dtype=float)
         taken, self._left = self._left[:count], self._left[count:]
         return taken
 

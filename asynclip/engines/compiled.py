@@ -15,6 +15,7 @@ from asynclip.core.records import Ints, Records
 from asynclip.core.space import Floats
 from asynclip.core.streams import stream
 from asynclip.engines import wheel as wheels
+from asynclip.engines.timetabled import course_of
 from asynclip.engines.wheel import Wheel, collect, put, take
 from asynclip.model.order import Priorities
 from asynclip.model.recorder import BLOCK, Recorder, Rounds
@@ -26,8 +27,10 @@ from asynclip.model.scenario import (
     delay_notes,
     landscape_of,
     noise_of,
+    space_of,
 )
 from asynclip.rewards.program import Program, mean_at
+from asynclip.schedules.base import lookup
 
 DONE, PAUSED, AGENT_FULL, WHEEL_FULL, BAD_MEAN = range(5)
 SECONDS_A_CALL = 0.1  # Python sees Ctrl-C only between calls
@@ -49,6 +52,7 @@ class World(NamedTuple):
     noise: Floats
     priorities: Floats
     arrival_order: Ints  # empty in a summary
+    arrived_at: Floats  # by round; empty with no clock
 
 
 @kernel
@@ -84,7 +88,9 @@ def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -
             put(wheel, t, t + int(block.delays[row]), ticket, point, reward, priority)
         else:
             release(state, ticket)
-        block.outstanding[row] = t - clock.delivered - collect(wheel, t, clock.ranked)
+        block.outstanding[row] = (
+            t - clock.delivered - collect(wheel, t, clock.ranked, world.arrived_at)
+        )
     return PAUSED
 
 
@@ -96,19 +102,28 @@ def obstacle(scenario: Scenario, agent: Agent, seed: int) -> str | None:
         return f"the reward {scenario.reward!r} calls a Python function"
     if scenario.delay.adaptive:
         return f"the delay {scenario.delay!r} depends on the run"
+    if scenario.clock is not None and scenario.clock.adaptive:
+        return f"the clock {scenario.clock!r} depends on the run"
     if callable(scenario.order):
         return "the order is a Python function"
     return None
 
 
 def run_compiled(
-    scenario: Scenario, agent: Agent, recorder: Recorder, progress: Callable[[int], object]
+    scenario: Scenario, agent: Agent, seed: int, full: bool, progress: Callable[[int], object]
 ) -> Run:
-    horizon, seed = scenario.horizon, recorder.seed
-    trainee = own_copy(agent, horizon, recorder.space, seed)
-    stage = scenario.delay.stage(horizon, stream(seed, "delays"))
+    space, notes = space_of(scenario), delay_notes(scenario)
+    trainee = own_copy(agent, scenario.rounds, space, seed)
+    if scenario.clock is None:
+        horizon, times, lost = scenario.rounds or 0, None, None
+        stage = scenario.delay.stage(horizon, stream(seed, "delays"))
+    else:
+        delays, times, lost, clock_notes = course_of(scenario, scenario.clock, seed)
+        horizon, stage, notes = len(delays), lookup(delays, len(delays)), notes + clock_notes
+    recorder = Recorder(horizon, space, scenario, seed, full)
+    arrived_at = np.empty(0) if times is None else times.arrived_at
     noise, is_coin = noise_of(scenario, seed)
-    priorities, ranked = Priorities(scenario.order, seed), scenario.order != "oldest"
+    priorities, ranked = Priorities(scenario.order, seed), scenario.order != "oldest" or bool(times)
     program = landscape_of(scenario, seed).program
     assert program is not None
     clock = single(
@@ -126,14 +141,15 @@ def run_compiled(
         block.delays[:] = stage(np.arange(before + 1.0, before + count + 1), None)
         clock["before"] = before
         ranks = priorities.block(before + 1, count if ranked else 0)
-        if loop.play(World(clock, program, noise.take(count), ranks, arrival_order), block) != DONE:
+        world = World(clock, program, noise.take(count), ranks, arrival_order, arrived_at)
+        if loop.play(world, block) != DONE:
             t, row = int(clock["t"][0]), clock["t"][0] - before - 1
             raise bad_mean(t, block.means[row], recorder.space.from_unit(block.points[row]))
         recorder.add(block)
         progress(recorder.played)
     trainee.machine.round = horizon
     delivered = arrival_order[: clock["delivered"][0]]
-    return recorder.finish(trainee, "compiled", delivered, delay_notes(scenario))
+    return recorder.finish(trainee, "compiled", delivered, notes, times, lost)
 
 
 class _Loop:

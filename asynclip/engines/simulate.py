@@ -8,10 +8,10 @@ from asynclip.core.errors import InputError
 from asynclip.core.progress import reporting
 from asynclip.core.streams import checked_seed
 from asynclip.engines.compiled import obstacle, run_compiled
-from asynclip.model.recorder import Recorder
+from asynclip.engines.on_simpy import run_simpy
+from asynclip.model.recorder import require_recordable
 from asynclip.model.run import Run, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario, space_of
-from asynclip.processes.attach import run_simpy
 
 ENGINES = ("auto", "simpy", "compiled")
 
@@ -31,7 +31,7 @@ def simulate(
     record: "full" keeps every round; "summary" keeps a few hundred, whatever the horizon.
     progress: True for a bar, or a function to call now and then with the rounds played.
     """
-    with reporting(progress, "rounds", checked_scenario(scenario).horizon) as report:
+    with reporting(progress, "rounds", checked_scenario(scenario).rounds) as report:
         run = quietly(scenario, agent, seed, engine=engine, record=record, progress=report)
     return warn_of(run)
 
@@ -52,5 +52,6 @@ def quietly(
     if checks.choice(engine, "engine", among=ENGINES) == "compiled" and in_the_way:
         raise InputError(f'engine="compiled" cannot run this: {in_the_way}. Use engine="auto".')
     run = run_simpy if engine == "simpy" or in_the_way else run_compiled
-    recorder = Recorder(scenario.horizon, space_of(scenario), scenario, seed, full)
-    return run(scenario, agent, recorder, progress or (lambda played: None))
+    if full or scenario.clock is not None:
+        require_recordable(scenario.rounds or 0, space_of(scenario).dim)
+    return run(scenario, agent, seed, full, progress or (lambda played: None))

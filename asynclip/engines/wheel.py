@@ -70,7 +70,7 @@ def put(
 
 
 @kernel
-def collect(wheel: Wheel, t: int, ranked: bool) -> int:
+def collect(wheel: Wheel, t: int, ranked: bool, times: Floats) -> int:
     """Move the entries of round t to `due`, and count them."""
     bucket = t & (len(wheel.buckets) - 1)
     index, kept, count = wheel.buckets[bucket], NONE, 0
@@ -87,7 +87,7 @@ def collect(wheel: Wheel, t: int, ranked: bool) -> int:
                 wheel.entries[kept].next = entry.next
         index = entry.next
     if ranked and count > 1:
-        _heapsort(wheel.due, count, wheel.entries)
+        _heapsort(wheel.due, count, wheel.entries, times)
     wheel.vars[0].due = count
     return count
 
@@ -103,13 +103,15 @@ def take(wheel: Wheel) -> int:
 
 
 @kernel
-def _sooner(entries: Records, one: int, other: int) -> bool:
+def _sooner(entries: Records, times: Floats, one: int, other: int) -> bool:
     a, b = entries[one], entries[other]
+    if len(times) and times[a.pulled_at - 1] != times[b.pulled_at - 1]:
+        return times[a.pulled_at - 1] < times[b.pulled_at - 1]
     return a.priority < b.priority or (a.priority == b.priority and a.pulled_at < b.pulled_at)
 
 
 @kernel
-def _heapsort(due: Ints, count: int, entries: Records) -> None:
+def _heapsort(due: Ints, count: int, entries: Records, times: Floats) -> None:
     """Soonest last. NumPy's sorts allocate, which a kernel cannot."""
     start, end = count // 2, count
     while end > 1:
@@ -121,9 +123,9 @@ def _heapsort(due: Ints, count: int, entries: Records) -> None:
         parent = start
         while 2 * parent + 1 < end:
             child = 2 * parent + 1
-            if child + 1 < end and _sooner(entries, due[child + 1], due[child]):
+            if child + 1 < end and _sooner(entries, times, due[child + 1], due[child]):
                 child += 1
-            if not _sooner(entries, due[child], due[parent]):
+            if not _sooner(entries, times, due[child], due[parent]):
                 break
             due[parent], due[child] = due[child], due[parent]
             parent = child

@@ -29,8 +29,10 @@ async def drive(
     checks.function(evaluate, "evaluate")
     concurrency = checks.whole(concurrency, "concurrency", least=1)
     timeout = None if timeout is None else checks.number(timeout, "timeout", above=0)
+    if learner.horizon is None:
+        raise InputError("drive() runs to the learner's horizon, and this learner has none")
     unfinished = deque(learner.outstanding.values())
-    attempts = len(unfinished) + learner.remaining
+    attempts = len(unfinished) + int(learner.remaining)
     failures: Counter[str] = Counter()
     first_failure: BaseException | None = None
 

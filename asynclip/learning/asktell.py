@@ -56,9 +56,13 @@ class AskTell:
     engine = "ask_tell"
 
     def __init__(
-        self, agent: Agent, *, horizon: int, space: Box | None = None, seed: int = 0
+        self, agent: Agent, *, horizon: int | None = None, space: Box | None = None, seed: int = 0
     ) -> None:
-        self.horizon = checks.whole(horizon, "horizon", least=1, most=limits.HORIZON)
+        most = limits.HORIZON
+        self._last = (
+            most if horizon is None else checks.whole(horizon, "horizon", least=1, most=most)
+        )
+        self.horizon = None if horizon is None else self._last
         self.space = Box.unit(1) if space is None else checked_space(space)
         self.seed = checked_seed(seed)
         self.ledger = Ledger(Origin(uuid.uuid4().hex, self.space))
@@ -83,9 +87,9 @@ class AskTell:
         return self._whole_ledger().round
 
     @property
-    def remaining(self) -> int:
-        """How many more times `ask` may be called."""
-        return self.horizon - self.round
+    def remaining(self) -> float:
+        """How many more times `ask` may be called: inf with no horizon."""
+        return math.inf if self.horizon is None else self.horizon - self.round
 
     @property
     def outstanding(self) -> Mapping[int, Pull]:
@@ -101,9 +105,9 @@ class AskTell:
             if self._state:
                 self._mend()
             ledger = self.ledger
-            if ledger.round >= self.horizon:
+            if ledger.round >= self._last:
                 raise HorizonError(
-                    f"all {self.horizon:,} rounds of the horizon have been asked for. "
+                    f"all {self._last:,} rounds of the horizon have been asked for. "
                     "Outstanding pulls can still be told."
                 )
             try:
@@ -262,7 +266,8 @@ class AskTell:
         vars(self).update(saved, _lock=threading.RLock())
 
     def __repr__(self) -> str:
+        of = "" if self.horizon is None else f" of {self.horizon:,}"
         return (
-            f"<{type(self).__name__} of {type(self._agent).__name__}: round {self.round:,} of "
-            f"{self.horizon:,}, {len(self.outstanding):,} outstanding>"
+            f"<{type(self).__name__} of {type(self._agent).__name__}: round {self.round:,}{of}, "
+            f"{len(self.outstanding):,} outstanding>"
         )

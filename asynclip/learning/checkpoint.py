@@ -25,7 +25,7 @@ VERSION = 1
 class Checkpoint(NamedTuple):
     agent: Agent  # only its parameters count
     state: Arrays
-    horizon: int
+    horizon: int | None
     seed: int
     origin: Origin
     history: History

@@ -15,6 +15,7 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Event, Ints, Records
 from asynclip.core.space import Floats
 from asynclip.learning.pull import Origin, Pull
+from asynclip.model.run import Times
 
 # How a pull ends. Overdue feedback is due after the run: it is pending, but no one waits for it.
 TOLD, LOST, OVERDUE = range(3)
@@ -45,6 +46,9 @@ class History(NamedTuple):
         column = np.full(len(self.points), missing)
         column[self.ended(TOLD)["round"] - 1] = values
         return column
+
+    def times(self) -> Times:
+        return Times(self.pulled_at, self.of_told(self.ended(TOLD)["time"], np.inf))
 
     def losses(self) -> tuple[Event, ...]:
         rounds = [t for t in self.ended(LOST)["round"].tolist() if self.reasons.get(t)]

@@ -28,11 +28,8 @@ def run_of(
     delays = history.of_told(told["asked"] - told["round"], np.inf)
     recorder = Recorder(count, space, scenario, seed, full=True)
     recorder.add_all(history.points, None, rewards, delays)
-    # A delay of inf does not say whether a pull was given up or is still open.
-    return attrs.evolve(
-        recorder.finish(agent, engine, told["round"].copy(), notes),
-        losses=history.losses(),
-        total_reward=math.fsum(told["reward"].tolist()),
-        lost=lost,
-        pending=count - len(told) - lost,
-    )
+    has_time = engine != "ask_tell" or not np.isnan(history.pulled_at).all()
+    times = history.times() if has_time else None
+    run = recorder.finish(agent, engine, told["round"].copy(), notes, times, lost)
+    total_reward = math.fsum(told["reward"].tolist())
+    return attrs.evolve(run, losses=history.losses(), total_reward=total_reward)

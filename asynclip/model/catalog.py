@@ -13,8 +13,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip import agents, noise, rewards, schedules
+from asynclip import agents, clocks, noise, rewards, schedules
 from asynclip.agents.base import checked_agent
+from asynclip.clocks.base import checked_clock
+from asynclip.clocks.durations import checked_duration
 from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.errors import InputError, located, shown, unknown
@@ -37,6 +39,8 @@ FAMILIES = {
     "rewards": _listed(rewards),
     "noise": _listed(noise),
     "delays": _listed(schedules),
+    "clocks": {"workers": clocks.Workers, "queue": clocks.Queue},
+    "durations": {"distribution": clocks.Distribution, "measured": clocks.Measured},
 }
 _found_in: dict[str, str] = {}  # the folder of each module that was imported from beside a file
 _CHECKS = {
@@ -44,6 +48,8 @@ _CHECKS = {
     "rewards": checked_reward,
     "noise": checked_noise,
     "delays": as_schedule,
+    "clocks": checked_clock,
+    "durations": checked_duration,
 }
 
 
@@ -88,6 +94,8 @@ class Builder:
             return self._trusted_folder() / os.path.expanduser(checks.text(value, "it"))
         if holds not in FAMILIES:
             return self.imported(checks.text(value, "it"))
+        if holds == "durations" and not isinstance(value, dict):
+            return self.imported(value) if isinstance(value, str) and ":" in value else value
         if isinstance(value, list):
             return [self.build(holds, item, depth) for item in value]
         return self.build(holds, value, depth)

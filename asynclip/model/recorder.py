@@ -12,7 +12,7 @@ from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.core.timing import backlog
 from asynclip.model.regret import Regret
-from asynclip.model.run import Run
+from asynclip.model.run import Run, Times
 from asynclip.model.scenario import Scenario, landscape_of
 from asynclip.rewards.survey import survey
 
@@ -108,7 +108,8 @@ class Recorder:
         """The whole run at once. Means that are left out are worked out, if they can be."""
         if means is None:
             landscape = self._landscape
-            means = landscape.means(self._rounds, points) if landscape else np.zeros(self.horizon)
+            rounds = np.arange(1, self.horizon + 1)
+            means = landscape.means(rounds, points) if landscape else np.zeros(self.horizon)
         whole = Rounds(points, means, rewards, delays, backlog(delays))
         while self.played < self.horizon:
             self.add_copy(whole.rows(slice(self.played, self.played + BLOCK)))
@@ -125,7 +126,11 @@ class Recorder:
         engine: str,
         arrival_order: Ints | None,
         notes: Iterable[str] = (),
+        times: Times | None = None,
+        lost: int | None = None,
     ) -> Run:
+        """`times` are of every round. `lost` is needed where a delay of inf may be pending."""
+        lost = self._lost if lost is None else lost
         kept, regret = self._kept, self._regret
         cautions = list(regret.audit(agent, kept.points, kept.means)) if regret else []
         landscape = regret.landscape if regret else None
@@ -154,6 +159,7 @@ class Recorder:
             survey=partial(survey, landscape, *witnesses) if landscape else None,
             arrival_order=arrival_order if self.full else None,
             total_reward=self._reward,
-            lost=self._lost,
-            pending=self._outstanding - self._lost,
+            lost=lost,
+            pending=self._outstanding - lost,
+            times=times and Times(*(column[self._rounds - 1] for column in times)),
         )

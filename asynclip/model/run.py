@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -14,6 +14,11 @@ from asynclip.core.space import Box, Floats
 from asynclip.model.scenario import Scenario
 from asynclip.rewards.survey import Survey
 from asynclip.schedules import Explicit
+
+
+class Times(NamedTuple):
+    pulled_at: Floats
+    arrived_at: Floats
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -49,6 +54,7 @@ class Run:
     regret_curve: Floats | None
     arrival_order: Ints | None  # the pulls' rounds in order of delivery; None in a summary
 
+    times: Times | None = None  # None: a round took one unit of time, or there was no time
     _losses: tuple[Event, ...] = ()
     _cells: Cells | None = None
     _survey: Survey | Callable[[], Survey] | None = None  # a live run makes it on demand
@@ -57,6 +63,21 @@ class Run:
     def arrivals(self) -> Floats:
         """t + d_t: the round in which each feedback is due."""
         return self.rounds + self.delays
+
+    @property
+    def pulled_at(self) -> Floats | None:
+        """The simulated time of each pull. None from ask and tell, which keeps no time."""
+        if self.times is not None:
+            return self.times.pulled_at
+        return None if self.engine == "ask_tell" else self.rounds.astype(float) - 1
+
+    @property
+    def arrived_at(self) -> Floats | None:
+        """The simulated time at which each feedback arrived; inf where none did."""
+        if self.times is not None:
+            return self.times.arrived_at
+        due = self.arrivals
+        return None if self.engine == "ask_tell" else np.where(due <= self.horizon, due, np.inf)
 
     @property
     def events(self) -> list[Event]:
@@ -96,6 +117,8 @@ class Run:
             "arrival": self.arrivals,
             "outstanding": self.outstanding,
             "regret": self.regret_curve,
+            "pulled_at": self.pulled_at,
+            "arrived_at": self.arrived_at,
         }
         arms = {
             f"arm_{label}" if label in (*columns, "round") else label: self.arms[:, axis]
@@ -127,11 +150,12 @@ def warn_of(run: Run, kind: type[Caution] = Caution) -> Run:
 def regret_of(run: Run) -> float:
     """For work that cannot go on without it."""
     if run.regret is None:
-        raise InputError(next(note for note in run.notes if isinstance(note, Doubt)))
+        doubts = (note for note in run.notes if isinstance(note, Doubt))
+        raise InputError(next(doubts, "the run ended before its first pull"))
     return run.regret
 
 
 def first_difference(arms: Floats, others: Floats) -> int | None:
     """The first round in which two runs pulled different arms."""
-    differ = np.any(arms != others, axis=1)
+    differ = np.any(arms[: len(others)] != others[: len(arms)], axis=1)
     return int(differ.argmax()) + 1 if differ.any() else None

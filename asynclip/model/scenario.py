@@ -6,10 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from asynclip.clocks.base import Clock, checked_clock
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.jit import kernel
 from asynclip.core.kinds import Description, construct, parameters
+from asynclip.core.limits import HORIZON
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import Draws, stream
 from asynclip.model.order import Order, checked_order
@@ -35,20 +37,40 @@ class Scenario(Description):
     """The horizon, rewards, noise and delays of a run.
 
     Left out, the horizon is the length of the delay log or list; the space is the unit cube, or
-    a table's own. `order` ranks feedback that is due in the same round: "oldest", "newest",
-    "shuffled", "best" or "worst" first, by a key function of the feedback, or as a list of rounds.
+    a table's own. `order` ranks feedback that arrives together: "oldest", "newest", "shuffled",
+    "best" or "worst" first, by a key function of the feedback, or as a list of rounds.
+
+    A `clock` says when pulls are made and how long the oracle takes; `delay` then acts on what
+    leaves the oracle. The run ends at the simulated time `until`, if that comes before the horizon.
     """
 
-    horizon: int = attrs.field(default=None, kw_only=True)
+    horizon: int | None = attrs.field(default=None, kw_only=True)
     reward: Reward = checks.field(checked_reward)
     noise: Noise | None = checks.field(checked_noise, None)
     delay: Schedule = checks.field(checked_schedule, Constant(0))
     order: Order = checks.field(checked_order, "oldest")
     space: Box | None = checks.field(checked_space, None)
+    clock: Clock | None = checks.field(checked_clock, None)
+    until: float | None = checks.field(checks.number, None, above=0)
 
     def __attrs_post_init__(self) -> None:
-        object.__setattr__(self, "horizon", horizon_for(self.delay, self.horizon))
-        arrange(self.reward, self.horizon, space_of(self), seed=0)  # fail now, not in the run
+        if self.clock is None and self.until is not None:
+            checks.number(self.until, "Scenario: with no clock, until", least=1, most=HORIZON)
+        if self.clock is not None or self.until is None or self.horizon is not None:
+            horizon = horizon_for(self.delay, self.horizon, endless=self.until is not None)
+            object.__setattr__(self, "horizon", horizon)
+        if self.rounds is None and not self.reward.stationary:
+            raise InputError(
+                f"{type(self.reward).__name__} changes over the rounds: give a horizon"
+            )
+        arrange(self.reward, self.rounds or 1, space_of(self), seed=0)  # fail now, not in the run
+
+    @property
+    def rounds(self) -> int | None:
+        """The horizon that the agent is told. With no clock, a round is one unit of time."""
+        if self.clock is not None or self.until is None:
+            return self.horizon
+        return min(int(self.until), self.horizon or HORIZON)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with other values, such as `delay=...`."""
@@ -61,12 +83,19 @@ def checked_scenario(value: Any, name: str = "scenario") -> Scenario:
     return value
 
 
+def plain_horizon(scenario: Scenario, purpose: str) -> int:
+    """For work that needs every round to be known in advance."""
+    if checked_scenario(scenario).clock is not None or scenario.rounds is None:
+        raise InputError(f"{purpose} takes no scenario with a clock, got {scenario.clock!r}")
+    return scenario.rounds
+
+
 def space_of(scenario: Scenario) -> Box:
     return scenario.space or scenario.reward.own_space
 
 
 def landscape_of(scenario: Scenario, seed: int) -> Landscape:
-    return lay_out(scenario.reward, horizon=scenario.horizon, space=space_of(scenario), seed=seed)
+    return lay_out(scenario.reward, horizon=scenario.rounds, space=space_of(scenario), seed=seed)
 
 
 def noise_of(scenario: Scenario, seed: int) -> tuple[Draws, bool]:
@@ -97,4 +126,5 @@ def bad_mean(t: int, mean: float, arm: Floats) -> InputError:
 
 def delay_notes(scenario: Scenario) -> list[str]:
     adaptive = "The delays depend on the run, which is outside the paper's theorems."
-    return scenario.delay.notes() + [adaptive] * scenario.delay.adaptive
+    follows = scenario.delay.adaptive or (scenario.clock is not None and scenario.clock.adaptive)
+    return scenario.delay.notes() + [adaptive] * follows

@@ -1,21 +1,23 @@
 """Joins the three processes, in the host's environment or in one of their own."""
 
+import math
 from collections.abc import Callable, Generator
 from inspect import isgenerator
 from typing import Any
 
 import attrs
-import numpy as np
 import simpy
 
 from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
+from asynclip.core.limits import HORIZON
 from asynclip.core.records import Ints
-from asynclip.learning.ledger import TOLD
-from asynclip.model.recorder import BLOCK, Recorder, require_recordable
+from asynclip.learning.ledger import LOST, TOLD
+from asynclip.model.recorder import Recorder, require_recordable
 from asynclip.model.run import Run, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario, delay_notes, space_of
+from asynclip.processes.arrivals import Arrivals
 from asynclip.processes.channel import Carrier, channel_process
 from asynclip.processes.learner import Learner, learner_process
 from asynclip.processes.metronome import Metronome
@@ -24,6 +26,7 @@ from asynclip.processes.sorting import sorter
 from asynclip.processes.stores import Mailbox
 from asynclip.processes.tape import Tape
 from asynclip.processes.ties import Story
+from asynclip.processes.timekeeper import Timekeeper
 
 Replacement = Callable[["Parts"], Story]
 
@@ -44,14 +47,22 @@ class Parts:
         period: float,
         own: dict[str, Replacement],
     ) -> None:
-        self.env, self.scenario, horizon = env, checked_scenario(scenario), scenario.horizon
+        self.env, self.scenario, horizon = env, checked_scenario(scenario), scenario.rounds
         self.learner = Learner(env, agent, horizon=horizon, space=space_of(scenario), seed=seed)
         self.oracle = Oracle(scenario, seed=seed)
         self.pulls, self.results = Mailbox(env), Mailbox(env)
-        sort = sorter(scenario.order, self.learner)
-        self.arrivals = self.learner.clock = Metronome(self.results, sort, period, horizon)
+        self.arrivals: Metronome | Arrivals
+        self._clock: Metronome | Timekeeper
+        clock, sort = scenario.clock, sorter(scenario.order, self.learner)
+        if is_plain := clock is None and not own:
+            self.arrivals = self._clock = Metronome(self.results, sort, period, horizon or 0)
+        else:
+            self.arrivals = arrivals = Arrivals(env, sort, at_ends=clock is None)
+            ends: Any = {"period": period, "horizon": horizon, "until": scenario.until or math.inf}
+            self._clock = Timekeeper(arrivals, self.results, clock, self.learner.seed, **ends)
+        self.learner.clock, last = self._clock, horizon or HORIZON
         self._channel = Carrier(
-            self.learner, scenario.delay, self.arrivals, last=horizon, by_round=True
+            self.learner, scenario.delay, self.arrivals, last=last, by_round=is_plain
         )
         self._own, self._tape = own, Tape()
         self._failed = env.event()
@@ -60,7 +71,7 @@ class Parts:
     def _stories(self) -> dict[str, Story]:
         stories = {
             "learner": learner_process(self.learner, self.arrivals, self.pulls),
-            "oracle": oracle_process(self.oracle, self.pulls, self.arrivals.work_on, self._tape),
+            "oracle": oracle_process(self.oracle, self.pulls, self._clock.work_on, self._tape),
             "channel": channel_process(self._channel, self.results, self._tape),
         }
         for name, replacement in self._own.items():
@@ -92,14 +103,14 @@ class Parts:
         """Wait for the end of the run, and return the notes on it."""
         notes = [] if "channel" in self._own else delay_notes(self.scenario)
         try:
-            yield self.arrivals.done | self._failed
+            yield self._clock.done | self._failed
         except simpy.Interrupt:
-            yield from _undisturbed(self.arrivals.stop())
-            played = f"{self.learner.round:,} of {self.scenario.horizon:,}"
-            notes += [f"Interrupted in round {played}."]
+            yield from _undisturbed(self._clock.stop())
+            of = f" of {self.learner.horizon:,}" if self.learner.horizon else ""
+            notes += [f"Interrupted in round {self.learner.round:,}{of}."]
         if self._failure is not None:
             raise self._failure
-        return notes + self.arrivals.notes()
+        return notes + self._clock.notes()
 
     def record(self, recorder: Recorder, rounds: int) -> Ints:
         """Move the oldest rounds to the recorder, and return the order of their arrivals."""
@@ -108,15 +119,15 @@ class Parts:
         self.oracle.forget(rounds)
         return history.ended(TOLD)["round"]
 
-    def result(self, notes: list[str]) -> Run:
+    def result(self, notes: list[str], full: bool = True) -> Run:
         learner, scenario = self.learner, self.scenario
         if self._own:
             return learner.quiet_result(scenario, *notes)
         history = learner.ledger.history()
-        recorder = Recorder(learner.round, learner.space, scenario, learner.seed, full=True)
+        recorder = Recorder(learner.round, learner.space, scenario, learner.seed, full)
         recorder.add_all(*self._tape.drain(history)[:4])
-        order = history.ended(TOLD)["round"].copy()
-        run = recorder.finish(learner.agent, "simpy", order, notes)
+        order, lost = history.ended(TOLD)["round"].copy(), len(history.ended(LOST))
+        run = recorder.finish(learner.agent, "simpy", order, notes, history.times(), lost)
         return attrs.evolve(run, losses=history.losses())
 
 
@@ -127,32 +138,6 @@ def _undisturbed(story: Story) -> Story:
                 yield event
             except simpy.Interrupt:
                 continue
-
-
-def run_simpy(
-    scenario: Scenario, agent: Agent, recorder: Recorder, progress: Callable[[int], object]
-) -> Run:
-    env = simpy.Environment()
-    parts = Parts(env, scenario, agent, recorder.seed, period=1, own={})
-    parts.start()
-    whole = env.process(parts.play())
-    arrivals: list[Ints] = []
-
-    def record(rounds: int) -> None:
-        arrived = parts.record(recorder, rounds)
-        arrivals.extend([arrived] if recorder.full else [])
-        progress(recorder.played)
-
-    def keep_recording() -> Story:
-        while scenario.horizon - recorder.played > BLOCK:
-            yield env.timeout(recorder.played + BLOCK + 0.5 - env.now)
-            record(BLOCK)
-
-    parts.watch(keep_recording())
-    notes: Any = env.run(until=whole)
-    record(scenario.horizon - recorder.played)
-    order = np.concatenate(arrivals) if arrivals else None
-    return recorder.finish(parts.learner.agent, "simpy", order, notes)
 
 
 class Attachment(simpy.Process):
@@ -186,7 +171,7 @@ def attach(
     the current round and ends the process with the run so far. `learner`, `oracle` and `channel`
     each replace that process with the host's own: a generator function of the `Parts`.
     """
-    require_recordable(checked_scenario(scenario).horizon, space_of(scenario).dim)
+    require_recordable(checked_scenario(scenario).rounds or 0, space_of(scenario).dim)
     given = {"learner": learner, "oracle": oracle, "channel": channel}
     own = {name: process for name, process in given.items() if process is not None}
     return Attachment(Parts(env, scenario, agent, seed, period, own))

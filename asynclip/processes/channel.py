@@ -7,6 +7,7 @@ import simpy
 
 from asynclip.core import checks
 from asynclip.core.errors import InputError
+from asynclip.core.limits import HORIZON
 from asynclip.core.streams import CHUNK, stream
 from asynclip.core.timing import LOST
 from asynclip.learning.pull import Pull
@@ -18,7 +19,7 @@ from asynclip.processes.sorting import sorter
 from asynclip.processes.stores import Mailbox, Outlet
 from asynclip.processes.tape import Tape
 from asynclip.processes.ties import Story
-from asynclip.schedules.base import Pulled, Schedule
+from asynclip.schedules.base import Pulled, Schedule, horizon_for
 
 
 def channel_process(channel: "Carrier", results: Mailbox, tape: Tape) -> Story:
@@ -41,7 +42,8 @@ class Carrier:
     ) -> None:
         self.learner, self.env, self.delay = learner, learner.env, delay
         self._outlet, self._last = outlet, float(last)
-        self._stage = delay.stage(learner.horizon, stream(learner.seed, "delays"))
+        self._horizon = horizon_for(delay, learner.horizon, endless=True) or HORIZON
+        self._stage = delay.stage(self._horizon, stream(learner.seed, "delays"))
         self._by_round, self._adaptive = by_round, delay.adaptive
         self._ahead: dict[int, float] = {}
         self._drawn, self._sent = 0, learner.round - len(learner.outstanding)
@@ -59,6 +61,8 @@ class Carrier:
 
     def _draw(self, pull: Pull, reward: float | None) -> float:
         t, seen = pull.round, None
+        if t > self._horizon:
+            raise InputError(f"{self.delay!r} has no delay for round {t:,}")
         if self._by_round and not self._adaptive:
             while self._drawn < t:
                 self._draw_ahead(t)
@@ -75,7 +79,7 @@ class Carrier:
         return delay
 
     def _draw_ahead(self, t: int) -> None:
-        rounds = range(self._drawn + 1, min(self._drawn + CHUNK, self.learner.horizon) + 1)
+        rounds = range(self._drawn + 1, min(self._drawn + CHUNK, self._horizon) + 1)
         delays = self._stage(np.arange(rounds.start, rounds.stop, dtype=float), None).tolist()
         self._ahead.update(zip(rounds, delays, strict=True))
         self._drawn = rounds[-1]

@@ -13,13 +13,12 @@ from asynclip.core.space import Box
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.ledger import TOLD
 from asynclip.learning.pull import Pull
-from asynclip.processes.metronome import Metronome
 from asynclip.processes.requests import PullRequest
-from asynclip.processes.stores import Mailbox
+from asynclip.processes.stores import Inbox, Mailbox
 from asynclip.processes.ties import Story
 
 
-def learner_process(learner: "Learner", arrivals: "Metronome", pulls: Mailbox) -> Story:
+def learner_process(learner: "Learner", arrivals: Inbox, pulls: Mailbox) -> Story:
     """Learn from what has arrived. Then, if it is time, pull."""
     awaited = learner.ledger.open  # the host may have given up on a pull
     while True:
@@ -50,7 +49,7 @@ class Learner(AskTell):
         env: simpy.Environment,
         agent: Agent,
         *,
-        horizon: int,
+        horizon: int | None = None,
         space: Box | None = None,
         seed: int = 0,
     ) -> None:

@@ -21,7 +21,7 @@ class Periods:
 
     def __init__(self, learner: Learner, sort: Sort, period: float) -> None:
         self._learner, self._env, self._sort = learner, learner.env, sort
-        self.period = checked_period(period, learner.env, learner.horizon)
+        self.period = checked_period(period, learner.env, learner.horizon or 0)
         self.carried: set[int] = set()
         self.delivered = len(learner.ledger.history().ended(TOLD))
         self._start = learner.env.now

@@ -38,7 +38,7 @@ class Mailbox(simpy.Store):
         super().__init__(env)
         self.env, self._done, self._next = env, env.event().succeed(), Signal(env)
         self._getters: list[Signal] = []
-        self.on_put: Callable[[Any], None] | None = None
+        self.on_put: Callable[[Any], object] | None = None
 
     def put(self, item: Any) -> simpy.Event:  # type: ignore[override]
         if self.on_put is not None:
@@ -72,6 +72,11 @@ class News:
         # Feedback that will not come, and whether it is only due after the last round.
         self.never: Sequence[tuple[Pull, bool]] = ()
         self.turn = False  # whether it is time to pull
+
+
+class Inbox(Protocol):
+    def get(self) -> simpy.Event:
+        """An event whose value is the next `News`."""
 
 
 class Outlet(Protocol):

@@ -8,10 +8,7 @@ import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.errors import InputError, located, shown
-from asynclip.core.interpolation import interpolate, pack
-from asynclip.core.jit import compiled
-from asynclip.core.space import Box, Floats
-from asynclip.readers.options import GridFormat, column
+from asynclip.readers.runtimes import Runtimes
 from asynclip.schedules.base import Pulled, Schedule, Stage
 from asynclip.schedules.structural import ask_user
 
@@ -79,34 +76,18 @@ class Dependent(_OfPull):
 
 
 @attrs.frozen(repr=False, slots=False, getstate_setstate=True)
-class Runtime(GridFormat, _OfPull):
+class Runtime(Runtimes, _OfPull):
     """The delay is the arm's measured runtime, interpolated as `rewards.Table` does.
 
     A pull is made every `period`, in the runtime's unit, and the delay counts the later pulls
     that start before this one ends.
     """
 
-    runtime: str | int | None = checks.field(column, None, eq=False)
     period: float = checks.field(checks.number, 1.0, least=1e-100)
 
-    _space: Box = attrs.field(init=False)
-    _numbers: Floats = attrs.field(init=False, eq=np.ndarray.tobytes)
-
-    def __attrs_post_init__(self) -> None:
-        from asynclip.readers.grid import read_grid
-
-        with located(self._place):
-            space, knots, runtimes = read_grid(self, self.runtime)
-            if runtimes.min() < 0:
-                raise InputError(f"the runtime {runtimes.min():g} is negative")
-        vars(self).update(_space=space, _numbers=pack(knots, runtimes))
-
     def _rule(self, rng: np.random.Generator) -> Callable[[Pulled], float]:
-        runtime_at = compiled(interpolate, self._numbers, 0, np.empty(0))
-
         def rule(pull: Pulled) -> float:
             with located(f"Runtime, round {pull.round}"):
-                runtime = runtime_at(self._numbers, 0, self._space.to_unit(pull.arm))
-            return max(0.0, np.ceil(runtime / self.period - 1e-9) - 1)
+                return max(0.0, np.ceil(self.at(pull.arm) / self.period - 1e-9) - 1)
 
         return rule

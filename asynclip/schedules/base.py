@@ -62,6 +62,10 @@ class Schedule(Description):
         return any(part.adaptive for part in self._parts())
 
     @property
+    def needs_horizon(self) -> bool:
+        return any(part.needs_horizon for part in self._parts())
+
+    @property
     def length(self) -> int | None:
         """The rounds that a log or a list covers: the horizon, if none is given."""
         return min((part.length for part in self._parts() if part.length), default=None)
@@ -103,9 +107,14 @@ class Schedule(Description):
         return _KINDS["Reordered"](self, rule=rule)
 
 
-def horizon_for(schedule: Schedule, horizon: Any) -> int:
+def horizon_for(schedule: Schedule, horizon: Any, *, endless: bool = False) -> Any:
+    """The horizon given, else the schedule's own length. It is None only if `endless` allows."""
     if horizon is None:
         horizon = schedule.length
+    if horizon is None and endless and schedule.needs_horizon:
+        raise InputError(f"{schedule!r} is laid out over the whole run: give a horizon")
+    if horizon is None and endless:
+        return None
     if horizon is None:
         raise InputError("give a horizon: only a log or a list of delays brings its own")
     horizon = checks.whole(horizon, "horizon", least=1, most=math.inf)

@@ -1,7 +1,6 @@
 """Schedules that draw each delay independently."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -9,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asynclip.core import checks
-from asynclip.core.errors import InputError, shown, unknown
+from asynclip.core.distributions import SciPyLaw
+from asynclip.core.errors import InputError, shown
 from asynclip.core.streams import Draws
 from asynclip.core.timing import LOST
 from asynclip.schedules.base import Schedule, Stage
@@ -94,66 +94,16 @@ class Loss(_Independent):
         return np.where(rng.random(count) < self.probability, LOST, 0.0)
 
 
-def _numbers(value: Any, name: str) -> dict[str, float]:
-    return {key: checks.number(item, key) for key, item in checks.table(value, name).items()}
-
-
-@attrs.frozen(repr=False)
-class Distribution(_Independent):
+@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
+class Distribution(SciPyLaw, _Independent):
     """Any SciPy distribution, rounded: a frozen one, or its name in scipy.stats and parameters."""
 
-    libraries = ("scipy",)
-
-    name: Any = attrs.field()
-    parameters: Mapping[str, float] = checks.field(
-        _numbers, {}, eq=lambda given: tuple(sorted(given.items()))
-    )
-    _frozen: Any = attrs.field(init=False, eq=False)
-
     def __attrs_post_init__(self) -> None:
-        from scipy import stats
-
-        frozen = self._freeze(stats) if isinstance(self.name, str) else self.name
-        try:
-            lowest = float(frozen.support()[0])
-        except (AttributeError, TypeError) as error:
-            raise InputError(
-                f"Distribution: {shown(self.name)} is not a SciPy distribution with all its "
-                f"parameters ({error})"
-            ) from None
-        object.__setattr__(self, "_frozen", frozen)
-        self._prefer_name(stats)
-        if math.isnan(lowest):
-            raise InputError(f"{self!r}: SciPy does not accept these parameters")
-        if lowest < 0:
-            raise InputError(f"{self!r} can be negative: it starts at {lowest:g}")
-
-    def _freeze(self, stats: Any) -> Any:
-        families = stats.rv_continuous | stats.rv_discrete
-        names = [name for name, value in vars(stats).items() if isinstance(value, families)]
-        if self.name not in names:
-            raise unknown("SciPy distribution", self.name, names)
-        try:
-            return getattr(stats, self.name)(**self.parameters)
-        except TypeError as error:
-            raise InputError(f"Distribution {self.name!r}: {error}") from None
-
-    def _prefer_name(self, stats: Any) -> None:
-        """A name and numbers can be compared and saved, which a frozen distribution cannot."""
-        if not hasattr(self.name, "dist"):
-            return
-        family = self.name.dist
-        if isinstance(getattr(stats, family.name, None), type(family)):
-            keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-            given = dict(zip(keys, self.name.args, strict=False)) | self.name.kwds
-            object.__setattr__(self, "parameters", _numbers(given, "parameters"))
-            object.__setattr__(self, "name", family.name)
+        super().__attrs_post_init__()
+        self.require_not_negative()
 
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
-        if hasattr(self._frozen, "rvs"):
-            drawn = self._frozen.rvs(size=count, random_state=rng)
-        else:
-            drawn = self._frozen.sample(count, rng=rng)
+        drawn = self.values(rng, count)
         if not np.all(drawn >= 0):
             raise InputError(f"{self!r} drew the delay {shown(drawn[~(drawn >= 0)][0])}")
         return np.round(drawn)

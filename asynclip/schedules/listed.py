@@ -1,6 +1,6 @@
 """Schedules that are an array: the user's list, or what the user's class draws."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -54,6 +54,8 @@ def _drawer(value: Any, name: str) -> Any:
 @attrs.frozen(repr=False)
 class Custom(Schedule):
     """The user's own model: any object whose draw(horizon, rng) returns the delays."""
+
+    needs_horizon: ClassVar[bool] = True
 
     model: Any = checks.field(_drawer, positional=True, holds="object")
 

@@ -1,7 +1,7 @@
 """Schedules that are a fixed function of the round."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -69,6 +69,8 @@ class Reversal(_OfTime):
 @attrs.frozen(repr=False)
 class Ramp(_OfTime):
     """The delay goes steadily from `first` in round 1 to `last` in round T, rounded."""
+
+    needs_horizon: ClassVar[bool] = True
 
     first: float = checks.field(checks.number, 0.0, least=0)
     last: float = checks.field(checks.number, least=0)

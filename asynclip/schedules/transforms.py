@@ -1,5 +1,7 @@
 """Schedules that rework another over the whole horizon at once."""
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 
@@ -21,6 +23,8 @@ class Rescaled(Schedule):
 
     A delay of 0 stays 0, and lost feedback stays lost.
     """
+
+    needs_horizon: ClassVar[bool] = True
 
     schedule: Schedule = one_schedule()
     total: int = checks.field(checks.whole)
@@ -64,6 +68,8 @@ class Reordered(Schedule):
 
     Each slot takes the oldest pull that waits ("fifo"), the newest ("lifo") or any ("random").
     """
+
+    needs_horizon: ClassVar[bool] = True
 
     schedule: Schedule = one_schedule()
     rule: str = checks.field(checks.choice, among=SLOT_RULES)

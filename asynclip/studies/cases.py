@@ -13,9 +13,10 @@ from asynclip.adversaries.base import Adversary
 from asynclip.agents.base import Agent
 from asynclip.agents.driver import own_copy
 from asynclip.core.errors import InputError, RunError
+from asynclip.core.limits import HORIZON
 from asynclip.core.streams import stream
 from asynclip.engines.simulate import quietly
-from asynclip.model.scenario import Scenario, space_of
+from asynclip.model.scenario import Scenario, plain_horizon, space_of
 from asynclip.rewards.base import one_search
 from asynclip.studies.fingerprint import Fingerprint, versions
 from asynclip.studies.rows import Row, failed, row_of
@@ -50,8 +51,10 @@ class Case:
         """Ready to run. A mistake that every seed would meet is raised now, before any run."""
         scenario = self.scenario
         try:
-            own_copy(self.agent, scenario.horizon, space_of(scenario), seed)
-            scenario.delay.stage(scenario.horizon, stream(seed, "delays"))
+            own_copy(self.agent, scenario.rounds, space_of(scenario), seed)
+            scenario.delay.stage(scenario.rounds or HORIZON, stream(seed, "delays"))
+            if self.adversary is not None:
+                plain_horizon(scenario, "an adversary")
             delay = self.adversary and self.adversary.for_case(scenario, self.agent)
         except InputError:
             raise
@@ -69,7 +72,10 @@ class Case:
                 delay = self.adversary.for_seed(scenario, self.agent, seed)
                 scenario = scenario.replace(delay=delay)
             run = quietly(
-                scenario, self.agent, seed, progress=lambda t: progress(t / scenario.horizon)
+                scenario,
+                self.agent,
+                seed,
+                progress=lambda t: progress(t / (scenario.rounds or HORIZON)),
             )
             return row_of(self.key, run)
         except InputError as error:

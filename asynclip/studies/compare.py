@@ -6,13 +6,14 @@ from typing import Any
 import attrs
 
 from asynclip.agents.base import Agent
+from asynclip.clocks.base import DISCIPLINES, Clock, Queue
 from asynclip.core import checks
 from asynclip.core.errors import Doubt, InputError, located, shown, unknown
 from asynclip.core.stats import checked_seeds, interval
 from asynclip.engines.simulate import quietly
 from asynclip.model.order import ORDERS
 from asynclip.model.run import first_difference, regret_of, warn_of
-from asynclip.model.scenario import Scenario, checked_scenario
+from asynclip.model.scenario import Scenario, checked_scenario, plain_horizon
 from asynclip.rewards.base import one_search
 from asynclip.schedules.transforms import SLOT_RULES
 
@@ -56,33 +57,43 @@ class Comparison:
         return self.table.round(1).to_html()
 
 
+def _name_or_clock(value: Any, name: str) -> Any:
+    return value if isinstance(value, Clock) else checks.text(value, name)
+
+
 def _variant(scenario: Scenario, change: Any, total_delay: int | None) -> Scenario:
     if isinstance(change, Scenario):
         varied = change
+    elif isinstance(change, Clock):
+        varied = scenario.replace(clock=change)
     elif not isinstance(change, str):
         varied = scenario.replace(delay=change)
     elif change in ORDERS:
         varied = scenario.replace(order=change)
+    elif change in DISCIPLINES and isinstance(scenario.clock, Queue):
+        varied = scenario.replace(clock=attrs.evolve(scenario.clock, discipline=change))
+    elif change in DISCIPLINES and (scenario.clock is not None or change not in SLOT_RULES):
+        raise InputError(f"{change!r} needs a Queue clock, but the clock is {scenario.clock!r}")
     elif change in SLOT_RULES:
         varied = scenario.replace(delay=scenario.delay.reordered(change))
     else:
-        raise unknown("ordering", change, ORDERS + SLOT_RULES)
-    if (varied.horizon, varied.reward, varied.space) != (
-        scenario.horizon,
-        scenario.reward,
-        scenario.space,
-    ):
-        raise InputError("to be paired, a variant must keep the horizon, the reward and the space")
-    return (
-        varied if total_delay is None else varied.replace(delay=varied.delay.rescaled(total_delay))
-    )
+        raise unknown("ordering", change, ORDERS + DISCIPLINES)
+    for part in ("horizon", "until", "reward", "space"):
+        if getattr(varied, part) != getattr(scenario, part):
+            raise InputError(
+                "to be paired, a variant must keep the horizon, the reward and the space"
+            )
+    if total_delay is None:
+        return varied
+    plain_horizon(varied, "total_delay")
+    return varied.replace(delay=varied.delay.rescaled(total_delay))
 
 
 @one_search()
 def compare(
     scenario: Scenario,
     agent: Agent,
-    variants: Sequence[str] | Mapping[str, Any] = SLOT_RULES,
+    variants: Sequence[str | Clock] | Mapping[str, Any] = SLOT_RULES,
     *,
     seeds: int | Sequence[int] = 20,
     total_delay: int | None = None,
@@ -90,14 +101,16 @@ def compare(
     """Run every variant of the scenario on the same seeds.
 
     A variant is an order within a round ("oldest", "newest", "shuffled", "best", "worst") or a
-    rule for filling the schedule's arrival slots ("fifo", "lifo", "random"). In a dict of names,
-    it may also be a schedule or a whole scenario. `total_delay` rescales each to that same D.
+    rule for filling the schedule's arrival slots ("fifo", "lifo", "random"). Under a Queue
+    those three and "shortest" are its disciplines. In a dict of names, a variant may also be a
+    schedule, a clock or a whole scenario. `total_delay` rescales each to that same D.
     """
     import pandas as pd
 
     checked_scenario(scenario)
     if not isinstance(variants, Mapping):
-        variants = {name: name for name in checks.several(variants, "variants", each=checks.text)}
+        listed = checks.several(variants, "variants", each=_name_or_clock)
+        variants = {v if isinstance(v, str) else repr(v): v for v in listed}
     if len(variants) < 2:
         raise InputError(f"a comparison needs two variants or more, got {shown(list(variants))}")
     scenarios = {}

@@ -76,6 +76,6 @@ def _tasks(pending: Pending, most: int) -> Iterator[Task]:
         with located(place_of(case.labels)):
             payload = case.packed()
         rounds = 2_000 if obstacle(case.scenario, case.agent, seeds[0]) else 200_000
-        size = max(min(rounds // case.scenario.horizon, most, 100), 1)
+        size = max(min(rounds // (case.scenario.rounds or rounds), most, 100), 1)
         for start in range(0, len(seeds), size):
             yield Task(case.key, payload, seeds[start : start + size], versions())

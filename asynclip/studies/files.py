@@ -19,7 +19,10 @@ from asynclip.readers.text import FALLBACK, decode, read_bytes
 from asynclip.studies.study import Study
 
 VERSION = 1
-KEYS = "version title horizon seeds order reward noise space delays agents sweep".split()  # noqa: SIM905
+KEYS = [
+    "version", "title", "horizon", "until", "seeds", "order", "reward", "noise", "space", "clock",
+    "delays", "agents", "sweep",
+]  # fmt: skip
 ADVERSARIES = {kinds.kind_of(cls): cls for cls in (GreedyAdversary, SearchAdversary)}
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' -]++\.){{{limits.NESTING}}}""", re.MULTILINE)
 
@@ -98,6 +101,10 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
         noise=build("noise", "noise", table["noise"]) if "noise" in table else None,
         order=table.get("order", "oldest"),
         space=space,
+        clock=build("clocks", "clock", table["clock"])
+        if "clock" in table
+        else _first(sweep, "clock"),
+        until=table.get("until", _first(sweep, "until")),
     )
     return Study(
         scenario,
@@ -109,11 +116,15 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
     )
 
 
+def _first(sweep: dict[str, Any], path: str) -> Any:
+    return sweep[path][0] if isinstance(sweep.get(path), list) and sweep[path] else None
+
+
 def _horizon(table: dict[str, Any], sweep: dict[str, Any], delays: dict[str, Any]) -> Any:
     if "horizon" in table:
         return table["horizon"]
-    if isinstance(sweep.get("horizon"), list) and sweep["horizon"]:
-        return sweep["horizon"][0]
+    if (first := _first(sweep, "horizon")) is not None:
+        return first
     lengths = {name: n for name, delay in delays.items() if (n := getattr(delay, "length", None))}
     if len(set(lengths.values())) > 1:
         raise InputError(f"give a horizon: the delays differ in length, {lengths}")
@@ -137,7 +148,9 @@ def _swept(table: dict[str, Any], builder: Builder, prefix: str = "") -> Iterato
 def _swept_value(path: str, value: Any, builder: Builder) -> Any:
     first, last = path.split(".")[0], path.split(".")[-1]
     if isinstance(value, dict) and ("kind" in value or "file" in value):
-        family = "rewards" if first == "reward" else first
+        family = {"reward": "rewards", "clock": "clocks" if path == first else "durations"}.get(
+            first, first
+        )
         return builder.build(family, value) if family in FAMILIES else value
     if isinstance(value, str) and last in ("path", "f") and first != "agents":
         return builder.resolve("path" if last == "path" else "function", value, 0)

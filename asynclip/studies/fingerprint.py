@@ -26,7 +26,7 @@ _CACHED: Any = type(cache(id))
 
 def engine_digest() -> str:
     """The part of asynclip's source that results depend on."""
-    families = ("core", "agents", "rewards", "schedules")
+    families = ("core", "agents", "rewards", "schedules", "clocks")
     layers = (*families, "model", "learning", "processes", "engines", "adversaries")
     return source_digest("noise.py", *(f"{layer}/*.py" for layer in layers))
 

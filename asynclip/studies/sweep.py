@@ -11,7 +11,7 @@ from asynclip.core import checks, kinds
 from asynclip.core.errors import InputError, shown, unknown
 
 NAMED = ("agents", "delays")
-SHARED = ("horizon", "reward", "noise", "order", "space")
+SHARED = ("horizon", "reward", "noise", "order", "space", "clock", "until")
 
 Changes = dict[str, Any]
 

@@ -16,7 +16,7 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
 from asynclip.core.timing import arrival_rounds
-from asynclip.model.scenario import Scenario, checked_scenario, landscape_of
+from asynclip.model.scenario import Scenario, checked_scenario, landscape_of, plain_horizon
 from asynclip.rewards.landscape import Landscape
 
 FINER = 2
@@ -94,9 +94,10 @@ def adversarial_zooming_dimension(
     at some t ≥ 1/(9ε²). The paper's slack is O(ln T), which admits every arm at any scale within
     reach. Left out, the depths are the four deepest that the horizon and the dimension allow.
     """
-    landscape = landscape_of(checked_scenario(scenario), seed)
+    horizon = plain_horizon(scenario, "the adversarial zooming dimension")
+    landscape = landscape_of(scenario, seed)
     slack, dim = checks.number(slack, "slack", above=0), landscape.dim
-    deepest = int(math.log2(3 * math.sqrt(scenario.horizon)))
+    deepest = int(math.log2(3 * math.sqrt(horizon)))
     last = max(min(deepest, 18 // dim - FINER), 1)
     depths = _checked_depths(range(max(last - 3, 0), last + 1) if depths is None else depths)
     if depths[-1] > deepest:
@@ -108,10 +109,8 @@ def adversarial_zooming_dimension(
         centers = _children(centers, depth)
 
     firsts = np.ceil(4.0 ** np.array(depths) / 9)
-    times = np.unique(
-        np.concatenate([firsts, np.geomspace(firsts[0], scenario.horizon, 64).round()])
-    )
-    arrivals = arrival_rounds(scenario.delay.sample(scenario.horizon, seed=seed))
+    times = np.unique(np.concatenate([firsts, np.geomspace(firsts[0], horizon, 64).round()]))
+    arrivals = arrival_rounds(scenario.delay.sample(horizon, seed=seed))
     stretches = np.searchsorted(times, arrivals)
     totals, least = np.zeros(len(centers)), np.full((len(depths), len(centers)), np.inf)
     for index, t in enumerate(times):

@@ -36,8 +36,9 @@ def test_attach_gives_the_run_that_simulate_gives(pattern, period, start, in_pie
     for piece in range(1, 18) if in_pieces else ():
         env.run(until=start + 7 * piece * period)
     env.run()
-    assert_same_run(guest.value, al.simulate(scenario, AGENT, 2))
-    assert_same_run(other.value, al.simulate(scenario, A.Uniform(), 3))
+    assert_same_run(guest.value, al.simulate(scenario, AGENT, 2), times=False)
+    assert guest.value.pulled_at.tolist() == [start + t * period for t in range(120)]
+    assert_same_run(other.value, al.simulate(scenario, A.Uniform(), 3), times=False)
 
 
 def test_feedback_is_an_event_at_time_t_plus_d():

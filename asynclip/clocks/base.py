@@ -1,0 +1,104 @@
+"""The two clocks. Both are some servers with a line before them; they differ in who pulls when."""
+
+from typing import Any, NamedTuple
+
+import attrs
+
+from asynclip.clocks.durations import Duration, checked_duration, is_drawn, mean_of
+from asynclip.core import checks
+from asynclip.core.errors import Caution, InputError, shown
+from asynclip.core.kinds import Description
+from asynclip.readers.runtimes import Runtimes
+
+DISCIPLINES = ("fifo", "lifo", "random", "shortest")
+
+
+class Station(NamedTuple):
+    servers: int
+    service: Duration
+    service_name: str
+    gaps: Duration | None = None  # None: a pull whenever a server is free
+    discipline: str = "fifo"
+
+
+@attrs.frozen(repr=False)
+class Clock(Description):
+    """When pulls are made, and how long the oracle takes over each."""
+
+    @property
+    def station(self) -> Station:
+        raise NotImplementedError
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether its durations come from the arms or from a function, and so only in a run."""
+        station = self.station
+        return not all(d is None or is_drawn(d) for d in (station.service, station.gaps))
+
+    def notes(self, work: float, span: float) -> list[str]:
+        """On a run whose pulls brought this much work in this much time."""
+        return []
+
+
+def checked_clock(value: Any, name: str = "clock") -> Clock:
+    if not isinstance(value, Clock):
+        raise InputError(f"{name} must be clocks.Workers or clocks.Queue, got {shown(value)}")
+    return value
+
+
+def _duration(default: Any = attrs.NOTHING) -> Any:
+    return checks.field(checked_duration, default, positional=True, holds="durations")
+
+
+@attrs.frozen(repr=False)
+class Workers(Clock):
+    """A pull is made whenever one of k workers is free, and keeps it busy for `runtime`."""
+
+    k: int = checks.field(checks.whole, positional=True, least=1, most=10**7)
+    runtime: Duration = _duration()
+
+    @property
+    def station(self) -> Station:
+        return Station(self.k, self.runtime, "runtime")
+
+
+@attrs.frozen(repr=False)
+class Queue(Clock):
+    """Pulls come `interarrival` apart, and wait for one of the oracle's servers.
+
+    A server that becomes free takes the oldest that waits ("fifo"), the newest ("lifo"), any
+    ("random") or the one with the least service time ("shortest"), and is never interrupted.
+    """
+
+    interarrival: Duration = _duration()
+    service: Duration = _duration()
+    servers: int = checks.field(checks.whole, 1, positional=True, least=1, most=10**7)
+    discipline: str = checks.field(checks.choice, "fifo", positional=True, among=DISCIPLINES)
+
+    def __attrs_post_init__(self) -> None:
+        if isinstance(self.interarrival, Runtimes):
+            raise InputError(
+                "Queue: pulls come by themselves, so interarrival cannot follow an arm"
+            )
+
+    @property
+    def station(self) -> Station:
+        return Station(
+            self.servers, self.service, "service time", self.interarrival, self.discipline
+        )
+
+    def notes(self, work: float, span: float) -> list[str]:
+        service, gap = mean_of(self.service), mean_of(self.interarrival)
+        if service is not None and gap is not None:
+            work, span = service, gap
+        is_steady = isinstance(self.service, float) and isinstance(self.interarrival, float)
+        capacity = self.servers * span
+        if work < capacity or (work == capacity and is_steady) or not work:
+            return []
+        share = f"{work / capacity:.0%} of" if 0 < work < 1e6 * capacity else "far more than"
+        return [
+            Caution(
+                f"The queue is overloaded: pulls bring {share} the work that its servers can do, "
+                "so the waits grow with the length of the run. Add servers, or space the pulls."
+            )
+        ]

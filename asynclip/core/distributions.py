@@ -1,0 +1,83 @@
+"""A SciPy distribution as a value that can be compared and saved."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, shown, unknown
+from asynclip.core.kinds import Description
+from asynclip.core.space import Floats
+
+
+def is_distribution(value: Any) -> bool:
+    """Whether this is one of SciPy's frozen distributions, or of its newer random variables."""
+    return hasattr(value, "rvs") or (hasattr(value, "icdf") and hasattr(value, "sample"))
+
+
+def _numbers(value: Any, name: str) -> dict[str, float]:
+    return {key: checks.number(item, key) for key, item in checks.table(value, name).items()}
+
+
+@attrs.frozen(repr=False, slots=False)
+class SciPyLaw(Description):
+    """A frozen distribution, or its name in scipy.stats and its parameters."""
+
+    libraries = ("scipy",)
+
+    name: Any = attrs.field()
+    parameters: Mapping[str, float] = checks.field(
+        _numbers, {}, eq=lambda given: tuple(sorted(given.items()))
+    )
+    frozen: Any = attrs.field(init=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        from scipy import stats
+
+        vars(self)["frozen"] = self._freeze(stats) if isinstance(self.name, str) else self.name
+        try:
+            lowest = self.lowest
+        except (AttributeError, TypeError) as error:
+            raise InputError(
+                f"Distribution: {shown(self.name)} is not a SciPy distribution with all its "
+                f"parameters ({error})"
+            ) from None
+        self._prefer_name(stats)
+        if math.isnan(lowest):
+            raise InputError(f"{self!r}: SciPy does not accept these parameters")
+
+    @property
+    def lowest(self) -> float:
+        return float(self.frozen.support()[0])
+
+    def require_not_negative(self) -> None:
+        if self.lowest < 0:
+            raise InputError(f"{self!r} can be negative: it starts at {self.lowest:g}")
+
+    def values(self, rng: np.random.Generator, count: int) -> Floats:
+        if hasattr(self.frozen, "rvs"):
+            return self.frozen.rvs(size=count, random_state=rng)
+        return self.frozen.sample(count, rng=rng)
+
+    def _freeze(self, stats: Any) -> Any:
+        families = stats.rv_continuous | stats.rv_discrete
+        names = [name for name, value in vars(stats).items() if isinstance(value, families)]
+        if self.name not in names:
+            raise unknown("SciPy distribution", self.name, names)
+        try:
+            return getattr(stats, self.name)(**self.parameters)
+        except TypeError as error:
+            raise InputError(f"Distribution {self.name!r}: {error}") from None
+
+    def _prefer_name(self, stats: Any) -> None:
+        """A name and numbers can be compared and saved, which a frozen distribution cannot."""
+        if not hasattr(self.name, "dist"):
+            return
+        family = self.name.dist
+        if isinstance(getattr(stats, family.name, None), type(family)):
+            keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+            given = dict(zip(keys, self.name.args, strict=False)) | self.name.kwds
+            vars(self).update(parameters=_numbers(given, "parameters"), name=family.name)

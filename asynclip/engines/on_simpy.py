@@ -1,0 +1,49 @@
+"""The SimPy engine: the three processes in an environment of their own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import simpy
+
+from asynclip.agents.base import Agent
+from asynclip.core.records import Ints
+from asynclip.model.recorder import BLOCK, Recorder
+from asynclip.model.run import Run
+from asynclip.model.scenario import Scenario
+from asynclip.processes.attach import Parts
+from asynclip.processes.ties import Story
+
+
+def run_simpy(
+    scenario: Scenario, agent: Agent, seed: int, full: bool, progress: Callable[[int], object]
+) -> Run:
+    env = simpy.Environment()
+    parts = Parts(env, scenario, agent, seed, period=1, own={})
+    parts.start()
+    whole = env.process(parts.play())
+    if scenario.clock is not None:  # an old pull may still be in line, so no round is final
+        parts.pulls.on_put = lambda pull: pull.round % BLOCK or progress(pull.round)
+        notes: Any = env.run(until=whole)
+        progress(parts.learner.round)
+        return parts.result(notes, full)
+
+    horizon = scenario.rounds or 0
+    recorder = Recorder(horizon, parts.learner.space, scenario, seed, full)
+    arrivals: list[Ints] = []
+
+    def record(rounds: int) -> None:
+        arrived = parts.record(recorder, rounds)
+        arrivals.extend([arrived] if full else [])
+        progress(recorder.played)
+
+    def keep_recording() -> Story:
+        while horizon - recorder.played > BLOCK:
+            yield env.timeout(recorder.played + BLOCK + 0.5 - env.now)
+            record(BLOCK)
+
+    parts.watch(keep_recording())
+    notes = env.run(until=whole)
+    record(horizon - recorder.played)
+    order = np.concatenate(arrivals) if arrivals else None
+    return recorder.finish(parts.learner.agent, "simpy", order, notes)

@@ -1,0 +1,108 @@
+"""A host's own process in place of one of the three."""
+
+import pytest
+import simpy
+from helpers import INF, A, D, Spy, cone
+
+import asynclip as al
+
+AGENT = A.AdaptiveExp3()
+
+
+def own_learner(parts):
+    while True:
+        news = yield parts.arrivals.get()
+        for pull, reward in news.feedback:
+            parts.learner.tell(pull, reward)
+        if news.turn:
+            yield parts.pulls.put(parts.learner.ask())
+
+
+def own_oracle(parts):
+    while True:
+        with parts.pulls.get() as request:
+            pull = yield request
+        yield parts.results.put((pull, parts.oracle.draw(pull)))
+
+
+def after(env, wait, store, item):
+    yield env.timeout(wait)
+    store.put(item)
+
+
+def own_channel(parts):
+    while True:
+        result = yield parts.results.get()
+        parts.env.process(after(parts.env, 3, parts.arrivals, result))
+
+
+def attached(scenario, agent=AGENT, **own):
+    env = simpy.Environment()
+    return env.run(until=al.attach(env, scenario, agent, 4, **own))
+
+
+@pytest.mark.parametrize(
+    ("own", "delay"),
+    [
+        ({"learner": own_learner}, D.Geometric(3)),
+        ({"oracle": own_oracle}, D.Geometric(3)),
+        ({"channel": own_channel}, 3),
+        ({"learner": own_learner, "oracle": own_oracle, "channel": own_channel}, None),
+    ],
+    ids=["learner", "oracle", "channel", "all"],
+)
+def test_a_process_that_does_the_same_gives_the_same_run(own, delay):
+    # An oracle of the host's that takes no time answers at the start of its round, not the end.
+    scenario = cone(200, delay=2 if delay is None else delay, order="best")
+    run, expected = attached(scenario, **own), al.simulate(scenario, AGENT, 4)
+    assert run.arms.tolist() == expected.arms.tolist()
+    assert run.arrival_order.tolist() == expected.arrival_order.tolist()
+    assert run.arrived_at.tolist() == expected.arrived_at.tolist()
+    assert (run.regret, run.pending) == (expected.regret, expected.pending)
+
+
+def test_the_hosts_oracle_frees_the_clocks_workers_and_may_lose_feedback():
+    def laboratory(parts):
+        while True:
+            pull = yield parts.pulls.get()
+            result = pull, None if pull.round == 2 else 0.5
+            parts.env.process(after(parts.env, 2.5 * pull.round, parts.results, result))
+
+    run = attached(cone(4, clock=al.clocks.Workers(2, 99)), Spy(), oracle=laboratory)
+    assert run.pulled_at.tolist() == [0, 0, 2.5, 5]
+    assert run.arrived_at.tolist() == [2.5, INF, 10, 15]
+    assert (run.lost, run.pending) == (1, 0)
+
+
+def test_a_failure_in_the_hosts_process_is_raised_as_it_is():
+    class OwnError(Exception):
+        def __init__(self, one, two):
+            super().__init__(one + two)
+
+    def broken(parts):
+        yield parts.pulls.get()
+        raise OwnError(1, 2)
+
+    def careless(parts):
+        parts.results.put((yield parts.pulls.get()))
+
+    with pytest.raises(OwnError):
+        attached(cone(5), oracle=broken)
+    with pytest.raises(al.InputError, match=r"a pair \(pull, reward\), got Pull"):
+        attached(cone(5), oracle=careless)
+    with pytest.raises(al.InputError, match="oracle must be a generator function"):
+        attached(cone(5), oracle=lambda parts: None)
+
+
+def test_a_hosts_learner_records_its_times():
+    env = simpy.Environment(10)
+    learner = al.Learner(env, Spy())
+    first, second = learner.ask(), learner.ask()
+    env.run(until=12.5)
+    learner.tell(second, 1.0)
+    learner.give_up(first)
+    learner.ask()
+    frame = learner.result().to_frame()
+    assert frame["pulled_at"].tolist() == [10, 10, 12.5]
+    assert frame["arrived_at"].tolist() == [INF, 12.5, INF]
+    assert al.AskTell(Spy()).result().pulled_at is None
