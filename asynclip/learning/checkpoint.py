@@ -1,5 +1,6 @@
 """A learner as one .npz file: a JSON header and plain arrays. Nothing in it is pickled."""
 
+import hashlib
 import json
 import zipfile
 import zlib
@@ -19,7 +20,7 @@ from asynclip.learning.pull import Origin
 from asynclip.model.catalog import Builder, to_table
 
 FORMAT = "asynclip checkpoint"
-VERSION = 1
+VERSION = 2
 
 
 class Checkpoint(NamedTuple):
@@ -32,7 +33,13 @@ class Checkpoint(NamedTuple):
 
 
 def write(saved: Checkpoint, path: PathLike) -> None:
-    history, told = saved.history, saved.history.ended(TOLD)
+    history = saved.history
+    arrays: Arrays = {
+        "points": history.points,
+        "pulled_at": history.pulled_at,
+        "endings": history.endings,
+        **saved.state,
+    }
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -41,17 +48,10 @@ def write(saved: Checkpoint, path: PathLike) -> None:
         "horizon": saved.horizon,
         "seed": saved.seed,
         "token": saved.origin.token,
-        "losses": [[event.round, event.detail] for event in history.losses()],
+        "reasons": list(history.reasons.items()),
+        "digest": _digest(arrays),
     }
-    arrays: Arrays = {
-        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-        "points": history.points,
-        "open": history.open_rounds(),
-        "told": told["round"],
-        "told_delays": told["asked"] - told["round"],
-        "told_rewards": told["reward"],
-        **saved.state,
-    }
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     with replacing(path) as file:
         np.savez_compressed(file, **arrays)
 
@@ -90,11 +90,31 @@ def _parse(arrays: Arrays) -> Checkpoint:
         raise InputError("this is not an asynclip checkpoint, or it is damaged")
     require_known_format(header["version"], VERSION)
     agent, space = Builder(None).build("agents", header["agent"]), Box(**header["space"])
-    history = _first_history(arrays, header, space.dim)
+    read = _first_history if header["version"] == 1 else _history
+    history = read(arrays, header, space.dim)
     _require_possible(history)
     state = {name: array for name, array in arrays.items() if name.startswith("agent.")}
     origin = Origin(header["token"], space)
     return Checkpoint(agent, state, header["horizon"], header["seed"], origin, history)
+
+
+def _digest(arrays: Arrays) -> str:
+    """Kernels trust the indices in a state, so one that was edited must not load."""
+    digest = hashlib.sha256()
+    for name in sorted(arrays.keys() - {"header"}):
+        array = arrays[name]
+        for part in [array[field] for field in array.dtype.names or ()] or [array]:  # no padding
+            digest.update(f"{name} {part.dtype.str} {part.shape}".encode() + part.tobytes())
+    return digest.hexdigest()
+
+
+def _history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
+    if header["digest"] != _digest(arrays):
+        raise InputError("the checkpoint is damaged: its arrays are not those that were saved")
+    points = exactly(arrays, "points", float, (None, dim))
+    times = exactly(arrays, "pulled_at", float, (len(points),))
+    endings = exactly(arrays, "endings", ENDING, (None,))
+    return History(points, times, endings, dict(header["reasons"]))
 
 
 def _first_history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:

@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 import simpy
-from helpers import AGENTS, ROOT, SPACE, A, Spy, play, python
+from helpers import AGENTS, INF, ROOT, SPACE, A, Spy, play, python
 
 import asynclip as al
 
@@ -60,7 +60,7 @@ def test_a_damaged_checkpoint_is_refused_or_was_damaged_harmlessly(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2 is newer"),
+        ({"version": 3}, "version 3 is newer"),
         ({"agent": {"kind": "os:getcwd"}}, "neither code nor"),
     ],
 )
@@ -129,3 +129,22 @@ def test_a_learner_unpickled_from_read_only_buffers_leaves_them_alone(agent):
     twin = pickle.loads(pickled, buffers=frozen)
     assert play(twin, 200).result().arms.tolist() == play(learner, 200).result().arms.tolist()
     assert b"".join(frozen) == before != b""
+
+
+def test_an_edited_state_is_refused(saved):
+    rewritten(saved, lambda name, array: np.roll(array, 1) if name.endswith("phases") else array)
+    with pytest.raises(al.InputError, match="not those that were saved"):
+        al.AskTell.load(saved)
+
+
+def test_times_are_kept_and_those_before_version_2_are_unknown(tmp_path):
+    learner = al.Learner.load(ROOT / "tests/stored/v1/Uniform.npz", simpy.Environment(7))
+    learner.tell(learner.outstanding[80], 0.5)
+    pull = learner.ask()
+    learner.env.run(until=9)
+    learner.tell(pull, 0.5)
+    learner.save(tmp_path / "saved")
+    run = al.AskTell.load(tmp_path / "saved").result()
+    assert np.isnan(run.pulled_at[:80]).all()
+    assert (run.pulled_at[80], *run.arrived_at[78:]) == (7, INF, 7, 9)
+    assert np.isnan(run.arrived_at[run.arrival_order[:-2] - 1]).all()
