@@ -32,6 +32,6 @@ def course_of(scenario: Scenario, clock: Clock, seed: int) -> Course:
     is_complete = len(leaving) == count == scenario.horizon
     ends = np.append(table.pulled_at[1:], [table.left_at.max() if is_complete else until, np.inf])
     round_ends = ends[np.minimum(due, count + 1).astype(np.int64) - 1]
-    times = Times(table.pulled_at, np.where(waits == 0, table.left_at, round_ends))
+    times = Times.of(table.pulled_at, np.where(waits == 0, table.left_at, round_ends))
     notes = clock.notes(float(table.service.sum()), float(table.pulled_at.max(initial=0)))
     return Course(due - np.arange(1, count + 1), times, int(np.isinf(waits).sum()), notes)

@@ -48,7 +48,7 @@ class History(NamedTuple):
         return column
 
     def times(self) -> Times:
-        return Times(self.pulled_at, self.of_told(self.ended(TOLD)["time"], np.inf))
+        return Times.of(self.pulled_at, self.of_told(self.ended(TOLD)["time"], np.inf))
 
     def losses(self) -> tuple[Event, ...]:
         rounds = [t for t in self.ended(LOST)["round"].tolist() if self.reasons.get(t)]

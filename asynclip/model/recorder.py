@@ -161,5 +161,5 @@ class Recorder:
             total_reward=self._reward,
             lost=lost,
             pending=self._outstanding - lost,
-            times=times and Times(*(column[self._rounds - 1] for column in times)),
+            times=times and times.at(self._rounds),
         )

@@ -1,5 +1,6 @@
 """The result of one run."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -19,6 +20,17 @@ from asynclip.schedules import Explicit
 class Times(NamedTuple):
     pulled_at: Floats
     arrived_at: Floats
+    ended_at: float
+
+    @classmethod
+    def of(cls, pulled_at: Floats, arrived_at: Floats) -> "Times":
+        """The times of every round. The run ended with the last of them."""
+        known = np.concatenate([pulled_at, arrived_at])
+        known = known[np.isfinite(known)]
+        return cls(pulled_at, arrived_at, float(known.max()) if len(known) else math.nan)
+
+    def at(self, rounds: Ints) -> "Times":
+        return Times(self.pulled_at[rounds - 1], self.arrived_at[rounds - 1], self.ended_at)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -78,6 +90,13 @@ class Run:
             return self.times.arrived_at
         due = self.arrivals
         return None if self.engine == "ask_tell" else np.where(due <= self.horizon, due, np.inf)
+
+    @property
+    def ended_at(self) -> float | None:
+        """The simulated time of the last pull or arrival; with no clock, of the last round's end."""
+        if self.times is not None:
+            return self.times.ended_at
+        return None if self.engine == "ask_tell" else float(self.horizon)
 
     @property
     def events(self) -> list[Event]:

@@ -11,6 +11,7 @@ from asynclip.studies.rows import NUMBERS, run_of
 from asynclip.studies.store import Store
 
 NOT_RUN = "not run yet"
+OPTIONAL = ("ended_at",)  # columns that only some studies have
 _COUNTS = ("horizon", "total_delay", "lost", "pending")
 
 
@@ -20,13 +21,15 @@ def frame_of(store: Store, manifest: dict[str, Any]) -> Any:
 
     labels = ["agent", "delay", *(path for path in manifest["sweep"] if path != "horizon")]
     numbers = [*NUMBERS[:3], "random_regret", *NUMBERS[3:]]
-    rows = []
+    rows, extras = [], []
     for case in manifest["cases"]:
         for seed in manifest["seeds"]:
             error, facts = store.facts(case["key"], seed) or (NOT_RUN, {})
             known = case["labels"] | facts
             rows.append((*map(known.get, labels), seed, *map(known.get, numbers), error))
+            extras.append({name: facts[name] for name in OPTIONAL if name in facts})
     frame = pd.DataFrame(rows, columns=[*labels, "seed", *numbers, "error"])
+    frame = pd.concat([frame, pd.DataFrame(extras, dtype=float)], axis=1)
     counts = "Int64" if frame["error"].notna().any() else "int64"
     return frame.astype(dict.fromkeys(_COUNTS, counts) | {"regret": float, "random_regret": float})
 

@@ -12,7 +12,7 @@ from asynclip.core.errors import Doubt
 from asynclip.core.records import Cells
 from asynclip.core.space import Box
 from asynclip.model.catalog import to_table
-from asynclip.model.run import Run, regret_of
+from asynclip.model.run import Run, Times, regret_of
 from asynclip.rewards.survey import Survey
 
 MOST_CELLS = 20_000  # a larger partition is not stored
@@ -27,7 +27,8 @@ NUMBERS = (
     "regret_tolerance",
     "engine",
 )
-SERIES = ("rounds", "means", "rewards", "delays", "outstanding", "regret_curve")
+SERIES = ("rounds", "means", "rewards", "delays", "outstanding", "regret_curve")  # version 1
+TIMES = ("pulled_at", "arrived_at")
 
 
 class Row(NamedTuple):
@@ -35,7 +36,7 @@ class Row(NamedTuple):
     seed: int
     error: str | None
     facts: str
-    series: bytes | None = None  # one row a checkpoint: SERIES, then the arm
+    series: bytes | None = None  # one row a checkpoint: those that "series" names, then the arm
     cells: bytes | None = None  # one row a cell: lower, upper, and the probability if there is one
     survey: str | None = None
     survey_arrays: bytes | None = None
@@ -65,7 +66,10 @@ def row_of(key: str, run: Run) -> Row:
         "best_arm": np.asarray(run.best_arm).tolist(),
         "space": _space_table(run.space),
     }
-    series = _pack(np.column_stack([*(getattr(run, name) for name in SERIES), run.arms]))
+    names = facts["series"] = SERIES + TIMES * (run.times is not None)
+    if run.times is not None:
+        facts["ended_at"] = run.ended_at
+    series = _pack(np.column_stack([*(getattr(run, name) for name in names), run.arms]))
     cells, packed_cells = run.cells, None
     if cells is not None and len(cells) <= MOST_CELLS:
         probability = [] if cells.probability is None else [cells.probability]
@@ -85,8 +89,10 @@ def run_of(row: Row) -> Run:
     assert row.survey_arrays is not None
     facts, (table,) = json.loads(row.facts), _unpack(row.series)
     space = Box(**facts["space"])
-    series = dict(zip(SERIES, table.T, strict=False))
+    names = facts.get("series", SERIES)
+    series = dict(zip(names, table.T, strict=False))
     series |= {name: series[name].astype(np.int64) for name in ("rounds", "outstanding")}
+    times = Times(*map(series.pop, TIMES), facts["ended_at"]) if "ended_at" in facts else None
     cells = None
     if row.cells is not None:
         lower, upper, rest = np.hsplit(_unpack(row.cells)[0], [space.dim, 2 * space.dim])
@@ -98,7 +104,8 @@ def run_of(row: Row) -> Run:
         space=space,
         best_arm=np.array(facts["best_arm"]),
         notes=tuple(facts["notes"]),
-        arms=table[:, len(SERIES) :],
+        arms=table[:, len(names) :],
+        times=times,
         arrival_order=None,
         cells=cells,
         survey=Survey(*_unpack(row.survey_arrays, 2)),

@@ -17,7 +17,7 @@ from asynclip.studies.rows import Row
 
 FILE = "runs.sqlite"
 APPLICATION_ID = 0x61636C70  # "aclp"
-VERSION = 1
+VERSION = 2
 
 _SCHEMA = (
     """CREATE TABLE runs (key TEXT, seed INTEGER, error TEXT, facts TEXT NOT NULL, survey TEXT,
@@ -25,7 +25,7 @@ _SCHEMA = (
     "CREATE TABLE surveys (key TEXT PRIMARY KEY, arrays BLOB NOT NULL)",
     "CREATE TABLE studies (number INTEGER PRIMARY KEY, used INTEGER, manifest TEXT NOT NULL)",
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {VERSION}",
+    "PRAGMA user_version = 1",
 )
 
 
@@ -54,6 +54,8 @@ class Store:
             if self._db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
                 raise InputError("this is not a store of asynclip's")
             require_known_format(self._db.execute("PRAGMA user_version").fetchone()[0], VERSION)
+            if create:  # each row names its own series, so those of version 1 stay as they are
+                self._db.execute(f"PRAGMA user_version = {VERSION}")
 
     def __enter__(self) -> Self:
         return self
@@ -130,7 +132,8 @@ class Store:
         """A finished run, whole."""
         found = self._select(
             """SELECT runs.key, seed, error, facts, series, cells, survey, arrays FROM runs
-            JOIN surveys ON surveys.key = survey WHERE runs.key = ? AND seed = ?""",
+            LEFT JOIN surveys ON surveys.key = survey
+            WHERE runs.key = ? AND seed = ? AND error IS NULL""",
             key,
             seed,
         )

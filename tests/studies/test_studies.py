@@ -1,6 +1,7 @@
 """Grids, the store, and workers."""
 
 import os
+import shutil
 import signal
 import sqlite3
 import textwrap
@@ -10,7 +11,7 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import A, D, Fixed, R, Spy, cli, cone, started
+from helpers import ROOT, A, D, Fixed, R, Spy, cli, cone, started
 
 import asynclip as al
 
@@ -326,8 +327,8 @@ def test_a_full_disk_loses_nothing(slow):
 def test_a_newer_or_damaged_store_is_refused_and_left_alone(tmp_path):
     study().run(tmp_path)
     with closing(sqlite3.connect(tmp_path / "runs.sqlite")) as db:
-        db.execute("PRAGMA user_version = 2")
-    with pytest.raises(al.InputError, match="version 2 is newer"):
+        db.execute("PRAGMA user_version = 3")
+    with pytest.raises(al.InputError, match="version 3 is newer"):
         study().run(tmp_path)
     (tmp_path / "runs.sqlite").write_text("my notes, " * 100)
     with pytest.raises(al.InputError, match="damaged"):
@@ -388,3 +389,18 @@ def test_one_job_a_core_counts_the_cores_that_may_be_used():
             assert workers.count == 1
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+def test_clocks_are_swept_and_their_times_are_stored(tmp_path):
+    shutil.copy(ROOT / "tests/stored/v1/runs.sqlite", tmp_path)
+    scenario = cone(2000, clock=al.clocks.Workers(1, al.clocks.Distribution("expon")))
+    sweep = {"clock.k": [1, 4], "clock.runtime.parameters.scale": [3]}
+    frame = study(scenario=scenario, agents=[A.Uniform()], delays=[0], sweep=sweep).run(tmp_path)
+    assert frame["ended_at"].tolist() == pytest.approx([6000] * 3 + [1500] * 3, rel=0.1)
+    clock = al.clocks.Workers(4, al.clocks.Distribution("expon", parameters={"scale": 3}))
+    live = al.simulate(scenario.replace(clock=clock), A.Uniform(), record="summary")
+    stored = next(al.Results(tmp_path).runs(**{"clock.k": 4}))
+    assert stored.to_frame().equals(live.to_frame())
+    old = next(al.Results(tmp_path, study=1).runs())
+    assert old.pulled_at.tolist() == list(range(60))
+    assert old.arrived_at.tolist() == [t if t <= 60 else np.inf for t in old.arrivals]
