@@ -24,7 +24,8 @@ from asynclip.studies.files import load_study
 def compare(file: Path, orders: str | None, total_delay: float | None, out: Path) -> None:
     study = load_study(file)
     total = None if total_delay is None else checks.whole(total_delay, "--total-delay")
-    if study.sweep or any(isinstance(delay, Adversary) for delay in study.delays.values()):
+    swept = set(study.sweep) - ({"clock.discipline"} if orders else set())  # --orders replaces it
+    if swept or any(isinstance(delay, Adversary) for delay in study.delays.values()):
         raise InputError(f"{file}: compare takes no sweep and no adversary; `asynclip run` does")
     work: list[tuple[dict[str, str], Any, Any]] = []
     for agent in study.agents:

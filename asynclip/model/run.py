@@ -93,7 +93,7 @@ class Run:
 
     @property
     def ended_at(self) -> float | None:
-        """The simulated time of the last pull or arrival; with no clock, of the last round's end."""
+        """The simulated time of the last pull or arrival, or with no clock the horizon."""
         if self.times is not None:
             return self.times.ended_at
         return None if self.engine == "ask_tell" else float(self.horizon)

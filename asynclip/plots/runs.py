@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Cells
 from asynclip.core.space import Box, Floats
@@ -23,7 +24,8 @@ def _listed(runs: Runs) -> list[Run]:
     listed = list(runs) if isinstance(runs, Iterable) else [runs]
     if not listed or not all(isinstance(run, Run) and run.horizon for run in listed):
         raise InputError(f"need one run or more, with rounds played, got {shown(listed)}")
-    if len(horizons := {run.horizon for run in listed}) > 1:
+    horizons = {run.horizon for run in listed}
+    if len(horizons) > 1 and any(run.times is None for run in listed):  # time may end a run
         raise InputError(f"runs drawn as one line need one horizon, got {sorted(horizons)}")
     return listed
 
@@ -34,37 +36,73 @@ def _labelled(runs: Runs | Mapping[str, Runs]) -> dict[str | None, list[Run]]:
     return {None: _listed(runs)}
 
 
-def _bands(ax: Axes, groups: dict[str | None, list[Run]], series: str) -> None:
+def _places(run: Run, against: str) -> Floats:
+    if checks.choice(against, "against", among=("round", "time")) == "round":
+        return run.rounds.astype(float)
+    if run.pulled_at is None or np.isnan(run.pulled_at).any():
+        raise InputError("this run kept no simulated time: plot it against the round")
+    return run.pulled_at
+
+
+def _x_axis(ax: Axes, runs: list[Run], against: str) -> None:
+    if against == "round":
+        rounds_axis(ax, max(run.horizon for run in runs))
+    else:
+        ax.set_xlabel("simulated time")
+        ax.margins(x=0)
+        lengths = [np.ptp(_places(run, against)) for run in runs]
+        if max(lengths) > 20 * min(lengths) > 0:
+            ax.set(xscale="log", xlim=(min(lengths) / 30, None))
+
+
+def _bands(ax: Axes, groups: dict[str | None, list[Run]], series: str, against: str) -> None:
+    """Each line goes as far as all of its runs do."""
     for label, runs in groups.items():
         if getattr(runs[0], series) is None:
             raise InputError("this run has no regret, because its mean rewards are not known")
-        rounds = checkpoints(runs[0].horizon)
-        mean, low, high = interval([np.interp(rounds, r.rounds, getattr(r, series)) for r in runs])
-        (line,) = ax.plot(rounds, mean, label=label, linewidth=1.5)
-        ax.fill_between(rounds, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
-    rounds_axis(ax, max(runs[0].horizon for runs in groups.values()))
+        places = [_places(run, against) for run in runs]
+        grid: Any = checkpoints(min(run.horizon for run in runs))
+        if against == "time":
+            ends = max(at[0] for at in places), min(at[-1] for at in places)
+            grid = np.clip(places[0][np.searchsorted(runs[0].rounds, grid)], *ends)
+        curves = [
+            np.interp(grid, at, getattr(r, series)) for at, r in zip(places, runs, strict=True)
+        ]
+        mean, low, high = interval(curves)
+        (line,) = ax.plot(grid, mean, label=label, linewidth=1.5)
+        ax.fill_between(grid, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+    _x_axis(ax, [run for runs in groups.values() for run in runs], against)
 
 
 def regret(
-    runs: Runs | Mapping[str, Runs], ax: Axes | None = None, *, baseline: bool = True
+    runs: Runs | Mapping[str, Runs],
+    ax: Axes | None = None,
+    *,
+    baseline: bool = True,
+    against: str = "round",
 ) -> Axes:
-    """Mean regret over time with its 95% band, and that of random play."""
+    """Mean regret with its 95% band, against the "round" or the simulated "time".
+
+    Against the round, that of random play is drawn too.
+    """
     ax, groups = axes(ax), _labelled(runs)
-    _bands(ax, groups, "regret_curve")
-    if baseline:
+    _bands(ax, groups, "regret_curve", against)
+    if baseline and against == "round":
         first = next(iter(groups.values()))[:20]
-        rounds = np.linspace(0, first[0].horizon, 65)
-        curves = [s.random_regret(rounds, first[0].horizon) for s in map(Run.survey, first) if s]
+        rounds = np.linspace(0, min(run.horizon for run in first), 65)
+        curves = [s.random_regret(rounds, run.horizon) for run in first if (s := run.survey())]
         ax.plot(rounds, np.mean(curves, axis=0), "k--", linewidth=1, label="random play")
     ax.set_ylabel("regret")
     legend(ax)
     return ax
 
 
-def outstanding(runs: Runs | Mapping[str, Runs], ax: Axes | None = None) -> Axes:
+def outstanding(
+    runs: Runs | Mapping[str, Runs], ax: Axes | None = None, *, against: str = "round"
+) -> Axes:
     """The feedback not yet delivered, lost feedback included, at a few hundred rounds."""
     ax = axes(ax)
-    _bands(ax, _labelled(runs), "outstanding")
+    _bands(ax, _labelled(runs), "outstanding", against)
     ax.set_ylabel("outstanding feedback")
     legend(ax)
     return ax
@@ -76,19 +114,21 @@ def _arm_axis(ax: Axes, which: str, space: Box, axis: int) -> None:
     ax.set(**{f"{which}lim": limits, f"{which}label": plain(space.labels[axis])})
 
 
-def pulls(runs: Runs, ax: Axes | None = None, *, axis: int = 0) -> Axes:
+def pulls(runs: Runs, ax: Axes | None = None, *, axis: int = 0, against: str = "round") -> Axes:
     """Where the agent pulled over time, along one axis, and the best fixed arm."""
     ax, listed = axes(ax), _listed(runs)
     first = listed[0]
     if not 0 <= axis < first.space.dim:
         raise InputError(f"there is no axis {axis} in {first.space!r}")
-    dots = np.concatenate([np.column_stack([r.rounds, r.arms[:, axis]]) for r in listed[:20]])
+    dots = np.concatenate(
+        [np.column_stack([_places(r, against), r.arms[:, axis]]) for r in listed[:20]]
+    )
     if len(dots) > MOST_DOTS:
         dots = np.random.default_rng(0).choice(dots, MOST_DOTS, replace=False)
     ax.plot(*dots.T, ".", markersize=3, markeredgewidth=0, alpha=0.4, rasterized=True)
     if first.best_arm is not None:
         ax.axhline(first.best_arm[axis], color="C3", linestyle="--", linewidth=1)
-    rounds_axis(ax, first.horizon)
+    _x_axis(ax, listed, against)
     _arm_axis(ax, "y", first.space, axis)
     return ax
 

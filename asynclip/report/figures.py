@@ -82,6 +82,33 @@ def sweep_drawings(results: Results, frame: Any) -> Iterator[Drawing]:
         yield Drawing(f"sweep-{number}", f"Regret against {path}", caption, figure)
 
 
+def clock_drawings(results: Results) -> Iterator[Drawing]:
+    """One line for each swept value of the clock, against pulls and against time."""
+    manifest = results.manifest
+    paths = [path for path in manifest["sweep"] if path.split(".")[0] == "clock"]
+    held = {path: values[-1] for path, values in manifest["sweep"].items() if path not in paths}
+    lines: dict[tuple[str, str], dict[str, list[Run]]] = {}
+    for case in manifest["cases"] if paths else ():
+        labels, name = (
+            case["labels"],
+            ", ".join(f"{p.split('.')[-1]} {case['labels'][p]}" for p in paths),
+        )
+        if all(labels.get(path, value) == value for path, value in held.items()):
+            found = list(itertools.islice(results.runs_of([case]), MOST_SEEDS))
+            panel = lines.setdefault((labels["agent"], labels["delay"]), {})
+            panel |= {name: found} if found and len(panel) < MOST_LINES else {}
+    rows = [(names, runs) for names, runs in lines.items() if runs][:MOST_AGENTS]
+    if rows:
+        figure, axes = _panels(2 * len(rows), 2, 3.2, sharey="row")
+        for ax, ((names, runs), against) in zip(
+            axes, itertools.product(rows, ("round", "time")), strict=True
+        ):
+            _title(plots.regret(runs, ax, baseline=False, against=against), *names)
+        _one_legend(figure, axes)
+        caption = "Means with 95% bands." + f" The rest is held at {place_of(held)}." * bool(held)
+        yield Drawing("clocks", "Regret against pulls and against time", caption, figure)
+
+
 def run_drawings(results: Results) -> Iterator[Drawing]:
     """Over time and space. Of a sweep, they show the first values and the last."""
     manifest = results.manifest
@@ -129,6 +156,14 @@ def _drawings(
         plots.regret(here, ax)
     _one_legend(figure, figure.axes)
     yield Drawing("regret", "Regret over time", f"Means of {seeds}, with 95% bands.", figure)
+
+    if all(group[0].times is not None for group in runs.values()):
+        figure, by_delay = each_delay(3.4)
+        for ax, here in by_delay:
+            plots.regret(here, ax, against="time")
+        _one_legend(figure, figure.axes)
+        caption = f"Means of {seeds}, with 95% bands, for as long as all of them last."
+        yield Drawing("regret-in-time", "Regret in simulated time", caption, figure)
 
     figure, by_delay = each_delay(2.5)
     for ax, here in by_delay:

@@ -43,6 +43,7 @@ class _Outcome:
         self.regrets[seed] = facts["regret"]
         for name in ("regret", "random_regret", "total_delay", "horizon", "lost", "pending"):
             self.sums[name] += facts[name]
+        self.sums["ended_at"] += facts.get("ended_at", 0)
         known = set(map(_wording, self.notes))
         self.notes += [note for note in facts["notes"] if _wording(note) not in known]
 
@@ -84,13 +85,15 @@ class Findings:
         return [str(labels.get(column, "")) for column in self._columns]
 
     def regrets(self) -> Grid:
-        rows = []
+        rows, timed = [], any(outcome.sums["ended_at"] for outcome in self._outcomes.values())
         for outcome in self._outcomes.values():
             mean, low, high = interval(list(outcome.regrets.values()))
             figures = [number(mean), span(low, high), number(outcome.mean("random_regret"))]
             counts = [f"{outcome.mean('total_delay'):,.0f}", f"{len(outcome.regrets):,}"]
-            rows.append(self._names(outcome.labels) + figures + counts)
-        header = ["regret", "95% interval", "random play", "total delay", "runs"]
+            times = [f"{outcome.mean('horizon'):,.0f}", number(outcome.mean("ended_at"))] * timed
+            rows.append(self._names(outcome.labels) + figures + times + counts)
+        header = ["regret", "95% interval", "random play", *["pulls", "time"] * timed]
+        header += ["total delay", "runs"]
         return Grid(self._columns + header, rows, len(self._columns))
 
     def differences(self, column: str) -> Grid:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from asynclip.core import checks
 from asynclip.core.atomic import PathLike, make_folder, replacing
 from asynclip.report import FORMATS
-from asynclip.report.figures import run_drawings, sweep_drawings
+from asynclip.report.figures import clock_drawings, run_drawings, sweep_drawings
 from asynclip.report.findings import Findings
 from asynclip.studies.results import Results
 
@@ -72,7 +72,11 @@ def rendered(figure: Figure, kind: str) -> bytes:
 
 
 def _pictures(results: Results, frame: Any, kind: str | None) -> Iterator[dict[str, Any]]:
-    for drawings in (sweep_drawings(results, frame), run_drawings(results)):
+    for drawings in (
+        sweep_drawings(results, frame),
+        clock_drawings(results),
+        run_drawings(results),
+    ):
         for name, heading, caption, figure in drawings:
             png = base64.b64encode(rendered(figure, "png")).decode()
             if kind is not None:

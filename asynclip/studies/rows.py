@@ -92,7 +92,9 @@ def run_of(row: Row) -> Run:
     names = facts.get("series", SERIES)
     series = dict(zip(names, table.T, strict=False))
     series |= {name: series[name].astype(np.int64) for name in ("rounds", "outstanding")}
-    times = Times(*map(series.pop, TIMES), facts["ended_at"]) if "ended_at" in facts else None
+    times = None
+    if "ended_at" in facts:
+        times = Times(series.pop("pulled_at"), series.pop("arrived_at"), facts["ended_at"])
     cells = None
     if row.cells is not None:
         lower, upper, rest = np.hsplit(_unpack(row.cells)[0], [space.dim, 2 * space.dim])
