@@ -23,11 +23,13 @@ if TYPE_CHECKING:
     from asynclip.engines.simulate import simulate
     from asynclip.learning.aio import drive
     from asynclip.learning.asktell import AskTell
+    from asynclip.learning.estimate import Estimate
     from asynclip.learning.pull import Pull
     from asynclip.model.run import Run
     from asynclip.model.scenario import Scenario
     from asynclip.processes.attach import Parts, attach
     from asynclip.processes.channel import Channel
+    from asynclip.processes.host import Model
     from asynclip.processes.learner import Learner
     from asynclip.processes.oracle import Oracle
     from asynclip.report.page import write_report
@@ -43,9 +45,11 @@ _HOMES = {
     "core.space": "Box",
     "learning.aio": "drive",
     "learning.asktell": "AskTell",
+    "learning.estimate": "Estimate",
     "learning.pull": "Pull",
     "processes.channel": "Channel",
     "engines.conformance": "check_agent",
+    "processes.host": "Model",
     "processes.learner": "Learner",
     "processes.oracle": "Oracle",
     "model.run": "Run",
@@ -61,10 +65,11 @@ _HOMES = {
 
 __all__ = [
     "Agent", "AskTell", "AsynclipError", "AsynclipWarning", "Box", "Cell", "Cells", "Channel",
-    "Comparison", "Event", "Feedback", "HorizonError", "InputError", "Learner", "LimitError",
-    "Oracle", "Parts", "Pull", "Results", "Run", "RunError", "Scenario", "Setting", "Study",
-    "__version__", "agents", "attach", "check_agent", "clocks", "compare", "delays", "drive",
-    "load_study", "noise", "plots", "rewards", "simulate", "theory", "write_report",
+    "Comparison", "Estimate", "Event", "Feedback", "HorizonError", "InputError", "Learner",
+    "LimitError", "Model", "Oracle", "Parts", "Pull", "Results", "Run", "RunError", "Scenario",
+    "Setting", "Study", "__version__", "agents", "attach", "check_agent", "clocks", "compare",
+    "delays", "drive", "load_study", "noise", "plots", "rewards", "simulate", "theory",
+    "write_report",
 ]  # fmt: skip
 
 

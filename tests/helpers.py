@@ -74,6 +74,8 @@ def assert_same_run(one, other, *, times=True):
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
     for name in ("arms", "rewards", "means", "delays", "outstanding", "regret_curve", "rounds"):
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
+    np.testing.assert_equal(one.recommendations, other.recommendations)
+    np.testing.assert_array_equal(one.dynamic_regret_curve, other.dynamic_regret_curve)
     np.testing.assert_array_equal(one.arrival_order, other.arrival_order)
     for name in ("regret", "total_delay", "total_reward", "lost", "pending", "notes", "events"):
         assert getattr(one, name) == getattr(other, name), name

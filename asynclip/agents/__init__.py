@@ -1,6 +1,7 @@
 """The agents. Every class listed here is also a `kind` in scenario files."""
 
 from asynclip.agents.adaptive_exp3 import AdaptiveExp3
+from asynclip.agents.fixed import Fixed
 from asynclip.agents.grid_ucb import GridUcb
 from asynclip.agents.lipschitz_exp3 import AdversarialZooming, GridExp3, LipschitzExp3
 from asynclip.agents.phased_pruning import PhasedPruning
@@ -14,6 +15,7 @@ __all__ = [
     "AdaptiveExp3",
     "AdversarialZooming",
     "DelayedZooming",
+    "Fixed",
     "GridExp3",
     "GridUcb",
     "LipschitzExp3",

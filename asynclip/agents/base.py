@@ -69,6 +69,13 @@ def checked_point(given: Any, dim: int, t: int, source: str = "the agent chose")
     )
 
 
+def no_history(agent: object) -> InputError:
+    return InputError(
+        f"{type(agent).__name__} learns only from the arms that it chose, so it cannot use history "
+        "or first pulls. An agent that can has a method add(arm, reward), as Auto has."
+    )
+
+
 def running(agent: object) -> Any:
     """What a built-in agent's `reset` put beside its frozen parameters."""
     try:
@@ -136,6 +143,22 @@ class KernelAgent(Description):
         with _STEPPING:
             self.machine.observe(t, self._arm_of(feedback), reward, delay)
 
+    def _ticket_for(self, point: Floats) -> int | None:
+        """The ticket under which `observe` takes an arm that it did not choose, if it can."""
+        return trees.ROOT if self.takes_any_arm else None
+
+    @property
+    def takes_history(self) -> bool:
+        return self._ticket_for(np.zeros(self.machine.setting.dim)) is not None
+
+    def add(self, arm: Floats, reward: float) -> None:
+        """Learn from a point of the unit cube that no pull chose."""
+        point = checked_point(arm, self.machine.setting.dim, self.machine.round, "history names")
+        if (ticket := self._ticket_for(point)) is None:
+            raise no_history(self)
+        with _STEPPING:
+            self.machine.add(ticket, point, checks.number(reward, "the reward"))
+
     def _arm_of(self, feedback: Feedback) -> Floats:
         t, machine = feedback.round, self.machine
         if t not in machine.in_flight:
@@ -192,7 +215,7 @@ class KernelAgent(Description):
         boxes, space = self._state.tree.boxes[nodes], self.machine.setting.space
         corners = boxes[:, trees.CORNER]
         far_corners = np.minimum(corners + boxes[:, trees.SIDES], 1.0)
-        return Cells(space.from_unit(corners), space.from_unit(far_corners), probability)
+        return Cells(space.stretched(corners), space.stretched(far_corners), probability)
 
 
 def runs_as_kernels(agent: object) -> TypeGuard[KernelAgent]:

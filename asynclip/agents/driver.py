@@ -2,10 +2,9 @@
 
 import copy
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, Protocol
 
-from asynclip.agents.base import Agent, checked_agent, checked_point, runs_as_kernels
-from asynclip.agents.machine import Machine
+from asynclip.agents.base import Agent, checked_agent, checked_point, no_history, runs_as_kernels
 from asynclip.core.errors import InputError, located
 from asynclip.core.records import Feedback, Setting
 from asynclip.core.space import Box, Floats
@@ -70,8 +69,54 @@ class ProtocolAgent:
         """The protocol does not tell an agent that feedback is lost."""
 
 
-Driver = Machine | ProtocolAgent
+class Driver(Protocol):
+    def act(self, t: int) -> Floats: ...
+    def observe(self, pulled_at: int, point: Floats, reward: float, delay: int) -> None: ...
+    def release(self, pulled_at: int) -> None: ...
 
 
 def driver_of(agent: Agent, dim: int) -> Driver:
     return agent.machine if runs_as_kernels(agent) else ProtocolAgent(agent, dim)
+
+
+def require_history(agent: Any) -> None:
+    if not getattr(agent, "takes_history", callable(getattr(agent, "add", None))):
+        raise no_history(agent)
+
+
+class Briefed:
+    """A driver for an agent that is given history or first pulls, or whose rewards are costs.
+
+    The agent counts only its own rounds, and hears of the first pulls as history. It sees a cost
+    as its mirror image: in its `reward_range` if it has one, else in zero.
+    """
+
+    def __init__(self, agent: Any, dim: int, first: Floats, minimize: bool) -> None:
+        self._agent, self._inner = agent, driver_of(agent, dim)
+        self._first = first[:0] if getattr(agent, "ignores_first", False) else first
+        self._sign, self._mirror = 1.0, 0.0
+        if minimize:
+            self._sign, self._mirror = -1.0, float(sum(getattr(agent, "reward_range", None) or ()))
+        if len(self._first):
+            require_history(agent)
+
+    @property
+    def fastest(self) -> Driver:
+        return self if len(self._first) or self._sign < 0 else self._inner
+
+    def act(self, t: int) -> Floats:
+        opening = len(self._first)
+        return self._first[t - 1].copy() if t <= opening else self._inner.act(t - opening)
+
+    def observe(self, pulled_at: int, point: Floats, reward: float, delay: int) -> None:
+        if (own := pulled_at - len(self._first)) > 0:
+            self._inner.observe(own, point, self._mirror + self._sign * reward, delay)
+        else:
+            self.add(point, reward)
+
+    def release(self, pulled_at: int) -> None:
+        if (own := pulled_at - len(self._first)) > 0:
+            self._inner.release(own)
+
+    def add(self, point: Floats, reward: float) -> None:
+        self._agent.add(point.copy(), self._mirror + self._sign * reward)

@@ -50,7 +50,11 @@ class Exp3State(NamedTuple):
 
 
 def initial(
-    setting: Setting, rng: np.random.Generator, rewards: Records, bins: int = 1, **rates: Any
+    setting: Setting,
+    rng: np.random.Generator,
+    rewards: Records,
+    bins: int | list[int] = 1,
+    **rates: Any,
 ) -> Exp3State:
     """Lines 1 and 2."""
     tree = trees.plant(setting.dim, bins)

@@ -12,7 +12,7 @@ from asynclip.core import checks
 from asynclip.core.jit import record, single
 from asynclip.core.records import Records, Setting
 from asynclip.core.space import Floats
-from asynclip.core.tree import Tree, plant, put_center
+from asynclip.core.tree import CORNER, Tree, plant, put_center
 
 VARS = record(sigma=float)
 CELL = record(average=float, width=float, seen=int, pulled=int)
@@ -54,10 +54,20 @@ def observe(
 machine.register(UcbState, act, observe)
 
 
-def default_bins(setting: Setting) -> int:
-    """The grid that balances discretisation against learning in the worst case."""
-    affordable = setting.horizon / math.log(max(setting.horizon, 3))
-    return max(2, math.ceil(affordable ** (1 / (setting.dim + 2))))
+def grid_of(setting: Setting, bins: int | None) -> list[int]:
+    """Cells an axis. Left out, they balance discretisation against learning in the worst case.
+
+    Each choice has its own cell, and so has each whole number if there are no more than `bins`.
+    """
+    space = setting.space
+    if bins is None and not space.is_choice.all():
+        affordable = setting.horizon / math.log(max(setting.horizon, 3))
+        bins = max(2, math.ceil(affordable ** (1 / (setting.dim + 2))))
+    even = np.where(space.is_log, 0, space.counts).tolist()
+    return [
+        count if is_choice or 0 < count <= (bins or 0) else bins or count
+        for count, is_choice in zip(even, space.is_choice, strict=True)
+    ]
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -71,8 +81,12 @@ class GridUcb(KernelAgent):
     sigma: float = checks.field(checks.number, 1.0, least=0, most=1e100)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> UcbState:
-        tree = plant(setting.dim, self.bins or default_bins(setting))
+        tree = plant(setting.dim, grid_of(setting, self.bins))
         return UcbState(single(VARS, sigma=self.sigma), tree, np.zeros(len(tree.nodes), CELL))
+
+    def _ticket_for(self, point: Floats) -> int:
+        corners = self._state.tree.boxes[:, CORNER]
+        return int(np.flatnonzero(np.all(corners <= point, axis=1))[-1])
 
     def _best(self) -> int:
         cells = self._state.cells

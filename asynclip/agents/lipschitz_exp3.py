@@ -8,7 +8,7 @@ import numpy as np
 
 from asynclip.agents import exp3
 from asynclip.agents.base import PRESETS
-from asynclip.agents.grid_ucb import default_bins
+from asynclip.agents.grid_ucb import grid_of
 from asynclip.agents.weights import WeightsAgent
 from asynclip.core import checks
 from asynclip.core import tree as trees
@@ -142,8 +142,8 @@ class GridExp3(Exp3Agent):
     total_delay: float = checks.field(checks.number, 0.0, least=0, most=1e20)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
-        bins = self.bins or default_bins(setting)
-        trees.require_room(cells := bins**setting.dim, setting.dim)
+        bins = grid_of(setting, self.bins)
+        trees.require_room(cells := math.prod(bins), setting.dim)
         work = (math.e - 1) * cells * setting.horizon + self.total_delay
         eta = self.eta or math.sqrt(math.log(max(cells, 2)) / work)
         return exp3.initial(setting, rng, self._rewards(), bins, eta=eta, beta=eta)

@@ -134,6 +134,12 @@ class Machine:
         else:
             self._try_for_room(t)
 
+    def add(self, ticket: int, point: Floats, reward: float) -> None:
+        """Feedback with no pull. Like all events of an agent's, it is dated from round 1 on."""
+        t, self._has_room = max(self.round, 1), False
+        self._step(self.state, OBSERVE, t, t, ticket, point, reward)
+        self._try_for_room(t)
+
     def release(self, pulled_at: int) -> None:
         ticket, point = self.in_flight.pop(pulled_at)
         self._step(self.state, RELEASE, self.round, pulled_at, ticket, point, 0.0)

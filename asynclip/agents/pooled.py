@@ -102,6 +102,10 @@ class Pooled(PoolAgent):
     def lipschitz(self) -> float | None:
         return getattr(self.agent, "lipschitz", None)
 
+    @property
+    def reward_range(self) -> Any:
+        return getattr(self.agent, "reward_range", None)
+
     def _model(self) -> Agent:
         return self.agent
 

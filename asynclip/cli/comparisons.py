@@ -8,12 +8,14 @@ from matplotlib.figure import Figure
 
 from asynclip import plots
 from asynclip.adversaries.base import Adversary
+from asynclip.agents import Fixed
 from asynclip.cli.terminal import harmless, show
 from asynclip.core import checks
 from asynclip.core.atomic import make_folder, replacing
 from asynclip.core.errors import InputError, located
 from asynclip.core.progress import bar
 from asynclip.plots.style import plain
+from asynclip.processes.host import Model
 from asynclip.report.findings import Grid, number, span
 from asynclip.report.page import rendered, write_csv
 from asynclip.studies import compare as comparing
@@ -28,7 +30,14 @@ def compare(file: Path, orders: str | None, total_delay: float | None, out: Path
     if swept or any(isinstance(delay, Adversary) for delay in study.delays.values()):
         raise InputError(f"{file}: compare takes no sweep and no adversary; `asynclip run` does")
     work: list[tuple[dict[str, str], Any, Any]] = []
-    for agent in study.agents:
+    if isinstance(study.scenario, Model):  # it has no delays to compare, so its agents are
+        if orders is not None:
+            raise InputError(f"{file}: a model makes its own order of feedback: leave out --orders")
+        first = min(study.agents, key=lambda name: not isinstance(study.agents[name], Fixed))
+        work.append(
+            ({"agent": first}, study.scenario, {first: study.agents[first], **study.agents})
+        )
+    for agent in () if work else study.agents:
         if orders is None:
             work.append(({"agent": agent}, study.scenario, study.delays))
             continue
@@ -71,6 +80,20 @@ def _grid(comparison: comparing.Comparison) -> Grid:
     for index, row in enumerate(comparison.table.itertuples()):
         parted = f"round {row.first_divergence:,}" if row.diverged else "never"
         against = [number(row.difference), span(row.low, row.high), parted] if index else [""] * 3
-        rows.append([row.Index, f"{row.total_delay:,.0f}", number(row.regret), *against])
-    header = ["variant", "total delay", "regret", "difference", "95% interval", "first diverges"]
+        rows.append(
+            [
+                row.Index,
+                f"{row.total_delay:,.0f}",
+                number(getattr(row, comparison.measure)),
+                *against,
+            ]
+        )
+    header = [
+        "variant",
+        "total delay",
+        comparison.measure.replace("_", " "),
+        "difference",
+        "95% interval",
+        "first diverges",
+    ]
     return Grid(header, rows, 1)

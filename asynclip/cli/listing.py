@@ -9,6 +9,7 @@ import attrs
 
 from asynclip.core.space import Box
 from asynclip.model.catalog import FAMILIES, to_table
+from asynclip.processes.host import Model
 from asynclip.studies.files import ADVERSARIES
 
 _TABLES: dict[str, dict[str, Any]] = {
@@ -18,6 +19,7 @@ _TABLES: dict[str, dict[str, Any]] = {
     "[delays.NAME]": FAMILIES["delays"] | ADVERSARIES,
     "[clock]": FAMILIES["clocks"],
     'a clock\'s duration, if no number, list or "module:function"': FAMILIES["durations"],
+    "[model], in place of a reward and delays": {"(no kind)": Model},
     "[space]": {"(no kind)": Box},
 }
 
@@ -25,11 +27,11 @@ _TABLES: dict[str, dict[str, Any]] = {
 def parameters(cls: type) -> str:
     described = []
     for field in attrs.fields(cls):
-        if not field.init:
+        if not field.init or (cls is Model and field.name == "space"):
             continue
         if field.default is attrs.NOTHING:
             described.append(field.name)
-        elif field.default is None or field.default == {}:
+        elif field.default is None or field.default in ({}, ()):
             described.append(f"[{field.name}]")
         else:
             default = json.dumps(to_table(field.default), separators=(",", ":"))

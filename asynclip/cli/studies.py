@@ -33,8 +33,10 @@ def report(folder: Path, study: int | None, figures: str | None) -> int:
     findings = Findings(results)
     page = write(results, findings, figures)
     if findings.finished:
-        show(findings.regrets())
-    for sentence in findings.verdicts() + findings.notes():
+        show(findings.means())
+    if findings.measure != "regret" and findings.figures().rows:
+        show(findings.figures())
+    for sentence in findings.against_baseline() + findings.verdicts() + findings.notes():
         print(harmless(sentence), end="\n\n")
     print(f"Wrote {page} and {folder / 'summary.csv'}")
     if not findings.failures:

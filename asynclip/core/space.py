@@ -1,6 +1,6 @@
 """The map between the agents' unit cube and the user's units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -20,23 +20,54 @@ def dimension(value: Any, name: str = "dim") -> int:
     return dim
 
 
+def _bounds(value: Any, name: str) -> tuple[float, ...]:
+    return () if isinstance(value, list | tuple) and not value else checks.several(value, name)
+
+
+def _choices(value: Any, name: str) -> dict[str, tuple[Any, ...]]:
+    def option(item: Any, axis: str) -> Any:
+        item = item.item() if isinstance(item, np.generic) else item
+        if item is not None and not isinstance(item, str | bool):
+            checks.number(item, f"each of {axis}, if it is no text,")
+        return item
+
+    table = checks.table(value, name)
+    choices = {axis: checks.several(given, axis, each=option) for axis, given in table.items()}
+    for axis, options in choices.items():
+        if len(set(options)) < max(len(options), 2):
+            raise InputError(f"{axis} needs two choices or more that differ, got {shown(options)}")
+    return choices
+
+
 @attrs.frozen(repr=False)
 class Box:
-    """The arms in the user's units: one interval an axis, linear or logarithmic."""
+    """The arms in the user's units: one interval an axis, linear or logarithmic.
 
-    lower: Sequence[float] = checks.field(checks.several, positional=True)
-    upper: Sequence[float] = checks.field(checks.several, positional=True)
+    On an `integer` axis an arm is a whole number, and each has an equal share of the axis unless
+    it is logarithmic. `choices` adds axes by name, whose values have no order. In an arm, a choice
+    is its position in the list.
+    """
+
+    lower: Sequence[float] = checks.field(_bounds, (), positional=True)
+    upper: Sequence[float] = checks.field(_bounds, (), positional=True)
     log: bool | Sequence[bool] = checks.field(checks.several, False, each=checks.flag)
     names: Sequence[str] | None = checks.field(checks.several, None, each=checks.text)
+    integer: bool | Sequence[bool] = checks.field(checks.several, False, each=checks.flag)
+    choices: Mapping[str, Sequence[Any]] = checks.field(
+        _choices, None, eq=lambda given: tuple((given or {}).items())
+    )
 
     def __attrs_post_init__(self) -> None:
-        dimension(self.dim, "Box: axes")
-        log = np.ravel(self.log).tolist()
-        object.__setattr__(self, "log", tuple(log * self.dim if len(log) == 1 else log))
-        for name in ("upper", "log", "names"):
+        for name in ("log", "integer"):
+            flags = np.ravel(getattr(self, name)).tolist()
+            object.__setattr__(self, name, tuple(flags * self.dim if len(flags) == 1 else flags))
+        for name in ("upper", "log", "integer", "names"):
             values = getattr(self, name)
             if values is not None and len(values) != self.dim:
                 raise InputError(f"Box: lower has {self.dim} axes but {name} is {shown(values)}")
+        if self.choices:
+            self._add_choices()
+        dimension(self.dim, "Box: axes")
         if len(set(self.labels)) < self.dim:
             raise InputError(f"Box: names must differ, got {shown(self.names)}")
         for axis, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
@@ -44,6 +75,18 @@ class Box:
                 raise InputError(f"Box: lower {low:g} is not below upper {high:g} on axis {axis}")
             if self.is_log[axis] and low <= 0:
                 raise InputError(f"Box: axis {axis} is logarithmic but starts at {low:g}")
+            if self.is_whole[axis] and (low % 1 or high % 1 or max(-low, high) > 2**50):
+                raise InputError(f"Box: axis {axis} is integer but goes from {low:g} to {high:g}")
+
+    def _add_choices(self) -> None:
+        """A choice is a whole-number axis: a new one, or the one that already has its name."""
+        fields = ("names", "lower", "upper", "log", "integer")
+        axes = list(zip(self.labels, *(getattr(self, f) for f in fields[1:]), strict=True))
+        for name, options in self.choices.items():
+            at = self.labels.index(name) if name in self.labels else len(axes)
+            axes[at : at + 1] = [(name, 0.0, len(options) - 1.0, False, True)]
+        for name, column in zip(fields, zip(*axes, strict=True), strict=True):
+            object.__setattr__(self, name, column)
 
     @staticmethod
     @cache
@@ -68,42 +111,93 @@ class Box:
         return np.array(self.log)
 
     @cached_property
-    def is_unit(self) -> bool:
-        return set(self.lower) == {0} and set(self.upper) == {1}
+    def is_whole(self) -> NDArray[np.bool_]:
+        return np.array(self.integer)
 
     @cached_property
-    def _ends(self) -> tuple[Floats, Floats]:
-        return self._straighten(self.lower), self._straighten(self.upper)
+    def is_choice(self) -> NDArray[np.bool_]:
+        return np.array([label in (self.choices or ()) for label in self.labels])
+
+    @cached_property
+    def is_continuous(self) -> bool:
+        return not self.is_whole.any()
+
+    @cached_property
+    def is_unit(self) -> bool:
+        return set(self.lower) == {0} and set(self.upper) == {1} and self.is_continuous
+
+    @cached_property
+    def counts(self) -> NDArray[np.int64]:
+        """How many values each axis has; 0 where it is continuous."""
+        counts = np.where(self.is_whole, np.subtract(self.upper, self.lower) + 1, 0)
+        return counts.astype(np.int64)
+
+    @cached_property
+    def edges(self) -> tuple[Floats, Floats]:
+        """The arms at the cube's faces. A whole number reaches half a unit to either side."""
+        return self.lower - self.is_whole / 2, self.upper + self.is_whole / 2
+
+    @cached_property
+    def scales(self) -> Floats:
+        """A row an axis, for kernels: start, length, is_log, is_whole, lower, upper."""
+        low, high = (self._straighten(edge) for edge in self.edges)
+        return np.column_stack(
+            [low, high - low, self.is_log, self.is_whole, self.lower, self.upper]
+        )
 
     def _straighten(self, arms: ArrayLike) -> Floats:
         straight = np.array(arms, dtype=float)
         return np.log(straight, out=straight, where=self.is_log)
 
-    def from_unit(self, points: ArrayLike) -> Floats:
-        """Points of the unit cube, shaped (..., d), in the user's units. Always a new array."""
+    def stretched(self, points: ArrayLike) -> Floats:
+        """`from_unit` without the rounding to whole numbers: for borders and pictures."""
         arms = np.array(points, dtype=float)
         if self.is_unit:
             return arms
-        low, high = self._ends
-        arms = low + arms * (high - low)
+        arms = self.scales[:, 0] + arms * self.scales[:, 1]
         np.exp(arms, out=arms, where=self.is_log)
-        return np.minimum(np.maximum(arms, self.lower), self.upper)  # rounding may overshoot
+        return np.minimum(np.maximum(arms, self.edges[0]), self.edges[1])  # rounding may overshoot
+
+    def from_unit(self, points: ArrayLike) -> Floats:
+        """Points of the unit cube, shaped (..., d), in the user's units. Always a new array."""
+        arms = self.stretched(points)
+        if self.is_continuous:
+            return arms
+        return np.where(self.is_whole, np.minimum(np.floor(arms + 0.5), self.upper), arms)
 
     def to_unit(self, arms: ArrayLike) -> Floats:
         """Arms in the user's units, shaped (..., d), on the unit cube."""
         arms = np.atleast_1d(np.asarray(arms, dtype=float))
         if arms.shape[-1] != self.dim:
             raise InputError(f"{shown(arms)} does not have the {self.dim} axes of {self!r}")
-        inside = np.all((arms >= self.lower) & (arms <= self.upper), axis=-1)
+        inside = np.all((arms >= self.edges[0]) & (arms <= self.edges[1]), axis=-1)
         if not inside.all():
             raise InputError(f"{shown(arms[~inside][0])} is outside the space {self!r}")
-        low, high = self._ends
-        return (self._straighten(arms) - low) / (high - low)
+        return (self._straighten(arms) - self.scales[:, 0]) / self.scales[:, 1]
+
+    def playable(self, points: Floats) -> Floats:
+        """Each point moved to the middle of its whole numbers: where the arm really is."""
+        if self.is_continuous:
+            return points
+        return np.where(self.is_whole, self.to_unit(self.from_unit(points)), points)
+
+    def parameters(self, arm: ArrayLike) -> dict[str, Any]:
+        """An arm by name: floats, ints, and the choices themselves."""
+        named = dict(zip(self.labels, np.asarray(arm, float).tolist(), strict=True))
+        for axis in np.flatnonzero(self.is_whole):
+            label = self.labels[axis]
+            whole = int(named[label])
+            named[label] = self.choices[label][whole] if self.is_choice[axis] else whole
+        return named
 
     def __repr__(self) -> str:
-        log = f", log={self.is_log.tolist()}" if self.is_log.any() else ""
-        names = f", names={list(self.names)}" if self.names else ""
-        return f"Box({list(self.lower)}, {list(self.upper)}{log}{names})"
+        plain = ~self.is_choice
+        parts = [str(np.array(ends)[plain].tolist()) for ends in (self.lower, self.upper)]
+        parts += [f"log={self.is_log[plain].tolist()}"] * bool(self.is_log.any())
+        parts += [f"names={np.array(self.names)[plain].tolist()}"] if self.names else []
+        parts += [f"integer={self.is_whole[plain].tolist()}"] * bool(self.is_whole[plain].any())
+        parts = parts * bool(plain.any()) + [f"choices={self.choices}"] * bool(self.choices)
+        return f"Box({', '.join(parts)})"
 
 
 def spread_points(count: int, dim: int) -> Floats:

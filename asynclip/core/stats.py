@@ -12,6 +12,8 @@ from asynclip.core.streams import checked_seed
 
 def checked_seeds(value: Any, name: str = "seeds") -> tuple[int, ...]:
     """A count n, for 0..n−1, or the seeds themselves."""
+    if isinstance(value, np.random.SeedSequence):
+        value = [value]
     if not isinstance(value, list | tuple | range | np.ndarray):
         value = range(checks.whole(value, name, least=1))
     limits.require_at_most(len(value), limits.STUDY_RUNS, name, "Use fewer.")

@@ -17,6 +17,10 @@ Bits = NDArray[np.uint64]
 
 
 def checked_seed(seed: Any, name: str = "seed") -> int:
+    """A `SeedSequence` stands for a number of its own, so that it can be stored and compared."""
+    if isinstance(seed, np.random.SeedSequence):
+        is_plain = not seed.spawn_key and isinstance(seed.entropy, int) and seed.entropy < 2**63
+        seed = seed.entropy if is_plain else int(seed.generate_state(1, np.uint64)[0]) >> 1
     return checks.whole(seed, name, most=2**63 - 1)
 
 

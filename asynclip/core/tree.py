@@ -1,5 +1,7 @@
 """The zooming tree that the agents share: boxes of the unit cube, each split into halves."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +29,17 @@ class Tree(NamedTuple):
     boxes: Floats  # (node, CORNER or SIDES, axis)
 
 
-def plant(dim: int, bins: int = 1) -> Tree:
+def plant(dim: int, bins: int | Sequence[int] = 1) -> Tree:
     """A tree of the root alone, or a forest whose roots are a grid of `bins` cells an axis."""
-    roots = bins**dim
+    sides = [bins] * dim if isinstance(bins, int) else list(bins)
+    roots = stride = math.prod(sides)
     require_room(roots, dim)
     tree = Tree(single(SIZE, used=roots), np.zeros(roots, NODE), np.empty((roots, 2, dim)))
     tree.nodes["parent"] = -1
-    for axis in range(dim):
-        tree.boxes[:, CORNER, axis] = np.arange(roots) // bins ** (dim - 1 - axis) % bins / bins
-    tree.boxes[:, SIDES] = 1 / bins
+    for axis, count in enumerate(sides):
+        stride //= count
+        tree.boxes[:, CORNER, axis] = np.arange(roots) // stride % count / count
+        tree.boxes[:, SIDES, axis] = 1 / count
     return tree
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from asynclip.agents.base import Agent, runs_as_kernels
 from asynclip.agents.driver import own_copy
 from asynclip.agents.machine import act, observe, release, settle
+from asynclip.core.arms import put_playable
 from asynclip.core.jit import compiled, kernel, record, single
 from asynclip.core.places import is_full
 from asynclip.core.records import Ints, Records
@@ -18,6 +19,7 @@ from asynclip.engines import wheel as wheels
 from asynclip.engines.timetabled import course_of
 from asynclip.engines.wheel import Wheel, collect, put, take
 from asynclip.model.order import Priorities
+from asynclip.model.recommendations import next_mark, recommendation_row
 from asynclip.model.recorder import BLOCK, Recorder, Rounds
 from asynclip.model.run import Run
 from asynclip.model.scenario import (
@@ -29,6 +31,7 @@ from asynclip.model.scenario import (
     noise_of,
     space_of,
 )
+from asynclip.processes.host import Model
 from asynclip.rewards.program import Program, mean_at
 from asynclip.schedules.base import lookup
 
@@ -40,8 +43,10 @@ CLOCK = record(
     before=int,  # the rounds before this block
     delivered=int,
     horizon=int,
+    pause=int,  # the round after which to return
     is_coin=bool,
     ranked=bool,
+    has_whole=bool,
     reward_weight=float,
 )
 
@@ -49,6 +54,8 @@ CLOCK = record(
 class World(NamedTuple):
     clock: Records
     program: Program
+    scales: Floats
+    played: Floats  # room for one point
     noise: Floats
     priorities: Floats
     arrival_order: Ints  # empty in a summary
@@ -72,14 +79,15 @@ def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -
             clock.delivered += 1
             continue
         row = t - clock.before
-        if row == len(block.delays):
+        if t == clock.pause:
             return DONE
         if is_full(wheel.places):
             return WHEEL_FULL
         t = clock.t = t + 1
         point = block.points[row]
         ticket = act(state, t, point)
-        mean = block.means[row] = mean_at(world.program, t, point)
+        played = put_playable(world.scales, point, world.played) if clock.has_whole else point
+        mean = block.means[row] = mean_at(world.program, t, played)
         reward = block.rewards[row] = add_noise(clock.is_coin, mean, world.noise[row])
         if reward != reward:
             return BAD_MEAN
@@ -94,8 +102,10 @@ def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -
     return PAUSED
 
 
-def obstacle(scenario: Scenario, agent: Agent, seed: int) -> str | None:
+def obstacle(scenario: Scenario | Model, agent: Agent, seed: int) -> str | None:
     """The part that cannot be compiled, if there is one."""
+    if isinstance(scenario, Model):
+        return "a model is made of SimPy processes"
     if not runs_as_kernels(agent):
         return f"the agent {type(agent).__name__} is written in Python"
     if landscape_of(scenario, seed).program is None:
@@ -131,9 +141,11 @@ def run_compiled(
         horizon=horizon,
         is_coin=is_coin,
         ranked=ranked,
+        has_whole=not space.is_continuous,
         reward_weight=priorities.reward_weight,
     )
     arrival_order = np.empty(horizon if recorder.full else 0, np.int64)
+    room = space.scales.copy(), np.empty(space.dim)
     loop = _Loop(trainee.machine, recorder.space.dim)
     for before in range(0, horizon, BLOCK):
         block = recorder.next_block()
@@ -141,10 +153,14 @@ def run_compiled(
         block.delays[:] = stage(np.arange(before + 1.0, before + count + 1), None)
         clock["before"] = before
         ranks = priorities.block(before + 1, count if ranked else 0)
-        world = World(clock, program, noise.take(count), ranks, arrival_order, arrived_at)
-        if loop.play(world, block) != DONE:
-            t, row = int(clock["t"][0]), clock["t"][0] - before - 1
-            raise bad_mean(t, block.means[row], recorder.space.from_unit(block.points[row]))
+        world = World(clock, program, *room, noise.take(count), ranks, arrival_order, arrived_at)
+        while (t := int(clock["t"][0])) < before + count:
+            clock["pause"] = pause = min(mark := next_mark(t), before + count)
+            if loop.play(world, block) != DONE:
+                t, row = int(clock["t"][0]), clock["t"][0] - before - 1
+                raise bad_mean(t, block.means[row], space.from_unit(block.points[row]))
+            if pause == mark:
+                recorder.recommended.append(recommendation_row(trainee, space, mark))
         recorder.add(block)
         progress(recorder.played)
     trainee.machine.round = horizon

@@ -1,6 +1,7 @@
 """One run, on the engine that suits it."""
 
 from collections.abc import Callable
+from typing import Any
 
 from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks
@@ -11,33 +12,34 @@ from asynclip.engines.compiled import obstacle, run_compiled
 from asynclip.engines.on_simpy import run_simpy
 from asynclip.model.recorder import require_recordable
 from asynclip.model.run import Run, warn_of
-from asynclip.model.scenario import Scenario, checked_scenario, space_of
+from asynclip.model.scenario import Scenario, space_of
+from asynclip.processes.host import Model, checked_problem
 
 ENGINES = ("auto", "simpy", "compiled")
 
 
 def simulate(
-    scenario: Scenario,
+    scenario: Scenario | Model,
     agent: Agent,
-    seed: int = 0,
+    seed: Any = 0,
     *,
     engine: str = "auto",
     record: str = "full",
     progress: Callable[[int], object] | bool | None = None,
 ) -> Run:
-    """Run a copy of the agent through the scenario.
+    """Run a copy of the agent through the scenario, or through a model of yours.
 
     engine: "simpy", "compiled", or "auto" to compile where that is possible. Both give the same.
     record: "full" keeps every round; "summary" keeps a few hundred, whatever the horizon.
     progress: True for a bar, or a function to call now and then with the rounds played.
     """
-    with reporting(progress, "rounds", checked_scenario(scenario).rounds) as report:
+    with reporting(progress, "rounds", checked_problem(scenario).rounds) as report:
         run = quietly(scenario, agent, seed, engine=engine, record=record, progress=report)
     return warn_of(run)
 
 
 def quietly(
-    scenario: Scenario,
+    scenario: Scenario | Model,
     agent: Agent,
     seed: int,
     *,
@@ -46,11 +48,13 @@ def quietly(
     progress: Callable[[int], object] | None = None,
 ) -> Run:
     """`simulate` for work made of many runs: cautions stay in the notes."""
-    scenario, agent, seed = checked_scenario(scenario), checked_agent(agent), checked_seed(seed)
+    scenario, agent, seed = checked_problem(scenario), checked_agent(agent), checked_seed(seed)
     full = checks.choice(record, "record", among=("full", "summary")) == "full"
     in_the_way = obstacle(scenario, agent, seed)
     if checks.choice(engine, "engine", among=ENGINES) == "compiled" and in_the_way:
         raise InputError(f'engine="compiled" cannot run this: {in_the_way}. Use engine="auto".')
+    if isinstance(scenario, Model):
+        return scenario.run(agent, seed, full)
     run = run_simpy if engine == "simpy" or in_the_way else run_compiled
     if full or scenario.clock is not None:
         require_recordable(scenario.rounds or 0, space_of(scenario).dim)

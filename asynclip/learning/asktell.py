@@ -7,19 +7,22 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from asynclip.agents.base import Agent
-from asynclip.agents.driver import driver_of, own_copy, snapshot
+from asynclip.agents.driver import Briefed, own_copy, require_history, snapshot
 from asynclip.core import checks, limits
+from asynclip.core.arms import observations_of, point_of, points_of
 from asynclip.core.atomic import PathLike
-from asynclip.core.errors import HorizonError, InputError, shown
+from asynclip.core.errors import HorizonError, InputError, located, shown
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import checked_seed
 from asynclip.learning import checkpoint
 from asynclip.learning.checkpoint import Checkpoint
+from asynclip.learning.estimate import Estimate, estimate_at
 from asynclip.learning.ledger import LOST, OVERDUE, TOLD, History, Ledger, Outstanding
-from asynclip.learning.outcome import run_of
+from asynclip.learning.outcome import Account, run_of
 from asynclip.learning.pull import Origin, Pull
 from asynclip.learning.replay import replay
 from asynclip.model.catalog import is_built_in, to_table
+from asynclip.model.recommendations import next_mark, recommendation_row
 from asynclip.model.run import Run, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario, checked_space, space_of
 
@@ -51,12 +54,21 @@ class AskTell:
     """Ask for arms, and tell their rewards in any order. It trains its own copy of the agent.
 
     The delay of a pull is the number of later asks before its tell. Threads may share a learner.
+    With `minimize`, what is told is a cost. `first` lists the arms of the first pulls, such as
+    today's policy. Only some agents need a horizon.
     """
 
     engine = "ask_tell"
 
     def __init__(
-        self, agent: Agent, *, horizon: int | None = None, space: Box | None = None, seed: int = 0
+        self,
+        agent: Agent,
+        *,
+        horizon: int | None = None,
+        space: Box | None = None,
+        seed: Any = 0,
+        minimize: bool = False,
+        first: Any = None,
     ) -> None:
         most = limits.HORIZON
         self._last = (
@@ -65,11 +77,15 @@ class AskTell:
         self.horizon = None if horizon is None else self._last
         self.space = Box.unit(1) if space is None else checked_space(space)
         self.seed = checked_seed(seed)
+        self.minimize = checks.flag(minimize, "minimize")
+        with located("first"):
+            self._first = points_of(self.space, () if first is None else first)
         self.ledger = Ledger(Origin(uuid.uuid4().hex, self.space))
         self._adopt(own_copy(agent, self.horizon, self.space, self.seed))
         self.clock: Any = _NoClock()  # its `now` dates each step
         self.before_pull: tuple[Callable[[], None], ...] = ()
         self._on_ending: Callable[[Pull], None] | None = None
+        self._pause = 0
         self._loaded: Checkpoint | None = None
         self._lock, self._state = threading.RLock(), IDLE
 
@@ -105,11 +121,8 @@ class AskTell:
             if self._state:
                 self._mend()
             ledger = self.ledger
-            if ledger.round >= self._last:
-                raise HorizonError(
-                    f"all {self._last:,} rounds of the horizon have been asked for. "
-                    "Outstanding pulls can still be told."
-                )
+            if ledger.round >= self._pause:
+                self._look_up()
             try:
                 self._state = STEPPING
                 pull = ledger.pulled(self._driver.act(ledger.round + 1), self.clock.now)
@@ -118,6 +131,18 @@ class AskTell:
                 self._state = _state_after(error)
                 raise
         return pull
+
+    def _look_up(self) -> None:
+        """Only now and then: at the horizon, and where the recommendation is noted."""
+        t, noted = self.ledger.round, self.ledger.recommended
+        if t >= self._last:
+            raise HorizonError(
+                f"all {self._last:,} rounds of the horizon have been asked for. "
+                "Outstanding pulls can still be told."
+            )
+        if t == next_mark(t - 1) and not (noted and noted[-1][0] == t):
+            noted.append(recommendation_row(self._agent, self.space, t))
+        self._pause = min(next_mark(t), self._last)
 
     def tell(self, pull: Pull, reward: float) -> None:
         """Deliver a pull's reward. A call that is refused changes nothing."""
@@ -143,6 +168,22 @@ class AskTell:
     def give_up(self, pull: Pull, reason: str = "") -> None:
         """Declare a pull's feedback lost. A reason is kept in the run's events."""
         self._close(pull, LOST, str(reason or ""))
+
+    def add(self, arm: Any, reward: Any) -> None:
+        """Give history: an observation that no pull made, or many as rows and their rewards.
+
+        It counts for the agent and for `estimate`, and not in the run's rounds or totals.
+        """
+        require_history(self._agent)
+        points, rewards = observations_of(self.space, arm, reward)
+
+        def add() -> None:
+            for point, value in zip(points, rewards.tolist(), strict=True):
+                self._briefed.add(point, value)
+            self.ledger.added(points, rewards, self.clock.now)
+
+        if len(points):
+            self._step(add)
 
     def leave_pending(self, pull: Pull) -> None:
         """Stop waiting for feedback that is due only after the run."""
@@ -173,7 +214,11 @@ class AskTell:
                 raise
 
     def _adopt(self, agent: Any) -> None:
-        self._agent, self._driver = agent, driver_of(agent, self.space.dim)
+        briefed = self._brief(agent)
+        self._agent, self._briefed, self._driver = agent, briefed, briefed.fastest
+
+    def _brief(self, agent: Any) -> Briefed:
+        return Briefed(agent, self.space.dim, self._first, self.minimize)
 
     def _whole_ledger(self) -> Ledger:
         if self._state == TORN:
@@ -197,7 +242,7 @@ class AskTell:
         if loaded is not None:
             agent.restore("agent", loaded.state)
             seen = len(loaded.history.points), len(loaded.history.endings)
-        replay(driver_of(agent, self.space.dim), history, *seen)
+        replay(self._brief(agent), history, *seen)
         return agent, history
 
     def _settled(self) -> tuple[Any, History]:
@@ -214,6 +259,14 @@ class AskTell:
                 raise InputError(f"{type(agent).__name__} has no recommend() method")
             return agent.recommend()
 
+    def estimate(self, arm: Any) -> Estimate:
+        """The arm's mean reward or cost, with a 95% interval, from all that was told or added."""
+        return estimate_at(self.space, *self.history().observations(), point_of(self.space, arm))
+
+    def history(self) -> History:
+        with self._lock:
+            return self.ledger.history()
+
     def result(self, scenario: Scenario | None = None) -> Run:
         """The run so far. It has a regret if the scenario gives the mean rewards.
 
@@ -221,23 +274,25 @@ class AskTell:
         """
         return warn_of(self.quiet_result(scenario))
 
-    def quiet_result(self, scenario: Scenario | None, *notes: str) -> Run:
+    def quiet_result(
+        self, scenario: Scenario | None, *notes: str, warm_up: float = -math.inf
+    ) -> Run:
         if scenario is not None and space_of(checked_scenario(scenario)) != self.space:
             raise InputError(f"the scenario's space {space_of(scenario)!r} is not {self.space!r}")
         with self._lock:
             agent, history = self._settled()
             agent = snapshot(agent)  # learning may go on
-        return run_of(history, agent, self.space, scenario, self.seed, self.engine, notes)
+        account = Account(agent, self.space, self.seed, self.engine, self.minimize)
+        return run_of(history, account, scenario, notes, warm_up)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint, outstanding pulls included. The agent must be a built-in one."""
         to_table(self._agent)
         with self._lock:
             agent, history = self._settled()
-            state, origin = agent.export("agent"), self.ledger.origin
-            checkpoint.write(
-                Checkpoint(agent, state, self.horizon, self.seed, origin, history), path
-            )
+            own = self.ledger.origin, history, self._first, self.minimize
+            saved = Checkpoint(agent, agent.export("agent"), self.horizon, self.seed, *own)
+            checkpoint.write(saved, path)
 
     @classmethod
     def load(cls, path: PathLike) -> "AskTell":
@@ -254,6 +309,8 @@ class AskTell:
 
     def resume(self, saved: Checkpoint) -> None:
         self._agent.restore("agent", saved.state)
+        self._first, self.minimize = saved.first, checks.flag(saved.minimize, "minimize")
+        self._adopt(self._agent)
         self.ledger = Ledger(saved.origin)
         self.ledger.restore(saved.history)
         self._loaded = saved

@@ -14,7 +14,7 @@ from asynclip.agents.base import Agent
 from asynclip.agents.layout import Arrays, exactly
 from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.errors import InputError, located
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Floats
 from asynclip.learning.ledger import ENDING, LOST, TOLD, History
 from asynclip.learning.pull import Origin
 from asynclip.model.catalog import Builder, to_table
@@ -30,6 +30,8 @@ class Checkpoint(NamedTuple):
     seed: int
     origin: Origin
     history: History
+    first: Floats  # points
+    minimize: bool
 
 
 def write(saved: Checkpoint, path: PathLike) -> None:
@@ -38,6 +40,9 @@ def write(saved: Checkpoint, path: PathLike) -> None:
         "points": history.points,
         "pulled_at": history.pulled_at,
         "endings": history.endings,
+        "added": history.added,
+        "recommended": history.recommended,
+        "first": saved.first,
         **saved.state,
     }
     header = {
@@ -47,6 +52,7 @@ def write(saved: Checkpoint, path: PathLike) -> None:
         "space": to_table(saved.origin.space),
         "horizon": saved.horizon,
         "seed": saved.seed,
+        "minimize": saved.minimize,
         "token": saved.origin.token,
         "reasons": list(history.reasons.items()),
         "digest": _digest(arrays),
@@ -95,7 +101,9 @@ def _parse(arrays: Arrays) -> Checkpoint:
     _require_possible(history)
     state = {name: array for name, array in arrays.items() if name.startswith("agent.")}
     origin = Origin(header["token"], space)
-    return Checkpoint(agent, state, header["horizon"], header["seed"], origin, history)
+    first = exactly({"first": history.points[:0]} | arrays, "first", float, (None, space.dim))
+    rest = origin, history, first, header.get("minimize", False)
+    return Checkpoint(agent, state, header["horizon"], header["seed"], *rest)
 
 
 def _digest(arrays: Arrays) -> str:
@@ -114,7 +122,9 @@ def _history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
     points = exactly(arrays, "points", float, (None, dim))
     times = exactly(arrays, "pulled_at", float, (len(points),))
     endings = exactly(arrays, "endings", ENDING, (None,))
-    return History(points, times, endings, dict(header["reasons"]))
+    recommended = exactly(arrays, "recommended", float, (None, 1 + dim))
+    added = exactly(arrays, "added", float, (None, dim))
+    return History(points, times, endings, dict(header["reasons"]), added, recommended)
 
 
 def _first_history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
@@ -128,11 +138,12 @@ def _first_history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
     first["how"] = TOLD
     first["asked"] = told + exactly(arrays, "told_delays", np.int64, told.shape)
     first["reward"] = exactly(arrays, "told_rewards", float, told.shape)
-    return History(points, np.full(len(points), np.nan), endings, dict(header["losses"]))
+    times, nothing = np.full(len(points), np.nan), (points[:0], np.empty((0, 1 + dim)))
+    return History(points, times, endings, dict(header["losses"]), *nothing)
 
 
 def _require_possible(history: History) -> None:
-    rounds, asked = history.endings["round"], history.endings["asked"]
+    rounds, asked = history.of_pulls()["round"], history.of_pulls()["asked"]
     in_turn = np.all((rounds >= 1) & (rounds <= asked) & (asked <= len(history.points)))
     if not in_turn or len(np.unique(rounds)) < len(rounds):
         raise ValueError("a pull ends twice, or before it is made")

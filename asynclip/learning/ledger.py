@@ -18,7 +18,8 @@ from asynclip.learning.pull import Origin, Pull
 from asynclip.model.run import Times
 
 # How a pull ends. Overdue feedback is due after the run: it is pending, but no one waits for it.
-TOLD, LOST, OVERDUE = range(3)
+# An observation that no pull made is ADDED, and its `round` is its row among those, from 0.
+TOLD, LOST, OVERDUE, ADDED = range(4)
 
 # `asked` is the count of pulls when this one ended. The layout is part of the checkpoint format.
 ENDING = np.dtype(
@@ -34,12 +35,23 @@ class History(NamedTuple):
     pulled_at: Floats
     endings: Records  # in the order in which they happened
     reasons: dict[int, str]
+    added: Floats  # the points of the observations that no pull made
+    recommended: Floats  # rows of a round, and the arm recommended at its end
 
     def ended(self, how: int) -> Records:
         return self.endings[self.endings["how"] == how]
 
+    def of_pulls(self) -> Records:
+        return self.endings[self.endings["how"] != ADDED]
+
+    def observations(self) -> tuple[Floats, Floats]:
+        """The points and rewards of all that was told or added."""
+        told, added = self.ended(TOLD), self.ended(ADDED)
+        points = np.vstack([self.added[added["round"]], self.points[told["round"] - 1]])
+        return points, np.concatenate([added["reward"], told["reward"]])
+
     def open_rounds(self) -> Ints:
-        return np.setdiff1d(np.arange(1, len(self.points) + 1), self.endings["round"])
+        return np.setdiff1d(np.arange(1, len(self.points) + 1), self.of_pulls()["round"])
 
     def of_told(self, values: Any, missing: float) -> Floats:
         """One value for each feedback, in order of delivery, as one for each round."""
@@ -62,6 +74,8 @@ class Ledger:
         self.open: dict[int, Pull] = {}
         self._points, self._times, self._endings = bytearray(), array("d"), bytearray()
         self._reasons: dict[int, str] = {}
+        self._added = bytearray()
+        self.recommended: list[list[float]] = []
 
     def pulled(self, point: Floats, now: float) -> Pull:
         self._points += point.tobytes()
@@ -73,6 +87,12 @@ class Ledger:
     def ended(self, t: int, how: int, reward: float, now: float) -> None:
         self._endings += _pack_ending(t, how, self.round, reward, now)
         del self.open[t]
+
+    def added(self, points: Floats, rewards: Floats, now: float) -> None:
+        first = len(self._added) // points[0].nbytes
+        rows = enumerate(rewards.tolist(), first)
+        self._added += points.tobytes()
+        self._endings += b"".join(_pack_ending(row, ADDED, self.round, r, now) for row, r in rows)
 
     def explain(self, t: int, reason: str) -> None:
         if reason:
@@ -98,22 +118,27 @@ class Ledger:
 
     def ending_of(self, t: int) -> Any:
         """The ending of a pull that is no longer open. It is looked for from the latest back."""
-        size, wanted = ENDING.itemsize, struct.pack("<q", t)
-        at = self._endings.rfind(wanted)
-        while at > 0 and at % size:
-            at = self._endings.rfind(wanted, 0, at + len(wanted) - 1)
-        return None if at < 0 else np.frombuffer(self._endings[at : at + size], ENDING)[0]
+        size, wanted, at = ENDING.itemsize, struct.pack("<q", t), len(self._endings)
+        while (at := self._endings.rfind(wanted, 0, at + len(wanted) - 1)) >= 0:
+            if at % size == 0:
+                ending = np.frombuffer(self._endings[at : at + size], ENDING)[0]
+                if ending["how"] != ADDED:
+                    return ending
+        return None
 
     def history(self) -> History:
         times, dim = np.array(self._times), self.origin.space.dim
         points = np.frombuffer(self._points[: 8 * dim * len(times)]).reshape(-1, dim)
-        return History(points, times, np.frombuffer(self._endings[:], ENDING), dict(self._reasons))
+        endings, added = np.frombuffer(self._endings[:], ENDING), np.frombuffer(self._added[:])
+        extra = added.reshape(-1, dim), np.array(self.recommended).reshape(-1, 1 + dim)
+        return History(points, times, endings, dict(self._reasons), *extra)
 
     def restore(self, history: History) -> None:
         self._points = bytearray(history.points.tobytes())
         self._times = array("d", history.pulled_at.tobytes())
         self._endings, self._reasons = bytearray(history.endings.tobytes()), dict(history.reasons)
-        self.round = len(history.points)
+        self._added, self.round = bytearray(history.added.tobytes()), len(history.points)
+        self.recommended = history.recommended.tolist()
         rounds = history.open_rounds().tolist()
         self.open.clear()
         self.open.update({t: Pull(t, history.points[t - 1].copy(), self.origin) for t in rounds})
@@ -124,7 +149,8 @@ class Ledger:
         count = int(np.searchsorted(held.endings["asked"], last, side="right"))
         del self._points[: held.points[:rounds].nbytes], self._times[:rounds]
         del self._endings[: count * ENDING.itemsize]
-        return History(held.points[:rounds], held.pulled_at[:rounds], held.endings[:count], {})
+        points, times = held.points[:rounds], held.pulled_at[:rounds]
+        return held._replace(points=points, pulled_at=times, endings=held.endings[:count])
 
 
 class Outstanding(Mapping[int, Pull]):

@@ -1,6 +1,6 @@
 """The handle of a pull."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from asynclip.core.errors import shown
 from asynclip.core.space import Box, Floats
@@ -26,6 +26,11 @@ class Pull:
     @property
     def arm(self) -> Floats:
         return self.origin.space.from_unit(self.point)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The arm by name: floats, ints, and the choices themselves."""
+        return self.origin.space.parameters(self.arm)
 
     def __repr__(self) -> str:
         return f"Pull(round={self.round}, arm={shown(self.arm)})"

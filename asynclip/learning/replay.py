@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from asynclip.agents.driver import Driver
+from asynclip.agents.driver import Briefed
 from asynclip.core.errors import RunError
-from asynclip.learning.ledger import TOLD, History
+from asynclip.learning.ledger import ADDED, TOLD, History
 
 
-def replay(driver: Driver, history: History, rounds: int = 0, endings: int = 0) -> None:
+def replay(driver: Briefed, history: History, rounds: int = 0, endings: int = 0) -> None:
     """The agent has already seen so many of the rounds and of the endings."""
 
     def pull_up_to(last: int) -> None:
@@ -24,6 +24,8 @@ def replay(driver: Driver, history: History, rounds: int = 0, endings: int = 0) 
         pull_up_to(asked)
         if how == TOLD:
             driver.observe(t, history.points[t - 1], reward, asked - t)
+        elif how == ADDED:
+            driver.add(history.added[t], reward)
         else:
             driver.release(t)
     pull_up_to(len(history.points))

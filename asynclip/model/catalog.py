@@ -92,6 +92,8 @@ class Builder:
     def resolve(self, holds: str, value: Any, depth: int) -> Any:
         if holds == "path":
             return self._trusted_folder() / os.path.expanduser(checks.text(value, "it"))
+        if holds == "means":
+            holds = "function" if isinstance(value, str) else "rewards"
         if holds not in FAMILIES:
             return self.imported(checks.text(value, "it"))
         if holds == "durations" and not isinstance(value, dict):
@@ -149,7 +151,7 @@ def to_table(thing: Any, folder: Path | None = None) -> Any:
         return [to_table(item, folder) for item in items]
     if isinstance(thing, float):
         return None if thing == math.inf else int(thing) if thing.is_integer() else thing
-    if isinstance(thing, str | int | dict):
+    if isinstance(thing, str | int | dict | None):
         return thing
     if isinstance(thing, Path):
         return Path(os.path.relpath(thing.resolve(), folder and folder.resolve())).as_posix()

@@ -11,6 +11,7 @@ from asynclip.core import limits
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.core.timing import backlog
+from asynclip.model.recommendations import Recommendations, recommendation_row
 from asynclip.model.regret import Regret
 from asynclip.model.run import Run, Times
 from asynclip.model.scenario import Scenario, landscape_of
@@ -62,7 +63,14 @@ class Recorder:
     """Fill `next_block()` and pass it to `add` until the horizon; then `finish`."""
 
     def __init__(
-        self, horizon: int, space: Box, scenario: Scenario | None, seed: int, full: bool
+        self,
+        horizon: int,
+        space: Box,
+        scenario: Scenario | None,
+        seed: int,
+        full: bool,
+        *,
+        minimize: bool = False,
     ) -> None:
         if full:
             require_recordable(horizon, space.dim)
@@ -74,8 +82,10 @@ class Recorder:
         self._scratch = Rounds.blank(0 if full else min(BLOCK, horizon), space.dim)
         self._landscape = self._regret = None
         if scenario is not None and horizon:
-            self._landscape = landscape_of(scenario, seed).cut_at(horizon)
+            landscape = landscape_of(scenario, seed)
+            self._landscape = (landscape.negated if minimize else landscape).cut_at(horizon)
             self._regret = Regret(self._landscape, space, self._rounds)
+        self.recommended: list[list[float]] = []  # rows of a round and an arm
         self._reward = 0.0
         self._delay = self._lost = self._outstanding = 0
 
@@ -135,6 +145,10 @@ class Recorder:
         cautions = list(regret.audit(agent, kept.points, kept.means)) if regret else []
         landscape = regret.landscape if regret else None
         optimum = landscape.optimum if landscape else None
+        rows = [row for row in self.recommended if row[0] < self.horizon]
+        table = np.array([*rows, recommendation_row(agent, self.space, self.horizon)])
+        marks, arms = table[:, 0].astype(np.int64), table[:, 1:]
+        advice = Recommendations(marks, arms, regret.of_arms(marks, arms) if regret else None)
         some = slice(None, None, len(self._rounds) // 16 + 1)
         witnesses = self._rounds[some], kept.points[some].copy(), kept.means[some].copy()
         return Run(
@@ -157,6 +171,8 @@ class Recorder:
             outstanding=kept.outstanding,
             regret_curve=regret.curve if regret and optimum else None,
             survey=partial(survey, landscape, *witnesses) if landscape else None,
+            dynamic_curve=regret.dynamic_curve if regret and optimum else None,
+            recommendations=advice,
             arrival_order=arrival_order if self.full else None,
             total_reward=self._reward,
             lost=lost,

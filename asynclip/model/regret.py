@@ -21,6 +21,8 @@ class Regret:
         self.curve, self.total = np.empty(len(rounds)), 0.0
         self._first, self._space, self._rounds = landscape, space, rounds
         self._steepest = 0.0
+        moves = not landscape.stationary and landscape.knows_tops
+        self._dynamic, self._dynamic_total = np.empty(len(rounds) if moves else 0), 0.0
         self._extremes: list[tuple[float, int, Floats]] = []  # the lowest and the highest mean
 
     def add(
@@ -32,14 +34,35 @@ class Regret:
         gaps[0] += self.total
         curve = np.cumsum(gaps, out=gaps)
         self.curve[kept], self.total = curve[rows], float(curve[-1])
+        if len(self._dynamic):
+            tops = landscape.tops(np.arange(before + 1, before + len(means) + 1))
+            curve = self._dynamic_total + np.cumsum(np.maximum(tops - means, 0))
+            self._dynamic[kept], self._dynamic_total = curve[rows], float(curve[-1])
         if landscape.calls_user or landscape.optimum.tolerance > ROUNDING:
             ends = (int(means.argmin()), int(means.argmax()))
             found = self._extremes + [(means[i], before + 1 + i, points[i].copy()) for i in ends]
             found.sort(key=lambda extreme: extreme[0])
             self._extremes = [found[0], found[-1]]
         if landscape.calls_user and landscape.stationary:
-            seen = steepest_slope(np.diff(points, axis=0), np.diff(means))
+            seen = steepest_slope(np.diff(self._space.playable(points), axis=0), np.diff(means))
             self._steepest = max(self._steepest, seen)
+
+    @property
+    def dynamic_curve(self) -> Floats | None:
+        """None where it is the same as `curve`; NaN where it is not known."""
+        if self._first.stationary:
+            return None
+        return self._dynamic if len(self._dynamic) else np.full(len(self.curve), np.nan)
+
+    def of_arms(self, rounds: Ints, arms: Floats) -> Floats | None:
+        """How far each arm is below the best one of its round."""
+        landscape, given = self.landscape, ~np.isnan(arms[:, 0])
+        if landscape is None or not landscape.knows_tops or not given.any():
+            return None
+        gaps, rounds = np.full(len(arms), np.nan), rounds[given]
+        means = landscape.means(rounds, self._space.to_unit(arms[given]))
+        gaps[given] = np.maximum(landscape.tops(rounds) - means, 0)
+        return gaps
 
     def audit(self, agent: object, points: Floats, means: Floats) -> Iterator[str]:
         """Check the kept rounds against the reward, and correct the regret or withdraw it."""

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import attrs
@@ -12,6 +12,7 @@ from asynclip.agents.base import optional
 from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError
 from asynclip.core.records import Cells, Event, Ints
 from asynclip.core.space import Box, Floats
+from asynclip.model.recommendations import Recommendations
 from asynclip.model.scenario import Scenario
 from asynclip.rewards.survey import Survey
 from asynclip.schedules import Explicit
@@ -67,6 +68,12 @@ class Run:
     arrival_order: Ints | None  # the pulls' rounds in order of delivery; None in a summary
 
     times: Times | None = None  # None: a round took one unit of time, or there was no time
+    minimize: bool = False  # then `rewards`, `means` and their sums are costs
+    warm_up: int = 0  # the first rounds, which are left out of the regret and the rewards' sums
+    reward_curve: Floats | None = None  # of a host's run: the mean of what was told, up to a round
+    figures: Mapping[str, float] = attrs.field(factory=dict)  # the means of what a model recorded
+    recommendations: Recommendations | None = None
+    dynamic_curve: Floats | None = None  # None where the rewards stay the same
     _losses: tuple[Event, ...] = ()
     _cells: Cells | None = None
     _survey: Survey | Callable[[], Survey] | None = None  # a live run makes it on demand
@@ -75,6 +82,55 @@ class Run:
     def arrivals(self) -> Floats:
         """t + d_t: the round in which each feedback is due."""
         return self.rounds + self.delays
+
+    @property
+    def dynamic_regret_curve(self) -> Floats | None:
+        """Like `regret_curve`, but against each round's own best arm."""
+        if self.dynamic_curve is None:
+            return self.regret_curve
+        return None if np.isnan(self.dynamic_curve[-1]) else self.dynamic_curve
+
+    @property
+    def dynamic_regret(self) -> float | None:
+        """Σ max_x μ_t(x) − Σ μ_t(x_t). It equals `regret` where the rewards stay the same."""
+        curve = self.dynamic_regret_curve
+        return None if curve is None else float(curve[-1])
+
+    @property
+    def recommendation(self) -> Floats | None:
+        """The arm that the agent recommended at the end, if it recommends any."""
+        if self.recommendations is None or np.isnan(self.recommendations.arms[-1, 0]):
+            return None
+        return self.recommendations.arms[-1]
+
+    @property
+    def simple_regret_curve(self) -> Floats | None:
+        """The simple regret at the end of each of `recommendations.rounds`."""
+        return None if self.recommendations is None else self.recommendations.regrets
+
+    @property
+    def simple_regret(self) -> float | None:
+        """How far the recommendation's mean is below the best, in the last round."""
+        curve = self.simple_regret_curve
+        return None if curve is None or self.recommendation is None else float(curve[-1])
+
+    @property
+    def mean_reward(self) -> float:
+        """A pull's mean. In a host's run it is of the rewards that were told; NaN with none."""
+        if not self.horizon:
+            return math.nan
+        curve = self.reward_curve
+        return self.total_reward / self.horizon if curve is None else float(curve[-1])
+
+    @property
+    def mean_cost(self) -> float | None:
+        """`mean_reward` by its right name, in a run that minimised."""
+        return self.mean_reward if self.minimize else None
+
+    @property
+    def measure(self) -> str:
+        """What the rewards are called."""
+        return "cost" if self.minimize else "reward"
 
     @property
     def pulled_at(self) -> Floats | None:
@@ -114,7 +170,11 @@ class Run:
     def random_regret(self) -> float | None:
         """The expected regret of pulling uniformly at random."""
         found = self.survey()
-        return None if found is None else float(found.random_gaps.mean()) * self.horizon
+        return (
+            None
+            if found is None
+            else float(found.random_gaps.mean()) * (self.horizon - self.warm_up)
+        )
 
     def survey(self) -> Survey | None:
         return self._survey() if callable(self._survey) else self._survey
@@ -131,7 +191,7 @@ class Run:
 
         columns = {
             "mean": self.means,
-            "reward": self.rewards,
+            self.measure: self.rewards,
             "delay": self.delays,
             "arrival": self.arrivals,
             "outstanding": self.outstanding,
@@ -140,15 +200,38 @@ class Run:
             "arrived_at": self.arrived_at,
         }
         arms = {
-            f"arm_{label}" if label in (*columns, "round") else label: self.arms[:, axis]
+            f"arm_{label}" if label in (*columns, "round") else label: self._column(axis)
             for axis, label in enumerate(self.space.labels)
         }
         known = {name: values for name, values in columns.items() if values is not None}
         return pd.DataFrame({"round": self.rounds, **arms, **known})
 
+    def _column(self, axis: int) -> Any:
+        values, label = self.arms[:, axis], self.space.labels[axis]
+        if self.space.is_choice[axis]:
+            return np.array(self.space.choices[label], object)[values.astype(int)]
+        return values.astype(np.int64) if self.space.is_whole[axis] else values
+
+    def thinned(self, rounds: Ints) -> "Run":
+        """A summary of a full run."""
+        series = (
+            "dynamic_curve",
+            "arms",
+            "rewards",
+            "means",
+            "delays",
+            "outstanding",
+            "regret_curve",
+            "reward_curve",
+        )
+        columns = {name: getattr(self, name) for name in series}
+        kept = {name: column[rounds - 1] for name, column in columns.items() if column is not None}
+        times = self.times and self.times.at(rounds)
+        return attrs.evolve(self, rounds=rounds, arrival_order=None, times=times, **kept)
+
     def __repr__(self) -> str:
         agent = "" if self.agent is None else f" of {type(self.agent).__name__}"
-        score = f"total reward {self.total_reward:,.1f}"
+        score = f"total {self.measure} {self.total_reward:,.1f}"
         if self.regret is not None:
             score = f"regret {self.regret:,.1f}"
         head = (

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.ticker import MaxNLocator
 
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
@@ -25,7 +26,7 @@ def _listed(runs: Runs) -> list[Run]:
     if not listed or not all(isinstance(run, Run) and run.horizon for run in listed):
         raise InputError(f"need one run or more, with rounds played, got {shown(listed)}")
     horizons = {run.horizon for run in listed}
-    if len(horizons) > 1 and any(run.times is None for run in listed):  # time may end a run
+    if len(horizons) > 1 and not all(r.times or r.reward_curve is not None for r in listed):
         raise InputError(f"runs drawn as one line need one horizon, got {sorted(horizons)}")
     return listed
 
@@ -80,19 +81,57 @@ def regret(
     *,
     baseline: bool = True,
     against: str = "round",
+    kind: str = "fixed",
 ) -> Axes:
     """Mean regret with its 95% band, against the "round" or the simulated "time".
 
-    Against the round, that of random play is drawn too.
+    `kind` is "fixed", against the best fixed arm, or "dynamic". Of the first, that of random play
+    is drawn too, if it is against the round.
     """
     ax, groups = axes(ax), _labelled(runs)
-    _bands(ax, groups, "regret_curve", against)
-    if baseline and against == "round":
+    is_fixed = checks.choice(kind, "kind", among=("fixed", "dynamic")) == "fixed"
+    _bands(ax, groups, "regret_curve" if is_fixed else "dynamic_regret_curve", against)
+    if (
+        baseline
+        and is_fixed
+        and against == "round"
+        and not any(g[0].warm_up for g in groups.values())
+    ):
         first = next(iter(groups.values()))[:20]
         rounds = np.linspace(0, min(run.horizon for run in first), 65)
         curves = [s.random_regret(rounds, run.horizon) for run in first if (s := run.survey())]
         ax.plot(rounds, np.mean(curves, axis=0), "k--", linewidth=1, label="random play")
-    ax.set_ylabel("regret")
+    ax.set_ylabel("regret" if is_fixed else "dynamic regret")
+    legend(ax)
+    return ax
+
+
+def simple_regret(runs: Runs | Mapping[str, Runs], ax: Axes | None = None) -> Axes:
+    """How far the recommended arm is below the best, as the run goes on: means and 95% bands."""
+    ax = axes(ax)
+    for label, group in _labelled(runs).items():
+        known = [
+            r.recommendations for r in group if r.recommendations and r.simple_regret is not None
+        ]
+        rounds: Any = min((one.rounds for one in known), key=lambda rounds: rounds[-1], default=[])
+        curves = [np.interp(rounds, one.rounds, np.asarray(one.regrets)) for one in known]
+        mean, low, high = interval(curves) if known else ([], [], [])
+        (line,) = ax.plot(rounds, mean, label=label if known else None, linewidth=1.5)
+        ax.fill_between(rounds, np.maximum(low, 0), high, color=line.get_color(), alpha=0.2, lw=0)
+    ax.set(xscale="log", xlabel="round", ylabel="simple regret", ylim=(0, None))
+    legend(ax)
+    return ax
+
+
+def mean_reward(
+    runs: Runs | Mapping[str, Runs], ax: Axes | None = None, *, against: str = "round"
+) -> Axes:
+    """A host's mean reward or cost so far, after its warm-up: means and 95% bands."""
+    ax, groups = axes(ax), _labelled(runs)
+    if any(run.reward_curve is None for group in groups.values() for run in group):
+        raise InputError("only a host's run keeps its mean reward so far: plot this one's regret")
+    _bands(ax, groups, "reward_curve", against)
+    ax.set_ylabel(f"mean {next(iter(groups.values()))[0].measure} so far")
     legend(ax)
     return ax
 
@@ -110,7 +149,13 @@ def outstanding(
 
 def _arm_axis(ax: Axes, which: str, space: Box, axis: int) -> None:
     ax.set(**{f"{which}scale": "log" if space.is_log[axis] else "linear"})
-    limits = space.lower[axis], space.upper[axis]
+    limits = space.edges[0][axis], space.edges[1][axis]
+    ticks = getattr(ax, f"{which}axis")
+    if space.is_choice[axis]:
+        options = space.choices[space.labels[axis]]
+        ticks.set_ticks(range(len(options)), [plain(option) for option in options])
+    elif space.is_whole[axis] and not space.is_log[axis]:
+        ticks.set_major_locator(MaxNLocator(6, integer=True))
     ax.set(**{f"{which}lim": limits, f"{which}label": plain(space.labels[axis])})
 
 
@@ -139,7 +184,11 @@ def partition(run: Run, ax: Axes | None = None) -> Axes:
     if run.space.dim > 2:
         raise InputError(f"a partition can be drawn in 1 or 2 dimensions, not in {run.space.dim}")
     ax, survey = axes(ax), run.survey()
-    picture = None if survey is None else survey.picture
+    picture = (
+        None
+        if survey is None
+        else survey.picture * (-1 if run.minimize and run.space.dim == 1 else 1)
+    )
     draw = _partition_on_line if run.space.dim == 1 else _partition_on_plane
     draw(ax, run, run.cells, picture)
     _arm_axis(ax, "x", run.space, 0)
@@ -147,7 +196,7 @@ def partition(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def _grid(space: Box, count: int) -> Floats:
-    return space.from_unit(np.linspace(np.zeros(space.dim), 1, count)).T
+    return space.stretched(np.linspace(np.zeros(space.dim), 1, count)).T
 
 
 def _rectangles(left: Any, bottom: Any, right: Any, top: Any) -> Any:
@@ -168,7 +217,7 @@ def _partition_on_line(ax: Axes, run: Run, cells: Cells | None, picture: Floats 
         ax.add_collection(PolyCollection(bars, transform=ax.get_xaxis_transform(), **style), False)
     if picture is not None:
         ax.plot(_grid(run.space, len(picture))[0], picture, color="black", linewidth=1.2)
-        ax.set_ylabel("mean reward")
+        ax.set_ylabel(f"mean {run.measure}")
 
 
 def _partition_on_plane(ax: Axes, run: Run, cells: Cells | None, picture: Floats | None) -> None:

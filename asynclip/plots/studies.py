@@ -15,7 +15,7 @@ from asynclip.studies.compare import Comparison
 
 def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Each variant's regret less the first's: a dot a seed, and the mean with its 95% interval."""
-    ax, table = axes(ax), comparison.table
+    ax, table, what = axes(ax), comparison.table, comparison.measure.replace("_", " ")
     for row, (variant, runs) in enumerate(comparison.runs.groupby("variant", sort=False)):
         if row:
             found = table.loc[variant]
@@ -25,7 +25,7 @@ def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
     ax.locator_params(axis="x", nbins=5)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(range(1, len(table)), [plain(variant) for variant in table.index[1:]])
-    ax.set(ylim=(len(table) - 0.5, 0.5), xlabel=f"regret, less that of {plain(table.index[0])}")
+    ax.set(ylim=(len(table) - 0.5, 0.5), xlabel=f"{what}, less that of {plain(table.index[0])}")
     return ax
 
 
@@ -54,7 +54,7 @@ def sweep(
         mean, low, _ = np.array([interval(group[y]) for _, group in groups]).T
         ax.errorbar(places, mean, np.nan_to_num(mean - low), marker="o", markersize=4, **style)
         heights += list(mean)
-    ax.set(xlabel=plain(x), ylabel=plain(y))
+    ax.set(xlabel=plain(x), ylabel=plain(y.replace("mean_", "mean ")))
     if numeric and _spans_decades(frame[x].dropna()):
         ax.set_xscale("log")
     if _spans_decades(heights):

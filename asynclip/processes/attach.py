@@ -116,6 +116,7 @@ class Parts:
         """Move the oldest rounds to the recorder, and return the order of their arrivals."""
         history = self.learner.ledger.drain(rounds)
         recorder.add_copy(self._tape.drain(history))
+        recorder.recommended = history.recommended.tolist()
         self.oracle.forget(rounds)
         return history.ended(TOLD)["round"]
 
@@ -126,6 +127,7 @@ class Parts:
         history = learner.ledger.history()
         recorder = Recorder(learner.round, learner.space, scenario, learner.seed, full)
         recorder.add_all(*self._tape.drain(history)[:4])
+        recorder.recommended = history.recommended.tolist()
         order, lost = history.ended(TOLD)["round"].copy(), len(history.ended(LOST))
         run = recorder.finish(learner.agent, "simpy", order, notes, history.times(), lost)
         return attrs.evolve(run, losses=history.losses())

@@ -1,11 +1,15 @@
 """The learner: ask and tell inside a SimPy environment."""
 
+import math
 from functools import partial
+from statistics import fmean
 from typing import Any
 
+import attrs
 import simpy
 
 from asynclip.agents.base import Agent
+from asynclip.core import checks
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Feedback
@@ -13,6 +17,8 @@ from asynclip.core.space import Box
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.ledger import TOLD
 from asynclip.learning.pull import Pull
+from asynclip.model.run import Run
+from asynclip.model.scenario import Scenario
 from asynclip.processes.requests import PullRequest
 from asynclip.processes.stores import Inbox, Mailbox
 from asynclip.processes.ties import Story
@@ -51,10 +57,15 @@ class Learner(AskTell):
         *,
         horizon: int | None = None,
         space: Box | None = None,
-        seed: int = 0,
+        seed: Any = 0,
+        minimize: bool = False,
+        first: Any = None,
     ) -> None:
         self.env = checked_environment(env)
-        super().__init__(agent, horizon=horizon, space=space, seed=seed)
+        super().__init__(
+            agent, horizon=horizon, space=space, seed=seed, minimize=minimize, first=first
+        )
+        self._recorded: dict[str, list[tuple[float, float]]] = {}
         self.clock = env
         self._awaited: dict[int | None, simpy.Event] = {}
 
@@ -77,6 +88,25 @@ class Learner(AskTell):
         if key not in self._awaited:
             self._awaited[key], self._on_ending = self.env.event(), self._announce
         return self._awaited[key]
+
+    def record(self, **figures: float) -> None:
+        """Note values of the model's own, as in record(wait=3.2). `run.figures` has their means."""
+        for name, value in figures.items():
+            if not math.isfinite(number := checks.scalar(value)):
+                raise InputError(f"the figure {name} is {shown(value)}, not a finite number")
+            self._recorded.setdefault(name, []).append((self.env.now, number))
+
+    def quiet_result(
+        self, scenario: Scenario | None, *notes: str, warm_up: float = -math.inf
+    ) -> Run:
+        figures = {
+            name: fmean(counted)
+            for name, values in self._recorded.items()
+            if (counted := [value for time, value in values if time >= warm_up])
+        }
+        return attrs.evolve(
+            super().quiet_result(scenario, *notes, warm_up=warm_up), figures=figures
+        )
 
     def _announce(self, pull: Pull) -> None:
         feedback = self._feedback(pull)

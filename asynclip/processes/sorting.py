@@ -15,11 +15,12 @@ def _round_of(result: Result) -> int:
 def sorter(order: Order, learner: AskTell) -> Sort:
     """Whatever the order leaves tied stays oldest first."""
     priorities = Priorities(order, learner.seed)
+    weight = -priorities.reward_weight if learner.minimize else priorities.reward_weight
 
     def key(result: Result) -> Any:
         (pull, reward), now = result, learner.round
         if not callable(order):
-            return priorities.of(pull.round) + priorities.reward_weight * reward
+            return priorities.of(pull.round) + weight * reward
         try:
             return order(Feedback(pull.round, pull.arm, reward, now - pull.round))
         except Exception as error:

@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
@@ -12,8 +13,9 @@ from matplotlib.figure import Figure
 from asynclip import plots
 from asynclip.model.run import Run
 from asynclip.plots.style import plain
+from asynclip.report.findings import words
 from asynclip.studies.cases import place_of
-from asynclip.studies.results import Results
+from asynclip.studies.results import Results, measure_of
 
 MOST_SEEDS, MOST_AGENTS, MOST_DELAYS, MOST_LINES = 100, 10, 6, 10
 WIDTH = 10.0
@@ -39,7 +41,7 @@ def _panels(count: int, columns: int, height: float, **shared: Any) -> tuple[Fig
 
 
 def _title(ax: Axes, *parts: str) -> None:
-    short = (part if len(part) <= 30 else f"{part[:29]}…" for part in parts)
+    short = (part if len(part) <= 30 else f"{part[:29]}…" for part in parts if part)
     ax.set_title(" · ".join(map(plain, short)), fontsize="medium")
 
 
@@ -62,6 +64,8 @@ def _one_legend(figure: Figure, axes: Sequence[Axes]) -> None:
 
 def sweep_drawings(results: Results, frame: Any) -> Iterator[Drawing]:
     sweep, frame = results.manifest["sweep"], frame[frame["error"].isna()]
+    measure, has_delays = measure_of(results.manifest), "delay" in frame
+    frame = frame if has_delays else frame.assign(delay="")
     for number, path in enumerate(sweep, 1):
         if frame[path].isna().all():
             continue
@@ -78,8 +82,10 @@ def sweep_drawings(results: Results, frame: Any) -> Iterator[Drawing]:
             continue
         figure, axes = _panels(len(groups), 2 if len(groups) == 4 else 3, 3.8)
         for ax, (name, runs) in zip(axes, groups, strict=True):
-            _title(plots.sweep(runs, path, ax, by=[line, *others]), name)
-        yield Drawing(f"sweep-{number}", f"Regret against {path}", caption, figure)
+            _title(plots.sweep(runs, path, ax, y=measure, by=[line, *others]), name)
+        yield Drawing(
+            f"sweep-{number}", f"{words(measure).capitalize()} against {path}", caption, figure
+        )
 
 
 def clock_drawings(results: Results) -> Iterator[Drawing]:
@@ -114,16 +120,19 @@ def run_drawings(results: Results) -> Iterator[Drawing]:
     manifest = results.manifest
     ends = [{path: values[at] for path, values in manifest["sweep"].items()} for at in (0, -1)]
     settings = ends[:1] if ends[0] == ends[1] else ends
-    agents, delays = list(manifest["agents"])[:MOST_AGENTS], list(manifest["delays"])[:MOST_DELAYS]
+    agents, delays = (
+        list(manifest["agents"])[:MOST_AGENTS],
+        [*manifest["delays"]][:MOST_DELAYS] or [""],
+    )
     cut = len(agents) < len(manifest["agents"]) or len(delays) < len(manifest["delays"])
     for number, setting in enumerate(settings, 1):
         runs: dict[tuple[str, str], list[Run]] = {}
         for case in manifest["cases"]:
             labels = case["labels"]
             chosen = all(labels.get(path, value) == value for path, value in setting.items())
-            if chosen and labels["agent"] in agents and labels["delay"] in delays:
+            if chosen and labels["agent"] in agents and labels.get("delay", "") in delays:
                 found = list(itertools.islice(results.runs_of([case]), MOST_SEEDS))
-                runs |= {(labels["agent"], labels["delay"]): found} if found else {}
+                runs |= {(labels["agent"], labels.get("delay", "")): found} if found else {}
         for name, heading, caption, figure in _drawings(runs, agents, delays) if runs else ():
             if cut:
                 caption += (
@@ -151,19 +160,32 @@ def _drawings(
             panels.append((ax, here))
         return figure, panels
 
-    figure, by_delay = each_delay(3.4)
-    for ax, here in by_delay:
-        plots.regret(here, ax)
-    _one_legend(figure, figure.axes)
-    yield Drawing("regret", "Regret over time", f"Means of {seeds}, with 95% bands.", figure)
-
-    if all(group[0].times is not None for group in runs.values()):
+    def lines(draw: Callable[..., Axes], **options: Any) -> Figure:
         figure, by_delay = each_delay(3.4)
         for ax, here in by_delay:
-            plots.regret(here, ax, against="time")
+            draw(here, ax, **options)
         _one_legend(figure, figure.axes)
-        caption = f"Means of {seeds}, with 95% bands, for as long as all of them last."
-        yield Drawing("regret-in-time", "Regret in simulated time", caption, figure)
+        return figure
+
+    every, banded = (
+        [run for group in runs.values() for run in group],
+        f"Means of {seeds}, with 95% bands.",
+    )
+    is_timed = all(r.times and not np.isnan(r.times.pulled_at).any() for r in every)
+    if all(run.reward_curve is not None for run in every):
+        figure = lines(plots.mean_reward, against="time" if is_timed else "round")
+        yield Drawing("mean", f"Mean {every[0].measure} so far", banded, figure)
+    if all(run.regret is not None for run in every):
+        yield Drawing("regret", "Regret over time", banded, lines(plots.regret))
+        if is_timed:
+            figure = lines(plots.regret, against="time")
+            yield Drawing("regret-in-time", "Regret in simulated time", banded, figure)
+    if all(run.dynamic_curve is not None and run.dynamic_regret is not None for run in every):
+        heading = "Dynamic regret, against each round's best arm"
+        yield Drawing("dynamic-regret", heading, banded, lines(plots.regret, kind="dynamic"))
+    if any(run.simple_regret is not None for run in every):
+        heading = "Simple regret, of the arm that would be recommended"
+        yield Drawing("simple-regret", heading, banded, lines(plots.simple_regret))
 
     figure, by_delay = each_delay(2.5)
     for ax, here in by_delay:
@@ -176,7 +198,9 @@ def _drawings(
     yield Drawing("outstanding", "Outstanding feedback", caption, figure)
 
     def each_case(height: float) -> tuple[Figure, list[tuple[Axes, list[Run]]]]:
-        figure, axes = _panels(len(runs), len(delays) if 1 < len(delays) < 5 else 3, height)
+        figure, axes = _panels(
+            len(runs), len(delays) if 1 < len(delays) < 5 else 2 if len(runs) == 4 else 3, height
+        )
         for ax, names in zip(axes, runs, strict=True):
             _title(ax, *names)
         return figure, list(zip(axes, runs.values(), strict=True))
@@ -186,11 +210,12 @@ def _drawings(
         figure, panels = each_case(2.3)
         for ax, group in panels:
             plots.pulls(group, ax, axis=axis)
-        caption = "A sample of the pulls. The dashed line is the best fixed arm."
+        caption = "A sample of the pulls."
+        caption += " The dashed line is the best fixed arm." * (every[0].best_arm is not None)
         heading = "Where the agents pulled" + f", along axis {axis}" * (dim > 1)
         yield Drawing("pulls" + f"-axis-{axis}" * (dim > 1), heading, caption, figure)
 
-    if dim <= 2:
+    if dim <= 2 and every[0].survey() is not None:
         figure, panels = each_case(2.3 if dim == 1 else 3.2)
         for ax, group in panels:
             plots.partition(group[0], ax)

@@ -1,17 +1,29 @@
 """What a study found, in rows and sentences, for the terminal and the page alike."""
 
+import itertools
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Iterator
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asynclip.core.stats import interval
 from asynclip.studies.cases import place_of
-from asynclip.studies.results import Results
+from asynclip.studies.results import Results, baseline_of, label_names, measure_of
 
 NO_BETTER, BARELY_BETTER = 0.95, 0.8  # of random play's regret
 MOST_NOTES = 12
+OWN = "own "  # before the name of a figure that a model recorded
+REGRETS = ("regret", "dynamic_regret", "simple_regret")
+COUNTS = ("horizon", "total_delay")
+HEADINGS = {
+    "random_regret": "random play",
+    "horizon": "pulls",
+    "ended_at": "time",
+    "total_delay": "total delay",
+}
 
 Labels = dict[str, Any]
 
@@ -35,37 +47,63 @@ class _Outcome:
 
     def __init__(self, labels: Labels) -> None:
         self.labels = labels
-        self.regrets: dict[int, float] = {}
-        self.sums: Counter[str] = Counter()
+        self.values: dict[str, dict[int, float]] = defaultdict(dict)  # by name, then by seed
         self.notes: list[str] = []
 
     def add(self, seed: int, facts: dict[str, Any]) -> None:
-        self.regrets[seed] = facts["regret"]
-        for name in ("regret", "random_regret", "total_delay", "horizon", "lost", "pending"):
-            self.sums[name] += facts[name]
-        self.sums["ended_at"] += facts.get("ended_at", 0)
+        own = facts.get("host", {}).get("figures", {})
+        for name, value in [*facts.items(), *((OWN + name, value) for name, value in own.items())]:
+            if isinstance(value, int | float):
+                self.values[name][seed] = value
         known = set(map(_wording, self.notes))
         self.notes += [note for note in facts["notes"] if _wording(note) not in known]
 
     def mean(self, name: str) -> float:
-        return self.sums[name] / len(self.regrets)
+        return fmean(self.values[name].values()) if self.values.get(name) else math.nan
+
+    def with_interval(self, name: str) -> list[str]:
+        if not self.values.get(name):
+            return ["", ""]
+        mean, low, high = interval(list(self.values[name].values()))
+        return [number(mean, high - mean), span(low, high)]
 
 
-def number(value: float) -> str:
+class Difference(NamedTuple):
+    """A case's measure less another's, seed by seed."""
+
+    labels: Labels
+    mean: float
+    low: float
+    high: float
+
+    @property
+    def verdict(self) -> str:
+        return "higher" if self.low > 0 else "lower" if self.high < 0 else "not clear"
+
+
+def number(value: float, error: float = math.nan) -> str:
+    """With enough digits to show an error of this size."""
     if math.isnan(value):
         return ""
     digits = 0 if abs(value) >= 1000 or value == 0 else 1 if abs(value) >= 1 else 3
+    if 1e-9 * abs(value) < error < 1:
+        digits = max(digits, min(1 - math.floor(math.log10(error)), 9))
     return f"{value:,.{digits}f}"
 
 
 def span(low: float, high: float) -> str:
-    return "needs 2 seeds" if math.isnan(low) else f"{number(low)} to {number(high)}"
+    error = (high - low) / 2
+    return "needs 2 seeds" if math.isnan(low) else f"{number(low, error)} to {number(high, error)}"
+
+
+def words(name: str) -> str:
+    return name.removeprefix(OWN).replace("_", " ")
 
 
 class Findings:
     def __init__(self, results: Results) -> None:
-        self.manifest = results.manifest
-        self._columns = ["agent", "delay", *self.manifest["sweep"]]
+        self._manifest = results.manifest
+        self._columns, self.measure = label_names(self._manifest), measure_of(self._manifest)
         self._outcomes: dict[tuple[Any, ...], _Outcome] = {}
         self.failures: list[Failure] = []
         self._tolerance = 0.0
@@ -77,51 +115,102 @@ class Findings:
                 continue
             key = tuple(map(labels.get, self._columns))
             self._outcomes.setdefault(key, _Outcome(labels)).add(seed, facts)
-            self._tolerance = max(self._tolerance, facts["regret_tolerance"])
-        self.finished = sum(len(outcome.regrets) for outcome in self._outcomes.values())
-        self.planned = len(self.manifest["cases"]) * len(self.manifest["seeds"])
+            self._tolerance = max(self._tolerance, facts["regret_tolerance"] or 0)
+        self.finished = sum(len(outcome.values["horizon"]) for outcome in self._outcomes.values())
+        self.planned = results.planned
 
     def _names(self, labels: Labels) -> list[str]:
         return [str(labels.get(column, "")) for column in self._columns]
 
-    def regrets(self) -> Grid:
-        rows, timed = [], any(outcome.sums["ended_at"] for outcome in self._outcomes.values())
+    def _has(self, name: str) -> bool:
+        return any(outcome.values.get(name) for outcome in self._outcomes.values())
+
+    def means(self) -> Grid:
+        """The measure, with what helps to read it."""
+        plain = ["random_regret"] * (self.measure == "regret")
+        plain += ["horizon", "ended_at"] * self._has("ended_at") + ["total_delay"]
+        rows = []
         for outcome in self._outcomes.values():
-            mean, low, high = interval(list(outcome.regrets.values()))
-            figures = [number(mean), span(low, high), number(outcome.mean("random_regret"))]
-            counts = [f"{outcome.mean('total_delay'):,.0f}", f"{len(outcome.regrets):,}"]
-            times = [f"{outcome.mean('horizon'):,.0f}", number(outcome.mean("ended_at"))] * timed
-            rows.append(self._names(outcome.labels) + figures + times + counts)
-        header = ["regret", "95% interval", "random play", *["pulls", "time"] * timed]
-        header += ["total delay", "runs"]
+            beside = [
+                f"{outcome.mean(name):,.0f}" if name in COUNTS else number(outcome.mean(name))
+                for name in plain
+            ]
+            figures = [*outcome.with_interval(self.measure), *beside]
+            rows.append(
+                [*self._names(outcome.labels), *figures, f"{len(outcome.values['horizon']):,}"]
+            )
+        header = [words(self.measure), "95% interval", *(HEADINGS[name] for name in plain), "runs"]
         return Grid(self._columns + header, rows, len(self._columns))
 
+    def figures(self) -> Grid:
+        """The model's own figures and the other regrets, each with its interval."""
+        found = dict.fromkeys(name for o in self._outcomes.values() for name in o.values)
+        names = [name for name in found if name.startswith(OWN)]
+        names += [name for name in REGRETS if name != self.measure and self._has(name)]
+        rows = [
+            [*self._names(outcome.labels), *(c for n in names for c in outcome.with_interval(n))]
+            for outcome in self._outcomes.values()
+        ]
+        header = [cell for name in names for cell in (words(name), "95% interval")]
+        return Grid(self._columns + header, rows if names else [], len(self._columns))
+
+    def _first(self, column: str) -> str | None:
+        if column == "agent":
+            return baseline_of(self._manifest)
+        return next(iter(self._manifest["delays"]), None)
+
+    def _differences(self, column: str) -> Iterator[Difference]:
+        first = self._first(column)
+        bases = [o for o in self._outcomes.values() if first and o.labels[column] == first]
+        for outcome, base in itertools.product(self._outcomes.values(), bases):
+            shared = (base.labels.keys() & outcome.labels.keys()) - {column}
+            own, others = outcome.values[self.measure], base.values[self.measure]
+            if (
+                outcome.labels[column] != first
+                and all(base.labels[name] == outcome.labels[name] for name in shared)
+                and (seeds := sorted(own.keys() & others.keys()))
+            ):
+                found = interval([own[seed] - others[seed] for seed in seeds])
+                yield Difference(base.labels | outcome.labels, *found)
+
     def differences(self, column: str) -> Grid:
-        """Each case's regret less that of the first agent or the first delay, seed by seed."""
-        first, rows = next(iter(self.manifest[f"{column}s"])), []
-        bases = [o for o in self._outcomes.values() if o.labels[column] == first]
-        for outcome in self._outcomes.values():
-            if outcome.labels[column] == first:
-                continue
-            for base in bases:
-                shared = (base.labels.keys() & outcome.labels.keys()) - {column}
-                seeds = sorted(base.regrets.keys() & outcome.regrets.keys())
-                if seeds and all(base.labels[name] == outcome.labels[name] for name in shared):
-                    mean, low, high = interval(
-                        [outcome.regrets[s] - base.regrets[s] for s in seeds]
-                    )
-                    verdict = "higher" if low > 0 else "lower" if high < 0 else "not clear"
-                    names = self._names(base.labels | outcome.labels)
-                    rows.append([*names, number(mean), span(low, high), verdict])
-        header = [f"regret less that of {first}", "95% interval", "regret is"]
+        """Each case's measure less that of the baseline agent or the first delay, seed by seed."""
+        rows = [
+            [
+                *self._names(d.labels),
+                number(d.mean, d.high - d.mean),
+                span(d.low, d.high),
+                d.verdict,
+            ]
+            for d in self._differences(column)
+        ]
+        what = words(self.measure)
+        header = [f"{what} less that of {self._first(column)}", "95% interval", f"{what} is"]
         return Grid(self._columns + header, rows, len(self._columns))
+
+    def against_baseline(self) -> list[str]:
+        """For a model: a sentence for each agent on how it did beside the baseline."""
+        sentences, base, what = [], self._first("agent"), words(self.measure)
+        for found in self._differences("agent") if self.measure != "regret" else ():
+            rest = place_of({k: v for k, v in found.labels.items() if k != "agent"})
+            how = "could not be told from"
+            if found.verdict != "not clear":
+                is_better = (found.verdict == "higher") == (self.measure == "mean_reward")
+                how = "did better than" if is_better else "did worse than"
+            size = number(abs(found.mean), found.high - found.mean)
+            sentences.append(
+                f"{found.labels['agent']} {how} {base}{rest and f' with {rest}'}: its {what} was "
+                f"{size} {'higher' if found.mean > 0 else 'lower'} "
+                f"(95% interval of the difference: {span(found.low, found.high)})."
+            )
+        return _first_few(sentences)
 
     def verdicts(self) -> list[str]:
         """A sentence for each agent that random play would match, with the likely reasons."""
         alike: dict[tuple[str, str, str], list[_Outcome]] = defaultdict(list)
         for outcome in self._outcomes.values():
             regret, random = outcome.mean("regret"), outcome.mean("random_regret")
-            is_baseline = outcome.labels["agent"] in self.manifest["baselines"]
+            is_baseline = outcome.labels["agent"] in self._manifest["baselines"]
             if not is_baseline and regret >= min(BARELY_BETTER * random, random):
                 how = "no better" if regret >= min(NO_BETTER * random, random) else "barely better"
                 alike[outcome.labels["agent"], how, _wording(_reasons(outcome))].append(outcome)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,19 +13,38 @@ from matplotlib.figure import Figure
 
 from asynclip.core import checks
 from asynclip.core.atomic import PathLike, make_folder, replacing
+from asynclip.core.errors import InputError, shown
 from asynclip.report import FORMATS
 from asynclip.report.figures import clock_drawings, run_drawings, sweep_drawings
 from asynclip.report.findings import Findings
+from asynclip.studies.manifest import store_by_hand
 from asynclip.studies.results import Results
 
 MOST_ROWS = 300
 
 
-def write_report(folder: PathLike, *, study: int | None = None, figures: str | None = None) -> Path:
+def write_report(
+    folder: PathLike,
+    *,
+    study: int | None = None,
+    figures: str | None = None,
+    runs: Any = None,
+    title: str = "",
+) -> Path:
     """Write summary.csv and report.html from the runs stored in a folder, and return the page.
 
     `figures` is "pdf", "svg" or "png", to also save each figure in the subfolder figures.
+    `runs` are runs that you made yourself: a list, or a dict of lists by label. They are first
+    stored in the folder, as a study with this `title`.
     """
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(
+            f"give the folder first, as in write_report(folder, runs=...), not {shown(folder)}"
+        )
+    if runs is not None:
+        if study is not None:
+            raise InputError("give runs or the number of a study, not both")
+        study = store_by_hand(runs, Path(folder), checks.text(title, "title"))
     results = Results(folder, study=study)
     return write(results, Findings(results), figures)
 

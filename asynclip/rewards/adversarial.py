@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import partial
 from typing import ClassVar
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 
 from asynclip.core import checks, limits
 from asynclip.core.errors import InputError, shown
+from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.rewards import program
 from asynclip.rewards.base import Reward, checked_reward
@@ -99,6 +101,10 @@ class Decoy(Reward):
         return [round(self.share * horizon), horizon]
 
 
+def _along(start: Floats, step: Floats, rounds: Ints) -> Floats:
+    return np.clip(start + (rounds[:, None] - 1) * step, 0, 1)
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class _MovingCone(Shape):
     def average(self, points: Floats, horizon: int) -> Floats:
@@ -146,5 +152,6 @@ class Drift(Reward):
                 stationary=False,
                 guess=(start + end) / 2,
                 cost=self.dim**3,
+                peaks=partial(_along, start, (end - start) / max(horizon - 1, 1)),
             )
         ]

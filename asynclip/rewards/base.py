@@ -86,7 +86,7 @@ def arrange(reward: Reward, horizon: int, space: Box, seed: int) -> Landscape:
         if space.dim != reward.own_space.dim:
             raise InputError(f"its dimension is {reward.own_space.dim}, but the space is {space!r}")
         pieces = reward.pieces(space, horizon, stream(seed, "rewards"))
-        return Landscape(pieces, reward.untils(horizon), space.dim, horizon)
+        return Landscape(pieces, reward.untils(horizon), space, horizon)
 
 
 def lay_out(

@@ -1,13 +1,16 @@
 """Rewards given as the user's own function."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.space import Box, dimension
+from asynclip.core.errors import located
+from asynclip.core.records import Ints
+from asynclip.core.space import Box, Floats, dimension
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, UserPiece
 
@@ -41,6 +44,21 @@ class TimeVarying(Function):
     """Any f(t, x) -> mean reward of round t.
 
     The search for the best fixed arm calls f for every round at 100 arms or more; `best` skips it.
+    That for each round's best arm, which `dynamic_regret` needs, costs about as much. `best` skips
+    it too, and `best_at`, a function of t that gives that arm, replaces it.
     """
 
     stationary: ClassVar[bool] = False
+
+    best_at: Callable[[int], Any] | None = checks.field(
+        checks.function, None, holds="function", eq=id
+    )
+
+    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        (piece,) = super().pieces(space, horizon, rng)
+        return [attrs.evolve(piece, peaks=self.best_at and partial(_peaks, self.best_at, space))]
+
+
+def _peaks(best_at: Callable[[int], Any], space: Box, rounds: Ints) -> Floats:
+    with located("best_at"):
+        return space.to_unit(np.array([np.ravel(best_at(t)) for t in rounds.tolist()], float))

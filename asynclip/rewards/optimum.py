@@ -1,13 +1,15 @@
 """The maximum of a Lipschitz function on the unit cube, by branch and bound."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.space import Floats
+from asynclip.core.space import Box, Floats
 
 TOLERANCE = 1e-9
+LEAST_BUDGET = 100  # for each continuous axis, in each combination of the whole numbers
 
 Objective = Callable[[Floats], Floats]
 
@@ -61,6 +63,53 @@ def maximize(
         reach = 1e-4 if unseen_peak else float(radii[values.argmax()].max())
         best, best_value = _polish(objective, best, reach, min(budget // 2, 400 * dim))
     return Optimum(best, best_value, max(float(ceilings.max()) - best_value, 0.0), steepest)
+
+
+def maximize_among(
+    objective: Objective, space: Box, lipschitz: float | None, budget: int, hints: Sequence[Floats]
+) -> Optimum:
+    """Where some axes have whole numbers. Each combination of those is tried, if few enough."""
+    whole, free = space.is_whole, ~space.is_whole
+    combinations = math.prod(space.counts[whole].tolist())
+    if combinations * (LEAST_BUDGET * free.sum() or 1) > 4 * budget:
+        return _climb(objective, space, maximize(objective, space.dim, None, budget, hints))
+    arms = np.tile(space.lower, (combinations, 1))
+    arms[:, whole] += np.indices(space.counts[whole].tolist()).reshape(-1, combinations).T
+    points = space.to_unit(arms)
+    if not free.any():
+        values = objective(points)
+        return Optimum(points[values.argmax()], float(values.max()), 0.0, 0.0)
+
+    def within(point: Floats, share: int) -> Optimum:
+        def filled(rest: Floats) -> Floats:
+            full = np.tile(point, (len(rest), 1))
+            full[:, free] = rest
+            return full
+
+        own = [hint[free] for hint in hints]
+        found = maximize(lambda rest: objective(filled(rest)), free.sum(), lipschitz, share, own)
+        return found._replace(point=filled(found.point[None])[0])
+
+    rough = [within(p, max(budget // combinations, LEAST_BUDGET * free.sum())) for p in points]
+    rough.sort(key=lambda one: one.value)
+    found = [*rough[:-1], max(rough[-1], within(rough[-1].point, budget), key=lambda o: o.value)]
+    ceiling, steepest = max(o.value + o.tolerance for o in found), max(o.steepest for o in found)
+    return found[-1]._replace(tolerance=ceiling - found[-1].value, steepest=steepest)
+
+
+def _climb(objective: Objective, space: Box, start: Optimum) -> Optimum:
+    """Try other values on one whole-number axis at a time, for as long as that helps."""
+    best, value = space.from_unit(start.point), start.value
+    axes = np.flatnonzero(space.is_whole)
+    steps = np.array([sign * step for step in (*range(1, 9), 16, 64, 256) for sign in (1, -1)])
+    while True:
+        moves = np.eye(space.dim)[axes, None] * steps[:, None]
+        arms = np.clip(best + moves.reshape(-1, space.dim), space.lower, space.upper)
+        values = objective(space.to_unit(arms))
+        if values.max() <= value + TOLERANCE:
+            tolerance = max(start.value + start.tolerance - value, 0.0)
+            return Optimum(space.to_unit(best), value, tolerance, 0.0)
+        best, value = arms[values.argmax()], float(values.max())
 
 
 def _polish(objective: Objective, start: Floats, reach: float, budget: int) -> tuple[Floats, float]:

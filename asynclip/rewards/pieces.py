@@ -25,6 +25,7 @@ class Piece:
     stationary: bool = True
     guess: Floats | None = None  # where the search should look first
     cost: int = 1  # of `average`, beside that of one evaluation
+    peaks: Callable[[Ints], Floats] | None = None  # each round's best point, if it moves
 
     @property
     def mean(self) -> Mean:
@@ -120,3 +121,24 @@ class UserPiece(Piece):
     def _where(self, t: int, point: Floats) -> str:
         arm = f"x = {shown(self.space.from_unit(point))}"
         return arm if self.stationary else f"t = {t}, {arm}"
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class _Negated(Piece):
+    piece: Piece
+
+    @property
+    def mean(self) -> Mean:
+        mean = self.piece.mean
+        return lambda t, point: -mean(t, point)
+
+    def average(self, points: Floats, horizon: int) -> Floats:
+        return -self.piece.average(points, horizon)
+
+
+def negated(piece: Piece) -> Piece:
+    """The `best` of a user's function is then the arm that costs least."""
+    best, peaks = (piece.best, piece.peaks) if isinstance(piece, UserPiece) else (None, None)
+    return _Negated(
+        piece=piece, lipschitz=piece.lipschitz, best=best, peaks=peaks, stationary=piece.stationary
+    )

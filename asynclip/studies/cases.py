@@ -16,7 +16,9 @@ from asynclip.core.errors import InputError, RunError
 from asynclip.core.limits import HORIZON
 from asynclip.core.streams import stream
 from asynclip.engines.simulate import quietly
+from asynclip.model.run import regret_of
 from asynclip.model.scenario import Scenario, plain_horizon, space_of
+from asynclip.processes.host import Model
 from asynclip.rewards.base import one_search
 from asynclip.studies.fingerprint import Fingerprint, versions
 from asynclip.studies.rows import Row, failed, row_of
@@ -25,7 +27,7 @@ from asynclip.studies.rows import Row, failed, row_of
 @attrs.frozen(eq=False)
 class Case:
     labels: dict[str, Any]  # the agent's name, the delay's, and the swept values that apply
-    scenario: Scenario
+    scenario: Scenario | Model
     agent: Agent
     adversary: Adversary | None
     key: str
@@ -33,9 +35,12 @@ class Case:
     calls_user: bool
 
     @classmethod
-    def of(cls, labels: dict[str, Any], scenario: Scenario, agent: Agent, delay: Any) -> "Case":
+    def of(
+        cls, labels: dict[str, Any], scenario: Scenario | Model, agent: Agent, delay: Any
+    ) -> "Case":
         adversary = delay if isinstance(delay, Adversary) else None
-        scenario = scenario.replace(delay=None if adversary else delay)
+        if isinstance(scenario, Scenario):
+            scenario = scenario.replace(delay=None if adversary else delay)
         found = Fingerprint((scenario, agent, adversary))
         return cls(
             labels,
@@ -51,6 +56,9 @@ class Case:
         """Ready to run. A mistake that every seed would meet is raised now, before any run."""
         scenario = self.scenario
         try:
+            if isinstance(scenario, Model):
+                scenario.learner(self.agent, seed)
+                return self
             own_copy(self.agent, scenario.rounds, space_of(scenario), seed)
             scenario.delay.stage(scenario.rounds or HORIZON, stream(seed, "delays"))
             if self.adversary is not None:
@@ -68,7 +76,7 @@ class Case:
         """`progress` is told what share of the run is done."""
         try:
             scenario = self.scenario
-            if self.adversary is not None:
+            if self.adversary is not None and isinstance(scenario, Scenario):
                 delay = self.adversary.for_seed(scenario, self.agent, seed)
                 scenario = scenario.replace(delay=delay)
             run = quietly(
@@ -77,6 +85,8 @@ class Case:
                 seed,
                 progress=lambda t: progress(t / (scenario.rounds or HORIZON)),
             )
+            if isinstance(scenario, Scenario):
+                regret_of(run)
             return row_of(self.key, run)
         except InputError as error:
             return failed(self.key, seed, str(error), trace=None)

@@ -1,6 +1,7 @@
 """One agent under several orders or delays, on paired seeds."""
 
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import attrs
@@ -13,9 +14,11 @@ from asynclip.core.stats import checked_seeds, interval
 from asynclip.engines.simulate import quietly
 from asynclip.model.order import ORDERS
 from asynclip.model.run import first_difference, regret_of, warn_of
-from asynclip.model.scenario import Scenario, checked_scenario, plain_horizon
+from asynclip.model.scenario import Scenario, plain_horizon
+from asynclip.processes.host import Model, checked_problem
 from asynclip.rewards.base import one_search
 from asynclip.schedules.transforms import SLOT_RULES
+from asynclip.studies.manifest import measure_for
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -27,6 +30,7 @@ class Comparison:
     """
 
     runs: Any
+    measure: str = "regret"  # for a model, "mean_reward" or "mean_cost"
 
     @property
     def table(self) -> Any:
@@ -40,7 +44,7 @@ class Comparison:
                 {
                     "variant": variant,
                     "total_delay": runs["total_delay"].mean(),
-                    "regret": runs["regret"].mean(),
+                    self.measure: runs[self.measure].mean(),
                     "difference": difference,
                     "low": low,
                     "high": high,
@@ -50,11 +54,15 @@ class Comparison:
             )
         return pd.DataFrame(rows).astype({"first_divergence": "Int64"}).set_index("variant")
 
+    @property
+    def _rounded(self) -> Any:
+        return self.table.round(1 if self.measure == "regret" else 4)
+
     def __repr__(self) -> str:
-        return self.table.round(1).to_string()
+        return self._rounded.to_string()
 
     def _repr_html_(self) -> str:
-        return self.table.round(1).to_html()
+        return self._rounded.to_html()
 
 
 def _name_or_clock(value: Any, name: str) -> Any:
@@ -89,9 +97,22 @@ def _variant(scenario: Scenario, change: Any, total_delay: int | None) -> Scenar
     return varied.replace(delay=varied.delay.rescaled(total_delay))
 
 
+def _model_variant(model: Model, change: Any, total_delay: int | None) -> Model:
+    if total_delay is not None or not isinstance(change, Model | Mapping):
+        raise InputError(
+            "a model makes its own delays and orders. Its variants are a dict of names, each with "
+            "a dict of parameters, a whole model or an agent."
+        )
+    if isinstance(change, Mapping):
+        return model.replace(parameters={**model.parameters, **change})
+    if (change.space, change.minimize) != (model.space, model.minimize):
+        raise InputError("to be paired, a variant must keep the space and `minimize`")
+    return change
+
+
 @one_search()
 def compare(
-    scenario: Scenario,
+    scenario: Scenario | Model,
     agent: Agent,
     variants: Sequence[str | Clock] | Mapping[str, Any] = SLOT_RULES,
     *,
@@ -103,31 +124,41 @@ def compare(
     A variant is an order within a round ("oldest", "newest", "shuffled", "best", "worst") or a
     rule for filling the schedule's arrival slots ("fifo", "lifo", "random"). Under a Queue
     those three and "shortest" are its disciplines. In a dict of names, a variant may also be a
-    schedule, a clock or a whole scenario. `total_delay` rescales each to that same D.
+    schedule, a clock, a whole scenario or another agent. `total_delay` rescales each to the same D.
+    The variants of a `Model` are dicts of its parameters, whole models or other agents.
     """
     import pandas as pd
 
-    checked_scenario(scenario)
+    checked_problem(scenario)
     if not isinstance(variants, Mapping):
         listed = checks.several(variants, "variants", each=_name_or_clock)
         variants = {v if isinstance(v, str) else repr(v): v for v in listed}
     if len(variants) < 2:
         raise InputError(f"a comparison needs two variants or more, got {shown(list(variants))}")
-    scenarios = {}
+    cases = {}
     for name, change in variants.items():
+        is_agent = isinstance(change, Agent)
         with located(f"variant {name!r}"):
-            scenarios[name] = _variant(scenario, change, total_delay)
+            if isinstance(scenario, Model):
+                varied: Any = _model_variant(
+                    scenario, scenario if is_agent else change, total_delay
+                )
+            else:
+                varied = _variant(scenario, scenario if is_agent else change, total_delay)
+        cases[name] = varied, change if is_agent else agent
 
-    rows = []
+    rows, measure = [], measure_for(scenario)
+    score = regret_of if measure == "regret" else attrgetter("mean_reward")
     for seed in checked_seeds(seeds):
         first = None
-        for name, varied in scenarios.items():
+        for name, (varied, player) in cases.items():
             with located(f"variant {name!r}"):
-                run = quietly(varied, agent, seed, record="full")
+                run = quietly(varied, player, seed, record="full")
                 first = first or run
-                difference = regret_of(run) - regret_of(first)
+                difference = score(run) - score(first)
             warn_of(run, Doubt)
             parted = first_difference(first.arms, run.arms)
-            rows.append((name, seed, run.total_delay, run.regret, difference, parted))
-    columns = ["variant", "seed", "total_delay", "regret", "difference", "first_divergence"]
-    return Comparison(pd.DataFrame(rows, columns=columns).astype({"first_divergence": "Int64"}))
+            rows.append((name, seed, run.total_delay, score(run), difference, parted))
+    columns = ["variant", "seed", "total_delay", measure, "difference", "first_divergence"]
+    frame = pd.DataFrame(rows, columns=columns).astype({"first_divergence": "Int64"})
+    return Comparison(frame, measure)

@@ -15,13 +15,14 @@ from asynclip.core.errors import AsynclipWarning, InputError, located, shown, un
 from asynclip.core.space import Box
 from asynclip.model.catalog import FAMILIES, Builder
 from asynclip.model.scenario import Scenario
+from asynclip.processes.host import Model
 from asynclip.readers.text import FALLBACK, decode, read_bytes
 from asynclip.studies.study import Study
 
 VERSION = 1
 KEYS = [
     "version", "title", "horizon", "until", "seeds", "order", "reward", "noise", "space", "clock",
-    "delays", "agents", "sweep",
+    "model", "delays", "agents", "sweep",
 ]  # fmt: skip
 ADVERSARIES = {kinds.kind_of(cls): cls for cls in (GreedyAdversary, SearchAdversary)}
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' -]++\.){{{limits.NESTING}}}""", re.MULTILINE)
@@ -41,7 +42,7 @@ def load_study(path: PathLike) -> Study:
             if key not in KEYS:
                 raise unknown("key", key, KEYS)
         for key, example in (("reward", "[reward]"), ("agents", "[agents.NAME]")):
-            if key not in table:
+            if key not in table and not (key == "reward" and "model" in table):
                 raise InputError(f"there is no {example} table; `asynclip init` writes an example")
         return _study(table, Builder(path.parent), path.stem)
 
@@ -95,6 +96,9 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
         space = (
             kinds.construct(Box, checks.table(table["space"], "it")) if "space" in table else None
         )
+    rest = {"seeds": table.get("seeds", 10), "sweep": sweep, "title": table.get("title", name)}
+    if "model" in table:
+        return Study(_model(table, builder, space), agents=agents, **rest)
     scenario = Scenario(
         horizon=_horizon(table, sweep, delays),
         reward=build("rewards", "reward", table["reward"]),
@@ -106,14 +110,21 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
         else _first(sweep, "clock"),
         until=table.get("until", _first(sweep, "until")),
     )
-    return Study(
-        scenario,
-        agents=agents,
-        delays=delays or {"none": 0},
-        seeds=table.get("seeds", 10),
-        sweep=sweep,
-        title=table.get("title", name),
-    )
+    return Study(scenario, agents=agents, delays=delays or {"none": 0}, **rest)
+
+
+def _model(table: dict[str, Any], builder: Builder, space: Box | None) -> Model:
+    """A table of a model's parameters, or "module:name" for a whole one."""
+    for key in {"reward", "noise", "clock", "delays", "order"} & table.keys():
+        raise InputError(f"a model makes its own rewards and delays, so {key!r} has no place")
+    beside: dict[str, Any] = {key: table[key] for key in ("horizon", "until") if key in table}
+    beside |= {"space": space} if space else {}
+    with located("[model]"):
+        if not isinstance(table["model"], str):
+            return builder.construct(Model, beside | checks.table(table["model"], "it"))
+        if not isinstance(model := builder.imported(table["model"]), Model):
+            raise InputError(f"{table['model']} is {shown(model)}, not a Model")
+        return model.replace(**beside)
 
 
 def _first(sweep: dict[str, Any], path: str) -> Any:

@@ -11,27 +11,73 @@ from asynclip.studies.rows import NUMBERS, run_of
 from asynclip.studies.store import Store
 
 NOT_RUN = "not run yet"
-OPTIONAL = ("ended_at",)  # columns that only some studies have
 _COUNTS = ("horizon", "total_delay", "lost", "pending")
+_OF_SCENARIOS = [*NUMBERS[:3], "random_regret", *NUMBERS[3:]]
+
+
+def measure_of(manifest: dict[str, Any]) -> str:
+    """What runs are compared by: "regret", "mean_reward" or "mean_cost"."""
+    return manifest.get("measure", "regret")
+
+
+def baseline_of(manifest: dict[str, Any]) -> str:
+    """The agent that the others are set against: the first fixed one, or else the first."""
+    return manifest.get("baseline") or next(iter(manifest["agents"]))
+
+
+def label_names(manifest: dict[str, Any]) -> list[str]:
+    return ["agent", *["delay"] * bool(manifest["delays"]), *manifest["sweep"]]
+
+
+def seeds_of(case: dict[str, Any], manifest: dict[str, Any]) -> list[int]:
+    return case.get("seeds", manifest["seeds"])
 
 
 def frame_of(store: Store, manifest: dict[str, Any]) -> Any:
     """One row a run, in the study's order whatever the order in which they finished."""
     import pandas as pd
 
-    labels = ["agent", "delay", *(path for path in manifest["sweep"] if path != "horizon")]
-    numbers = [*NUMBERS[:3], "random_regret", *NUMBERS[3:]]
+    labels, measure = (
+        [name for name in label_names(manifest) if name != "horizon"],
+        measure_of(manifest),
+    )
+    numbers = _OF_SCENARIOS if measure == "regret" else ["horizon", measure, *_COUNTS[1:]]
     rows, extras = [], []
     for case in manifest["cases"]:
-        for seed in manifest["seeds"]:
+        for seed in seeds_of(case, manifest):
             error, facts = store.facts(case["key"], seed) or (NOT_RUN, {})
             known = case["labels"] | facts
             rows.append((*map(known.get, labels), seed, *map(known.get, numbers), error))
-            extras.append({name: facts[name] for name in OPTIONAL if name in facts})
+            extras.append(_extras(facts, [*labels, "seed", *numbers, "error", "difference"]))
     frame = pd.DataFrame(rows, columns=[*labels, "seed", *numbers, "error"])
-    frame = pd.concat([frame, pd.DataFrame(extras, dtype=float)], axis=1)
     counts = "Int64" if frame["error"].notna().any() else "int64"
-    return frame.astype(dict.fromkeys(_COUNTS, counts) | {"regret": float, "random_regret": float})
+    floats = {"regret", "random_regret", measure} & set(numbers)
+    frame = frame.astype(dict.fromkeys(_COUNTS, counts) | dict.fromkeys(floats, float))
+    if measure != "regret":
+        frame.insert(len(labels) + 3, "difference", _from_baseline(frame, manifest))
+    return pd.concat([frame, pd.DataFrame(extras)], axis=1)
+
+
+def _extras(facts: dict[str, Any], taken: list[str]) -> dict[str, Any]:
+    """The columns that only some studies have."""
+    names = ("regret", "dynamic_regret", "simple_regret", "ended_at")
+    extras = {
+        name: facts[name] for name in names if facts.get(name) is not None and name not in taken
+    }
+    for name, value in facts.get("host", {}).get("figures", {}).items():
+        extras[f"model_{name}" if name in (*taken, *names) else name] = value
+    return extras | {f"recommended_{axis}": v for axis, v in facts.get("recommended", {}).items()}
+
+
+def _from_baseline(frame: Any, manifest: dict[str, Any]) -> Any:
+    """Each run's measure, less the baseline's on the same seed and in the same model."""
+    shared = [path for path in manifest["sweep"] if not path.startswith("agents.")]
+    keys, measure = [*shared, "seed"], measure_of(manifest)
+    if "horizon" in shared:  # its column holds the pulls that were made, which may be fewer
+        swept = [c["labels"]["horizon"] for c in manifest["cases"] for _ in seeds_of(c, manifest)]
+        frame = frame.assign(horizon=swept)
+    base = frame[frame["agent"] == baseline_of(manifest)].drop_duplicates(keys)
+    return frame[measure] - frame[keys].merge(base, "left", keys)[measure].to_numpy()
 
 
 class Results:
@@ -54,7 +100,7 @@ class Results:
 
     def runs(self, **labels: Any) -> Iterator[Run]:
         """The finished runs, as summaries: all, or those with the given values in their columns."""
-        known = ["agent", "delay", *self.manifest["sweep"]]
+        known = label_names(self.manifest)
         for name in labels.keys() - set(known):
             raise unknown("column", name, known)
         cases = self.manifest["cases"]
@@ -63,17 +109,21 @@ class Results:
     def runs_of(self, cases: list[dict[str, Any]]) -> Iterator[Run]:
         with Store(self.folder, create=False) as store:
             for case in cases:
-                rows = (store.row(case["key"], seed) for seed in self.manifest["seeds"])
+                rows = (store.row(case["key"], seed) for seed in seeds_of(case, self.manifest))
                 yield from (run_of(row) for row in rows if row is not None)
 
     def facts(self) -> Iterator[tuple[dict[str, Any], int, str | None, dict[str, Any]]]:
         """Each stored run's labels, seed, error and facts."""
         with Store(self.folder, create=False) as store:
             for case in self.manifest["cases"]:
-                for seed in self.manifest["seeds"]:
+                for seed in seeds_of(case, self.manifest):
                     if found := store.facts(case["key"], seed):
                         yield case["labels"], seed, *found
 
+    @property
+    def planned(self) -> int:
+        return sum(len(seeds_of(case, self.manifest)) for case in self.manifest["cases"])
+
     def __repr__(self) -> str:
-        runs = len(self.manifest["cases"]) * len(self.manifest["seeds"])
+        runs = self.planned
         return f"<Results in {self.folder}: study {self.study} of {self.studies}, {runs:,} runs>"

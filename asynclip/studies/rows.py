@@ -12,7 +12,8 @@ from asynclip.core.errors import Doubt
 from asynclip.core.records import Cells
 from asynclip.core.space import Box
 from asynclip.model.catalog import to_table
-from asynclip.model.run import Run, Times, regret_of
+from asynclip.model.recommendations import Recommendations
+from asynclip.model.run import Run, Times
 from asynclip.rewards.survey import Survey
 
 MOST_CELLS = 20_000  # a larger partition is not stored
@@ -28,7 +29,8 @@ NUMBERS = (
     "engine",
 )
 SERIES = ("rounds", "means", "rewards", "delays", "outstanding", "regret_curve")  # version 1
-TIMES = ("pulled_at", "arrived_at")
+LATER_SERIES = ("reward_curve", "dynamic_curve")
+HOST = ("minimize", "warm_up", "figures")
 
 
 class Row(NamedTuple):
@@ -54,21 +56,37 @@ def _unpack(packed: bytes, count: int = 1) -> list[Any]:
     return [np.load(buffer, allow_pickle=False) for _ in range(count)]
 
 
+def _listed(array: Any) -> Any:
+    return None if array is None else array.tolist()
+
+
+def _array(listed: Any) -> Any:
+    return None if listed is None else np.array(listed)
+
+
 _space_table = lru_cache(maxsize=16)(to_table)
 
 
 def row_of(key: str, run: Run) -> Row:
-    regret_of(run)
-    facts = {name: getattr(run, name) for name in (*NUMBERS, "random_regret")}
+    facts = {name: getattr(run, name) for name in (*NUMBERS, "random_regret", "simple_regret")}
     facts |= {
         "notes": [str(note) for note in run.notes],
         "doubts": [str(note) for note in run.notes if isinstance(note, Doubt)],
-        "best_arm": np.asarray(run.best_arm).tolist(),
+        "best_arm": _listed(run.best_arm),
         "space": _space_table(run.space),
+        "recommendations": run.recommendations and [_listed(part) for part in run.recommendations],
+        f"mean_{run.measure}": run.mean_reward,
     }
-    names = facts["series"] = SERIES + TIMES * (run.times is not None)
+    if run.dynamic_curve is not None:
+        facts["dynamic_regret"] = run.dynamic_regret
+    if run.recommendation is not None:
+        facts["recommended"] = run.space.parameters(run.recommendation)
+    if run.reward_curve is not None:
+        facts["host"] = {name: getattr(run, name) for name in HOST}
+    names = [name for name in SERIES + LATER_SERIES if getattr(run, name) is not None]
     if run.times is not None:
-        facts["ended_at"] = run.ended_at
+        names, facts["ended_at"] = [*names, "pulled_at", "arrived_at"], run.ended_at
+    facts["series"] = names
     series = _pack(np.column_stack([*(getattr(run, name) for name in names), run.arms]))
     cells, packed_cells = run.cells, None
     if cells is not None and len(cells) <= MOST_CELLS:
@@ -86,13 +104,14 @@ def failed(key: str, seed: int, error: str, trace: str | None) -> Row:
 
 def run_of(row: Row) -> Run:
     assert row.series is not None
-    assert row.survey_arrays is not None
     facts, (table,) = json.loads(row.facts), _unpack(row.series)
     space = Box(**facts["space"])
     names = facts.get("series", SERIES)
-    series = dict(zip(names, table.T, strict=False))
+    series: dict[str, Any] = dict.fromkeys(SERIES) | dict(zip(names, table.T, strict=False))
     series |= {name: series[name].astype(np.int64) for name in ("rounds", "outstanding")}
-    times = None
+    advice, times = facts.get("recommendations"), None
+    if "recommendations" not in facts:  # version 1 did not note whether the rewards moved
+        series["dynamic_curve"] = np.full(len(table), np.nan)
     if "ended_at" in facts:
         times = Times(series.pop("pulled_at"), series.pop("arrived_at"), facts["ended_at"])
     cells = None
@@ -104,13 +123,15 @@ def run_of(row: Row) -> Run:
         scenario=None,
         seed=row.seed,
         space=space,
-        best_arm=np.array(facts["best_arm"]),
+        best_arm=_array(facts["best_arm"]),
         notes=tuple(facts["notes"]),
         arms=table[:, len(names) :],
         times=times,
         arrival_order=None,
         cells=cells,
-        survey=Survey(*_unpack(row.survey_arrays, 2)),
+        survey=Survey(*_unpack(row.survey_arrays, 2)) if row.survey_arrays else None,
+        recommendations=Recommendations(*map(_array, advice)) if advice else None,
+        **facts.get("host", {}),
         **{name: facts[name] for name in NUMBERS},
         **series,
     )

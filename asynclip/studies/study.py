@@ -2,11 +2,9 @@
 
 import itertools
 import math
-import platform
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -19,16 +17,18 @@ from asynclip.core.atomic import PathLike
 from asynclip.core.errors import AsynclipWarning, InputError, located
 from asynclip.core.progress import reporting
 from asynclip.core.stats import checked_seeds
-from asynclip.core.version import __version__
-from asynclip.model.scenario import Scenario, checked_scenario, checked_schedule
+from asynclip.model.scenario import Scenario, checked_schedule
+from asynclip.processes.host import Model, checked_problem
 from asynclip.rewards.base import one_search
 from asynclip.studies import sweep as sweeps
 from asynclip.studies.cases import Case, place_of
 from asynclip.studies.execution import Pending, Progress, Runner, execute
-from asynclip.studies.fingerprint import engine_digest
+from asynclip.studies.manifest import manifest_of, measure_for
 from asynclip.studies.results import frame_of
 from asynclip.studies.reuse import confirmed
 from asynclip.studies.store import Store
+
+_NO_DELAYS: dict[str, Any] = {}  # a model's
 
 
 def _named(value: Any, name: str, *, each: checks.Check) -> dict[str, Any]:
@@ -43,6 +43,14 @@ def _named(value: Any, name: str, *, each: checks.Check) -> dict[str, Any]:
     return {key: each(item, f"{name}.{key}") for key, item in checks.table(value, name).items()}
 
 
+def _delays(value: Any, name: str) -> dict[str, Any] | None:
+    return (
+        None
+        if isinstance(value, dict) and value is _NO_DELAYS
+        else _named(value, name, each=_delay)
+    )
+
+
 def _delay(value: Any, name: str) -> Any:
     return value if isinstance(value, Adversary) else checked_schedule(value, name)
 
@@ -53,18 +61,23 @@ class Study:
 
     `agents` and `delays` are dicts by name, or lists; with no delays, the scenario's own is used.
     `seeds` is a count or a list. `sweep` maps dotted paths, such as "horizon", "noise.sigma" or
-    "agents.pruning.delta", to lists of values.
+    "agents.pruning.delta", to lists of values. A `Model` takes no delays, and has paths such as
+    "parameters.arrivals". Its agents are set against the first `Fixed` one, or else the first.
     """
 
-    scenario: Scenario = checks.field(checked_scenario, positional=True)
+    scenario: Scenario | Model = checks.field(checked_problem, positional=True)
     agents: Mapping[str, Agent] = checks.field(_named, each=checked_agent)
-    delays: Mapping[str, Any] = checks.field(_named, None, each=_delay)
+    delays: Mapping[str, Any] = checks.field(_delays, None)
     seeds: Any = checks.field(checked_seeds, 10)
     sweep: Mapping[str, Sequence[Any]] = checks.field(sweeps.checked_sweep, {})
     title: str = checks.field(checks.text, "")
 
     def __attrs_post_init__(self) -> None:
-        if self.delays is None:
+        if isinstance(self.scenario, Model):
+            if self.delays:
+                raise InputError("a model makes its own delays, so its study takes none")
+            vars(self)["delays"] = _NO_DELAYS
+        elif self.delays is None:
             own = self.scenario.delay
             name = "none" if own == checked_schedule(None) else kinds.kind_of(type(own))
             vars(self)["delays"] = {name: own}
@@ -75,21 +88,21 @@ class Study:
             unused -= set(paths)
         if unused:
             raise InputError(
-                f"sweep: {min(unused)} is no parameter of the agents {', '.join(self.agents)} "
-                f"or of the delays {', '.join(self.delays)}"
+                f"sweep: {min(unused)} is no parameter of the agents {', '.join(self.agents)}"
+                + f" or of the delays {', '.join(self.delays)}" * bool(self.delays)
             )
         limits.require_at_most(runs, limits.STUDY_RUNS, "runs", "Use fewer seeds or swept values.")
 
     def _pairs(self) -> Iterator[tuple[str, str, dict[str, tuple[str, str]]]]:
         """Each agent and delay, with the swept paths that apply and where each one leads."""
-        for agent, delay in itertools.product(self.agents, self.delays):
+        for agent, delay in itertools.product(self.agents, self.delays or [""]):
             paths = {}
             for path in self.sweep:
                 if path.split(".")[0] in sweeps.SHARED:
-                    paths[path] = "scenario", path
+                    paths[path] = "scenario", path.removeprefix("model.")
                 elif rest := sweeps.path_within(path, "agents", agent, self.agents[agent]):
                     paths[path] = "agent", rest
-                elif rest := sweeps.path_within(path, "delays", delay, self.delays[delay]):
+                elif rest := sweeps.path_within(path, "delays", delay, self.delays.get(delay)):
                     paths[path] = "delay", rest
             yield agent, delay, paths
 
@@ -98,10 +111,10 @@ class Study:
             parts = {
                 "scenario": self.scenario,
                 "agent": self.agents[agent],
-                "delay": self.delays[delay],
+                "delay": self.delays.get(delay),
             }
             for values in itertools.product(*(self.sweep[path] for path in paths)):
-                labels = {"agent": agent, "delay": delay}
+                labels = {"agent": agent} | ({"delay": delay} if self.delays else {})
                 changes: dict[str, sweeps.Changes] = {part: {} for part in parts}
                 for (path, (part, rest)), value in zip(paths.items(), values, strict=True):
                     labels[path], changes[part][rest] = sweeps.label(value), value
@@ -158,33 +171,22 @@ class Study:
         return pending
 
     def _manifest(self, cases: list[Case]) -> dict[str, Any]:
-        versions = {name: metadata.version(name) for name in ("numpy", "numba", "simpy", "scipy")}
-        return {
-            "title": self.title,
-            "scenario": repr(self.scenario.replace(delay=None)),
-            "agents": {name: _described(agent) for name, agent in self.agents.items()},
-            "delays": {name: repr(delay) for name, delay in self.delays.items()},
-            "baselines": [
-                n for n, agent in self.agents.items() if type(agent).__name__ == "Uniform"
-            ],
-            "sweep": {path: list(map(sweeps.label, values)) for path, values in self.sweep.items()},
-            "seeds": self.seeds,
-            "cases": [{"key": case.key, "labels": case.labels} for case in cases],
-            "versions": {
-                "asynclip": f"{__version__} ({engine_digest()})",
-                "python": platform.python_version(),
-                **versions,
-            },
-        }
+        scenario = self.scenario
+        is_model = isinstance(scenario, Model)
+        if len({getattr(case.scenario, "minimize", False) for case in cases}) > 1:
+            raise InputError("sweep: one study cannot hold both costs and rewards")
+        return manifest_of(
+            self.title,
+            repr(scenario if is_model else scenario.replace(delay=None)),
+            self.agents,
+            [{"key": case.key, "labels": case.labels} for case in cases],
+            measure=measure_for(cases[0].scenario),
+            seeds=self.seeds,
+            delays={name: repr(delay) for name, delay in self.delays.items()},
+            sweep={path: list(map(sweeps.label, values)) for path, values in self.sweep.items()},
+        )
 
     def __repr__(self) -> str:
         swept = "".join(f" × {len(values)} of {path}" for path, values in self.sweep.items())
-        return (
-            f"<Study: agents {list(self.agents)} × delays {list(self.delays)}{swept} "
-            f"× {len(self.seeds):,} seeds>"
-        )
-
-
-def _described(agent: Agent) -> str:
-    has_repr = type(agent).__repr__ is not object.__repr__
-    return repr(agent) if has_repr else type(agent).__name__
+        delays = f" × delays {list(self.delays)}" * bool(self.delays)
+        return f"<Study: agents {list(self.agents)}{delays}{swept} × {len(self.seeds):,} seeds>"

@@ -11,7 +11,8 @@ from asynclip.core import checks, kinds
 from asynclip.core.errors import InputError, shown, unknown
 
 NAMED = ("agents", "delays")
-SHARED = ("horizon", "reward", "noise", "order", "space", "clock", "until")
+SHARED: tuple[str, ...] = ("horizon", "reward", "noise", "order", "space", "clock", "until")
+SHARED += ("model", "parameters", "warm_up", "first", "history", "means")  # a model's
 
 Changes = dict[str, Any]
 

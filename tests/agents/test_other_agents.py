@@ -17,7 +17,9 @@ def mean_regret(scenario, agent, seeds=5):
 
 
 def test_the_list_of_agents_under_test_is_complete():
-    assert {type(agent).__name__ for agent in ALL} == set(A.__all__)
+    assert {type(agent).__name__ for agent in ALL} == set(A.__all__) - {
+        "Fixed"
+    }  # it has one dimension
 
 
 @pytest.mark.parametrize("agent", ALL, ids=repr)

@@ -371,7 +371,7 @@ def test_any_scenario_file_gives_a_study_or_our_own_error(tmp_path_factory, cont
 def test_differences_are_taken_seed_by_seed(tmp_path):
     from scipy import stats
 
-    from asynclip.report.findings import Findings, number
+    from asynclip.report.findings import Findings, span
 
     delays = {"none": 0, "late": 3}
     frame = al.Study(cone(400), agents=[A.Uniform()], delays=delays, seeds=[4, 1, 7, 2]).run(
@@ -383,4 +383,4 @@ def test_differences_are_taken_seed_by_seed(tmp_path):
     none, late = frame["regret"].to_numpy().reshape(2, -1)
     low, high = stats.ttest_rel(late, none).confidence_interval()
     row = Findings(al.Results(tmp_path)).differences("delay").rows[0]
-    assert row[3] == f"{number(low)} to {number(high)}"
+    assert row[3] == span(low, high)

@@ -134,6 +134,9 @@ def signatures():
                 for member in dir(thing):
                     if not member.startswith("_"):
                         found[f"{path}.{member}"] = parameters(getattr(thing, member))
+                for field in getattr(thing, "__attrs_attrs__", ()):
+                    if not field.name.startswith("_"):
+                        found.setdefault(f"{path}.{field.name}", [])
     return found
 
 

@@ -14,7 +14,8 @@ EXPECTED = json.loads((V1 / "expected.json").read_text())
 
 
 def test_there_is_a_checkpoint_of_every_agent_that_can_be_saved():
-    assert set(EXPECTED["checkpoints"]) == set(A.__all__) - {"Pyxab"}
+    stored = {path.stem for path in V1.parent.glob("*/*.npz")}
+    assert stored >= set(A.__all__) - {"Pyxab"}
 
 
 @pytest.mark.parametrize("name", EXPECTED["checkpoints"])

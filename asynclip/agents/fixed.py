@@ -1,0 +1,65 @@
+"""Today's policy: the baseline that never learns."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from asynclip.agents import machine
+from asynclip.agents.base import KernelAgent
+from asynclip.core import checks
+from asynclip.core.arms import point_of
+from asynclip.core.errors import located
+from asynclip.core.records import Setting
+from asynclip.core.space import Floats
+from asynclip.core.tree import Tree, plant
+
+
+class FixedState(NamedTuple):
+    tree: Tree
+    point: Floats
+
+
+def act(state: FixedState, t: int, point: Floats) -> int:
+    for axis in range(len(point)):
+        point[axis] = state.point[axis]
+    return 0
+
+
+def observe(
+    state: FixedState, t: int, pulled_at: int, ticket: int, point: Floats, reward: float
+) -> None:
+    pass
+
+
+machine.register(FixedState, act, observe)
+
+
+def _arm(value: Any, name: str) -> Any:
+    def plain(item: Any, _: str = "") -> Any:
+        return item.item() if isinstance(item, np.generic) else item
+
+    if isinstance(value, Mapping):
+        return {axis: plain(item) for axis, item in checks.table(value, name).items()}
+    return checks.several(value, name, each=plain)
+
+
+@attrs.frozen(slots=False, repr=False)
+class Fixed(KernelAgent):
+    """Always pulls one arm, given in your units as a list or by name. It is the baseline."""
+
+    takes_any_arm = True
+    ignores_first = True
+
+    arm: Any = checks.field(
+        _arm, positional=True, eq=lambda arm: tuple(arm.items()) if isinstance(arm, dict) else arm
+    )
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> FixedState:
+        with located("Fixed"):
+            return FixedState(plant(setting.dim), point_of(setting.space, self.arm))
+
+    def recommend(self) -> Floats:
+        """Its arm."""
+        return self.machine.setting.space.from_unit(self._state.point)

@@ -1,0 +1,102 @@
+"""Arms as users give them, turned into points of the unit cube; and the same map for kernels."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, located, shown, unknown
+from asynclip.core.jit import kernel
+from asynclip.core.space import Box, Floats
+
+START, LENGTH, IS_LOG, IS_WHOLE, LOWER, UPPER = range(6)  # the columns of Box.scales
+
+
+def point_of(space: Box, arm: Any) -> Floats:
+    """One arm that can be played: its values in order, or by name."""
+    by_name = isinstance(arm, Mapping) or (hasattr(arm, "index") and hasattr(arm, "to_dict"))
+    if by_name:
+        for name in arm.keys() - set(space.labels) if isinstance(arm, Mapping) else ():
+            raise unknown("axis", name, space.labels)
+        for label in set(space.labels) - set(arm.keys()):
+            raise InputError(f"the arm {shown(dict(arm))} has no value for {label!r}")
+        arm = [arm[label] for label in space.labels]
+    values = checks.several(arm, "the arm", each=lambda value, _: value)
+    if len(values) != space.dim:
+        raise InputError(f"{shown(values)} does not have the {space.dim} axes of {space!r}")
+    numbers = np.array([_number(space, *axis, by_name) for axis in enumerate(values)])
+    point = space.to_unit(numbers)
+    for _ in range(4):  # so that rounding gives back 50, and not 49.99999999999999
+        back = space.from_unit(point)
+        point = np.where(back == numbers, point, np.nextafter(point, 1.0 * (back < numbers)))
+    return np.clip(point, 0, 1)
+
+
+def _number(space: Box, axis: int, value: Any, by_name: bool) -> float:
+    label = space.labels[axis]
+    if space.is_choice[axis] and (by_name or value is None or isinstance(value, str | bool)):
+        if value not in (options := space.choices[label]):
+            raise unknown(label, value, map(str, options))
+        return options.index(value)
+    bounds = {"least": space.lower[axis], "most": space.upper[axis]}
+    check: Any = checks.whole if space.is_whole[axis] else checks.number
+    return check(value, label, **bounds)
+
+
+def points_of(space: Box, arms: Any) -> Floats:
+    """Rows of arms, a DataFrame with a column for each axis, or one arm alone."""
+    if hasattr(arms, "columns"):
+        for label in set(space.labels) - set(arms.columns):
+            raise unknown("column", label, map(str, arms.columns))
+        arms = arms[list(space.labels)].to_dict("records")
+    elif isinstance(arms, Mapping) or np.isscalar(arms):
+        arms = [arms]
+    rows = list(arms) if hasattr(arms, "__iter__") else [arms]
+    if space.dim > 1 and rows and not any(isinstance(r, Mapping) or np.ndim(r) for r in rows):
+        rows = [rows]
+    points = np.empty((len(rows), space.dim))
+    for index, row in enumerate(rows):
+        with located(f"row {index}"):
+            points[index] = point_of(space, row)
+    return points
+
+
+def observations_of(space: Box, arms: Any, rewards: Any) -> tuple[Floats, Floats]:
+    """One arm and its reward, or rows and their rewards."""
+    if np.ndim(rewards) == 0:
+        return point_of(space, arms)[None], np.array([_reward(rewards, "the reward")])
+    points = points_of(space, arms)
+    if len(points) != len(rewards):
+        raise InputError(f"there are {len(points):,} arms but {len(rewards):,} rewards")
+    return points, np.array([_reward(r, f"row {i}: the reward") for i, r in enumerate(rewards)])
+
+
+def _reward(value: Any, name: str) -> float:
+    if not math.isfinite(number := checks.scalar(value)):
+        raise InputError(f"{name} is {shown(value)}, not a finite number")
+    return number
+
+
+@kernel
+def value_on(scales: Floats, axis: int, unit: float) -> float:
+    """One coordinate of `Box.from_unit`."""
+    value = scales[axis, START] + unit * scales[axis, LENGTH]
+    if scales[axis, IS_LOG]:
+        value = math.exp(value)
+    if scales[axis, IS_WHOLE]:
+        value = np.floor(value + 0.5)
+    return min(max(value, scales[axis, LOWER]), scales[axis, UPPER])
+
+
+@kernel
+def put_playable(scales: Floats, point: Floats, played: Floats) -> Floats:
+    """`Box.playable`."""
+    for axis in range(len(point)):
+        played[axis] = point[axis]
+        if scales[axis, IS_WHOLE]:
+            value = value_on(scales, axis, point[axis])
+            straight = math.log(value) if scales[axis, IS_LOG] else value
+            played[axis] = (straight - scales[axis, START]) / scales[axis, LENGTH]
+    return played
