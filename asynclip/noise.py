@@ -1,27 +1,35 @@
 """Noise on rewards. Every class listed here is also a `kind` in scenario files."""
 
+import math
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.distributions import SciPyLaw, is_distribution
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
 from asynclip.core.space import Floats
 
-__all__ = ["Bernoulli", "Gaussian", "Uniform"]
+__all__ = ["Bernoulli", "Distribution", "Function", "Gaussian", "Outliers", "StudentT", "Uniform"]
+
+# How a round's draw makes the reward.
+ADDED, COIN, BY_FUNCTION = range(3)
 
 
 @attrs.frozen(repr=False)
 class Noise(Description):
     """One draw a round, made whatever arm is pulled, so that runs on one seed are paired."""
 
-    # False: the draw is added to the mean. True: the reward is 1 if the draw is below the mean.
-    is_coin: ClassVar[bool] = False
+    use: ClassVar[int] = ADDED
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         raise NotImplementedError
+
+    def notes(self) -> list[str]:
+        return []
 
 
 @attrs.frozen(repr=False)
@@ -48,13 +56,99 @@ class Uniform(Noise):
 class Bernoulli(Noise):
     """The reward is 1 with the mean as its probability, and otherwise 0."""
 
-    is_coin: ClassVar[bool] = True
+    use: ClassVar[int] = COIN
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.random(count)
 
 
+@attrs.frozen(repr=False)
+class StudentT(Noise):
+    """Adds `scale` times Student's t with `df` degrees of freedom: heavy tails around the mean."""
+
+    df: float = checks.field(checks.number, positional=True, above=1)
+    scale: float = checks.field(checks.number, 1.0, positional=True, least=0, most=1e100)
+
+    def draws(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.scale * rng.standard_t(self.df, count)
+
+
+@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
+class Distribution(SciPyLaw, Noise):
+    """Adds draws from any SciPy distribution: a frozen one, or its name and parameters."""
+
+    def draws(self, rng: np.random.Generator, count: int) -> Floats:
+        drawn = self.values(rng, count)
+        if not np.all(usable := np.abs(drawn) < 1e100):
+            raise InputError(f"the noise {self!r} drew {shown(drawn[~usable][0])}")
+        return drawn
+
+    def notes(self) -> list[str]:
+        mean, low, high = self.frozen.mean(), *self.quantiles([0.25, 0.75])
+        if not abs(mean) > 1e-9 * (high - low):
+            return []
+        return [
+            f"The noise has the mean {mean:.3g}, so every reward is that much off its `mean` on "
+            "average. The regret is not affected."
+        ]
+
+
 def checked_noise(value: Any, name: str) -> Noise:
+    if is_distribution(value):
+        return Distribution(value)
     if not isinstance(value, Noise):
-        raise InputError(f"{name} must be one of asynclip.noise or left out, got {shown(value)}")
+        hint = "; wrap a function as noise.Function(f)" if callable(value) else ""
+        raise InputError(
+            f"{name} must be one of asynclip.noise, a frozen SciPy distribution or left out, "
+            f"got {shown(value)}{hint}"
+        )
     return value
+
+
+def _added(value: Any, name: str) -> Noise:
+    if (noise := checked_noise(value, name)).use != ADDED:
+        raise InputError(f"{name} must be noise that is added to the mean, got {noise!r}")
+    return noise
+
+
+@attrs.frozen(repr=False)
+class Outliers(Noise):
+    """Adds `base` noise, and with the given probability also `size` or −size."""
+
+    probability: float = checks.field(checks.number, positional=True, least=0, most=1)
+    size: float = checks.field(checks.number, positional=True, least=0, most=1e100)
+    base: Noise | None = checks.field(_added, None, positional=True, holds="noise")
+
+    def draws(self, rng: np.random.Generator, count: int) -> Floats:
+        # From a stream of their own, so that the base draws what it would draw alone.
+        coins, half = rng.spawn(1)[0].random(count), self.probability / 2
+        outliers = self.size * ((coins < half) * 1.0 - (coins >= 1 - half))
+        return outliers if self.base is None else outliers + self.base.draws(rng, count)
+
+
+@attrs.frozen(repr=False)
+class Function(Noise):
+    """Any f(mean, x, u) -> reward. x is the arm in your units, and u the round's uniform draw.
+
+    Averaged over u, it should give the mean: the regret is counted in means.
+    """
+
+    use: ClassVar[int] = BY_FUNCTION
+
+    f: Callable[..., Any] = checks.field(checks.function, positional=True, holds="function", eq=id)
+
+    def draws(self, rng: np.random.Generator, count: int) -> Floats:
+        return rng.random(count)
+
+    def reward(self, mean: float, arm: Floats, draw: float, t: int) -> float:
+        try:
+            given = self.f(mean, arm, draw)
+        except Exception as error:
+            error.add_note(f"asynclip: raised by the noise function in round {t}")
+            raise
+        if not math.isfinite(reward := checks.scalar(given)):
+            raise InputError(
+                f"round {t}: the noise function returned {shown(given)} for the mean {mean:g} and "
+                f"u = {draw:g}; it must return one finite number"
+            )
+        return reward

@@ -5,6 +5,7 @@ from asynclip.agents.fixed import Fixed
 from asynclip.agents.grid_ucb import GridUcb
 from asynclip.agents.lipschitz_exp3 import AdversarialZooming, GridExp3, LipschitzExp3
 from asynclip.agents.phased_pruning import PhasedPruning
+from asynclip.agents.planned.agents import Auto, GpUcb
 from asynclip.agents.pooled import Pooled
 from asynclip.agents.pyxab import Pyxab
 from asynclip.agents.thompson_zooming import ThompsonZooming
@@ -14,8 +15,10 @@ from asynclip.agents.zooming import DelayedZooming, Zooming
 __all__ = [
     "AdaptiveExp3",
     "AdversarialZooming",
+    "Auto",
     "DelayedZooming",
     "Fixed",
+    "GpUcb",
     "GridExp3",
     "GridUcb",
     "LipschitzExp3",

@@ -1,7 +1,6 @@
 """The agent protocol, and the plain Python face of an agent written as kernels."""
 
 import math
-import threading
 from collections.abc import Callable
 from typing import Any, ClassVar, Protocol, TypeGuard, runtime_checkable
 
@@ -21,9 +20,6 @@ from asynclip.core.space import Floats
 
 PRESETS = ("paper", "practical")
 _FLOAT = np.dtype(float)
-
-# A kernel must not run between another thread's step and the growth that it called for.
-_STEPPING = threading.RLock()
 
 
 @runtime_checkable
@@ -102,6 +98,9 @@ class KernelAgent(Description):
         tree = trees.grown(state.tree)
         return state._replace(tree=tree, cells=enlarged(state.cells, len(tree.nodes)))
 
+    def _grower(self, setting: Setting) -> Callable[[Any], Any]:
+        return self.grown
+
     def _active(self) -> Ints:
         """The nodes that `cells` reports."""
         return trees.leaves(self._state.tree)
@@ -125,12 +124,14 @@ class KernelAgent(Description):
         """Forget everything and get ready for round 1."""
         if not hasattr(setting, "space"):  # the protocol promises only horizon and dim
             setting = Setting(setting.horizon, setting.dim)
-        self.__dict__["_running"] = Machine(self._initial(setting, rng), self.grown, setting)
+        self.__dict__["_running"] = Machine(
+            self._initial(setting, rng), self._grower(setting), setting
+        )
 
     def act(self, t: int) -> Floats:
         """Choose the arm of round t: a point of the unit cube."""
         t = t if type(t) is int and 0 < t < 2**53 else checks.whole(t, "the round", least=1)
-        with _STEPPING:
+        with Machine.lock:
             return self.machine.act(t).copy()
 
     def observe(self, feedback: Feedback) -> None:
@@ -140,7 +141,7 @@ class KernelAgent(Description):
             raise InputError(f"round {t}: the reward is {shown(feedback.reward)}")
         if not (type(delay) is int and 0 <= delay < 2**53):
             delay = checks.whole(delay, f"round {t}: the delay")
-        with _STEPPING:
+        with Machine.lock:
             self.machine.observe(t, self._arm_of(feedback), reward, delay)
 
     def _ticket_for(self, point: Floats) -> int | None:
@@ -156,7 +157,7 @@ class KernelAgent(Description):
         point = checked_point(arm, self.machine.setting.dim, self.machine.round, "history names")
         if (ticket := self._ticket_for(point)) is None:
             raise no_history(self)
-        with _STEPPING:
+        with Machine.lock:
             self.machine.add(ticket, point, checks.number(reward, "the reward"))
 
     def _arm_of(self, feedback: Feedback) -> Floats:

@@ -2,7 +2,8 @@
 
 An agent is four kernels over one state:
 
-- `act(state, t, point)` writes the arm into `point` and returns a ticket, an int from 0 up;
+- `act(state, t, point)` writes the arm into `point` and returns a ticket, an int from 0 up.
+  Or it returns NOT_YET, and is called again once Python has made `settle` content;
 - `observe(state, t, pulled_at, ticket, point, reward)` takes feedback that arrives in round t;
 - `settle(state, t)` follows each of those two. It zooms, and makes sure that the next `act` has
   room. Kernels cannot allocate, so it returns False to be called again on larger arrays;
@@ -10,6 +11,7 @@ An agent is four kernels over one state:
   change what the agent does: the agent may not know that feedback is lost.
 """
 
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -49,6 +51,7 @@ def register(
 
 
 ACT, OBSERVE, SETTLE, RELEASE = range(4)
+NOT_YET = -(2**62)
 
 
 @kernel
@@ -58,6 +61,8 @@ def step(
     """One entry for Python, so one compilation. Returns the ticket, or ~ticket if unsettled."""
     if what == ACT:
         ticket = act(state, t, point)
+        if ticket == NOT_YET:
+            return NOT_YET
     elif what == OBSERVE:
         observe(state, t, pulled_at, ticket, point, reward)
     elif what == RELEASE:
@@ -71,6 +76,9 @@ class Machine:
     Only `act` needs room. Where the state may not grow, feedback is still taken, and `act` is
     refused with the `LimitError` for as long as there is none.
     """
+
+    # For callers with no lock of their own: no kernel may run between a step and its growth.
+    lock = threading.RLock()
 
     def __init__(self, state: Any, grow: Callable[[Any], Any], setting: Setting) -> None:
         self.state = state
@@ -114,6 +122,10 @@ class Machine:
         point = np.empty(self.setting.dim)
         self._has_room = False
         ticket = self._step(self.state, ACT, t, 0, 0, point, 0.0)
+        while ticket == NOT_YET:
+            self._make_room(t)
+            self._has_room = False
+            ticket = self._step(self.state, ACT, t, 0, 0, point, 0.0)
         self.round = t
         if ticket >= 0:
             self._has_room = True

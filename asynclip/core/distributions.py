@@ -57,6 +57,9 @@ class SciPyLaw(Description):
         if self.lowest < 0:
             raise InputError(f"{self!r} can be negative: it starts at {self.lowest:g}")
 
+    def quantiles(self, levels: list[float]) -> Floats:
+        return (getattr(self.frozen, "ppf", None) or self.frozen.icdf)(np.array(levels))
+
     def values(self, rng: np.random.Generator, count: int) -> Floats:
         if hasattr(self.frozen, "rvs"):
             return self.frozen.rvs(size=count, random_state=rng)

@@ -102,6 +102,6 @@ def _cache_name(function: Callable[..., Any], state: type) -> str:
     Numba notices neither a changed callee in another file nor the bounds-check switch, so both
     are in the name. One name a state also keeps two processes from writing one cache index.
     """
-    sources = source_digest("core/*.py") + source_digest("*/*.py", containing=b"core.jit import")
+    sources = source_digest("core/*.py") + source_digest("**/*.py", containing=b"core.jit import")
     checked = os.environ.get("NUMBA_BOUNDSCHECK", "0")
     return f"{function.__name__}_{state.__name__}_{sources}_{checked}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from asynclip.agents.base import Agent, runs_as_kernels
 from asynclip.agents.driver import own_copy
-from asynclip.agents.machine import act, observe, release, settle
+from asynclip.agents.machine import NOT_YET, act, observe, release, settle
 from asynclip.core.arms import put_playable
 from asynclip.core.jit import compiled, kernel, record, single
 from asynclip.core.places import is_full
@@ -26,11 +26,12 @@ from asynclip.model.scenario import (
     Scenario,
     add_noise,
     bad_mean,
-    delay_notes,
     landscape_of,
     noise_of,
+    scenario_notes,
     space_of,
 )
+from asynclip.noise import BY_FUNCTION
 from asynclip.processes.host import Model
 from asynclip.rewards.program import Program, mean_at
 from asynclip.schedules.base import lookup
@@ -83,9 +84,11 @@ def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -
             return DONE
         if is_full(wheel.places):
             return WHEEL_FULL
-        t = clock.t = t + 1
         point = block.points[row]
-        ticket = act(state, t, point)
+        ticket = act(state, t + 1, point)
+        if ticket == NOT_YET:
+            return AGENT_FULL
+        t = clock.t = t + 1
         played = put_playable(world.scales, point, world.played) if clock.has_whole else point
         mean = block.means[row] = mean_at(world.program, t, played)
         reward = block.rewards[row] = add_noise(clock.is_coin, mean, world.noise[row])
@@ -110,6 +113,8 @@ def obstacle(scenario: Scenario | Model, agent: Agent, seed: int) -> str | None:
         return f"the agent {type(agent).__name__} is written in Python"
     if landscape_of(scenario, seed).program is None:
         return f"the reward {scenario.reward!r} calls a Python function"
+    if scenario.noise is not None and scenario.noise.use == BY_FUNCTION:
+        return f"the noise {scenario.noise!r} calls a Python function"
     if scenario.delay.adaptive:
         return f"the delay {scenario.delay!r} depends on the run"
     if scenario.clock is not None and scenario.clock.adaptive:
@@ -122,7 +127,7 @@ def obstacle(scenario: Scenario | Model, agent: Agent, seed: int) -> str | None:
 def run_compiled(
     scenario: Scenario, agent: Agent, seed: int, full: bool, progress: Callable[[int], object]
 ) -> Run:
-    space, notes = space_of(scenario), delay_notes(scenario)
+    space, notes = space_of(scenario), scenario_notes(scenario)
     trainee = own_copy(agent, scenario.rounds, space, seed)
     if scenario.clock is None:
         horizon, times, lost = scenario.rounds or 0, None, None

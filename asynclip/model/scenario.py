@@ -15,7 +15,7 @@ from asynclip.core.limits import HORIZON
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import Draws, stream
 from asynclip.model.order import Order, checked_order
-from asynclip.noise import Noise, checked_noise
+from asynclip.noise import COIN, Noise, checked_noise
 from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
 from asynclip.rewards.landscape import Landscape
 from asynclip.schedules import Constant
@@ -104,7 +104,7 @@ def noise_of(scenario: Scenario, seed: int) -> tuple[Draws, bool]:
     if noise is None:
         return Draws(np.zeros), False
     rng = stream(seed, "noise")
-    return Draws(lambda count: noise.draws(rng, count)), noise.is_coin
+    return Draws(lambda count: noise.draws(rng, count)), noise.use == COIN
 
 
 @kernel
@@ -124,7 +124,8 @@ def bad_mean(t: int, mean: float, arm: Floats) -> InputError:
     )
 
 
-def delay_notes(scenario: Scenario) -> list[str]:
+def scenario_notes(scenario: Scenario) -> list[str]:
     adaptive = "The delays depend on the run, which is outside the paper's theorems."
     follows = scenario.delay.adaptive or (scenario.clock is not None and scenario.clock.adaptive)
-    return scenario.delay.notes() + [adaptive] * follows
+    on_noise = scenario.noise.notes() if scenario.noise else []
+    return on_noise + scenario.delay.notes() + [adaptive] * follows

@@ -16,7 +16,7 @@ from asynclip.core.records import Ints
 from asynclip.learning.ledger import LOST, TOLD
 from asynclip.model.recorder import Recorder, require_recordable
 from asynclip.model.run import Run, warn_of
-from asynclip.model.scenario import Scenario, checked_scenario, delay_notes, space_of
+from asynclip.model.scenario import Scenario, checked_scenario, scenario_notes, space_of
 from asynclip.processes.arrivals import Arrivals
 from asynclip.processes.channel import Carrier, channel_process
 from asynclip.processes.learner import Learner, learner_process
@@ -101,7 +101,7 @@ class Parts:
 
     def play(self) -> Generator[simpy.Event, Any, list[str]]:
         """Wait for the end of the run, and return the notes on it."""
-        notes = [] if "channel" in self._own else delay_notes(self.scenario)
+        notes = [] if "channel" in self._own else scenario_notes(self.scenario)
         try:
             yield self._clock.done | self._failed
         except simpy.Interrupt:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from asynclip import noise
 from asynclip.core.errors import InputError, shown
 from asynclip.core.streams import CHUNK, checked_seed
 from asynclip.learning.pull import Pull
@@ -39,6 +40,7 @@ class Oracle:
         self._space = space_of(scenario)
         self._mean = landscape_of(scenario, self.seed).mean
         self._draws, self._is_coin = noise_of(scenario, self.seed)
+        self._own_noise = scenario.noise if isinstance(scenario.noise, noise.Function) else None
         self._noise: list[float] = []
         self._first = self._undrawn = 1  # the rounds at which `_noise` starts and stops
 
@@ -63,6 +65,8 @@ class Oracle:
         while t >= self._undrawn:
             self._noise += self._draws.take(CHUNK).tolist()
             self._undrawn += CHUNK
+        if self._own_noise is not None:
+            return mean, self._own_noise.reward(mean, pull.arm, self._noise[t - self._first], t)
         reward = add_noise(self._is_coin, mean, self._noise[t - self._first])
         if reward != reward:
             raise bad_mean(t, mean, pull.arm)

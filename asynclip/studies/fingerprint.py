@@ -26,9 +26,9 @@ _CACHED: Any = type(cache(id))
 
 def engine_digest() -> str:
     """The part of asynclip's source that results depend on."""
-    families = ("core", "agents", "rewards", "schedules", "clocks")
+    families = ("core", "regression", "agents", "rewards", "schedules", "clocks")
     layers = (*families, "model", "learning", "processes", "engines", "adversaries")
-    return source_digest("noise.py", *(f"{layer}/*.py" for layer in layers))
+    return source_digest("noise.py", *(f"{layer}/**/*.py" for layer in layers))
 
 
 def versions() -> str:

@@ -1,0 +1,97 @@
+"""Auto, and the plain GP-UCB on the same model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.agents.base import KernelAgent, checked_point
+from asynclip.agents.layout import mapped
+from asynclip.agents.planned import state as states
+from asynclip.agents.planned.planning import Planner
+from asynclip.agents.planned.state import PlannedState
+from asynclip.core import checks, limits
+from asynclip.core.records import Event, Setting
+from asynclip.core.space import Floats
+
+
+@attrs.frozen(slots=False, repr=False)
+class PlannedAgent(KernelAgent):
+    libraries = ("scipy",)
+    takes_history = True
+
+    def _planner(self, setting: Setting) -> Planner:
+        raise NotImplementedError
+
+    def _initial(self, setting: Setting, rng: np.random.Generator) -> PlannedState:
+        features = np.where(setting.space.is_choice, setting.space.counts, 1).sum()
+        limits.require_at_most(features, limits.DIMENSION, "axes and choices", "Use fewer.")
+        return states.initial(setting.dim, rng)
+
+    def _grower(self, setting: Setting) -> Callable[[Any], Any]:
+        return self._planner(setting)
+
+    def add(self, arm: Floats, reward: float) -> None:
+        """Learn from a point of the unit cube that no pull chose."""
+        machine, reward = self.machine, checks.number(reward, "the reward")
+        point = checked_point(arm, machine.setting.dim, machine.round, "history names")
+        with machine.lock:
+            machine.state = states.with_rows(machine.state, point[None])[0]
+            now = machine.state.vars[0]
+            now["anchored"] |= not now["plans"]
+            now["playing"] = now["used"]
+            machine.add(int(now["used"]) - 1, point, reward)
+
+    def recommend(self) -> Floats:
+        """The arm that looks best among those that gave feedback, in the user's units."""
+        setting = self.machine.setting
+        own = mapped("", self._state, lambda _, array: array.copy())
+        return setting.space.from_unit(self._planner(setting).best(own))
+
+    def cells(self) -> None:  # type: ignore[override]
+        """It has no cells."""
+
+    def events(self) -> list[Event]:
+        """A `change` for each time that it saw the rewards fall, and discounted what it knew."""
+        pulls = self._state.pulls[: self._state.vars["used"][0]]
+        played = pulls[pulls["pulled"] > 0]
+        firsts = played["first"][1:][np.diff(played["era"]) > 0]
+        return [Event(round=t, kind="change") for t in firsts.tolist()]
+
+
+@attrs.frozen(slots=False, repr=False)
+class Auto(PlannedAgent):
+    """The recommended agent. It has nothing to tune, and no theorem.
+
+    It copes with late, lost and failed feedback, wild rewards and rewards that change. `silence`
+    is the reward that no news stands for, such as 0 where only sales are reported. Its pulls for
+    a seed may improve between releases.
+    """
+
+    silence: float | None = checks.field(checks.number, None)
+
+    def _planner(self, setting: Setting) -> Planner:
+        return Planner(setting.space, None, self.silence)
+
+    def notes(self) -> list[str]:
+        now, notes = self._state.vars[0], []
+        if now["tamed"]:
+            notes += [
+                f"Auto took {now['tamed']:,} rewards far outside the usual range for errors. If "
+                "such rewards are real, it misjudges the arms that give them."
+            ]
+        return notes
+
+
+@attrs.frozen(slots=False, repr=False)
+class GpUcb(PlannedAgent):
+    """GP-UCB, as a baseline: the mean plus `beta` standard deviations, on Auto's model.
+
+    Pulls in flight narrow the deviation. It takes every reward as it comes, and for good.
+    """
+
+    beta: float = checks.field(checks.number, 2.0, least=0, most=1e6)
+
+    def _planner(self, setting: Setting) -> Planner:
+        return Planner(setting.space, self.beta, None)

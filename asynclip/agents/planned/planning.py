@@ -1,0 +1,251 @@
+"""The next batch of pulls: upper confidence bounds, each pull narrowing them for the next."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from asynclip.agents.planned import evidence
+from asynclip.agents.planned.state import PlannedState, with_rows
+from asynclip.core.space import Box, Floats, spread_points
+from asynclip.regression import process
+from asynclip.regression.process import Posterior
+from asynclip.regression.sites import Embedding, Sites, merged, pooled, sums_at
+
+OPTIMISM, OPTIMISM_GROWTH = 1.0, 0.12  # standard deviations, and more for each factor e of time
+DARING, DARING_SHARE = 3.5, 0.5  # that of a share DARING_SHARE / √t of the pulls
+PACE = 14  # a batch is the time so far over this
+PICKS = 24  # points in a batch
+TRUST = 0.08  # how far from given history the first pulls go
+WARM = 3, 1  # pulls with feedback before the first model: so many, and so many an axis
+
+
+class Model(NamedTuple):
+    posterior: Posterior
+    sites: Sites
+    works: Floats  # at each site: pulls that were answered, and that should have been
+
+
+class Planner:
+    """`careful` adds all that sets Auto apart from a plain GP-UCB."""
+
+    def __init__(self, space: Box, beta: float | None, silence: float | None) -> None:
+        self._space, self._embedding = space, Embedding(space)
+        self._beta, self._careful, self._silence = beta, beta is None, silence
+
+    def __call__(self, state: PlannedState) -> PlannedState:
+        """What the kernels called for: to digest the mail, and perhaps to plan."""
+        evidence.digest(state, self._careful, self._silence)
+        now = state.vars[0]
+        if now["arrived"] > 1.3 * now["planned_with"] + 24:
+            now["playing"] = now["used"]  # a burst of news outdates the plan
+        if now["wants_plan"]:
+            with process.one_thread():
+                state = self._plan(state)
+        return state
+
+    def best(self, state: PlannedState) -> Floats:
+        """From a copy of the state, if much has come in since the last plan."""
+        now = state.vars[0]
+        if now["arrived"] + now["mail"] > 1.1 * now["planned_with"]:
+            evidence.digest(state, self._careful, self._silence)
+            with process.one_thread():
+                self._model(state)
+        return state.best
+
+    def _plan(self, state: PlannedState) -> PlannedState:
+        now = state.vars[0]
+        rng = np.random.default_rng([int(state.bits[0]), int(now["plans"])])
+        age = now["now"] - now["era_began"] + min(now["era_began"], 200)
+        size = max(1, int(age // (PACE if age > 200 else 2 * PACE)))
+        model = self._model(state)
+        if model is None:
+            counts = np.diff(np.linspace(0, size, min(size, 2 * PICKS) + 1).astype(int))
+            points = self._blind(state, len(counts))
+            expected = doubts = np.full(len(counts), np.nan)
+        else:
+            points, counts, expected, doubts = self._batch(state, model, size, rng)
+        state, rows = with_rows(state, points)
+        rows["planned"], rows["expected"], rows["doubt"] = counts, expected, doubts
+        now = state.vars[0]
+        now["wants_plan"], now["planned_with"] = False, now["arrived"]
+        now["plans"] += 1
+        return state
+
+    def _reach(self, state: PlannedState) -> float:
+        """How far from the best arm so far an agent that was given history may go."""
+        now = state.vars[0]
+        is_held = self._careful and now["anchored"]
+        return TRUST * math.sqrt(1 + now["now"] / 50) if is_held else math.inf
+
+    def _blind(self, state: PlannedState, count: int) -> Floats:
+        """Points that fill the space evenly, while there is nothing to go by."""
+        used, dim = int(state.vars["used"][0]), self._space.dim
+        shift = np.random.default_rng(int(state.bits[0])).random(dim)
+        points = (spread_points(used + count, dim)[used:] + shift) % 1
+        if (reach := self._reach(state)) < 0.5:
+            near = np.clip(state.best + reach * (2 * points - 1), 0, 1)
+            points = np.where(self._space.is_choice, points, near)
+        return self._space.playable(points)
+
+    def _sites(self, state: PlannedState) -> tuple[Sites, Floats, Floats]:
+        """Gives each row a site. Also returns what is awaited at each, and how well it answers."""
+        used, space = int(state.vars["used"][0]), self._space
+        pulls, points = state.pulls[:used], state.points[:used]
+        moments, awaited = evidence.evidence_of(state, self._silence)
+        pull = moments[0] + 0.05 * (pulls["pulled"] + 1e-3)
+        homes, new = pulls["site"].copy(), pulls["site"] < 0
+        homes[new] = homes.max() + 1 + np.arange(np.count_nonzero(new))
+        sites = pooled(homes, points, pulls["era"], moments, pull)
+        lengths = np.exp(np.nan_to_num(state.parameters[: space.dim], nan=-1.0))
+        scaled = np.column_stack(
+            [sites.points / lengths, np.sqrt(state.vars["era"][0] - sites.eras + 1e-12)]
+        )
+        fails = sums_at(homes, pulls["failed"]) > sites.counts
+        kinds = np.column_stack([sites.points[:, space.is_choice], fails][: 1 + fails.any()])
+        homes = merged(scaled, sums_at(homes, pull), kinds, self._embedding.most_sites())[homes]
+        pulls["site"] = homes
+        sites = pooled(homes, points, pulls["era"], moments, pull)
+        return sites, sums_at(homes, awaited), self._answers(state, sites)
+
+    def _answers(self, state: PlannedState, sites: Sites) -> Floats:
+        now = state.vars[0]
+        pulls = state.pulls[: now["used"]]
+        answered, failed = (sums_at(pulls["site"], pulls[name]) for name in ("seen", "failed"))
+        if self._silence is not None:
+            return np.array([sites.counts, sites.counts + 4 * failed])
+        delays = evidence.recent(state)["delay"]
+        is_due = now["now"] - pulls["last"] > (2 * delays.max() if len(delays) else math.inf)
+        silent = (pulls["pulled"] - pulls["seen"] - pulls["failed"]).clip(0) * is_due
+        silent = np.minimum(sums_at(pulls["site"], silent), 12)
+        return np.array([answered, answered + 4 * failed + silent])
+
+    def _model(self, state: PlannedState) -> Model | None:
+        now, dim = state.vars[0], self._space.dim
+        if not now["used"]:
+            return None
+        if self._careful and self._silence is None:
+            now["ripe_age"] = evidence.ripe_age(state)
+        sites, awaited, works = self._sites(state)
+        seen = sites.rows(np.flatnonzero(sites.counts > 1e-3))
+        if len(seen.counts):
+            state.best[:] = seen.points[seen.means.argmax()]
+        enough = 3 if now["anchored"] else WARM[0] + WARM[1] * dim if self._careful else 5 + 2 * dim
+        differ = len(seen.counts) > 1 and (np.ptp(seen.means) > 0 or seen.scatters.any())
+        if not differ or seen.counts.sum() < enough:
+            return None
+        if now["arrived"] >= now["fitted_with"] * (1.6 if now["arrived"] > 200 else 1.25):
+            start = None if np.isnan(state.parameters[0]) else state.parameters
+            state.parameters[:] = process.fit(seen, self._embedding, start)
+            now["fitted_with"] = now["arrived"] + 1
+        posterior = Posterior(sites, self._embedding, state.parameters, now["era"], awaited)
+        model = Model(posterior, sites, works)
+        points = self._space.playable(seen.points)
+        means, variances, _ = posterior.at(points)
+        state.best[:] = points[self._valued(model, points, means - np.sqrt(variances) / 2).argmax()]
+        return model
+
+    def _valued(self, model: Model, points: Floats, values: Floats) -> Floats:
+        return self._discounted(model, self._chances(model, points), values)
+
+    def _discounted(self, model: Model, chances: Floats | None, values: Floats) -> Floats:
+        if chances is None:
+            return values
+        means = model.sites.means[model.sites.counts > 0]
+        return chances * values + (1 - chances) * (means.min() - np.ptp(means))
+
+    def _chances(self, model: Model, points: Floats) -> Floats | None:
+        """Less than 1 where the nearest sites fail or stay silent far more often than is usual."""
+        from scipy.spatial.distance import cdist
+
+        answered, due = model.works
+        if np.all(due <= answered):
+            return None
+        tried = due > 0
+        usual = np.mean((answered[tried] + 0.01) / (due[tried] + 0.01))
+        features = self._embedding.features
+        apart = cdist(features(points), features(model.sites.points[tried]), "sqeuclidean") + 1e-12
+        near = (apart.min(axis=1, keepdims=True) / apart) ** 3
+        capped = np.minimum(1, 30 / due[tried])
+        shares = (near @ (answered[tried] * capped) + 0.5) / (
+            usual * near @ (due[tried] * capped) + 0.5
+        )
+        return np.minimum(3 * shares, 1)
+
+    def _optimism(self, state: PlannedState) -> float:
+        if self._beta is not None:
+            return self._beta
+        return OPTIMISM + OPTIMISM_GROWTH * math.log(state.vars["now"][0])
+
+    def _candidates(
+        self, state: PlannedState, model: Model, beta: float, rng: np.random.Generator
+    ) -> Floats:
+        """Promising points: from all over the space, then ever closer around the best of them."""
+        posterior, space, reach = model.posterior, self._space, self._reach(state)
+        count, steps = min(40 * space.dim, 160), np.minimum(posterior.lengths, 1) / space.dim**0.5
+
+        def allowed(points: Floats) -> Floats:
+            room = np.where(
+                space.is_choice,
+                1,
+                np.maximum(reach, 1.01 / np.maximum(space.counts, 1) * space.is_whole),
+            )
+            return space.playable(
+                np.clip(np.clip(points, state.best - room, state.best + room), 0, 1)
+            )
+
+        def around(centers: Floats, count: int, least: float, most: float) -> Floats:
+            sizes = least * (most / least) ** rng.random((count, 1))
+            points = centers[rng.integers(len(centers), size=count)]
+            points = points + steps * sizes * rng.standard_normal(points.shape)
+            anew = space.is_choice & (rng.random(points.shape) < 1 / space.dim)
+            points = np.where(
+                space.is_choice, centers[rng.integers(len(centers), size=count)], points
+            )
+            return np.where(anew, rng.random(points.shape), points)
+
+        def best_of(points: Floats, count: int) -> Floats:
+            means, variances, _ = posterior.at(points := allowed(points))
+            values = self._valued(
+                model, points, means + np.outer([0, beta, DARING], np.sqrt(variances))
+            )
+            return points[np.argsort(-values, axis=1)[:, :count]]
+
+        played = state.points[max(state.vars["used"][0] - 2 * PICKS, 0) : state.vars["used"][0]]
+        wide = [
+            rng.random((2 * count, space.dim)),
+            around(state.best[None], count, 0.02, 1),
+            played,
+        ]
+        safe, hopeful, daring = best_of(np.vstack(wide), count // 3)
+        close = [around(safe[:3], count // 2, 0.005, 0.3), around(hopeful[:8], count, 0.02, 0.4)]
+        closer = best_of(np.vstack([*close, around(daring[:8], count // 2, 0.05, 0.4)]), count // 4)
+        chosen = [state.best[None], safe[:4], hopeful, daring[: count // 6], *closer]
+        return np.unique(allowed(np.vstack(chosen)), axis=0)
+
+    def _batch(
+        self, state: PlannedState, model: Model, size: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        posterior, beta, t = model.posterior, self._optimism(state), state.vars["now"][0]
+        points = self._candidates(state, model, beta, rng)
+        means, variances, explained = posterior.at(points)
+        chances, doubts = self._chances(model, points), np.sqrt(variances)
+        daring = int(size * DARING_SHARE / math.sqrt(t) + rng.random()) if self._careful else 0
+        counts, learned = np.zeros(len(points), int), np.empty((0, len(points)))
+        while (left := size - counts.sum()) > 0:
+            dares = daring > 0 and len(learned) < PICKS // 3
+            bounds = means + (DARING if dares else beta) * np.sqrt(np.maximum(variances, 0))
+            at = int(self._discounted(model, chances, bounds).argmax())
+            # So many pulls narrow its variance by about a sixth.
+            narrowing = 0.2 * posterior.noise / max(variances[at], 1e-12 * posterior.noise)
+            even = left / max(PICKS - len(learned), 1) * (not dares and len(learned) > PICKS // 2)
+            repeats = int(min(max(narrowing, even, 1), daring if dares else left, left))
+            counts[at] += repeats
+            daring -= repeats
+            column = posterior.prior(points, points[at : at + 1])[:, 0]
+            column -= explained[:, at] @ explained + learned[:, at] @ learned
+            column /= math.sqrt(max(column[at], 0) + posterior.noise / repeats)
+            variances, learned = variances - column**2, np.vstack([learned, column])
+        rows = np.flatnonzero(counts)
+        rows = rows[np.argsort(counts[rows], kind="stable")]  # news of the rare ones is needed most
+        return points[rows], counts[rows], means[rows], doubts[rows]

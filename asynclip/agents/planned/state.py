@@ -1,0 +1,132 @@
+"""The state of a planning agent, and the kernels that play its plan."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asynclip.agents import machine
+from asynclip.core.jit import enlarged, record, single
+from asynclip.core.records import Records
+from asynclip.core.space import Floats
+from asynclip.core.streams import Bits, seed_bits
+from asynclip.core.tree import Tree, plant
+
+MAILBOX, RECENT, WAITS = 4096, 512, 2048
+SCALES = 4  # sizes of a fall in the rewards that are watched for
+
+VARS = record(
+    now=int,
+    used=int,  # rows of `pulls`
+    playing=int,  # the row whose pulls are being made
+    mail=int,  # feedback not yet digested, and how much of it calls for that
+    mail_due=int,
+    wants_plan=bool,
+    plans=int,
+    arrived=int,  # all feedback so far, and as it stood at the last plan and at the last fit
+    planned_with=int,
+    fitted_with=int,
+    origin=float,  # rewards are kept as offsets from it, so that a large shift costs no precision
+    era=float,
+    era_began=int,
+    changes=int,
+    tamed=int,
+    anchored=bool,  # whether it was given history
+    ripe_age=float,  # feedback of younger pulls is not used yet
+)
+# One row for each run of pulls at one point. `expected` and `doubt` are the model's, at the plan.
+PULLS = record(
+    planned=int,
+    pulled=int,
+    first=int,
+    last=int,
+    seen=int,
+    failed=int,
+    total=float,
+    squares=float,
+    site=int,
+    era=float,
+    expected=float,
+    doubt=float,
+)
+MAIL = record(row=int, pulled_at=int, delay=int, reward=float)
+WATCH = record(excess=float, since=int, fall=float, count=int)
+
+
+class PlannedState(NamedTuple):
+    vars: Records
+    bits: Bits
+    tree: Tree
+    pulls: Records
+    points: Floats  # one for each row of `pulls`
+    mail: Records
+    recent: Records  # the latest feedback, as a ring
+    earliest: Records  # the first feedback
+    watches: Records
+    parameters: Floats
+    best: Floats
+
+
+def initial(dim: int, rng: np.random.Generator) -> PlannedState:
+    return PlannedState(
+        single(VARS, mail_due=16),
+        seed_bits(rng),
+        plant(dim),
+        np.zeros(64, PULLS),
+        np.zeros((64, dim)),
+        np.zeros(MAILBOX, MAIL),
+        np.zeros(RECENT, MAIL),
+        np.zeros(WAITS, MAIL),
+        np.zeros(SCALES, WATCH),
+        np.full(dim + 3, np.nan),
+        np.full(dim, 0.5),
+    )
+
+
+def with_rows(state: PlannedState, points: Floats) -> tuple[PlannedState, Records]:
+    """The state with a new row for each point, and those rows."""
+    first = int(state.vars["used"][0])
+    if (used := first + len(points)) > len(state.pulls):
+        size = used + used // 2
+        state = state._replace(
+            pulls=enlarged(state.pulls, size), points=enlarged(state.points, size)
+        )
+    state = state._replace(vars=state.vars.copy())  # the old arrays stay whole if this is cut short
+    rows, state.points[first:used] = state.pulls[first:used], points
+    rows[...] = np.zeros((), PULLS)
+    rows["site"], rows["era"], rows["expected"] = -1, state.vars["era"][0], np.nan
+    state.vars["used"] = used
+    return state, rows
+
+
+def act(state: PlannedState, t: int, point: Floats) -> int:
+    now = state.vars[0]
+    now.now = t
+    while now.playing < now.used:
+        row = state.pulls[now.playing]
+        if row.pulled < row.planned:
+            if row.pulled == 0:
+                row.first = t
+            row.pulled, row.last = row.pulled + 1, t
+            for axis in range(len(point)):
+                point[axis] = state.points[now.playing, axis]
+            return now.playing
+        now.playing += 1
+    now.wants_plan = True
+    return machine.NOT_YET
+
+
+def observe(
+    state: PlannedState, t: int, pulled_at: int, row: int, point: Floats, reward: float
+) -> None:
+    now = state.vars[0]
+    if now.mail < len(state.mail):
+        mail = state.mail[now.mail]
+        mail.row, mail.pulled_at, mail.delay, mail.reward = row, pulled_at, t - pulled_at, reward
+        now.mail += 1
+
+
+def settle(state: PlannedState, t: int) -> bool:
+    return state.vars[0].mail < state.vars[0].mail_due and not state.vars[0].wants_plan
+
+
+machine.register(PlannedState, act, observe, settle)

@@ -1,0 +1,1 @@
+"""Gaussian-process regression on observations that are merged into a bounded number of sites."""
