@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from asynclip.studies.files import load_study
     from asynclip.studies.results import Results
     from asynclip.studies.study import Study
+    from asynclip.usercode.marks import jit
 
 _HOMES = {
     "agents.base": "Agent",
@@ -61,6 +62,7 @@ _HOMES = {
     "studies.study": "Study",
     "studies.files": "load_study",
     "report.page": "write_report",
+    "usercode.marks": "jit",
 }
 
 __all__ = [
@@ -68,7 +70,7 @@ __all__ = [
     "Comparison", "Estimate", "Event", "Feedback", "HorizonError", "InputError", "Learner",
     "LimitError", "Model", "Oracle", "Parts", "Pull", "Results", "Run", "RunError", "Scenario",
     "Setting", "Study", "__version__", "agents", "attach", "check_agent", "clocks", "compare",
-    "delays", "drive", "load_study", "noise", "plots", "rewards", "simulate", "theory",
+    "delays", "drive", "jit", "load_study", "noise", "plots", "rewards", "simulate", "theory",
     "write_report",
 ]  # fmt: skip
 

@@ -12,6 +12,7 @@ from asynclip.core.distributions import SciPyLaw, is_distribution
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
 from asynclip.core.space import Floats
+from asynclip.usercode.formulas import if_compiled
 
 __all__ = ["Bernoulli", "Distribution", "Function", "Gaussian", "Outliers", "StudentT", "Uniform"]
 
@@ -139,6 +140,9 @@ class Function(Noise):
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.random(count)
+
+    def formula(self) -> int | None:
+        return if_compiled(self.f, lambda made: made.noise_formula(self.f))
 
     def reward(self, mean: float, arm: Floats, draw: float, t: int) -> float:
         try:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from asynclip.agents.layout import Arrays
 from asynclip.agents.machine import Machine
+from asynclip.agents.outcomes import known_to_work, new_outcomes
 from asynclip.core import checks
 from asynclip.core import tree as trees
 from asynclip.core.errors import InputError, shown
@@ -101,6 +102,14 @@ class KernelAgent(Description):
     def _grower(self, setting: Setting) -> Callable[[Any], Any]:
         return self.grown
 
+    def _failure_value(self) -> float | None:
+        """The reward that a failure counts as. None: one below all that were seen."""
+        return None
+
+    def _best_point(self) -> Floats:
+        corner, sides = self._state.tree.boxes[self._best()]
+        return corner + sides / 2
+
     def _active(self) -> Ints:
         """The nodes that `cells` reports."""
         return trees.leaves(self._state.tree)
@@ -124,8 +133,10 @@ class KernelAgent(Description):
         """Forget everything and get ready for round 1."""
         if not hasattr(setting, "space"):  # the protocol promises only horizon and dim
             setting = Setting(setting.horizon, setting.dim)
+        value = self._failure_value()
+        outcomes = new_outcomes(setting.dim, value or 0.0, by_rewards=value is None)
         self.__dict__["_running"] = Machine(
-            self._initial(setting, rng), self._grower(setting), setting
+            self._initial(setting, rng), self._grower(setting), setting, outcomes
         )
 
     def act(self, t: int) -> Floats:
@@ -143,6 +154,12 @@ class KernelAgent(Description):
             delay = checks.whole(delay, f"round {t}: the delay")
         with Machine.lock:
             self.machine.observe(t, self._arm_of(feedback), reward, delay)
+
+    def observe_failure(self, feedback: Feedback) -> None:
+        """Learn that the arm of an earlier pull is at fault. The feedback's reward is NaN."""
+        delay = checks.whole(feedback.delay, f"round {feedback.round}: the delay")
+        with Machine.lock:
+            self.machine.fail(feedback.round, self._arm_of(feedback), delay)
 
     def _ticket_for(self, point: Floats) -> int | None:
         """The ticket under which `observe` takes an arm that it did not choose, if it can."""
@@ -178,9 +195,9 @@ class KernelAgent(Description):
         return chosen
 
     def recommend(self) -> Floats:
-        """The arm that looks best so far, in the user's units."""
-        corner, sides = self._state.tree.boxes[self._best()]
-        return self.machine.setting.space.from_unit(corner + sides / 2)
+        """The arm that looks best so far, in the user's units. After a failure, one that worked."""
+        machine = self.machine
+        return machine.setting.space.from_unit(known_to_work(machine.outcomes, self._best_point()))
 
     def cells(self) -> Cells:
         """The active cells, in the user's units."""
@@ -223,7 +240,7 @@ def runs_as_kernels(agent: object) -> TypeGuard[KernelAgent]:
     """Whether an engine may call the kernels directly: not if a subclass put in its own steps."""
     return isinstance(agent, KernelAgent) and all(
         getattr(getattr(agent, step), "__func__", None) is getattr(KernelAgent, step)
-        for step in ("act", "observe")
+        for step in ("act", "observe", "observe_failure")
     )
 
 

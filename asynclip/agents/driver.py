@@ -1,6 +1,7 @@
 """How a learner holds an agent: its own copy, behind one interface whatever the agent is."""
 
 import copy
+import math
 from contextlib import nullcontext
 from typing import Any, Protocol
 
@@ -11,7 +12,9 @@ from asynclip.core.space import Box, Floats
 from asynclip.core.streams import stream
 
 
-def own_copy(agent: Agent, horizon: int | None, space: Box, seed: int) -> Any:
+def own_copy(
+    agent: Agent, horizon: int | None, space: Box, seed: int, minimize: bool = False
+) -> Any:
     """A copy of the agent, reset for round 1."""
     try:
         trainee = copy.deepcopy(checked_agent(agent))
@@ -20,9 +23,14 @@ def own_copy(agent: Agent, horizon: int | None, space: Box, seed: int) -> Any:
             f"a run trains its own copy of the agent, but {type(agent).__name__} cannot be "
             f"copied ({error}). Create such parts in reset()."
         ) from error
+    setting = Setting(horizon, space.dim, space=space, mirror=_mirror(agent) if minimize else None)
     with located(type(agent).__name__) if horizon is None else nullcontext():
-        trainee.reset(Setting(horizon, space.dim, space=space), stream(seed, "agent"))
+        trainee.reset(setting, stream(seed, "agent"))
     return trainee
+
+
+def _mirror(agent: object) -> float:
+    return float(sum(getattr(agent, "reward_range", None) or ()))
 
 
 def snapshot(agent: Any) -> Any:
@@ -65,6 +73,10 @@ class ProtocolAgent:
             )
             raise
 
+    def fail(self, pulled_at: int, point: Floats, delay: int) -> None:
+        if callable(hear := getattr(self._agent, "observe_failure", None)):
+            hear(Feedback(pulled_at, point.copy(), math.nan, delay))
+
     def release(self, pulled_at: int) -> None:
         """The protocol does not tell an agent that feedback is lost."""
 
@@ -72,6 +84,7 @@ class ProtocolAgent:
 class Driver(Protocol):
     def act(self, t: int) -> Floats: ...
     def observe(self, pulled_at: int, point: Floats, reward: float, delay: int) -> None: ...
+    def fail(self, pulled_at: int, point: Floats, delay: int) -> None: ...
     def release(self, pulled_at: int) -> None: ...
 
 
@@ -96,7 +109,7 @@ class Briefed:
         self._first = first[:0] if getattr(agent, "ignores_first", False) else first
         self._sign, self._mirror = 1.0, 0.0
         if minimize:
-            self._sign, self._mirror = -1.0, float(sum(getattr(agent, "reward_range", None) or ()))
+            self._sign, self._mirror = -1.0, _mirror(agent)
         if len(self._first):
             require_history(agent)
 
@@ -113,6 +126,10 @@ class Briefed:
             self._inner.observe(own, point, self._mirror + self._sign * reward, delay)
         else:
             self.add(point, reward)
+
+    def fail(self, pulled_at: int, point: Floats, delay: int) -> None:
+        if (own := pulled_at - len(self._first)) > 0:
+            self._inner.fail(own, point, delay)
 
     def release(self, pulled_at: int) -> None:
         if (own := pulled_at - len(self._first)) > 0:

@@ -11,6 +11,7 @@ An agent is four kernels over one state:
   change what the agent does: the agent may not know that feedback is lost.
 """
 
+import math
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from asynclip.agents.layout import Arrays, exactly, flatten, mapped, refill
+from asynclip.agents.outcomes import heard
 from asynclip.core.errors import InputError, LimitError
 from asynclip.core.jit import by_state, compiled, kernel
 from asynclip.core.records import Setting
@@ -56,7 +58,14 @@ NOT_YET = -(2**62)
 
 @kernel
 def step(
-    state: Any, what: int, t: int, pulled_at: int, ticket: int, point: Floats, reward: float
+    state: Any,
+    outcomes: Floats,
+    what: int,
+    t: int,
+    pulled_at: int,
+    ticket: int,
+    point: Floats,
+    reward: float,
 ) -> int:
     """One entry for Python, so one compilation. Returns the ticket, or ~ticket if unsettled."""
     if what == ACT:
@@ -64,7 +73,7 @@ def step(
         if ticket == NOT_YET:
             return NOT_YET
     elif what == OBSERVE:
-        observe(state, t, pulled_at, ticket, point, reward)
+        observe(state, t, pulled_at, ticket, point, heard(outcomes, point, reward))
     elif what == RELEASE:
         release(state, ticket)
     return ticket if settle(state, t) else ~ticket
@@ -80,8 +89,10 @@ class Machine:
     # For callers with no lock of their own: no kernel may run between a step and its growth.
     lock = threading.RLock()
 
-    def __init__(self, state: Any, grow: Callable[[Any], Any], setting: Setting) -> None:
-        self.state = state
+    def __init__(
+        self, state: Any, grow: Callable[[Any], Any], setting: Setting, outcomes: Floats
+    ) -> None:
+        self.state, self.outcomes = state, outcomes
         self.setting = setting
         self.round = 0
         self.in_flight: dict[int, tuple[int, Floats]] = {}
@@ -98,17 +109,22 @@ class Machine:
         self.state = mapped(
             "", self.state, lambda _, array: np.require(array, None, ["C", "W", "O"])
         )
+        self.outcomes = self.outcomes.copy()
 
     def _first_step(self, *arguments: Any) -> int:
         # Deferred: a run on the compiled engine never needs this entry.
-        self._step = compiled(step, self.state, 0, 0, 0, 0, np.empty(0), 0.0)
+        self._step = compiled(step, self.state, self.outcomes, 0, 0, 0, 0, np.empty(0), 0.0)
         return self._step(*arguments)
+
+    def sync(self, t: int) -> None:
+        """The compiled loop has played up to this round."""
+        self.round = t
 
     def grow(self) -> None:
         self.state = self._grow(self.state)
 
     def _make_room(self, t: int) -> None:
-        while self._step(self.state, SETTLE, t, 0, 0, np.empty(0), 0.0) < 0:
+        while self._step(self.state, self.outcomes, SETTLE, t, 0, 0, np.empty(0), 0.0) < 0:
             self.grow()
         self._has_room = True
 
@@ -121,11 +137,11 @@ class Machine:
             self._make_room(self.round)
         point = np.empty(self.setting.dim)
         self._has_room = False
-        ticket = self._step(self.state, ACT, t, 0, 0, point, 0.0)
+        ticket = self._step(self.state, self.outcomes, ACT, t, 0, 0, point, 0.0)
         while ticket == NOT_YET:
             self._make_room(t)
             self._has_room = False
-            ticket = self._step(self.state, ACT, t, 0, 0, point, 0.0)
+            ticket = self._step(self.state, self.outcomes, ACT, t, 0, 0, point, 0.0)
         self.round = t
         if ticket >= 0:
             self._has_room = True
@@ -141,7 +157,7 @@ class Machine:
         except KeyError:
             raise InputError(f"no pull of round {pulled_at} is waiting for feedback") from None
         t, self._has_room = pulled_at + delay, False
-        if self._step(self.state, OBSERVE, t, pulled_at, ticket, point, reward) >= 0:
+        if self._step(self.state, self.outcomes, OBSERVE, t, pulled_at, ticket, point, reward) >= 0:
             self._has_room = True
         else:
             self._try_for_room(t)
@@ -149,12 +165,15 @@ class Machine:
     def add(self, ticket: int, point: Floats, reward: float) -> None:
         """Feedback with no pull. Like all events of an agent's, it is dated from round 1 on."""
         t, self._has_room = max(self.round, 1), False
-        self._step(self.state, OBSERVE, t, t, ticket, point, reward)
+        self._step(self.state, self.outcomes, OBSERVE, t, t, ticket, point, reward)
         self._try_for_room(t)
+
+    def fail(self, pulled_at: int, point: Floats, delay: int) -> None:
+        self.observe(pulled_at, point, math.nan, delay)
 
     def release(self, pulled_at: int) -> None:
         ticket, point = self.in_flight.pop(pulled_at)
-        self._step(self.state, RELEASE, self.round, pulled_at, ticket, point, 0.0)
+        self._step(self.state, self.outcomes, RELEASE, self.round, pulled_at, ticket, point, 0.0)
 
     def export(self, prefix: str) -> Arrays:
         """All that changes in a run, as named arrays. Their layout is a stored format."""
@@ -164,6 +183,7 @@ class Machine:
             f"{prefix}.round": np.array(self.round, np.int64),
             f"{prefix}.tickets": np.array(tickets, np.int64).reshape(-1, 2),
             f"{prefix}.points": np.array(points).reshape(-1, self.setting.dim),
+            f"{prefix}.outcomes": self.outcomes,
             **flatten(f"{prefix}.state", self.state),
         }
 
@@ -174,6 +194,8 @@ class Machine:
         rows = len(getattr(state, "pulls", state.tree.nodes))
         if np.any((tickets[:, 1] < 0) | (tickets[:, 1] >= rows)):
             raise ValueError(f"{prefix}.tickets lead outside the agent's state")
+        if (name := f"{prefix}.outcomes") in arrays:  # version 1 has none
+            self.outcomes = exactly(arrays, name, float, self.outcomes.shape)
         self.state, self._has_room = state, False
         self.round = int(exactly(arrays, f"{prefix}.round", np.int64, ()))
         pulls = zip(tickets.tolist(), points, strict=True)

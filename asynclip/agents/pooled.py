@@ -63,12 +63,20 @@ class PoolAgent(Description):
 
     def observe(self, feedback: Feedback) -> None:
         """Pass the feedback to the copy that made the pull, for which it is immediate."""
+        self._pass_on("observe", feedback)
+
+    def observe_failure(self, feedback: Feedback) -> None:
+        """The same for a failure. A copy that cannot hear of one waits for good."""
+        self._pass_on("observe_failure", feedback)
+
+    def _pass_on(self, method: str, feedback: Feedback) -> None:
         pool = self._pool
         if feedback.round not in pool.waiting:
             raise InputError(f"no pull of round {feedback.round} is waiting for feedback")
         index = pool.waiting[feedback.round]
-        pool.copies[index].observe(Feedback(pool.pulls[index], feedback.arm, feedback.reward, 0))
-        heapq.heappush(pool.free, pool.waiting.pop(feedback.round))
+        if hear := getattr(pool.copies[index], method, None):
+            hear(Feedback(pool.pulls[index], feedback.arm, feedback.reward, 0))
+            heapq.heappush(pool.free, pool.waiting.pop(feedback.round))
 
     def recommend(self) -> Floats:
         """The choice of the copy with the most pulls, in the user's units."""

@@ -51,6 +51,9 @@ class Uniform(KernelAgent):
         variables = single(VARS, best_reward=-np.inf)
         return UniformState(variables, seed_bits(rng), plant(setting.dim), center)
 
-    def recommend(self) -> Floats:
-        """The arm with the highest single reward so far, in the user's units."""
-        return self.machine.setting.space.from_unit(self._state.best_point)
+    def _failure_value(self) -> float:
+        return -np.inf
+
+    def _best_point(self) -> Floats:
+        """The arm with the highest single reward so far."""
+        return self._state.best_point

@@ -145,6 +145,9 @@ class WeightsAgent(KernelAgent):
     def _rewards(self) -> Records:
         return single(REWARDS, low=self.reward_range[0], high=self.reward_range[1])
 
+    def _failure_value(self) -> float:
+        return self.reward_range[0]
+
     @property
     def _slots(self) -> Records:
         return self._state.cells[: self._state.vars[0].active]

@@ -11,7 +11,7 @@ from asynclip.core.errors import InputError, located, shown, unknown
 from asynclip.core.jit import kernel
 from asynclip.core.space import Box, Floats
 
-START, LENGTH, IS_LOG, IS_WHOLE, LOWER, UPPER = range(6)  # the columns of Box.scales
+START, LENGTH, IS_LOG, IS_WHOLE, LOWER, UPPER, COLUMNS = range(7)  # the columns of Box.scales
 
 
 def point_of(space: Box, arm: Any) -> Floats:
@@ -79,24 +79,33 @@ def _reward(value: Any, name: str) -> float:
     return number
 
 
-@kernel
-def value_on(scales: Floats, axis: int, unit: float) -> float:
-    """One coordinate of `Box.from_unit`."""
-    value = scales[axis, START] + unit * scales[axis, LENGTH]
-    if scales[axis, IS_LOG]:
-        value = math.exp(value)
-    if scales[axis, IS_WHOLE]:
-        value = np.floor(value + 0.5)
-    return min(max(value, scales[axis, LOWER]), scales[axis, UPPER])
+def packed(space: Box) -> Floats:
+    """For kernels: the space's scales, then room for one arm."""
+    return np.concatenate([space.scales.ravel(), np.zeros(space.dim)])
 
 
 @kernel
-def put_playable(scales: Floats, point: Floats, played: Floats) -> Floats:
-    """`Box.playable`."""
+def put_arm(numbers: Floats, at: int, point: Floats) -> int:
+    """`Box.from_unit`, for a space that is packed at `at`. Returns where the arm is."""
+    arm = at + COLUMNS * len(point)
     for axis in range(len(point)):
+        row = at + COLUMNS * axis
+        value = numbers[row + START] + point[axis] * numbers[row + LENGTH]
+        if numbers[row + IS_LOG]:
+            value = math.exp(value)
+        if numbers[row + IS_WHOLE]:
+            value = np.floor(value + 0.5)
+        numbers[arm + axis] = min(max(value, numbers[row + LOWER]), numbers[row + UPPER])
+    return arm
+
+
+def put_playable(space: Floats, point: Floats, played: Floats) -> float:
+    """`Box.playable`."""
+    arm = put_arm(space, 0, point)
+    for axis in range(len(point)):
+        row, value = COLUMNS * axis, space[arm + axis]
         played[axis] = point[axis]
-        if scales[axis, IS_WHOLE]:
-            value = value_on(scales, axis, point[axis])
-            straight = math.log(value) if scales[axis, IS_LOG] else value
-            played[axis] = (straight - scales[axis, START]) / scales[axis, LENGTH]
-    return played
+        if space[row + IS_WHOLE]:
+            straight = math.log(value) if space[row + IS_LOG] else value
+            played[axis] = (straight - space[row + START]) / space[row + LENGTH]
+    return 0.0

@@ -4,10 +4,12 @@ A kernel is a plain function over arrays that allocates nothing, so it compiles 
 reference counting. Numba is imported only when the first one is needed.
 """
 
+import logging
 import os
 import threading
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,12 +18,14 @@ from asynclip.core.version import source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED = {**_OPTIONS, "forceinline": True}
 
 _undeclared: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
-_entries: dict[tuple[Callable[..., Any], type], Callable[..., Any]] = {}
-_lock = threading.Lock()
+_entries: dict[tuple[Callable[..., Any], type], tuple[Any, int, Any]] = {}
+_addressed: list[Callable[..., Any]] = []  # where nothing is compiled, an address is an index
+_announced: set[str] = set()
+_lock = threading.RLock()
 
 
 def record(**fields: type) -> np.dtype[Any]:
@@ -56,11 +60,19 @@ def kernel(function: F) -> F:
 def by_state(table: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
     """A kernel that stands for the one which the table lists for its first argument's class."""
 
-    def call(*arguments: Any) -> Any:
+    def chosen(*arguments: Any) -> Any:
         return table[type(arguments[0])](*arguments)
 
-    _undeclared.append((call, lambda *given: table[given[0].instance_class]))
-    return call
+    _undeclared.append((chosen, lambda *given: table[given[0].instance_class]))
+    return chosen
+
+
+def call(address: int, *arguments: Any) -> float:
+    """From a kernel: call the code at this address, which returns a float and may raise.
+
+    The arguments must have exactly the types that it was compiled for.
+    """
+    return _addressed[address](*arguments)
 
 
 def compiled(function: F, *examples: Any) -> F:
@@ -69,31 +81,102 @@ def compiled(function: F, *examples: Any) -> F:
     The result skips Numba's type check, which costs more than most kernels do. The class of
     the first argument must therefore fix the types of all, and arrays must be contiguous.
     """
+    return _entry(function, examples)[0]
+
+
+def address_of(function: Callable[..., float], *examples: Any) -> int:
+    """For `call`. The function is compiled on its own, so only runs that need it wait for it."""
+    return _entry(function, examples)[1]
+
+
+def address_in(dispatcher: Any, signature: tuple[Any, ...]) -> int:
+    result = dispatcher.overloads[signature]
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+def _entry(function: Callable[..., Any], examples: tuple[Any, ...]) -> tuple[Any, int, Any]:
     key = (function, type(examples[0]))
     if key not in _entries:
         with _lock:
             if key not in _entries:
                 _entries[key] = _compile(function, examples)
-    return _entries[key]  # type: ignore[return-value]
+    return _entries[key]
 
 
-def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> Callable[..., Any]:
-    import numba
+@contextmanager
+def announcing(what: str) -> Iterator[None]:
+    """Log what the user is waiting for, if the cache does not have it."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            if what not in _announced:
+                _announced.add(what)
+                logging.getLogger("asynclip").warning("asynclip: compiling %s, once", what)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def declare_kernels() -> None:
+    """Make the kernels that have been imported known to Numba."""
     from numba.extending import overload
 
+    with _lock:
+        if not _addressed:
+            _addressed.append(call)  # no code has the address 0
+            overload(call, jit_options=_INLINED)(_indirect_call())
+        while _undeclared:
+            declared, choose = _undeclared.pop()
+            overload(declared, jit_options=_INLINED, strict=False)(choose)
+
+
+def _indirect_call() -> Callable[..., Any]:
+    from numba import types as kinds
+    from numba.core import cgutils
+    from numba.extending import intrinsic
+
+    @intrinsic  # type: ignore[untyped-decorator]
+    def invoke(_: Any, address: Any, arguments: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            convention, given = context.call_conv, tuple(arguments)
+            kind = convention.get_function_type(kinds.float64, given).as_pointer()
+            target, parts = (
+                builder.inttoptr(values[0], kind),
+                cgutils.unpack_tuple(builder, values[1]),
+            )
+            status, result = convention.call_function(builder, target, kinds.float64, given, parts)
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+            return result
+
+        return kinds.float64(kinds.int64, arguments), build
+
+    return lambda address, *arguments: lambda address, *arguments: invoke(address, arguments)
+
+
+def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> tuple[Any, int, Any]:
+    """The entry for Python, the address, and what keeps both alive."""
+    import numba
+
+    declare_kernels()
     if numba.config.DISABLE_JIT:
-        return np.errstate(over="ignore")(function)
-    while _undeclared:
-        declared, choose = _undeclared.pop()
-        overload(declared, jit_options=_INLINED, strict=False)(choose)
+        _addressed.append(plain := np.errstate(over="ignore")(function))
+        return plain, len(_addressed) - 1, None
 
     twin = types.FunctionType(function.__code__, function.__globals__, function.__name__)
-    twin.__qualname__ = _cache_name(function, type(examples[0]))
+    twin.__qualname__ = _cache_name(function, state := type(examples[0]))
     signature = tuple(numba.typeof(example) for example in examples)
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(twin).compile(signature)
-    except (RuntimeError, OSError):  # no folder to cache in, or no room in it
-        return numba.njit(**_OPTIONS)(twin).compile(signature)
+    is_agent = state.__name__.endswith("State")
+    with announcing(f"the {state.__name__[:-5]} kernels") if is_agent else nullcontext():
+        try:
+            entry = (dispatcher := numba.njit(cache=True, **_OPTIONS)(twin)).compile(signature)
+        except (RuntimeError, OSError):  # no folder to cache in, or no room in it
+            entry = (dispatcher := numba.njit(**_OPTIONS)(twin)).compile(signature)
+    return entry, address_in(dispatcher, signature), dispatcher
 
 
 def _cache_name(function: Callable[..., Any], state: type) -> str:

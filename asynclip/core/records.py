@@ -27,6 +27,12 @@ class Setting:
         default=attrs.Factory(lambda self: Box.unit(self.dim), takes_self=True), kw_only=True
     )
 
+    mirror: float | None = attrs.field(default=None, kw_only=True)  # in which costs are rewards
+
+    def as_reward(self, value: float) -> float:
+        """A value in the user's terms, which may be a cost, as the agent would be told it."""
+        return value if self.mirror is None else self.mirror - value
+
     @property
     def has_horizon(self) -> bool:
         return self._horizon is not None

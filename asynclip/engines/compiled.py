@@ -1,127 +1,72 @@
-"""The compiled engine: the whole round loop in Numba, on the agents' and rewards' own kernels."""
+"""The compiled engine: sets a scenario up for the loop, and serves the loop between its spells."""
 
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from asynclip.agents.base import Agent, runs_as_kernels
 from asynclip.agents.driver import own_copy
-from asynclip.agents.machine import NOT_YET, act, observe, release, settle
-from asynclip.core.arms import put_playable
-from asynclip.core.jit import compiled, kernel, record, single
-from asynclip.core.places import is_full
-from asynclip.core.records import Ints, Records
-from asynclip.core.space import Floats
+from asynclip.agents.jitted import JittedMachine
+from asynclip.agents.outcomes import new_outcomes
+from asynclip.core.arms import packed, put_playable
+from asynclip.core.errors import InputError, shown
+from asynclip.core.jit import address_of, compiled, single
 from asynclip.core.streams import stream
 from asynclip.engines import wheel as wheels
+from asynclip.engines.loop import AGENT_FULL, CLOCK, DONE, PAUSED, WHEEL_FULL, World, advance
 from asynclip.engines.timetabled import course_of
-from asynclip.engines.wheel import Wheel, collect, put, take
 from asynclip.model.order import Priorities
 from asynclip.model.recommendations import next_mark, recommendation_row
 from asynclip.model.recorder import BLOCK, Recorder, Rounds
 from asynclip.model.run import Run
 from asynclip.model.scenario import (
     Scenario,
-    add_noise,
     bad_mean,
     landscape_of,
     noise_of,
     scenario_notes,
     space_of,
 )
-from asynclip.noise import BY_FUNCTION
+from asynclip.noise import Function
 from asynclip.processes.host import Model
-from asynclip.rewards.program import Program, mean_at
-from asynclip.schedules.base import lookup
+from asynclip.rewards.program import mean_at
+from asynclip.schedules.base import Pulled, lookup
+from asynclip.schedules.rules import Recipe, delay_of
+from asynclip.usercode.marks import is_marked
 
-DONE, PAUSED, AGENT_FULL, WHEEL_FULL, BAD_MEAN = range(5)
 SECONDS_A_CALL = 0.1  # Python sees Ctrl-C only between calls
-
-CLOCK = record(
-    t=int,
-    before=int,  # the rounds before this block
-    delivered=int,
-    horizon=int,
-    pause=int,  # the round after which to return
-    is_coin=bool,
-    ranked=bool,
-    has_whole=bool,
-    reward_weight=float,
-)
-
-
-class World(NamedTuple):
-    clock: Records
-    program: Program
-    scales: Floats
-    played: Floats  # room for one point
-    noise: Floats
-    priorities: Floats
-    arrival_order: Ints  # empty in a summary
-    arrived_at: Floats  # by round; empty with no clock
-
-
-@kernel
-def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -> int:
-    """Take up to so many steps, each one pull or one delivery. It resumes where it stopped."""
-    clock = world.clock[0]
-    for _ in range(steps):
-        t = clock.t
-        if not settle(state, t):
-            return AGENT_FULL
-        if wheel.vars[0].due > 0:
-            index = take(wheel)
-            entry = wheel.entries[index]
-            observe(state, t, entry.pulled_at, entry.ticket, wheel.points[index], entry.reward)
-            if len(world.arrival_order):
-                world.arrival_order[clock.delivered] = entry.pulled_at
-            clock.delivered += 1
-            continue
-        row = t - clock.before
-        if t == clock.pause:
-            return DONE
-        if is_full(wheel.places):
-            return WHEEL_FULL
-        point = block.points[row]
-        ticket = act(state, t + 1, point)
-        if ticket == NOT_YET:
-            return AGENT_FULL
-        t = clock.t = t + 1
-        played = put_playable(world.scales, point, world.played) if clock.has_whole else point
-        mean = block.means[row] = mean_at(world.program, t, played)
-        reward = block.rewards[row] = add_noise(clock.is_coin, mean, world.noise[row])
-        if reward != reward:
-            return BAD_MEAN
-        if block.delays[row] <= clock.horizon - t:
-            priority = world.priorities[row] + clock.reward_weight * reward if clock.ranked else 0.0
-            put(wheel, t, t + int(block.delays[row]), ticket, point, reward, priority)
-        else:
-            release(state, ticket)
-        block.outstanding[row] = (
-            t - clock.delivered - collect(wheel, t, clock.ranked, world.arrived_at)
-        )
-    return PAUSED
 
 
 def obstacle(scenario: Scenario | Model, agent: Agent, seed: int) -> str | None:
     """The part that cannot be compiled, if there is one."""
     if isinstance(scenario, Model):
         return "a model is made of SimPy processes"
-    if not runs_as_kernels(agent):
-        return f"the agent {type(agent).__name__} is written in Python"
-    if landscape_of(scenario, seed).program is None:
-        return f"the reward {scenario.reward!r} calls a Python function"
-    if scenario.noise is not None and scenario.noise.use == BY_FUNCTION:
-        return f"the noise {scenario.noise!r} calls a Python function"
-    if scenario.delay.adaptive:
-        return f"the delay {scenario.delay!r} depends on the run"
-    if scenario.clock is not None and scenario.clock.adaptive:
-        return f"the clock {scenario.clock!r} depends on the run"
+    clock, delay, noise, mark = scenario.clock, scenario.delay, scenario.noise, "; see asynclip.jit"
+    landscape = landscape_of(scenario, seed)
+    if not runs_as_kernels(agent) and not is_marked(type(agent)):
+        own = type(agent).__module__.startswith("asynclip.")
+        return f"the agent {type(agent).__name__} is written in Python{'' if own else mark}"
+    if isinstance(noise, Function) and not noise.formula():
+        return f"the noise {noise!r} calls a Python function{mark}"
+    if clock is not None and (clock.adaptive or delay.adaptive or landscape.failing):
+        return f"the clock {clock!r}, or what follows it, depends on the run"
     if callable(scenario.order):
         return "the order is a Python function"
+    if not landscape.compiles:
+        return f"the reward {scenario.reward!r} calls a Python function{mark}"
+    if landscape.failing is not None and not landscape.failing.compiles:
+        return f"the failing region is a Python function{mark}"
+    if delay.adaptive and _recipe(scenario, seed).broken:
+        return f"the delay {delay!r} depends on the run, in a way that only Python can follow"
     return None
+
+
+def _recipe(scenario: Scenario, seed: int) -> Recipe:
+    recipe = Recipe(space_of(scenario))
+    scenario.delay.write(recipe, scenario.rounds or 0, stream(seed, "delays"))
+    return recipe
 
 
 def run_compiled(
@@ -129,62 +74,102 @@ def run_compiled(
 ) -> Run:
     space, notes = space_of(scenario), scenario_notes(scenario)
     trainee = own_copy(agent, scenario.rounds, space, seed)
-    if scenario.clock is None:
-        horizon, times, lost = scenario.rounds or 0, None, None
-        stage = scenario.delay.stage(horizon, stream(seed, "delays"))
-    else:
+    horizon, times, lost, recipe = scenario.rounds or 0, None, None, Recipe(space)
+    if scenario.clock is not None:
         delays, times, lost, clock_notes = course_of(scenario, scenario.clock, seed)
         horizon, stage, notes = len(delays), lookup(delays, len(delays)), notes + clock_notes
+    elif scenario.delay.adaptive:
+        recipe = _recipe(scenario, seed)
+    else:
+        stage = scenario.delay.stage(horizon, stream(seed, "delays"))
     recorder = Recorder(horizon, space, scenario, seed, full)
-    arrived_at = np.empty(0) if times is None else times.arrived_at
-    noise, is_coin = noise_of(scenario, seed)
-    priorities, ranked = Priorities(scenario.order, seed), scenario.order != "oldest" or bool(times)
-    program = landscape_of(scenario, seed).program
-    assert program is not None
-    clock = single(
-        CLOCK,
-        horizon=horizon,
-        is_coin=is_coin,
-        ranked=ranked,
-        has_whole=not space.is_continuous,
-        reward_weight=priorities.reward_weight,
-    )
-    arrival_order = np.empty(horizon if recorder.full else 0, np.int64)
-    room = space.scales.copy(), np.empty(space.dim)
-    loop = _Loop(trainee.machine, recorder.space.dim)
+    machine = trainee.machine if runs_as_kernels(trainee) else JittedMachine(trainee)
+    loop = _Loop(scenario, seed, machine, recipe, horizon, full, times and times.arrived_at)
+    noise, priorities = noise_of(scenario, seed)[0], Priorities(scenario.order, seed)
     for before in range(0, horizon, BLOCK):
         block = recorder.next_block()
         count = len(block.delays)
-        block.delays[:] = stage(np.arange(before + 1.0, before + count + 1), None)
-        clock["before"] = before
-        ranks = priorities.block(before + 1, count if ranked else 0)
-        world = World(clock, program, *room, noise.take(count), ranks, arrival_order, arrived_at)
-        while (t := int(clock["t"][0])) < before + count:
-            clock["pause"] = pause = min(mark := next_mark(t), before + count)
-            if loop.play(world, block) != DONE:
-                t, row = int(clock["t"][0]), clock["t"][0] - before - 1
-                raise bad_mean(t, block.means[row], space.from_unit(block.points[row]))
-            if pause == mark:
+        rounds, rules = np.arange(before + 1.0, before + count + 1), loop.world.rules
+        if recipe.is_empty:
+            block.delays[:] = stage(rounds, None)
+        else:
+            rules = rules._replace(columns=recipe.columns(rounds))
+        ranks = priorities.block(before + 1, count if loop.clock["ranking"] else 0)
+        loop.world = loop.world._replace(rules=rules, noise=noise.take(count), priorities=ranks)
+        loop.clock["before"] = before
+        while loop.clock["t"] < before + count:
+            mark = next_mark(int(loop.clock["t"]))
+            loop.play(block, min(mark, before + count))
+            if loop.clock["t"] == mark:
+                machine.sync(mark)
                 recorder.recommended.append(recommendation_row(trainee, space, mark))
         recorder.add(block)
         progress(recorder.played)
-    trainee.machine.round = horizon
-    delivered = arrival_order[: clock["delivered"][0]]
-    return recorder.finish(trainee, "compiled", delivered, notes, times, lost)
+    machine.sync(horizon)
+    delivered = loop.world.arrival_order[: loop.clock["delivered"]]
+    failed = int(loop.clock["failed"])
+    return recorder.finish(trainee, "compiled", delivered, notes, times, lost, failed)
 
 
 class _Loop:
-    """Calls `advance` in short spells, and makes room when it asks."""
+    """Calls `advance` in short spells, makes room when it asks, and explains what it raises."""
 
-    def __init__(self, machine: Any, dim: int) -> None:
-        self.machine, self._wheel, self._steps = machine, wheels.empty(dim), 256
+    def __init__(
+        self,
+        scenario: Scenario,
+        seed: int,
+        machine: Any,
+        recipe: Recipe,
+        horizon: int,
+        full: bool,
+        arrived_at: Any,
+    ) -> None:
+        self._scenario, self._seed, self._space = scenario, seed, space_of(scenario)
+        self._machine, self._recipe = machine, recipe
+        self._wheel, self._steps = wheels.empty(self._space.dim), 16
+        landscape, none = landscape_of(scenario, seed), np.empty(0)
+        clock = single(
+            CLOCK,
+            horizon=horizon,
+            is_coin=noise_of(scenario, seed)[1],
+            reward_weight=Priorities(scenario.order, seed).reward_weight,
+        )
+        self.clock, program, rules = clock[0], landscape.program, recipe.rules()
+        self.world = World(
+            clock,
+            program,
+            (landscape.failing or landscape).program,
+            rules,
+            packed(self._space),
+            np.empty(self._space.dim),
+            getattr(machine, "outcomes", new_outcomes(0, np.nan, by_rewards=False)),
+            none,
+            none,
+            np.empty(horizon if full else 0, np.int64),
+            none if arrived_at is None else arrived_at,
+        )
+        if not self._space.is_continuous:
+            self.clock["playable"] = address_of(put_playable, none, none, none)
+        if landscape.failing is not None:
+            self.clock["fails"] = address_of(mean_at, program, 0, none)
+            self.clock["floor"] = landscape.floor
+        if isinstance(scenario.noise, Function):
+            self.clock["noise"] = scenario.noise.formula()
+        if not recipe.is_empty:
+            self.clock["delay"] = address_of(delay_of, rules, 0, 0, none, 0.0, 0.0)
+        if scenario.order != "oldest" or arrived_at is not None:
+            due, entries = self._wheel.due, self._wheel.entries
+            self.clock["ranking"] = address_of(wheels.heapsort, due, 0, entries, none)
 
-    def play(self, world: World, block: Rounds) -> int:
-        machine = self.machine
-        call = compiled(advance, machine.state, world, self._wheel, block, 0)
+    def play(self, block: Rounds, pause: int) -> None:
+        machine, self.clock["pause"] = self._machine, pause
+        spell = compiled(advance, machine.state, self.world, self._wheel, block, 0)
         while True:
             started = time.perf_counter()
-            status = call(machine.state, world, self._wheel, block, self._steps)
+            try:
+                status = spell(machine.state, self.world, self._wheel, block, self._steps)
+            except Exception as error:
+                raise self._explained(error, block) from None
             if time.perf_counter() - started > SECONDS_A_CALL:
                 self._steps = max(self._steps // 4, 1)
             elif status == PAUSED:
@@ -194,5 +179,42 @@ class _Loop:
                 self._steps = min(self._steps, 256)  # a step may now cost far more
             elif status == WHEEL_FULL:
                 self._wheel = wheels.doubled(self._wheel)
+            elif status == DONE:
+                return
             elif status != PAUSED:
-                return status
+                t, row = self._last_pull()
+                raise bad_mean(t, block.means[row], self._space.from_unit(block.points[row]))
+
+    def _last_pull(self) -> tuple[int, int]:
+        return int(self.clock["t"]), int(self.clock["t"] - self.clock["before"] - 1)
+
+    def _explained(self, error: Exception, block: Rounds) -> Exception:
+        """Compiled code raises with no traceback, so its Python original is called again."""
+        (t, row), scenario = self._last_pull(), self._scenario
+        if isinstance(self._machine, JittedMachine) and (place := self._machine.place(t)):
+            if "the arm " in str(error):
+                return InputError(f"round {t + 1}: the agent's act() returned, but {error}")
+            error.add_note(
+                f"asynclip: raised by the agent's {place}. Take off `jit` to see the line."
+            )
+            return error
+        point, arm = block.points[row], self._space.from_unit(block.points[row])
+        try:
+            mean = landscape_of(scenario, self._seed).mean(t, point)
+        except InputError as cause:
+            return InputError(f"round {t}: {cause}")
+        except Exception as cause:
+            cause.add_note(f"asynclip: in round {t}")
+            return cause
+        try:
+            if isinstance(scenario.noise, Function):
+                scenario.noise.reward(mean, arm, self.world.noise[row], t)
+            if not self._recipe.is_empty:
+                waiting = t - 1 - int(self.clock["delivered"])
+                seen = Pulled(round=t, arm=arm, reward=block.rewards[row], outstanding=waiting)
+                stage = scenario.delay.stage(scenario.rounds or 0, stream(self._seed, "delays"))
+                stage(np.array([t], float), seen)
+        except Exception as cause:
+            return cause
+        error.add_note(f"asynclip: raised by a compiled function in round {t}, at {shown(arm)}")
+        return error

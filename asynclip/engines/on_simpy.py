@@ -46,4 +46,4 @@ def run_simpy(
     notes = env.run(until=whole)
     record(horizon - recorder.played)
     order = np.concatenate(arrivals) if arrivals else None
-    return recorder.finish(parts.learner.agent, "simpy", order, notes)
+    return recorder.finish(parts.learner.agent, "simpy", order, notes, failed=parts.failed)

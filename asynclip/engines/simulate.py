@@ -1,7 +1,10 @@
 """One run, on the engine that suits it."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
+
+import attrs
 
 from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks
@@ -16,6 +19,9 @@ from asynclip.model.scenario import Scenario, space_of
 from asynclip.processes.host import Model, checked_problem
 
 ENGINES = ("auto", "simpy", "compiled")
+LONG = 100_000  # rounds
+
+_said: set[str] = set()
 
 
 def simulate(
@@ -50,12 +56,20 @@ def quietly(
     """`simulate` for work made of many runs: cautions stay in the notes."""
     scenario, agent, seed = checked_problem(scenario), checked_agent(agent), checked_seed(seed)
     full = checks.choice(record, "record", among=("full", "summary")) == "full"
-    in_the_way = obstacle(scenario, agent, seed)
-    if checks.choice(engine, "engine", among=ENGINES) == "compiled" and in_the_way:
+    checks.choice(engine, "engine", among=ENGINES)
+    in_the_way = None if engine == "simpy" else obstacle(scenario, agent, seed)
+    if engine == "compiled" and in_the_way:
         raise InputError(f'engine="compiled" cannot run this: {in_the_way}. Use engine="auto".')
     if isinstance(scenario, Model):
         return scenario.run(agent, seed, full)
     run = run_simpy if engine == "simpy" or in_the_way else run_compiled
     if full or scenario.clock is not None:
         require_recordable(scenario.rounds or 0, space_of(scenario).dim)
-    return run(scenario, agent, seed, full, progress or (lambda played: None))
+    notes: tuple[str, ...] = ()
+    if in_the_way and engine == "auto" and (scenario.rounds or 0) >= LONG:
+        notes = (f"This long run took the slow path, on SimPy, because {in_the_way}.",)
+        if notes[0] not in _said and (scenario.rounds or 0) >= 5 * LONG:  # while it can be stopped
+            _said.add(notes[0])
+            logging.getLogger("asynclip").warning("asynclip: running on SimPy: %s", in_the_way)
+    done = run(scenario, agent, seed, full, progress or (lambda played: None))
+    return attrs.evolve(done, notes=done.notes + notes) if notes else done

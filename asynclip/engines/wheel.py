@@ -70,7 +70,7 @@ def put(
 
 
 @kernel
-def collect(wheel: Wheel, t: int, ranked: bool, times: Floats) -> int:
+def collect(wheel: Wheel, t: int) -> int:
     """Move the entries of round t to `due`, and count them."""
     bucket = t & (len(wheel.buckets) - 1)
     index, kept, count = wheel.buckets[bucket], NONE, 0
@@ -86,8 +86,6 @@ def collect(wheel: Wheel, t: int, ranked: bool, times: Floats) -> int:
             else:
                 wheel.entries[kept].next = entry.next
         index = entry.next
-    if ranked and count > 1:
-        _heapsort(wheel.due, count, wheel.entries, times)
     wheel.vars[0].due = count
     return count
 
@@ -110,8 +108,7 @@ def _sooner(entries: Records, times: Floats, one: int, other: int) -> bool:
     return a.priority < b.priority or (a.priority == b.priority and a.pulled_at < b.pulled_at)
 
 
-@kernel
-def _heapsort(due: Ints, count: int, entries: Records, times: Floats) -> None:
+def heapsort(due: Ints, count: int, entries: Records, times: Floats) -> float:
     """Soonest last. NumPy's sorts allocate, which a kernel cannot."""
     start, end = count // 2, count
     while end > 1:
@@ -129,3 +126,4 @@ def _heapsort(due: Ints, count: int, entries: Records, times: Floats) -> None:
                 break
             due[parent], due[child] = due[child], due[parent]
             parent = child
+    return 0.0

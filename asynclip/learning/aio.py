@@ -20,9 +20,9 @@ async def drive(
 ) -> Run:
     """Evaluate the learner's arms up to its horizon, `concurrency` at a time.
 
-    An exception, a result that is no finite number, or `timeout` seconds passing makes that
-    feedback lost; if all is, this raises `RunError`. When it is cancelled, the learner keeps what
-    it has learned, and driving it again begins with the pulls that were cut short.
+    An exception or a result that is no finite number fails that pull, and after `timeout` seconds
+    it is given up. Both are lost feedback; if all is, this raises `RunError`. When it is cancelled,
+    the learner keeps what it has learned, and driving it again begins with the pulls cut short.
     """
     if not isinstance(learner, AskTell):
         raise InputError(f"learner must be an AskTell, got {shown(learner)}")
@@ -44,14 +44,17 @@ async def drive(
     async def settle(pull: Pull) -> None:
         nonlocal first_failure
         try:
-            async with asyncio.timeout(timeout):
+            async with asyncio.timeout(timeout) as limit:
                 reward = checks.number(checks.scalar(await evaluate(pull.arm)), "the reward")
         except (Exception, asyncio.CancelledError) as error:
             if driver.cancelling() > cancelled_before:
                 raise asyncio.CancelledError from error
             first_failure = first_failure or error
             failures[type(error).__name__] += 1
-            learner.give_up(pull, f"{type(error).__name__}: {error}".removesuffix(": "))
+            # Running out of time, or being cancelled, says nothing certain about the arm.
+            is_late = limit.expired() or isinstance(error, asyncio.CancelledError)
+            close = learner.give_up if is_late else learner.fail
+            close(pull, f"{type(error).__name__}: {error}".removesuffix(": "))
         else:
             learner.tell(pull, reward)
 

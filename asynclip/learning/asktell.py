@@ -17,7 +17,7 @@ from asynclip.core.streams import checked_seed
 from asynclip.learning import checkpoint
 from asynclip.learning.checkpoint import Checkpoint
 from asynclip.learning.estimate import Estimate, estimate_at
-from asynclip.learning.ledger import LOST, OVERDUE, TOLD, History, Ledger, Outstanding
+from asynclip.learning.ledger import FAILED, LOST, OVERDUE, TOLD, History, Ledger, Outstanding
 from asynclip.learning.outcome import Account, run_of
 from asynclip.learning.pull import Origin, Pull
 from asynclip.learning.replay import replay
@@ -41,7 +41,7 @@ def _checked_reward(reward: Any, t: int) -> float:
     if not math.isfinite(value := checks.scalar(reward)):
         raise InputError(
             f"round {t}: the reward is {shown(reward)}, not a finite number. "
-            "To report a failed pull, give it up."
+            "Call fail(pull) if the arm is at fault, and give_up(pull) if not."
         )
     return value
 
@@ -81,7 +81,7 @@ class AskTell:
         with located("first"):
             self._first = points_of(self.space, () if first is None else first)
         self.ledger = Ledger(Origin(uuid.uuid4().hex, self.space))
-        self._adopt(own_copy(agent, self.horizon, self.space, self.seed))
+        self._adopt(own_copy(agent, self.horizon, self.space, self.seed, self.minimize))
         self.clock: Any = _NoClock()  # its `now` dates each step
         self.before_pull: tuple[Callable[[], None], ...] = ()
         self._on_ending: Callable[[Pull], None] | None = None
@@ -166,8 +166,12 @@ class AskTell:
             self._on_ending(pull)
 
     def give_up(self, pull: Pull, reason: str = "") -> None:
-        """Declare a pull's feedback lost. A reason is kept in the run's events."""
+        """Declare a pull's feedback lost, through no fault of the arm. Events keep a reason."""
         self._close(pull, LOST, str(reason or ""))
+
+    def fail(self, pull: Pull, reason: str = "") -> None:
+        """Declare that a pull's arm is at fault. It counts as lost, and the agent hears it."""
+        self._close(pull, FAILED, str(reason or ""))
 
     def add(self, arm: Any, reward: Any) -> None:
         """Give history: an observation that no pull made, or many as rows and their rewards.
@@ -191,8 +195,11 @@ class AskTell:
 
     def _close(self, pull: Pull, how: int, reason: str) -> None:
         def close() -> None:
-            t = self.ledger.find(pull).round
-            self._driver.release(t)
+            t, point = (own := self.ledger.find(pull)).round, own.point
+            if how == FAILED:
+                self._driver.fail(t, point, self.ledger.round - t)
+            else:
+                self._driver.release(t)
             self.ledger.explain(t, reason)
             self.ledger.ended(t, how, math.nan, self.clock.now)
 
@@ -238,7 +245,10 @@ class AskTell:
         history, loaded = self.ledger.history(), self._loaded
         if self._state == IDLE or not is_built_in(self._agent):
             return self._agent, history
-        agent, seen = own_copy(self._agent, self.horizon, self.space, self.seed), (0, 0)
+        agent, seen = (
+            own_copy(self._agent, self.horizon, self.space, self.seed, self.minimize),
+            (0, 0),
+        )
         if loaded is not None:
             agent.restore("agent", loaded.state)
             seen = len(loaded.history.points), len(loaded.history.endings)
@@ -303,13 +313,19 @@ class AskTell:
     def _loading(path: PathLike, make: Callable[..., L]) -> L:
         with checkpoint.reading(path) as saved:
             space = saved.origin.space
-            learner = make(saved.agent, horizon=saved.horizon, space=space, seed=saved.seed)
+            learner = make(
+                saved.agent,
+                horizon=saved.horizon,
+                space=space,
+                seed=saved.seed,
+                minimize=saved.minimize,
+            )
             learner.resume(saved)
         return learner
 
     def resume(self, saved: Checkpoint) -> None:
         self._agent.restore("agent", saved.state)
-        self._first, self.minimize = saved.first, checks.flag(saved.minimize, "minimize")
+        self._first = saved.first
         self._adopt(self._agent)
         self.ledger = Ledger(saved.origin)
         self.ledger.restore(saved.history)

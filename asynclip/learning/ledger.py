@@ -19,7 +19,8 @@ from asynclip.model.run import Times
 
 # How a pull ends. Overdue feedback is due after the run: it is pending, but no one waits for it.
 # An observation that no pull made is ADDED, and its `round` is its row among those, from 0.
-TOLD, LOST, OVERDUE, ADDED = range(4)
+# A pull that FAILED is lost too, and its agent was told that the arm is at fault.
+TOLD, LOST, OVERDUE, ADDED, FAILED = range(5)
 
 # `asked` is the count of pulls when this one ended. The layout is part of the checkpoint format.
 ENDING = np.dtype(
@@ -40,6 +41,9 @@ class History(NamedTuple):
 
     def ended(self, how: int) -> Records:
         return self.endings[self.endings["how"] == how]
+
+    def lost(self) -> Records:
+        return self.endings[(self.endings["how"] == LOST) | (self.endings["how"] == FAILED)]
 
     def of_pulls(self) -> Records:
         return self.endings[self.endings["how"] != ADDED]
@@ -63,7 +67,7 @@ class History(NamedTuple):
         return Times.of(self.pulled_at, self.of_told(self.ended(TOLD)["time"], np.inf))
 
     def losses(self) -> tuple[Event, ...]:
-        rounds = [t for t in self.ended(LOST)["round"].tolist() if self.reasons.get(t)]
+        rounds = [t for t in self.lost()["round"].tolist() if self.reasons.get(t)]
         return tuple(Event(round=t, kind="lost", detail=self.reasons[t]) for t in rounds)
 
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from asynclip.core.space import Box, Floats
-from asynclip.learning.ledger import LOST, TOLD, History
+from asynclip.learning.ledger import FAILED, TOLD, History
 from asynclip.model.recorder import Recorder
 from asynclip.model.run import Run
 from asynclip.model.scenario import Scenario
@@ -33,15 +33,18 @@ def run_of(
 ) -> Run:
     """Pulls made before the time `warm_up` are left out of the regret and of the rewards' sums."""
     agent, space, seed, engine, minimize = account
-    told, lost = history.ended(TOLD), len(history.ended(LOST))
+    told, lost = history.ended(TOLD), len(history.lost())
     rewards = history.of_told(told["reward"], np.nan)
     delays = history.of_told(told["asked"] - told["round"], np.inf)
-    recorder = Recorder(len(rewards), space, scenario, seed, full=True, minimize=minimize)
+    recorder = Recorder(
+        len(rewards), space, scenario, seed, full=True, minimize=minimize, is_host=True
+    )
     recorder.add_all(history.points, None, rewards, delays)
     recorder.recommended = history.recommended.tolist()
+    failed = len(history.ended(FAILED))
     has_time = engine != "ask_tell" or not np.isnan(history.pulled_at).all()
     times = history.times() if has_time else None
-    run = recorder.finish(agent, engine, told["round"].copy(), notes, times, lost)
+    run = recorder.finish(agent, engine, told["round"].copy(), notes, times, lost, failed)
 
     early = int(np.count_nonzero(history.pulled_at < warm_up))
     counted = ~np.isnan(rewards) & (run.rounds > early)

@@ -4,7 +4,7 @@ import numpy as np
 
 from asynclip.agents.driver import Briefed
 from asynclip.core.errors import RunError
-from asynclip.learning.ledger import ADDED, TOLD, History
+from asynclip.learning.ledger import ADDED, FAILED, TOLD, History
 
 
 def replay(driver: Briefed, history: History, rounds: int = 0, endings: int = 0) -> None:
@@ -24,6 +24,8 @@ def replay(driver: Briefed, history: History, rounds: int = 0, endings: int = 0)
         pull_up_to(asked)
         if how == TOLD:
             driver.observe(t, history.points[t - 1], reward, asked - t)
+        elif how == FAILED:
+            driver.fail(t, history.points[t - 1], asked - t)
         elif how == ADDED:
             driver.add(history.added[t], reward)
         else:

@@ -14,7 +14,8 @@ from asynclip.core.timing import backlog
 from asynclip.model.recommendations import Recommendations, recommendation_row
 from asynclip.model.regret import Regret
 from asynclip.model.run import Run, Times
-from asynclip.model.scenario import Scenario, landscape_of
+from asynclip.model.scenario import Scenario, follows_the_run, landscape_of
+from asynclip.model.silence import Watch, mostly_missing
 from asynclip.rewards.survey import survey
 
 BLOCK = 2**14
@@ -71,6 +72,7 @@ class Recorder:
         full: bool,
         *,
         minimize: bool = False,
+        is_host: bool = False,
     ) -> None:
         if full:
             require_recordable(horizon, space.dim)
@@ -86,7 +88,9 @@ class Recorder:
             self._landscape = (landscape.negated if minimize else landscape).cut_at(horizon)
             self._regret = Regret(self._landscape, space, self._rounds)
         self.recommended: list[list[float]] = []  # rows of a round and an arm
-        self._reward = 0.0
+        may_carry_news = is_host or (scenario is not None and follows_the_run(scenario))
+        self._watch = Watch(space, horizon, is_host) if may_carry_news else None
+        self._reward, self._is_host = 0.0, is_host
         self._delay = self._lost = self._outstanding = 0
 
     def next_block(self) -> Rounds:
@@ -97,6 +101,12 @@ class Recorder:
 
     def add(self, block: Rounds) -> None:
         before, after = self.played, self.played + len(block.delays)
+        total = float(block.rewards.sum())
+        if total != total:  # a failure is lost feedback, whenever the news of it comes
+            total = float(np.nansum(block.rewards))
+            block.delays[np.isnan(block.rewards)] = np.inf
+        if self._watch is not None:
+            self._watch.add(block, before)
         kept, rows = slice(before, after), cast(Ints | slice, slice(None))
         if not self.full:
             kept = slice(*np.searchsorted(self._rounds, [before, after], side="right"))
@@ -109,7 +119,7 @@ class Recorder:
         self._delay += int(block.outstanding.sum())
         self._outstanding = int(block.outstanding[-1])
         self._lost += int(np.count_nonzero(block.delays == np.inf))
-        self._reward += float(block.rewards.sum())
+        self._reward += total
         self.played = after
 
     def add_all(
@@ -120,6 +130,7 @@ class Recorder:
             landscape = self._landscape
             rounds = np.arange(1, self.horizon + 1)
             means = landscape.means(rounds, points) if landscape else np.zeros(self.horizon)
+        delays = np.where(np.isnan(rewards), np.inf, delays)
         whole = Rounds(points, means, rewards, delays, backlog(delays))
         while self.played < self.horizon:
             self.add_copy(whole.rows(slice(self.played, self.played + BLOCK)))
@@ -138,9 +149,18 @@ class Recorder:
         notes: Iterable[str] = (),
         times: Times | None = None,
         lost: int | None = None,
+        failed: int = 0,
     ) -> Run:
         """`times` are of every round. `lost` is needed where a delay of inf may be pending."""
         lost = self._lost if lost is None else lost
+        if self._watch is not None:
+            notes = [*notes, *self._watch.notes(agent, self._kept, self._rounds)]
+        notes = [
+            *notes,
+            *mostly_missing(
+                agent, self.horizon, self._outstanding if self._is_host else lost, failed
+            ),
+        ]
         kept, regret = self._kept, self._regret
         cautions = list(regret.audit(agent, kept.points, kept.means)) if regret else []
         landscape = regret.landscape if regret else None
@@ -176,6 +196,7 @@ class Recorder:
             arrival_order=arrival_order if self.full else None,
             total_reward=self._reward,
             lost=lost,
+            failed=failed,
             pending=self._outstanding - lost,
             times=times and times.at(self._rounds),
         )

@@ -10,6 +10,7 @@ from asynclip.core.space import Box, Floats
 from asynclip.rewards.landscape import Landscape, steepest_slope
 
 RECHECKED = 64  # rounds whose means are asked for a second time
+PROBED = 512  # rounds of each block, between whose pulls the slope is taken
 ROUNDING, NOTABLE = 1e-9, 1e-6  # parts of a mean
 
 
@@ -43,8 +44,10 @@ class Regret:
             found = self._extremes + [(means[i], before + 1 + i, points[i].copy()) for i in ends]
             found.sort(key=lambda extreme: extreme[0])
             self._extremes = [found[0], found[-1]]
-        if landscape.calls_user and landscape.stationary:
-            seen = steepest_slope(np.diff(self._space.playable(points), axis=0), np.diff(means))
+        if landscape.calls_user and landscape.stationary and not landscape.failing:
+            seen = steepest_slope(
+                np.diff(self._space.playable(points[:PROBED]), axis=0), np.diff(means[:PROBED])
+            )
             self._steepest = max(self._steepest, seen)
 
     @property

@@ -67,6 +67,7 @@ class Run:
     regret_curve: Floats | None
     arrival_order: Ints | None  # the pulls' rounds in order of delivery; None in a summary
 
+    failed: int = 0  # of the lost pulls, those whose failure the learner was told of
     times: Times | None = None  # None: a round took one unit of time, or there was no time
     minimize: bool = False  # then `rewards`, `means` and their sums are costs
     warm_up: int = 0  # the first rounds, which are left out of the regret and the rewards' sums

@@ -18,6 +18,7 @@ from asynclip.model.order import Order, checked_order
 from asynclip.noise import COIN, Noise, checked_noise
 from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
 from asynclip.rewards.landscape import Landscape
+from asynclip.rewards.regions import as_reward, checked_region
 from asynclip.schedules import Constant
 from asynclip.schedules.base import Schedule, as_schedule, horizon_for
 
@@ -42,6 +43,7 @@ class Scenario(Description):
 
     A `clock` says when pulls are made and how long the oracle takes; `delay` then acts on what
     leaves the oracle. The run ends at the simulated time `until`, if that comes before the horizon.
+    Evaluations fail where `fails` says: within a `Box` or several, or where f(x) is true.
     """
 
     horizon: int | None = attrs.field(default=None, kw_only=True)
@@ -52,6 +54,7 @@ class Scenario(Description):
     space: Box | None = checks.field(checked_space, None)
     clock: Clock | None = checks.field(checked_clock, None)
     until: float | None = checks.field(checks.number, None, above=0)
+    fails: Any = checks.field(checked_region, None)
 
     def __attrs_post_init__(self) -> None:
         if self.clock is None and self.until is not None:
@@ -63,7 +66,8 @@ class Scenario(Description):
             raise InputError(
                 f"{type(self.reward).__name__} changes over the rounds: give a horizon"
             )
-        arrange(self.reward, self.rounds or 1, space_of(self), seed=0)  # fail now, not in the run
+        space = space_of(self)  # a mistake shows now, not in the run
+        arrange(self.reward, self.rounds or 1, space, 0, as_reward(self.fails, space.dim))
 
     @property
     def rounds(self) -> int | None:
@@ -95,7 +99,9 @@ def space_of(scenario: Scenario) -> Box:
 
 
 def landscape_of(scenario: Scenario, seed: int) -> Landscape:
-    return lay_out(scenario.reward, horizon=scenario.rounds, space=space_of(scenario), seed=seed)
+    space = space_of(scenario)
+    fails = as_reward(scenario.fails, space.dim)
+    return lay_out(scenario.reward, horizon=scenario.rounds, space=space, seed=seed, fails=fails)
 
 
 def noise_of(scenario: Scenario, seed: int) -> tuple[Draws, bool]:
@@ -124,8 +130,16 @@ def bad_mean(t: int, mean: float, arm: Floats) -> InputError:
     )
 
 
+def _has_adaptive_delays(scenario: Scenario) -> bool:
+    return scenario.delay.adaptive or (scenario.clock is not None and scenario.clock.adaptive)
+
+
+def follows_the_run(scenario: Scenario) -> bool:
+    """Whether what happens to feedback may depend on its arm or its reward."""
+    return _has_adaptive_delays(scenario) or scenario.fails is not None
+
+
 def scenario_notes(scenario: Scenario) -> list[str]:
     adaptive = "The delays depend on the run, which is outside the paper's theorems."
-    follows = scenario.delay.adaptive or (scenario.clock is not None and scenario.clock.adaptive)
     on_noise = scenario.noise.notes() if scenario.noise else []
-    return on_noise + scenario.delay.notes() + [adaptive] * follows
+    return on_noise + scenario.delay.notes() + [adaptive] * _has_adaptive_delays(scenario)

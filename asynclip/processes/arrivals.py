@@ -91,7 +91,7 @@ class Arrivals:
             feedback += self._held.pop(self.round, ())
         if len(feedback) > 1:
             self._sort(feedback)
-        self.delivered += len(feedback)
+        self.delivered += sum(reward == reward for _, reward in feedback)
         if news.turn:
             self.round, self.has_turn = self.round + 1, False
             self.on_turn()

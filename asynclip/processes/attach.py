@@ -13,7 +13,7 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.limits import HORIZON
 from asynclip.core.records import Ints
-from asynclip.learning.ledger import LOST, TOLD
+from asynclip.learning.ledger import FAILED, TOLD
 from asynclip.model.recorder import Recorder, require_recordable
 from asynclip.model.run import Run, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario, scenario_notes, space_of
@@ -56,6 +56,7 @@ class Parts:
         clock, sort = scenario.clock, sorter(scenario.order, self.learner)
         if is_plain := clock is None and not own:
             self.arrivals = self._clock = Metronome(self.results, sort, period, horizon or 0)
+            self.arrivals.counts_failures = scenario.fails is not None
         else:
             self.arrivals = arrivals = Arrivals(env, sort, at_ends=clock is None)
             ends: Any = {"period": period, "horizon": horizon, "until": scenario.until or math.inf}
@@ -65,7 +66,8 @@ class Parts:
             self.learner, scenario.delay, self.arrivals, last=last, by_round=is_plain
         )
         self._own, self._tape = own, Tape()
-        self._failed = env.event()
+        self.failed = 0  # pulls, among those recorded
+        self._crashed = env.event()
         self._failure: BaseException | None = None
 
     def _stories(self) -> dict[str, Story]:
@@ -97,13 +99,13 @@ class Parts:
             process.defused = True
             if self._failure is None:
                 self._failure = process.value
-                self._failed.succeed()
+                self._crashed.succeed()
 
     def play(self) -> Generator[simpy.Event, Any, list[str]]:
         """Wait for the end of the run, and return the notes on it."""
         notes = [] if "channel" in self._own else scenario_notes(self.scenario)
         try:
-            yield self._clock.done | self._failed
+            yield self._clock.done | self._crashed
         except simpy.Interrupt:
             yield from _undisturbed(self._clock.stop())
             of = f" of {self.learner.horizon:,}" if self.learner.horizon else ""
@@ -117,6 +119,7 @@ class Parts:
         history = self.learner.ledger.drain(rounds)
         recorder.add_copy(self._tape.drain(history))
         recorder.recommended = history.recommended.tolist()
+        self.failed += len(history.ended(FAILED))
         self.oracle.forget(rounds)
         return history.ended(TOLD)["round"]
 
@@ -128,8 +131,10 @@ class Parts:
         recorder = Recorder(learner.round, learner.space, scenario, learner.seed, full)
         recorder.add_all(*self._tape.drain(history)[:4])
         recorder.recommended = history.recommended.tolist()
-        order, lost = history.ended(TOLD)["round"].copy(), len(history.ended(LOST))
-        run = recorder.finish(learner.agent, "simpy", order, notes, history.times(), lost)
+        failed = len(history.ended(FAILED))
+        order = history.ended(TOLD)["round"].copy()
+        lost = len(history.lost()) if scenario.clock else None  # else each delay of inf is lost
+        run = recorder.finish(learner.agent, "simpy", order, notes, history.times(), lost, failed)
         return attrs.evolve(run, losses=history.losses())
 
 

@@ -16,7 +16,7 @@ from asynclip.model.scenario import checked_schedule
 from asynclip.processes.learner import Learner
 from asynclip.processes.periods import Periods
 from asynclip.processes.sorting import sorter
-from asynclip.processes.stores import Mailbox, Outlet
+from asynclip.processes.stores import FAILURE, Mailbox, Outlet
 from asynclip.processes.tape import Tape
 from asynclip.processes.ties import Story
 from asynclip.schedules.base import Pulled, Schedule, horizon_for
@@ -118,7 +118,9 @@ class Channel(Carrier):
         pull = self.learner.ledger.find(pull)
         if pull.round in self._periods.carried:
             raise InputError(f"{pull!r} was already sent")
-        due = self.carry(pull, checks.number(reward, f"round {pull.round}: the reward"))
+        if reward is not FAILURE:
+            reward = checks.number(reward, f"round {pull.round}: the reward")
+        due = self.carry(pull, reward)
         return due - self._periods.round
 
     def end_of_period(self) -> simpy.Event:

@@ -31,7 +31,7 @@ def learner_process(learner: "Learner", arrivals: Inbox, pulls: Mailbox) -> Stor
         news = yield arrivals.get()
         for pull, reward in news.feedback:
             if pull.round in awaited:
-                learner.tell(pull, reward)
+                learner.tell(pull, reward) if reward == reward else learner.fail(pull)
         for pull, is_pending in news.never:
             if pull.round in awaited:
                 (learner.leave_pending if is_pending else learner.give_up)(pull)

@@ -30,6 +30,7 @@ class Metronome:
     def __init__(self, results: Mailbox, sort: Sort, period: float, horizon: int) -> None:
         self.env, self.work_on, self.done = results.env, results.put, results.env.event()
         self.round = self.delivered = 0
+        self.counts_failures = False  # a failure stays outstanding, as all that is lost does
         self._start, self._period = self.env.now, checked_period(period, self.env, horizon)
         self._sort, self._horizon = sort, horizon
         self._due: dict[float, list[Result]] = {}
@@ -70,7 +71,7 @@ class Metronome:
     def _end_round(self, _: simpy.Event) -> None:
         news, due = self._news, self._due.pop(self.round, None)
         if due is not None:
-            self.delivered += len(due)
+            self.delivered += sum(r == r for _, r in due) if self.counts_failures else len(due)
             if len(due) > 1:
                 self._sort(due)
         news.feedback, news.never, self._never = due or (), self._never, ()

@@ -15,7 +15,7 @@ from asynclip.model.scenario import (
     noise_of,
     space_of,
 )
-from asynclip.processes.stores import Mailbox, Result
+from asynclip.processes.stores import FAILURE, Mailbox, Result
 from asynclip.processes.tape import Tape
 from asynclip.processes.ties import Story
 
@@ -38,14 +38,18 @@ class Oracle:
     def __init__(self, scenario: Scenario, *, seed: int = 0) -> None:
         self.scenario, self.seed = checked_scenario(scenario), checked_seed(seed)
         self._space = space_of(scenario)
-        self._mean = landscape_of(scenario, self.seed).mean
+        landscape = landscape_of(scenario, self.seed)
+        self._mean, self._fails = (
+            landscape.mean,
+            landscape.failing.mean if landscape.failing else None,
+        )
         self._draws, self._is_coin = noise_of(scenario, self.seed)
         self._own_noise = scenario.noise if isinstance(scenario.noise, noise.Function) else None
         self._noise: list[float] = []
         self._first = self._undrawn = 1  # the rounds at which `_noise` starts and stops
 
     def draw(self, pull: Pull) -> float:
-        """The reward r_t of this pull."""
+        """The reward r_t of this pull; NaN where it fails, which a channel passes on."""
         if type(pull) is not Pull:
             raise InputError(f"{shown(pull)} is not a handle that ask() returned")
         if pull.origin.space != self._space:
@@ -62,9 +66,10 @@ class Oracle:
         except Exception as error:
             error.add_note(f"asynclip: in round {t}")
             raise
+        if self._fails is not None and self._fails(1, pull.point):
+            return mean, FAILURE
         while t >= self._undrawn:
-            self._noise += self._draws.take(CHUNK).tolist()
-            self._undrawn += CHUNK
+            self._draw()
         if self._own_noise is not None:
             return mean, self._own_noise.reward(mean, pull.arm, self._noise[t - self._first], t)
         reward = add_noise(self._is_coin, mean, self._noise[t - self._first])
@@ -72,7 +77,13 @@ class Oracle:
             raise bad_mean(t, mean, pull.arm)
         return mean, reward
 
+    def _draw(self) -> None:
+        self._noise += self._draws.take(CHUNK).tolist()
+        self._undrawn += CHUNK
+
     def forget(self, rounds: int) -> None:
         """Free the noise of the oldest rounds."""
+        while self._undrawn < self._first + rounds:  # the last of them may have failed
+            self._draw()
         del self._noise[:rounds]
         self._first += rounds

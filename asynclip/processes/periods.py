@@ -69,8 +69,8 @@ class Periods:
         _, due = self._ends.pop(k, (None, []))
         if len(due) > 1:
             self._sort(due)
-        self.delivered += len(due)
+        self.delivered += sum(reward == reward for _, reward in due)
         for pull, reward in due:
             self.carried.remove(pull.round)
             if pull.round in self._learner.ledger.open:  # the host may have given it up
-                self._learner.tell(pull, reward)
+                self._learner.tell(pull, reward) if reward == reward else self._learner.fail(pull)

@@ -20,7 +20,7 @@ def sorter(order: Order, learner: AskTell) -> Sort:
     def key(result: Result) -> Any:
         (pull, reward), now = result, learner.round
         if not callable(order):
-            return priorities.of(pull.round) + weight * reward
+            return priorities.of(pull.round) + (weight * reward if reward == reward else 0.0)
         try:
             return order(Feedback(pull.round, pull.arm, reward, now - pull.round))
         except Exception as error:

@@ -9,6 +9,8 @@ from simpy.events import NORMAL
 from asynclip.learning.pull import Pull
 from asynclip.processes.ties import Signal
 
+FAILURE = float("nan")  # the reward that the oracle gives where an evaluation fails
+
 Result = tuple[Pull, float]
 Sort = Callable[[list[Result]], None]
 

@@ -17,8 +17,10 @@ import numpy as np
 from asynclip.core.space import Floats
 from asynclip.regression.sites import Embedding, Sites
 
-LENGTH, LENGTH_SPREAD = 0.3, 1.0  # the prior: a length of LENGTH · √d, give or take a factor e
-ROUGH, ROUGH_SPREAD = 0.15, 1.2  # the rough part's amplitude, beside the rewards' spread
+LENGTH, LENGTH_SPREAD = 0.2, 1.0  # the prior: a length of LENGTH · √d, give or take a factor e
+ROUGH, ROUGH_SPREAD = 0.07, 1.2  # the rough part's amplitude, beside the rewards' spread
+LONG_SPREAD = 1.0  # that factor's logarithm towards longer lengths: an axis may not matter
+PESSIMISM, LEVEL_SPREAD = 0.0, 1.0  # where nothing was seen, in the rewards' spread
 NOISE = 0.3
 JITTER = 1e-9
 _ONE_AT_A_TIME = threading.RLock()
@@ -85,7 +87,7 @@ def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int = 1
     prior = first_guess(dim, 1.0)
     widths = np.r_[np.full(dim, LENGTH_SPREAD), 1.0, ROUGH_SPREAD, 1.5]
     features, counts = embedding.features(sites.points), sites.counts
-    values = (sites.means - sites.means.mean()) / spread
+    values = (sites.means - sites.means.mean()) / spread + PESSIMISM
     scatter, freedom = sites.scatters.sum() / spread**2, np.maximum(counts - 1, 0).sum()
     alike = np.exp(-np.abs(sites.eras[:, None] - sites.eras))
     diagonal = np.diag_indices(len(values))
@@ -96,7 +98,7 @@ def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int = 1
         apart = _distances(scaled, scaled)
         decay = np.exp(-apart) * alike
         smooth_part = smooth * (1 + apart + apart**2 / 3) * decay
-        matrix = smooth_part + rough * decay + 1
+        matrix = smooth_part + rough * decay + LEVEL_SPREAD**2
         matrix[diagonal] += noise / counts + JITTER * smooth
         lower = _factor(matrix)
         whitened = _solve(lower, values)
@@ -111,6 +113,7 @@ def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int = 1
             rough * (excess * decay).sum(),
             noise * (excess[diagonal] / counts).sum() + freedom - scatter / noise,
         ]
+        widths[:dim] = np.where(parameters[:dim] > prior[:dim], LONG_SPREAD, LENGTH_SPREAD)
         surprise = (parameters - prior) / widths
         total = whitened @ whitened + freedom * math.log(noise) + scatter / noise
         total += 2 * np.log(lower[diagonal]).sum() + surprise @ surprise
@@ -152,7 +155,9 @@ class Posterior:
         dim, seen = sites.points.shape[1], sites.counts > 0
         self.lengths, self._embedding = np.exp(parameters[:dim]), embedding
         self._smooth, self._rough, self.noise = np.exp(2 * parameters[dim:])
-        self._level, self._constant = sites.means[seen].mean(), spread_of(sites) ** 2
+        spread = spread_of(sites)
+        self._level = sites.means[seen].mean() - PESSIMISM * spread
+        self._constant = (LEVEL_SPREAD * spread) ** 2
         self.prior_variance = self._smooth + self._rough + self._constant
         self._sites, self._still = self.scaled(sites.points), np.exp(sites.eras - now)[:, None]
         alike = np.exp(-np.abs(sites.eras[:, None] - sites.eras))

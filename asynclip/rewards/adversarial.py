@@ -12,7 +12,7 @@ from asynclip.core import checks, limits
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
-from asynclip.rewards import program
+from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward, checked_reward
 from asynclip.rewards.pieces import Piece, Shape
 from asynclip.rewards.stochastic import bumps
@@ -145,7 +145,7 @@ class Drift(Reward):
         numbers = [self.height, start, (end - start) / max(horizon - 1, 1)]
         return [
             _MovingCone(
-                shape=program.DRIFT,
+                formula=formulas.drift,
                 numbers=numbers,
                 lipschitz=1.0,
                 best=None,

@@ -80,17 +80,26 @@ def checked_reward(value: Any, name: str) -> Reward:
     return value
 
 
-def arrange(reward: Reward, horizon: int, space: Box, seed: int) -> Landscape:
+def arrange(
+    reward: Reward, horizon: int, space: Box, seed: int, fails: Reward | None = None
+) -> Landscape:
     """Lay a reward out on the unit cube. This calls no function of the user's."""
+    with located("fails"):
+        failing = None if fails is None else arrange(fails, 1, space, 0)
     with located(type(reward).__name__):
         if space.dim != reward.own_space.dim:
             raise InputError(f"its dimension is {reward.own_space.dim}, but the space is {space!r}")
         pieces = reward.pieces(space, horizon, stream(seed, "rewards"))
-        return Landscape(pieces, reward.untils(horizon), space, horizon)
+        return Landscape(pieces, reward.untils(horizon), space, horizon, failing)
 
 
 def lay_out(
-    reward: Reward, *, horizon: int | None = None, space: Box | None = None, seed: int = 0
+    reward: Reward,
+    *,
+    horizon: int | None = None,
+    space: Box | None = None,
+    seed: int = 0,
+    fails: Reward | None = None,
 ) -> Landscape:
     """`arrange`, remembered, so that many seeds search for the best arm once.
 
@@ -100,7 +109,7 @@ def lay_out(
         raise InputError(f"{type(reward).__name__} changes over time: give the horizon")
     horizon = checks.whole(1 if horizon is None else horizon, "horizon", least=1)
     space = space or reward.own_space
-    key = (reward, horizon, space, seed if reward.varies_by_seed else 0)
+    key = (reward, horizon, space, seed if reward.varies_by_seed else 0, fails)
     users = _users.get()
     landscape = _built_in.get(key) or (users or {}).get(key)
     if landscape is None:

@@ -1,21 +1,27 @@
 """The pieces of a reward: each one function on the unit cube that rules for some rounds."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import attrs
 import numpy as np
 
+from asynclip.core.arms import packed
 from asynclip.core.checks import scalar
 from asynclip.core.errors import InputError, shown
-from asynclip.core.jit import compiled
+from asynclip.core.jit import address_of, compiled
+from asynclip.core.kinds import parameters
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.rewards.program import PIECE, Program, fill_means, mean_at
+from asynclip.usercode.formulas import if_compiled
 
 Mean = Callable[[int, Floats], float]
+FEW = 48
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -31,6 +37,10 @@ class Piece:
     def mean(self) -> Mean:
         raise NotImplementedError
 
+    def compiled(self) -> tuple[int, Floats] | None:
+        """The address of its formula and its numbers, if it has those."""
+        return None
+
     def means(self, rounds: Ints, points: Floats) -> Floats:
         return python_means(self.mean, rounds, points)
 
@@ -38,8 +48,12 @@ class Piece:
         """Each point's mean reward, averaged over rounds 1..horizon."""
         if self.stationary:
             return self.means(np.ones(len(points), dtype=np.int64), points)
-        mean, rounds = self.mean, range(1, horizon + 1)
-        return np.array([math.fsum(mean(t, point) for t in rounds) / horizon for point in points])
+        totals = np.zeros(len(points))
+        for row, first in itertools.product(range(len(points)), range(1, horizon + 1, 2**16)):
+            rounds = np.arange(first, min(first + 2**16, horizon + 1))
+            at = np.broadcast_to(points[row], (len(rounds), points.shape[1]))
+            totals[row] += math.fsum(self.means(rounds, at).tolist())
+        return totals / horizon
 
 
 def _joined(parts: Any) -> Floats:
@@ -48,29 +62,27 @@ def _joined(parts: Any) -> Floats:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Shape(Piece):
-    """A piece that the kernel evaluates."""
+    """A piece that a built-in formula evaluates."""
 
-    shape: int
+    formula: Callable[..., float]
     numbers: Floats = attrs.field(converter=_joined)
 
-    @cached_property
-    def _program(self) -> Program:
-        return assemble([self], [1])
+    def compiled(self) -> tuple[int, Floats]:
+        return address_of(self.formula, np.empty(0), 0, 0, np.empty(0)), self.numbers
 
     @property
     def mean(self) -> Mean:
-        return program_mean(self._program)
+        return program_mean(assemble([self], [1]))
 
     def means(self, rounds: Ints, points: Floats) -> Floats:
-        return program_means(self._program, rounds, points)
+        return program_means(assemble([self], [1]), rounds, points)
 
 
-def assemble(shapes: Sequence[Shape], untils: Sequence[int]) -> Program:
-    pieces = np.zeros(len(shapes), PIECE)
-    pieces["until"] = untils
-    pieces["kind"] = [shape.shape for shape in shapes]
-    pieces["offset"][1:] = np.cumsum([len(shape.numbers) for shape in shapes[:-1]])
-    return Program(pieces, np.concatenate([shape.numbers for shape in shapes]))
+def assemble(pieces: Sequence[Piece], untils: Sequence[int]) -> Program:
+    formulas, numbers = zip(*(piece.compiled() or (0, []) for piece in pieces), strict=True)
+    offsets = np.cumsum([0, *map(len, numbers[:-1])])
+    rows = np.array(list(zip(untils, formulas, offsets, strict=True)), PIECE)
+    return Program(rows, np.concatenate(numbers))
 
 
 def python_means(mean: Mean, rounds: Ints, points: Floats) -> Floats:
@@ -82,6 +94,8 @@ def program_mean(program: Program) -> Mean:
 
 
 def program_means(program: Program, rounds: Ints, points: Floats) -> Floats:
+    if len(points) <= FEW:  # such as the recommendations: not worth compiling the batch for
+        return python_means(program_mean(program), rounds, np.array(points, float, order="C"))
     means = np.empty(len(points))
     arguments = program, np.array(rounds, np.int64), np.array(points, float, order="C"), means
     compiled(fill_means, *arguments)(*arguments)
@@ -99,9 +113,42 @@ class UserPiece(Piece):
         init=False, default=attrs.Factory(lambda self: self.space.is_unit, takes_self=True)
     )
 
+    _formula: list[int] = attrs.field(init=False, factory=list)  # found when it is first needed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An address must not reach another process."""
+        return partial(UserPiece, **parameters(self)), ()
+
+    def compiled(self) -> tuple[int, Floats] | None:
+        if not self._formula:
+            f, stationary = self.function, self.stationary
+            self._formula.append(
+                if_compiled(f, lambda made: made.reward_formula(f, stationary)) or 0
+            )
+        return (self._formula[0], packed(self.space)) if self._formula[0] else None
+
     @property
     def mean(self) -> Mean:
-        return self._call
+        if self.compiled() is None:
+            return self._call
+        fast = program_mean(assemble([self], [1]))
+
+        def mean(t: int, point: Floats) -> float:
+            try:
+                return fast(t, point)
+            except Exception as error:
+                fault = error
+            self._call(t, point)  # the plain function raises with a traceback and a message
+            fault.add_note(f"asynclip: raised by the compiled reward at {self._where(t, point)}")
+            raise fault
+
+        return mean
+
+    def means(self, rounds: Ints, points: Floats) -> Floats:
+        if self.compiled() is not None:
+            with suppress(Exception):
+                return program_means(assemble([self], [1]), rounds, points)
+        return python_means(self.mean, rounds, np.array(points, order="C"))
 
     def _call(self, t: int, point: Floats) -> float:
         arm = point.copy() if self._on_cube else self.space.from_unit(point)

@@ -1,79 +1,24 @@
-"""Built-in rewards as numbers, and the one kernel that evaluates them.
+"""Rewards as the compiled loop evaluates them: formulas, called by address, and their numbers.
 
-Every built-in reward has the same compiled type, so the round loop compiles once an agent
-rather than once for each pair of agent and reward.
+A formula is a kernel of (numbers, at, t, point). Its own numbers start at `at`. Every reward has
+the same compiled type, so the loop compiles once an agent, whatever the reward and whoever's.
 """
 
-import math
 from typing import NamedTuple
 
-from asynclip.core.interpolation import interpolate
-from asynclip.core.jit import kernel, record
+from asynclip.core.jit import call, kernel, record
 from asynclip.core.records import Ints, Records
 from asynclip.core.space import Floats
 
-BUMPS, QUADRATIC, SINE, GARLAND, DRIFT, GRID = range(6)
-
 # A piece rules until round `until`. After the last piece they repeat.
-PIECE = record(until=int, kind=int, offset=int)
+PIECE = record(until=int, formula=int, offset=int)
 
 
 class Program(NamedTuple):
+    """It holds addresses, so it must not leave its process."""
+
     pieces: Records
     numbers: Floats
-
-
-@kernel
-def distance(point: Floats, numbers: Floats, at: int) -> float:
-    farthest = 0.0
-    for axis in range(len(point)):
-        farthest = max(farthest, abs(point[axis] - numbers[at + axis]))
-    return farthest
-
-
-@kernel
-def bumps(numbers: Floats, at: int, point: Floats) -> float:
-    """Layout: floor, slope, radius of the flat top, count, then each bump's height and peak."""
-    mean, slope, radius, count = numbers[at], numbers[at + 1], numbers[at + 2], numbers[at + 3]
-    for index in range(int(count)):
-        bump = at + 4 + index * (1 + len(point))
-        beyond = max(0.0, distance(point, numbers, bump + 1) - radius)
-        mean = max(mean, numbers[bump] - slope * beyond)
-    return mean
-
-
-@kernel
-def quadratic(numbers: Floats, at: int, point: Floats) -> float:
-    """Layout: height, curvature, peak."""
-    return max(0.0, numbers[at] - numbers[at + 1] * distance(point, numbers, at + 2) ** 2)
-
-
-@kernel
-def sine(numbers: Floats, at: int, point: Floats) -> float:
-    """Layout: height, amplitude, frequency, peak."""
-    total = 0.0
-    for axis in range(len(point)):
-        total += math.cos(2 * math.pi * numbers[at + 2] * (point[axis] - numbers[at + 3 + axis]))
-    return numbers[at] - numbers[at + 1] * (1 - total / len(point))
-
-
-@kernel
-def garland(point: Floats) -> float:
-    total = 0.0
-    for axis in range(len(point)):
-        x = point[axis]
-        total += x * (1 - x) * (4 - math.sqrt(abs(math.sin(60 * x))))
-    return total / len(point)
-
-
-@kernel
-def drift(numbers: Floats, at: int, t: int, point: Floats) -> float:
-    """Layout: height, the peak of round 1, its step a round."""
-    farthest = 0.0
-    for axis in range(len(point)):
-        peak = numbers[at + 1 + axis] + (t - 1) * numbers[at + 1 + len(point) + axis]
-        farthest = max(farthest, abs(point[axis] - peak))
-    return max(0.0, numbers[at] - farthest)
 
 
 @kernel
@@ -85,18 +30,7 @@ def mean_at(program: Program, t: int, point: Floats) -> float:
         position = (t - 1) % pieces[len(pieces) - 1].until
         while position >= pieces[index].until:
             index += 1
-    shape, at = pieces[index].kind, pieces[index].offset
-    if shape == BUMPS:
-        return bumps(numbers, at, point)
-    if shape == QUADRATIC:
-        return quadratic(numbers, at, point)
-    if shape == SINE:
-        return sine(numbers, at, point)
-    if shape == GARLAND:
-        return garland(point)
-    if shape == DRIFT:
-        return drift(numbers, at, t, point)
-    return interpolate(numbers, at, point)
+    return call(pieces[index].formula, numbers, pieces[index].offset, t, point)
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.space import Box, Floats, dimension
-from asynclip.rewards import program
+from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, Shape
 
@@ -19,7 +19,7 @@ def bumps(
 ) -> Shape:
     rows = np.column_stack([heights, peaks]).ravel()
     return Shape(
-        shape=program.BUMPS,
+        formula=formulas.bumps,
         numbers=[floor, slope, radius, len(peaks), rows],
         lipschitz=slope,
         best=peaks[np.argmax(heights)],
@@ -104,7 +104,7 @@ class Quadratic(_OnePeak):
         peak = space.to_unit(self.peak)
         slope = self._slope(float(np.maximum(peak, 1 - peak).max()))
         numbers = [self.height, self.curvature, peak]
-        return [Shape(shape=program.QUADRATIC, numbers=numbers, lipschitz=slope, best=peak)]
+        return [Shape(formula=formulas.quadratic, numbers=numbers, lipschitz=slope, best=peak)]
 
 
 @attrs.frozen(repr=False)
@@ -125,7 +125,7 @@ class Sine(_OnePeak):
         peak = space.to_unit(self.peak)
         amplitude = self.amplitude or 1 / (2 * math.pi * self.frequency)
         numbers = [self.height, amplitude, self.frequency, peak]
-        return [Shape(shape=program.SINE, numbers=numbers, lipschitz=self.lipschitz, best=peak)]
+        return [Shape(formula=formulas.sine, numbers=numbers, lipschitz=self.lipschitz, best=peak)]
 
 
 @attrs.frozen(repr=False)
@@ -174,4 +174,4 @@ class Garland(Reward):
 
     def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         best = np.full(self.dim, math.pi / 6)  # the zero of sin 60x nearest to 1/2
-        return [Shape(shape=program.GARLAND, numbers=[0], lipschitz=math.inf, best=best)]
+        return [Shape(formula=formulas.garland, numbers=[0], lipschitz=math.inf, best=best)]

@@ -39,7 +39,7 @@ def survey(landscape: Landscape, rounds: Ints, points: Floats, means: Floats) ->
 
 def _random_gaps(landscape: Landscape) -> Floats:
     """By quasi-Monte Carlo over rounds and arms."""
-    count = STEPS * (64 if landscape.program is None else 1024)
+    count = STEPS * (64 if landscape.calls_user else 1024)
     count = min(count, max(STEPS, 2**22 // landscape.dim // STEPS * STEPS))
     spread = spread_points(count, landscape.dim + 1)
     stretches = np.arange(count) * STEPS // count
@@ -57,7 +57,7 @@ def _picture(landscape: Landscape) -> Floats:
     side = 401 if landscape.dim == 1 else 49
     axes = np.meshgrid(*[np.linspace(0, 1, side)] * landscape.dim, indexing="ij")
     points = np.stack(axes, axis=-1).reshape(-1, landscape.dim)
-    if landscape.program is not None or landscape.pieces[0].stationary:
+    if landscape.is_built_in or landscape.pieces[0].stationary:
         values = landscape.average(points)
     else:  # a user's f(t, x): every round would cost too much for a picture
         rounds = (spread_points(32, 1)[:, 0] * landscape.horizon).astype(np.int64) + 1

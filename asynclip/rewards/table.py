@@ -10,7 +10,7 @@ from asynclip.core.errors import InputError, located
 from asynclip.core.interpolation import pack
 from asynclip.core.space import Box, Floats
 from asynclip.readers.options import GridFormat, column
-from asynclip.rewards import program
+from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, Shape
 
@@ -43,7 +43,7 @@ class Table(GridFormat, Reward):
             values = (values - values.min()) / (np.ptp(values) or 1.0)
         top = np.unravel_index(values.argmax(), values.shape)
         shape = Shape(
-            shape=program.GRID,
+            formula=formulas.grid,
             numbers=[pack(knots, values)],
             lipschitz=_lipschitz(knots, values),
             best=np.array([axis[index] for axis, index in zip(knots, top, strict=True)]),

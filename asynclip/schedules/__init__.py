@@ -10,6 +10,7 @@ from asynclip.schedules.combinators import (
     Piecewise,
     Series,
 )
+from asynclip.schedules.conversions import Conversions
 from asynclip.schedules.independent import (
     Distribution,
     Geometric,
@@ -38,6 +39,7 @@ __all__ = [
     "Bursts",
     "Capped",
     "Constant",
+    "Conversions",
     "Custom",
     "Deadline",
     "Dependent",

@@ -1,16 +1,20 @@
 """Delays that depend on the run. They lie outside the paper's theorems."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+import asynclip.schedules.rules as rules
 from asynclip.core import checks
 from asynclip.core.errors import InputError, located, shown
 from asynclip.readers.runtimes import Runtimes
 from asynclip.schedules.base import Pulled, Schedule, Stage
+from asynclip.schedules.rules import Recipe, address_of_rule
 from asynclip.schedules.structural import ask_user
+from asynclip.usercode.formulas import if_compiled
 
 
 @attrs.frozen(repr=False)
@@ -45,6 +49,14 @@ class Adaptive(_OfPull):
 
         return rule
 
+    def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
+        found = if_compiled(self.f, lambda made: made.delay_formula(self.f, rng))
+        if found is None:
+            recipe.broken = True
+        else:
+            recipe.formula(found[0], before=[found[1].address])
+            recipe.kept.append(found[1])
+
 
 @attrs.frozen(repr=False)
 class Dependent(_OfPull):
@@ -70,9 +82,16 @@ class Dependent(_OfPull):
             if self.axis >= len(pull.arm):
                 raise InputError(f"Dependent: no axis {self.axis} in the arm {shown(pull.arm)}")
             value = pull.arm[self.axis] if self.on == "arm" else getattr(pull, self.on)
+            value = self.values[0] if math.isnan(value) else value  # a failure has no reward
             return round(float(np.interp(value, self.values, self.rounds)))
 
         return rule
+
+    def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
+        recipe.broken |= self.axis >= recipe.space.dim  # Python then says so
+        on = {"reward": rules.REWARD, "arm": rules.ARM, "outstanding": rules.OUTSTANDING}[self.on]
+        own = [on, self.axis, len(self.values), *self.values, *self.rounds]
+        recipe.formula(address_of_rule(rules.dependent), after=own)
 
 
 @attrs.frozen(repr=False, slots=False, getstate_setstate=True)
@@ -88,6 +107,11 @@ class Runtime(Runtimes, _OfPull):
     def _rule(self, rng: np.random.Generator) -> Callable[[Pulled], float]:
         def rule(pull: Pulled) -> float:
             with located(f"Runtime, round {pull.round}"):
-                return max(0.0, np.ceil(self.at(pull.arm) / self.period - 1e-9) - 1)
+                return rules.rounds_of(self.at(pull.arm), self.period)
 
         return rule
+
+    def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
+        recipe.broken |= self.space.dim != recipe.space.dim  # Python then says so
+        own = [self.period, *self.space.scales.ravel(), *self.numbers]
+        recipe.formula(address_of_rule(rules.measured), after=own)

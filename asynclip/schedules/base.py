@@ -18,6 +18,7 @@ from asynclip.core.kinds import Description
 from asynclip.core.space import Floats
 from asynclip.core.streams import stream
 from asynclip.core.timing import LOST
+from asynclip.schedules.rules import Recipe
 from asynclip.schedules.summary import DelaySummary, summarize
 
 
@@ -49,6 +50,24 @@ class Schedule(Description):
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         raise NotImplementedError
+
+    def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
+        """Add this schedule's steps for the compiled loop. It draws what `stage` would."""
+        is_placed = self.timeless or (recipe.is_known and not (recipe.has_gate and self.remembers))
+        if self.adaptive or not is_placed:
+            recipe.broken = True
+        else:
+            recipe.column(self.stage(horizon, rng))
+
+    @property
+    def timeless(self) -> bool:
+        """Whether a delay is the same in whichever round its feedback enters."""
+        return False
+
+    @property
+    def remembers(self) -> bool:
+        """Whether one feedback's delay depends on that of others, so that a loss changes it."""
+        return any(part.remembers for part in self._parts())
 
     def _parts(self) -> Iterator["Schedule"]:
         for field in attrs.fields(type(self)):

@@ -1,7 +1,7 @@
 """Schedules made of other schedules, feedback by feedback."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -13,6 +13,7 @@ from asynclip.core.space import Floats
 from asynclip.core.streams import CHUNK, Draws
 from asynclip.core.timing import LOST
 from asynclip.schedules.base import Pulled, Schedule, Stage, as_schedule
+from asynclip.schedules.rules import CAP, DEADLINE, Recipe
 from asynclip.schedules.structural import Constant
 
 
@@ -56,6 +57,12 @@ class Series(Schedule):
             return waited
 
         return series
+
+    def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
+        if not self.adaptive:
+            super().write(recipe, horizon, rng)
+        for index, stage in enumerate(self.stages if self.adaptive else ()):
+            stage.write(recipe, horizon, rng.spawn(1)[0] if index else rng)
 
 
 @attrs.frozen(repr=False)
@@ -144,6 +151,17 @@ class _Limited(Schedule):
         stage = self.schedule.stage(horizon, rng)
         return lambda times, pull: self._limit(stage(times, pull))
 
+    @property
+    def timeless(self) -> bool:
+        return self.schedule.timeless
+
+    def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
+        if self.adaptive and recipe.is_empty:  # a step limits all that was waited before it
+            self.schedule.write(recipe, horizon, rng)
+            recipe.limit(DEADLINE if isinstance(self, Deadline) else CAP, self.rounds)
+        else:
+            super().write(recipe, horizon, rng)
+
 
 @attrs.frozen(repr=False)
 class Capped(_Limited):
@@ -164,6 +182,8 @@ class Deadline(_Limited):
 @attrs.frozen(repr=False)
 class Fifo(Schedule):
     """Feedback waits for that of all earlier pulls, unless it is lost: none overtakes."""
+
+    remembers: ClassVar[bool] = True
 
     schedule: Schedule = one_schedule()
 

@@ -1,7 +1,7 @@
 """Schedules that draw each delay independently."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -17,6 +17,8 @@ from asynclip.schedules.base import Schedule, Stage
 
 @attrs.frozen(repr=False)
 class _Independent(Schedule):
+    timeless: ClassVar[bool] = True
+
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         raise NotImplementedError
 

@@ -1,6 +1,7 @@
 """Schedules that are a fixed function of the round."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import attrs
@@ -9,7 +10,8 @@ import numpy as np
 from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.space import Floats
-from asynclip.schedules.base import Schedule, Stage, checked_delay
+from asynclip.schedules.base import Schedule, Stage, checked_delay, checked_delays
+from asynclip.usercode.formulas import if_compiled
 
 
 @attrs.frozen(repr=False)
@@ -24,6 +26,8 @@ class _OfTime(Schedule):
 @attrs.frozen(repr=False)
 class Constant(_OfTime):
     """Every feedback is the same number of rounds late."""
+
+    timeless: ClassVar[bool] = True
 
     rounds: int = checks.field(checks.whole, positional=True)
 
@@ -98,8 +102,11 @@ class Function(_OfTime):
     )
 
     def _at(self, times: Floats, horizon: int) -> Floats:
-        rounds = np.minimum(times, horizon).astype(np.int64).tolist()
-        return np.array([ask_user(self.f, t, t) for t in rounds])
+        rounds = np.minimum(times, horizon).astype(np.int64)
+        if len(rounds) > 1 and (each := if_compiled(self.f, lambda made: made.over_rounds(self.f))):
+            with suppress(Exception):  # the plain function then says what is wrong
+                return checked_delays(each(rounds), "the delays").copy()
+        return np.array([ask_user(self.f, t, t) for t in rounds.tolist()])
 
 
 def ask_user(function: Callable[[Any], Any], argument: Any, t: int) -> float:

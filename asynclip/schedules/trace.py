@@ -40,6 +40,11 @@ class Trace(LogFormat, Schedule):
     def length(self) -> int:
         return len(self._delays)
 
+    def arrived_delays(self) -> Floats:
+        if not len(delays := self._delays[np.isfinite(self._delays)]):
+            raise InputError(f"no row of {self._place} ever arrived, so it has no delays to give")
+        return delays
+
     def notes(self) -> list[str]:
         counts = {"with no issue time": self.skipped, "that are invalid": self.dropped}
         left_out = [f"Rows {why} are left out: {n:,}." for why, n in counts.items() if n]

@@ -13,6 +13,7 @@ from asynclip.adversaries.base import Adversary
 from asynclip.agents.base import Agent
 from asynclip.agents.driver import own_copy
 from asynclip.core.errors import InputError, RunError
+from asynclip.core.fingerprint import Fingerprint, versions
 from asynclip.core.limits import HORIZON
 from asynclip.core.streams import stream
 from asynclip.engines.simulate import quietly
@@ -20,7 +21,6 @@ from asynclip.model.run import regret_of
 from asynclip.model.scenario import Scenario, plain_horizon, space_of
 from asynclip.processes.host import Model
 from asynclip.rewards.base import one_search
-from asynclip.studies.fingerprint import Fingerprint, versions
 from asynclip.studies.rows import Row, failed, row_of
 
 

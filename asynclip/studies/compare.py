@@ -86,7 +86,7 @@ def _variant(scenario: Scenario, change: Any, total_delay: int | None) -> Scenar
         varied = scenario.replace(delay=scenario.delay.reordered(change))
     else:
         raise unknown("ordering", change, ORDERS + DISCIPLINES)
-    for part in ("horizon", "until", "reward", "space"):
+    for part in ("horizon", "until", "reward", "space", "fails"):
         if getattr(varied, part) != getattr(scenario, part):
             raise InputError(
                 "to be paired, a variant must keep the horizon, the reward and the space"

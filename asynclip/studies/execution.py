@@ -5,9 +5,9 @@ from collections.abc import Callable, Generator, Iterator
 
 from asynclip.core import checks
 from asynclip.core.errors import InputError, located
+from asynclip.core.fingerprint import versions
 from asynclip.engines.compiled import obstacle
 from asynclip.studies.cases import Case, Task, place_of
-from asynclip.studies.fingerprint import versions
 from asynclip.studies.rows import Row
 from asynclip.studies.store import Store
 from asynclip.studies.workers import DaskWorkers, LocalWorkers, Workers, results
@@ -75,7 +75,7 @@ def _tasks(pending: Pending, most: int) -> Iterator[Task]:
     for case, seeds in pending:
         with located(place_of(case.labels)):
             payload = case.packed()
-        rounds = 2_000 if obstacle(case.scenario, case.agent, seeds[0]) else 200_000
+        rounds = 2_000 if case.calls_user or obstacle(case.scenario, case.agent, 0) else 200_000
         size = max(min(rounds // (case.scenario.rounds or rounds), most, 100), 1)
         for start in range(0, len(seeds), size):
             yield Task(case.key, payload, seeds[start : start + size], versions())

@@ -22,7 +22,7 @@ from asynclip.studies.study import Study
 VERSION = 1
 KEYS = [
     "version", "title", "horizon", "until", "seeds", "order", "reward", "noise", "space", "clock",
-    "model", "delays", "agents", "sweep",
+    "model", "fails", "delays", "agents", "sweep",
 ]  # fmt: skip
 ADVERSARIES = {kinds.kind_of(cls): cls for cls in (GreedyAdversary, SearchAdversary)}
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' -]++\.){{{limits.NESTING}}}""", re.MULTILINE)
@@ -105,6 +105,7 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
         noise=build("noise", "noise", table["noise"]) if "noise" in table else None,
         order=table.get("order", "oldest"),
         space=space,
+        fails=builder.imported(fails) if isinstance(fails := table.get("fails"), str) else fails,
         clock=build("clocks", "clock", table["clock"])
         if "clock" in table
         else _first(sweep, "clock"),
@@ -115,7 +116,7 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
 
 def _model(table: dict[str, Any], builder: Builder, space: Box | None) -> Model:
     """A table of a model's parameters, or "module:name" for a whole one."""
-    for key in {"reward", "noise", "clock", "delays", "order"} & table.keys():
+    for key in {"reward", "noise", "clock", "delays", "order", "fails"} & table.keys():
         raise InputError(f"a model makes its own rewards and delays, so {key!r} has no place")
     beside: dict[str, Any] = {key: table[key] for key in ("horizon", "until") if key in table}
     beside |= {"space": space} if space else {}

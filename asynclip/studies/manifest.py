@@ -10,12 +10,12 @@ from typing import Any
 from asynclip.agents import Fixed
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
+from asynclip.core.fingerprint import engine_digest
 from asynclip.core.version import __version__
 from asynclip.model.recorder import checkpoints
 from asynclip.model.run import Run
 from asynclip.model.scenario import Scenario
 from asynclip.processes.host import Model
-from asynclip.studies.fingerprint import engine_digest
 from asynclip.studies.rows import row_of
 from asynclip.studies.store import Store
 

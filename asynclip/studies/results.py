@@ -55,12 +55,13 @@ def frame_of(store: Store, manifest: dict[str, Any]) -> Any:
     frame = frame.astype(dict.fromkeys(_COUNTS, counts) | dict.fromkeys(floats, float))
     if measure != "regret":
         frame.insert(len(labels) + 3, "difference", _from_baseline(frame, manifest))
-    return pd.concat([frame, pd.DataFrame(extras)], axis=1)
+    frame = pd.concat([frame, pd.DataFrame(extras)], axis=1)
+    return frame.fillna({"failed": 0}) if "failed" in frame else frame
 
 
 def _extras(facts: dict[str, Any], taken: list[str]) -> dict[str, Any]:
     """The columns that only some studies have."""
-    names = ("regret", "dynamic_regret", "simple_regret", "ended_at")
+    names = ("regret", "dynamic_regret", "simple_regret", "ended_at", "failed")
     extras = {
         name: facts[name] for name in names if facts.get(name) is not None and name not in taken
     }

@@ -77,6 +77,8 @@ def row_of(key: str, run: Run) -> Row:
         "recommendations": run.recommendations and [_listed(part) for part in run.recommendations],
         f"mean_{run.measure}": run.mean_reward,
     }
+    if run.failed:
+        facts["failed"] = run.failed
     if run.dynamic_curve is not None:
         facts["dynamic_regret"] = run.dynamic_regret
     if run.recommendation is not None:
@@ -127,6 +129,7 @@ def run_of(row: Row) -> Run:
         notes=tuple(facts["notes"]),
         arms=table[:, len(names) :],
         times=times,
+        failed=facts.get("failed", 0),
         arrival_order=None,
         cells=cells,
         survey=Survey(*_unpack(row.survey_arrays, 2)) if row.survey_arrays else None,

@@ -11,7 +11,16 @@ from asynclip.core import checks, kinds
 from asynclip.core.errors import InputError, shown, unknown
 
 NAMED = ("agents", "delays")
-SHARED: tuple[str, ...] = ("horizon", "reward", "noise", "order", "space", "clock", "until")
+SHARED: tuple[str, ...] = (
+    "horizon",
+    "reward",
+    "noise",
+    "order",
+    "space",
+    "clock",
+    "until",
+    "fails",
+)
 SHARED += ("model", "parameters", "warm_up", "first", "history", "means")  # a model's
 
 Changes = dict[str, Any]

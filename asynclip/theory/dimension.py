@@ -132,7 +132,7 @@ def adversarial_zooming_dimension(
 def _summed(landscape: Landscape, rounds: Ints, points: Floats) -> Floats:
     """Σ μ_s over these rounds: exact for pieces that stand still, else from 16 rounds."""
     total = np.zeros(len(points))
-    ruling = np.searchsorted(landscape.untils, (rounds - 1) % landscape.untils[-1], side="right")
+    ruling = landscape.ruling(rounds)
     for index, piece in enumerate(landscape.pieces):
         own = rounds[ruling == index]
         count = min(len(own), 1 if piece.stationary else 16)

@@ -43,11 +43,12 @@ class PlannedAgent(KernelAgent):
             now["playing"] = now["used"]
             machine.add(int(now["used"]) - 1, point, reward)
 
-    def recommend(self) -> Floats:
-        """The arm that looks best among those that gave feedback, in the user's units."""
-        setting = self.machine.setting
+    def _failure_value(self) -> float:
+        return np.nan
+
+    def _best_point(self) -> Floats:
         own = mapped("", self._state, lambda _, array: array.copy())
-        return setting.space.from_unit(self._planner(setting).best(own))
+        return self._planner(self.machine.setting).best(own)
 
     def cells(self) -> None:  # type: ignore[override]
         """It has no cells."""
@@ -69,10 +70,17 @@ class Auto(PlannedAgent):
     a seed may improve between releases.
     """
 
+    minds_delays = True
+
     silence: float | None = checks.field(checks.number, None)
 
+    @property
+    def expects_silence(self) -> bool:
+        return self.silence is not None
+
     def _planner(self, setting: Setting) -> Planner:
-        return Planner(setting.space, None, self.silence)
+        silence = None if self.silence is None else setting.as_reward(self.silence)
+        return Planner(setting.space, None, silence)
 
     def notes(self) -> list[str]:
         now, notes = self._state.vars[0], []

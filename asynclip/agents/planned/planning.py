@@ -16,6 +16,7 @@ OPTIMISM, OPTIMISM_GROWTH = 1.0, 0.12  # standard deviations, and more for each 
 DARING, DARING_SHARE = 3.5, 0.5  # that of a share DARING_SHARE / √t of the pulls
 PACE = 14  # a batch is the time so far over this
 PICKS = 24  # points in a batch
+MARGIN = 0.0  # of the cube, left out of the first pulls: its faces are seldom best
 TRUST = 0.08  # how far from given history the first pulls go
 WARM = 3, 1  # pulls with feedback before the first model: so many, and so many an axis
 
@@ -83,6 +84,9 @@ class Planner:
         used, dim = int(state.vars["used"][0]), self._space.dim
         shift = np.random.default_rng(int(state.bits[0])).random(dim)
         points = (spread_points(used + count, dim)[used:] + shift) % 1
+        points = np.where(
+            self._space.is_whole, points, 0.5 + (points - 0.5) * (1 - MARGIN / (1 + used / 100))
+        )
         if (reach := self._reach(state)) < 0.5:
             near = np.clip(state.best + reach * (2 * points - 1), 0, 1)
             points = np.where(self._space.is_choice, points, near)

@@ -26,7 +26,7 @@ _CACHED: Any = type(cache(id))
 
 def engine_digest() -> str:
     """The part of asynclip's source that results depend on."""
-    families = ("core", "regression", "agents", "rewards", "schedules", "clocks")
+    families = ("core", "regression", "usercode", "agents", "rewards", "schedules", "clocks")
     layers = (*families, "model", "learning", "processes", "engines", "adversaries")
     return source_digest("noise.py", *(f"{layer}/**/*.py" for layer in layers))
 
@@ -116,7 +116,7 @@ class Fingerprint:
             yield thing.__func__
         elif isinstance(thing, property | cached_property):
             yield thing.fget if isinstance(thing, property) else thing.func
-        elif hasattr(type(thing), "py_func"):  # Numba's
+        elif type(thing).__module__.startswith("numba.") and hasattr(thing, "py_func"):  # Numba's
             yield thing.py_func
         elif isinstance(thing, _CACHED):
             yield thing.__wrapped__
@@ -152,7 +152,7 @@ class Fingerprint:
         if isinstance(thing, types.FunctionType):
             yield from (thing.__code__, thing.__defaults__, thing.__kwdefaults__, vars(thing))
             yield from _captured(thing)
-            names = _names(thing.__code__)
+            names = names_in(thing.__code__)
             if names & {"environ", "getenv"}:
                 yield [os.environ.get(text) for text in _texts(thing.__code__)]
             used = sorted(names & thing.__globals__.keys())
@@ -172,8 +172,8 @@ def _captured(function: types.FunctionType) -> Iterator[Any]:
             yield None
 
 
-def _names(code: types.CodeType) -> set[str]:
-    inner = (_names(const) for const in code.co_consts if isinstance(const, types.CodeType))
+def names_in(code: types.CodeType) -> set[str]:
+    inner = (names_in(const) for const in code.co_consts if isinstance(const, types.CodeType))
     return set(code.co_names).union(*inner)
 
 

@@ -1,0 +1,148 @@
+"""Lets any agent learn where silence means something."""
+
+import copy
+import math
+from collections import deque
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.agents.base import Agent, checked_agent, optional, running
+from asynclip.agents.driver import driver_of, require_history
+from asynclip.agents.layout import Arrays, exactly
+from asynclip.core import checks
+from asynclip.core.errors import Caution, InputError
+from asynclip.core.kinds import Description
+from asynclip.core.records import Cells, Event, Feedback, Setting
+from asynclip.core.space import Floats
+
+
+class _Waiting:
+    def __init__(self, agent: Any, setting: Setting, value: float) -> None:
+        self.agent, self.setting, self.silence = agent, setting, setting.as_reward(value)
+        self.pulls: deque[tuple[int, Floats]] = deque()
+        self.rewards: dict[int, float] = {}  # of each pull that waits; NaN if it failed
+        self.in_time = self.late = self.late_from = 0
+
+
+@attrs.frozen(slots=False, repr=False)
+class Timeout(Description):
+    """Each pull's outcome reaches the agent `rounds` later: its reward, or `value` if none came.
+
+    Early feedback waits for the deadline too, or the agent would hear good news first. Feedback
+    that comes after it is counted and reported, and the agent does not hear it.
+    """
+
+    expects_silence = minds_delays = True
+
+    agent: Agent = checks.field(checked_agent, positional=True, holds="agents")
+    rounds: int = checks.field(checks.whole, positional=True)
+    value: float = checks.field(checks.number, 0.0, positional=True)
+
+    @property
+    def _own(self) -> _Waiting:
+        return running(self)
+
+    @property
+    def lipschitz(self) -> float | None:
+        return getattr(self.agent, "lipschitz", None)
+
+    @property
+    def reward_range(self) -> Any:
+        return getattr(self.agent, "reward_range", None)
+
+    @property
+    def takes_history(self) -> bool:
+        require_history(self._own.agent)
+        return True
+
+    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        """Forget everything and get ready for round 1."""
+        agent = copy.deepcopy(self.agent)
+        agent.reset(setting, rng)
+        vars(self)["_running"] = _Waiting(agent, setting, self.value)
+
+    def act(self, t: int) -> Floats:
+        """Pass on the outcomes whose deadline has come, and ask the agent."""
+        own = self._own
+        driver = driver_of(own.agent, own.setting.dim)
+        while own.pulls and own.pulls[0][0] + self.rounds < t:
+            pulled_at, point = own.pulls[0]
+            if math.isnan(reward := own.rewards[pulled_at]):
+                driver.fail(pulled_at, point, self.rounds)
+            else:
+                driver.observe(pulled_at, point, reward, self.rounds)
+            del own.rewards[own.pulls.popleft()[0]]
+        point = driver.act(t)
+        own.pulls.append((t, point))
+        own.rewards[t] = own.silence
+        return point.copy()
+
+    def observe(self, feedback: Feedback) -> None:
+        """Keep a reward until its deadline."""
+        if not math.isfinite(reward := checks.scalar(feedback.reward)):
+            raise InputError(f"round {feedback.round}: the reward is {feedback.reward!r}")
+        self._keep(feedback, reward)
+
+    def observe_failure(self, feedback: Feedback) -> None:
+        """Keep a failure until its deadline."""
+        self._keep(feedback, math.nan)
+
+    def _keep(self, feedback: Feedback, reward: float) -> None:
+        own = self._own
+        if feedback.round in own.rewards:
+            own.rewards[feedback.round] = reward
+            own.in_time += 1
+        else:
+            own.late += 1
+            own.late_from = own.late_from or feedback.round + feedback.delay
+
+    def add(self, arm: Floats, reward: float) -> None:
+        """History needs no deadline."""
+        self._own.agent.add(arm, reward)
+
+    def recommend(self) -> Floats:
+        """The agent's own choice, in the user's units."""
+        if not hasattr(agent := self._own.agent, "recommend"):
+            raise InputError(f"{type(agent).__name__} has no recommend() method")
+        return agent.recommend()
+
+    def cells(self) -> Cells | None:
+        return optional(self._own.agent, "cells")
+
+    def events(self) -> list[Event]:
+        own = self._own
+        late = [Event(round=own.late_from, kind="late", count=own.late)] if own.late else []
+        return sorted([*(optional(own.agent, "events") or ()), *late], key=lambda e: e.round)
+
+    def notes(self) -> list[str]:
+        own = self._own
+        notes, share = (
+            list(optional(own.agent, "notes") or ()),
+            own.late / max(own.late + own.in_time, 1),
+        )
+        note = (
+            f"{own.late:,} rewards, {share:.0%} of those that came, missed the deadline of "
+            f"{self.rounds:,} rounds. The agent was told {self.value:g} for them."
+        )
+        return notes + [Caution(f"{note} Give it longer.") if share > 0.5 else note] * (
+            own.late > 0
+        )
+
+    def export(self, prefix: str) -> Arrays:
+        own = self._own
+        rows = [[t, own.rewards[t], *point] for t, point in own.pulls]
+        return own.agent.export(f"{prefix}.inner") | {
+            f"{prefix}.waiting": np.array(rows, float).reshape(-1, 2 + own.setting.dim),
+            f"{prefix}.counts": np.array([own.in_time, own.late, own.late_from], np.int64),
+        }
+
+    def restore(self, prefix: str, arrays: Arrays) -> None:
+        own = self._own
+        own.agent.restore(f"{prefix}.inner", arrays)
+        rows = exactly(arrays, f"{prefix}.waiting", float, (None, 2 + own.setting.dim))
+        own.pulls = deque((int(row[0]), row[2:].copy()) for row in rows)
+        own.rewards = {int(t): reward for t, reward in rows[:, :2].tolist()}
+        counts = exactly(arrays, f"{prefix}.counts", np.int64, (3,))
+        own.in_time, own.late, own.late_from = counts.tolist()

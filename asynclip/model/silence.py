@@ -1,0 +1,112 @@
+"""Notes on feedback whose delay or loss carries news, which most agents take for none."""
+
+from typing import Any
+
+import numpy as np
+
+from asynclip.core.errors import Caution, shown
+from asynclip.core.records import Ints
+from asynclip.core.space import Box, Floats
+
+SURE, LEAST_LINK = 4.5, 0.1  # in standard errors, and as a correlation
+PAIRS, AXES = 2048, 8  # looked at in each block of rounds
+WINDOW = 16  # rounds within which two pulls are compared
+
+_FOR_SILENCE = "agents.Auto(silence=0) or agents.Timeout(agent, rounds)"
+
+
+def mostly_missing(agent: Any, rounds: int, missing: int, failed: int) -> list[str]:
+    if rounds < 30 or 2 * missing <= rounds or getattr(agent, "expects_silence", False):
+        return []
+    if 2 * failed > missing:
+        return [f"{missing / rounds:.0%} of the evaluations failed or never answered."]
+    return [
+        f"{missing / rounds:.0%} of the feedback never arrived. If silence stands for a reward, as "
+        f"when only sales are reported, use {_FOR_SILENCE}."
+    ]
+
+
+class Watch:
+    """Compares pulls a few rounds apart, so that slow changes in both do not pass for a link."""
+
+    def __init__(self, space: Box, horizon: int, is_host: bool) -> None:
+        self._space, self._axes = space, min(space.dim, AXES)
+        self._last = int(horizon * 0.9) if is_host else horizon  # a host's last may still come
+        self._rng = np.random.default_rng(0)
+        # For loss and for delay, against the reward and each axis: Σa², Σb², Σab, Σ(ab)².
+        self._sums = np.zeros((2, 1 + self._axes, 4))
+
+    def add(self, block: Any, before: int) -> None:
+        windows = min(len(block.delays), self._last - before) // WINDOW
+        if windows <= 0:
+            return
+        starts = self._rng.permutation(windows)[: 2 * PAIRS // WINDOW, None] * WINDOW
+        rows = starts + self._rng.permuted(np.tile(np.arange(WINDOW), (len(starts), 1)), axis=1)
+        one, other = rows.reshape(-1, 2).T
+        lost = np.isinf(block.delays) * 1.0
+        effects = [lost, np.where(lost, np.nan, block.delays)]
+        causes = np.column_stack([block.rewards, block.points[:, : self._axes]])
+        b = np.sign(causes[one] - causes[other]).T
+        for sums, effect in zip(self._sums, effects, strict=True):
+            a = np.sign(effect[one] - effect[other])
+            known = ~np.isnan(a * b)
+            a, b_known = np.where(known, a, 0), np.where(known, b, 0)
+            sums += np.array([a**2, b_known**2, a * b_known, (a * b_known) ** 2]).sum(axis=2).T
+
+    def _links(self) -> Any:
+        """Whether loss, and delay, go with the reward and with each axis."""
+        aa, bb, ab, both = np.moveaxis(self._sums, 2, 0)
+        return (np.abs(ab) > SURE * np.sqrt(both)) & (np.abs(ab) > LEAST_LINK * np.sqrt(aa * bb))
+
+    def notes(self, agent: Any, kept: Any, rounds: Ints) -> list[str]:
+        (loss, delay), notes = self._links(), list[str]()
+        minds = getattr(agent, "minds_delays", False)
+        if loss[0] and not getattr(agent, "expects_silence", False):
+            notes += [
+                Caution(
+                    "Whether feedback arrives goes with its reward, so the agent sees a biased "
+                    "sample and may learn nothing. If silence stands for a reward, use "
+                    f"{_FOR_SILENCE}."
+                )
+            ]
+        elif loss[1:].any() and not loss[0] and not getattr(agent, "expects_silence", False):
+            notes += [
+                f"Whether feedback arrives goes with the arm's {self._axis(loss)}. If those arms "
+                "fail, tell the learner with fail(pull); if silence stands for a reward, use "
+                f"{_FOR_SILENCE}."
+            ]
+        if delay[0] and not minds:
+            notes += [
+                "The delay goes with the reward, so early feedback is a biased sample. "
+                "agents.Auto() allows for that, and agents.Timeout(agent, rounds) lets any agent."
+            ]
+        elif delay[1:].any() and not delay[0] and not minds:
+            notes += [
+                f"The delay goes with the arm's {self._axis(delay)}, so some arms are judged later "
+                "than others. That biases no reward, but it can hold up an agent that waits for "
+                "every cell. agents.Auto() does not."
+            ]
+        if not getattr(agent, "expects_silence", False):
+            notes += self._stuck(kept.points, np.isinf(kept.delays), rounds)
+        return notes
+
+    def _axis(self, links: Any) -> str:
+        return self._space.labels[int(links[1:].argmax())]
+
+    def _stuck(self, points: Floats, lost: Any, rounds: Ints) -> list[str]:
+        """Its last pulls all go to one small cell, from which next to nothing has ever come."""
+        late = (rounds > 0.75 * self._last) & (rounds <= self._last)
+        if late.sum() < 20 or lost[late].mean() < 0.9 or lost.all():
+            return []
+        low, high = np.quantile(points[late & lost], [0.02, 0.98], axis=0)
+        inside = np.all((points >= low) & (points <= high), axis=1)
+        if (high - low).prod() > 0.26 or inside[~lost].mean() > 0.1 or lost[inside].mean() < 0.95:
+            return []
+        where = shown(self._space.from_unit((low + high) / 2).round(4))
+        return [
+            Caution(
+                f"The agent was stuck waiting on the cell around {where}: it kept pulling there, "
+                "and no feedback came. If those arms fail, tell the learner with fail(pull). "
+                "Auto, ThompsonZooming and AdaptiveExp3 also leave a cell that stays silent."
+            )
+        ]

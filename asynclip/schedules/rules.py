@@ -1,0 +1,136 @@
+"""Delays that depend on the run, as the compiled loop works them out: a list of steps.
+
+Each step changes the rounds that a pull's feedback has waited so far.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asynclip.core.arms import COLUMNS, IS_LOG, LENGTH, LOWER, START, UPPER, packed, put_arm
+from asynclip.core.interpolation import interpolate
+from asynclip.core.jit import address_of, call, kernel, record
+from asynclip.core.records import Records
+from asynclip.core.space import Box, Floats
+
+# COLUMN adds delays that were drawn in advance, FORMULA those of a formula, and GATE loses the
+# feedback of a reward of 0.
+COLUMN, FORMULA, CAP, DEADLINE, GATE = range(5)
+STEP = record(kind=int, formula=int, at=int, rounds=float)
+REWARD, ARM, OUTSTANDING = range(3)
+
+
+class Rules(NamedTuple):
+    steps: Records
+    numbers: Floats
+    columns: Floats  # (column, row of the block)
+
+
+class Recipe:
+    """What a schedule writes its steps into. It is `broken` by one that cannot be a step."""
+
+    def __init__(self, space: Box) -> None:
+        self.space, self.broken = space, False
+        self.is_known = True  # whether the round in which feedback now stands is known in advance
+        self.has_gate = False
+        self.kept: list[Any] = []  # what the formulas' addresses refer to
+        self._steps: list[tuple[int, int, int, float]] = []
+        self._numbers: list[float] = []
+        self._stages: list[Callable[[Floats, Any], Floats]] = []
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._steps
+
+    def column(self, stage: Callable[[Floats, Any], Floats]) -> None:
+        self._steps.append((COLUMN, 0, len(self._stages), 0))
+        self._stages.append(stage)
+
+    def formula(self, address: int, before: Any = (), after: Any = ()) -> None:
+        """Its numbers are the packed space at `at`, with its own before and after."""
+        self._steps.append((FORMULA, address, len(self._numbers) + len(before), 0))
+        self._numbers += [*before, *packed(self.space), *after]
+        self.is_known = False
+
+    def limit(self, kind: int, rounds: float = 0) -> None:
+        self._steps.append((kind, 0, 0, rounds))
+        self.has_gate |= kind == GATE
+
+    def rules(self) -> Rules:
+        return Rules(np.array(self._steps, STEP), np.array(self._numbers, float), np.empty((0, 0)))
+
+    def columns(self, times: Floats) -> Floats:
+        columns, waited = np.empty((len(self._stages), len(times))), np.zeros(len(times))
+        for kind, _, at, rounds in self._steps:
+            if kind == COLUMN:
+                columns[at] = self._stages[at](
+                    np.where(waited == math.inf, times, times + waited), None
+                )
+                waited += columns[at]
+            elif kind in (CAP, DEADLINE):
+                beyond = math.inf if kind == DEADLINE else rounds
+                waited = np.where((waited > rounds) & (waited < math.inf), beyond, waited)
+        return columns
+
+
+def address_of_rule(formula: Callable[..., float]) -> int:
+    return address_of(formula, np.empty(0), 0, 0, np.empty(0), 0.0, 0.0)
+
+
+def delay_of(rules: Rules, row: int, t: int, point: Floats, reward: float, waiting: float) -> float:
+    waited = 0.0
+    for index in range(len(rules.steps)):
+        step = rules.steps[index]
+        if step.kind == COLUMN:
+            waited += rules.columns[step.at, row]
+        elif step.kind == FORMULA:
+            waited += call(step.formula, rules.numbers, step.at, t, point, reward, waiting)
+        elif step.kind == GATE:
+            waited = math.inf if reward == 0 else waited
+        elif step.rounds < waited < math.inf:
+            waited = math.inf if step.kind == DEADLINE else step.rounds
+    return waited
+
+
+def dependent(
+    numbers: Floats, at: int, t: int, point: Floats, reward: float, waiting: float
+) -> float:
+    """After the space: what it follows, the axis, a count, the values, then the rounds."""
+    arm = put_arm(numbers, at, point)
+    own = arm + len(point)
+    on, count, first = numbers[own], int(numbers[own + 2]), own + 3
+    value = (
+        reward if on == REWARD else numbers[arm + int(numbers[own + 1])] if on == ARM else waiting
+    )
+    if not value > numbers[first]:
+        return np.rint(numbers[first + count])
+    for knot in range(first, first + count - 1):
+        if value < numbers[knot + 1]:
+            rise = numbers[knot + count + 1] - numbers[knot + count]
+            slope = rise / (numbers[knot + 1] - numbers[knot])
+            return np.rint(slope * (value - numbers[knot]) + numbers[knot + count])
+    return np.rint(numbers[first + 2 * count - 1])
+
+
+@kernel
+def rounds_of(runtime: float, period: float) -> float:
+    """The later pulls that start before this one ends."""
+    return max(0.0, np.ceil(runtime / period - 1e-9) - 1)
+
+
+def measured(
+    numbers: Floats, at: int, t: int, point: Floats, reward: float, waiting: float
+) -> float:
+    """After the space: the period, the table's own space, then the packed table."""
+    dim, arm = len(point), put_arm(numbers, at, point)
+    own = arm + dim + 1
+    for axis in range(dim):
+        row, value = own + COLUMNS * axis, numbers[arm + axis]
+        if not numbers[row + LOWER] <= value <= numbers[row + UPPER]:
+            raise ValueError("the arm is outside the table")
+        straight = math.log(value) if numbers[row + IS_LOG] else value
+        numbers[arm + axis] = (straight - numbers[row + START]) / numbers[row + LENGTH]
+    runtime = interpolate(numbers, own + COLUMNS * dim, numbers[arm : arm + dim])
+    return rounds_of(runtime, numbers[own - 1])

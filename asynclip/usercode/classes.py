@@ -1,0 +1,178 @@
+"""A user's agent class, compiled from its own methods for the attributes that `reset` left."""
+
+import inspect
+import math
+import types
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba.core import ir
+from numba.extending import overload, overload_attribute, overload_method
+
+from asynclip.core.errors import InputError, shown
+from asynclip.core.fingerprint import names_in
+from asynclip.core.jit import address_in
+from asynclip.core.space import Floats
+from asynclip.usercode.attributes import Holder, from_address, kind_of, new_layout
+from asynclip.usercode.compiler import OPTIONS, compilable, once
+
+STEPS = ("act", "observe", "observe_failure")
+
+
+class Feedback(NamedTuple):
+    round: int
+    arm: Floats
+    reward: float
+    delay: int
+
+
+class Compiled(NamedTuple):
+    act: int  # addresses
+    observe: int
+    holder: Holder
+
+
+def compile_agent(agent: Any) -> Compiled:
+    """For an agent that has been reset."""
+    methods, used = _reachable(type(agent))
+    values = {
+        name: getattr(agent, name)
+        for name in sorted(used - methods.keys())
+        if name in vars(agent) or (hasattr(type(agent), name) and not name.startswith("__"))
+    }
+    unusable = {name: values.pop(name) for name in list(values) if kind_of(values[name]) is None}
+    kinds = tuple((name, kind_of(value)) for name, value in values.items())
+    try:
+        layout, act, observe, _ = once(type(agent), kinds, lambda: _compile(methods, values))
+    except InputError as error:
+        for name, value in unusable.items():
+            if f"'{name}'" in str(error):
+                error.args = (f"{error}\nHere self.{name} is {shown(value)}.",)
+        raise
+    return Compiled(act, observe, Holder(layout, values))
+
+
+def _reachable(cls: type) -> tuple[dict[str, Any], set[str]]:
+    """The methods and properties that the steps may call, and all names in them."""
+    methods: dict[str, Any] = {}
+    used, waiting = set(), list(STEPS)
+    while waiting:
+        member = inspect.getattr_static(cls, name := waiting.pop(), None)
+        if name not in methods and isinstance(member, types.FunctionType | property | staticmethod):
+            methods[name] = member
+            used |= (names := names_in(_function(member).__code__))
+            waiting += names - {"reset"}
+    return methods, used
+
+
+def _function(member: Any) -> Any:
+    return member.fget if isinstance(member, property) else getattr(member, "__func__", member)
+
+
+def _compile(methods: dict[str, Any], values: dict[str, Any]) -> tuple[Any, int, int, Any]:
+    """An attribute that starts as 0 and is then given 0.5 must be a float from the start."""
+    kinds = {name: kind_of(value) for name, value in values.items()}
+    while True:
+        layout = new_layout(kinds)
+        done: dict[int, Any] = {}
+        compiled = {name: compilable(_function(member), done) for name, member in methods.items()}
+        for name, member in methods.items():
+            _attach(layout, name, member, compiled[name])
+        entries = _entries(layout, "observe_failure" in methods)
+        for entry, signature in entries:
+            entry.compile(signature)
+        if not (needed := _widening(layout, done.values())):
+            act, observe = (address_in(*entry) for entry in entries)
+            return layout, act, observe, entries
+        kinds |= needed
+
+
+def _attach(layout: Any, name: str, member: Any, compiled: Any) -> None:
+    if isinstance(member, property):
+        overload_attribute(type(layout), name)(lambda held: lambda held: compiled(held))
+        return
+    # Numba binds keywords and defaults by the implementation's signature, so that is written out.
+    is_static = isinstance(member, staticmethod)
+    parameters = list(inspect.signature(_function(member)).parameters.values())[not is_static :]
+    listed = [
+        p.name if p.default is p.empty else f"{p.name}=defaults['{p.name}']" for p in parameters
+    ]
+    passed = ["_held"] * (not is_static) + [p.name for p in parameters]
+    scope = {"compiled": compiled, "defaults": {p.name: p.default for p in parameters}}
+    head = f"lambda {', '.join(['_held', *listed])}"
+    chooser = eval(f"{head}: {head}: compiled({', '.join(passed)})", scope)
+    overload_method(type(layout), name, jit_options=OPTIONS)(chooser)
+
+
+def _widening(layout: Any, functions: Any) -> dict[str, Any]:
+    needed: dict[str, Any] = {}
+    for result in (r for function in functions for r in function.overloads.values()):
+        kinds, blocks = result.type_annotation.typemap, result.type_annotation.blocks
+        for step in (step for block in blocks.values() for step in block.body):
+            if isinstance(step, ir.SetAttr) and kinds[step.target.name] == layout:
+                held, given = layout.field_dict[step.attr], kinds[step.value.name]
+                both = result.typing_context.unify_types(needed.get(step.attr, held), given)
+                if both is not None and (both := numba.types.unliteral(both)) != held:
+                    needed[step.attr] = both
+    return needed
+
+
+def _put(arm: Any, point: Floats) -> None:
+    raise NotImplementedError
+
+
+@overload(_put, jit_options=OPTIONS, strict=False)
+def _put_arm(arm: Any, point: Any) -> Any:
+    def put_number(arm: Any, point: Floats) -> None:
+        _put((arm,), point)
+
+    def put_sequence(arm: Any, point: Floats) -> None:
+        if len(arm) != len(point):
+            raise ValueError("the arm has another number of axes than the space")
+        axis = 0
+        for value in numba.literal_unroll(arm):
+            point[axis] = value
+            if not 0.0 <= point[axis] <= 1.0:
+                raise ValueError("the arm is outside the unit cube")
+            axis += 1  # noqa: SIM113
+
+    def put_listed(arm: Any, point: Floats) -> None:
+        if len(arm) != len(point):
+            raise ValueError("the arm has another number of axes than the space")
+        for axis in range(len(point)):
+            point[axis] = arm[axis]
+            if not 0.0 <= point[axis] <= 1.0:
+                raise ValueError("the arm is outside the unit cube")
+
+    if isinstance(arm, numba.types.Number):
+        return put_number
+    return put_sequence if isinstance(arm, numba.types.Tuple) else put_listed
+
+
+def _entries(layout: Any, hears_failures: bool) -> list[tuple[Any, tuple[Any, ...]]]:
+    held = from_address(layout)
+
+    def act(address: int, t: int, point: Floats) -> float:
+        _put(held(address).act(t), point)
+        return 0.0
+
+    def observe(address: int, pulled_at: int, point: Floats, reward: float, delay: int) -> float:
+        if not math.isnan(reward):
+            held(address).observe(Feedback(pulled_at, np.copy(point), reward, delay))
+        return 0.0
+
+    def hear(address: int, pulled_at: int, point: Floats, reward: float, delay: int) -> float:
+        feedback = Feedback(pulled_at, np.copy(point), reward, delay)
+        if math.isnan(reward):
+            held(address).observe_failure(feedback)
+        else:
+            held(address).observe(feedback)
+        return 0.0
+
+    whole, point = numba.int64, numba.float64[::1]
+    jit = numba.njit(no_cpython_wrapper=True, **OPTIONS)
+    return [
+        (jit(act), (whole, whole, point)),
+        (jit(hear if hears_failures else observe), (whole, whole, point, numba.float64, whole)),
+    ]

@@ -1,0 +1,50 @@
+"""The mark itself. Importing it does not import Numba."""
+
+import os
+import types
+from functools import update_wrapper
+from typing import Any, TypeVar
+
+from asynclip.core.errors import InputError, shown
+
+T = TypeVar("T")
+
+MARK = "asynclip_jit"
+
+
+def jit(code: T) -> T:
+    """Mark a reward, noise or delay function, or an agent class, for the compiled engine.
+
+    It still works from Python as it did. Numba compiles it, with the functions that it calls, when
+    a run first needs it. An agent's `reset` stays Python; what `act` and `observe` use of its
+    attributes must be arrays, numbers or its rng.
+    """
+    given: Any = code
+    if isinstance(given, type):
+        names = {"__module__": given.__module__, "__qualname__": given.__qualname__, MARK: True}
+        meta: Any = type(given)
+        return meta(given.__name__, (given,), names | {"__doc__": given.__doc__})
+    function = getattr(given, "py_func", given)
+    if not isinstance(function, types.FunctionType):
+        raise InputError(f"jit takes a function or a class, got {shown(code)}")
+    marked: Any = twin_of(function, function.__globals__, function.__closure__)
+    setattr(marked, MARK, True)
+    return marked
+
+
+def twin_of(function: Any, names: dict[str, Any], closure: Any) -> types.FunctionType:
+    twin = types.FunctionType(function.__code__, names, None, function.__defaults__, closure)
+    update_wrapper(twin, function)
+    twin.__kwdefaults__ = function.__kwdefaults__
+    del twin.__wrapped__  # type: ignore[attr-defined]
+    return twin
+
+
+def is_marked(code: Any) -> bool:
+    """Whether to compile it. One of Numba's own compiled functions counts as marked."""
+    asked = getattr(code, MARK, False) is True or is_numbas(code)
+    return asked and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
+
+
+def is_numbas(code: Any) -> bool:
+    return type(code).__module__.startswith("numba.") and hasattr(code, "py_func")
