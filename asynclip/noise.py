@@ -25,6 +25,7 @@ class Noise(Description):
     """One draw a round, made whatever arm is pulled, so that runs on one seed are paired."""
 
     use: ClassVar[int] = ADDED
+    in_turn: ClassVar[bool] = True  # see `Draws`
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         raise NotImplementedError
@@ -40,7 +41,8 @@ class Gaussian(Noise):
     sigma: float = checks.field(checks.number, positional=True, least=0, most=1e100)
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
-        return self.sigma * rng.standard_normal(count)
+        draws = rng.standard_normal(count)
+        return np.multiply(draws, self.sigma, out=draws)
 
 
 @attrs.frozen(repr=False)
@@ -77,6 +79,8 @@ class StudentT(Noise):
 @attrs.frozen(repr=False, slots=False, getstate_setstate=True)
 class Distribution(SciPyLaw, Noise):
     """Adds draws from any SciPy distribution: a frozen one, or its name and parameters."""
+
+    in_turn: ClassVar[bool] = False
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         drawn = self.values(rng, count)
@@ -115,6 +119,8 @@ def _added(value: Any, name: str) -> Noise:
 @attrs.frozen(repr=False)
 class Outliers(Noise):
     """Adds `base` noise, and with the given probability also `size` or −size."""
+
+    in_turn: ClassVar[bool] = False
 
     probability: float = checks.field(checks.number, positional=True, least=0, most=1)
     size: float = checks.field(checks.number, positional=True, least=0, most=1e100)

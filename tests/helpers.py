@@ -28,8 +28,15 @@ KERNEL_AGENTS = [
     A.DelayedZooming(preset="practical"),
     A.ThompsonZooming(),
     A.AdaptiveExp3(),
+    A.GridFtrl(),
 ]
-AGENTS = [*KERNEL_AGENTS, A.Pooled(A.Zooming(preset="practical"))]
+PLANNERS = [A.Auto(), A.Auto(silence=0), A.GpUcb()]
+AGENTS = [
+    *KERNEL_AGENTS,
+    *PLANNERS,
+    A.Timeout(A.GridUcb(sigma=0.1), 30, 0.3),
+    A.Pooled(A.Zooming(preset="practical")),
+]
 
 SCHEDULES = [
     D.Constant(0),
@@ -77,7 +84,16 @@ def assert_same_run(one, other, *, times=True):
     np.testing.assert_equal(one.recommendations, other.recommendations)
     np.testing.assert_array_equal(one.dynamic_regret_curve, other.dynamic_regret_curve)
     np.testing.assert_array_equal(one.arrival_order, other.arrival_order)
-    for name in ("regret", "total_delay", "total_reward", "lost", "pending", "notes", "events"):
+    for name in (
+        "failed",
+        "regret",
+        "total_delay",
+        "total_reward",
+        "lost",
+        "pending",
+        "notes",
+        "events",
+    ):
         assert getattr(one, name) == getattr(other, name), name
 
 

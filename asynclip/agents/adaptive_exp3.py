@@ -8,6 +8,7 @@ import numpy as np
 
 from asynclip.agents import machine
 from asynclip.agents.base import KernelAgent
+from asynclip.agents.silence import HEARING, SILENCE, is_mute, note_answer, note_pull
 from asynclip.agents.weights import (
     WeightsAgent,
     ancestor_of,
@@ -46,6 +47,9 @@ class AdaptiveState(NamedTuple):
     rewards: Records
     places: Ints
     pulls: Records
+    hearing: Records
+    silences: Records  # one for each slot
+    room: Floats
 
 
 @kernel
@@ -56,10 +60,14 @@ def step_size(active: int, load: float, staleness: float) -> float:
 
 def act(state: AdaptiveState, t: int, point: Floats) -> int:
     now, cells = state.vars[0], state.cells
-    weigh(cells, now.active, step_size(now.active, now.load, now.staleness), 0.0)
+    eta = step_size(now.active, now.load, now.staleness)
+    weigh(cells, now.active, eta, 0.0, state.room)
     now.load += now.active
     chosen = draw(cells, now.active, state.bits)
     put_sample(state.tree, cells[chosen].node, state.bits, point)
+    note_pull(state.hearing[0], state.silences[chosen], t)
+    if is_mute(state.hearing[0], state.silences[chosen], t):  # else it alone would never lose
+        cells[chosen].score -= 1 / (cells[chosen].probability + IMPLICIT_EXPLORATION * eta)
     for slot in range(now.active):
         cell = cells[slot]
         cell.evidence += cell.probability
@@ -83,11 +91,13 @@ def observe(
     reward = clip(state.rewards, reward, t)
     weight = 1 / (pull.probability + IMPLICIT_EXPLORATION * eta)
     drop = pull.probability
+    note_answer(state.hearing[0], t, pulled_at)
     for slot in range(now.active):
         if ancestor_of(cells, slot, pull.active) == pull.chosen:
             cells[slot].score -= (1 - reward) * weight
             cells[slot].earned += reward * weight
             cells[slot].exposure += weight
+            state.silences[slot].unanswered = state.silences[slot].since = 0
             drop -= cells[slot].probability
     now.staleness = max(0.0, now.staleness + (1 - reward) * weight * drop)
     release(state, ticket)
@@ -112,14 +122,18 @@ class AdaptiveExp3(WeightsAgent):
         trees.require_zoomable(setting.dim)
         tree = trees.plant(setting.dim)
         variables, in_flight = single(VARS, active=1), (with_room(64), np.zeros(64, PULL))
-        cells = plant_cells(tree)
-        return AdaptiveState(variables, seed_bits(rng), tree, cells, self._rewards(), *in_flight)
+        cells, rest = plant_cells(tree), (*in_flight, single(HEARING), single(SILENCE), np.zeros(1))
+        return AdaptiveState(variables, seed_bits(rng), tree, cells, self._rewards(), *rest)
 
     @staticmethod
     def grown(state: AdaptiveState) -> AdaptiveState:
         rows = len(state.pulls) * (2 if is_full(state.places) else 1)
         places, pulls = with_room(rows, state.places), enlarged(state.pulls, rows)
-        return KernelAgent.grown(state)._replace(places=places, pulls=pulls)
+        state = KernelAgent.grown(state)
+        silences = enlarged(state.silences, len(state.cells))
+        return state._replace(
+            places=places, pulls=pulls, silences=silences, room=np.zeros(len(silences))
+        )
 
     def _probabilities(self) -> Floats:
         now, slots = self._state.vars[0], self._slots

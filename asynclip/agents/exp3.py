@@ -101,39 +101,47 @@ def retune(state: Exp3State, t: int) -> None:
 
 
 @kernel
-def distribute(state: Exp3State, t: int) -> bool:
+def distribute(state: Exp3State, t: int, room: Floats) -> bool:
     """Lines 4 and 5: π_t. Returns whether γ_t had to be capped."""
     now = state.vars[0]
     if now.retune > 0:
         retune(state, t)
     gamma = now.fixed_gamma if now.fixed_gamma > 0 else (1 + now.bonus) * now.beta * now.active
-    weigh(state.cells, now.active, now.eta, min(gamma, GAMMA_CAP))
+    weigh(state.cells, now.active, now.eta, min(gamma, GAMMA_CAP), room)
     return gamma > GAMMA_CAP
 
 
 def act(state: Exp3State, t: int, point: Floats) -> int:
     """Lines 4 to 7, then 16 and 17: the confidence needs π_t alone, not the feedback."""
     now, cells = state.vars[0], state.cells
-    if distribute(state, t):
+    ticket = claim(state.places)
+    snapshot = state.snapshots[ticket]
+    if distribute(state, t, snapshot):
         if now.capped == 0:
             now.capped_from = t
         now.capped += 1
     chosen = draw(cells, now.active, state.bits)
     put_sample(state.tree, cells[chosen].node, state.bits, point)
 
-    ticket = claim(state.places)
     pull, beta = state.pulls[ticket], now.beta
     pull.active, pull.chosen, pull.beta = now.active, chosen, beta
     zooms, retuned, prior = now.zooms, now.retune > 0, 1 / beta
     for slot in range(pull.active):
         cell = cells[slot]
         inverse = 1 / cell.probability
-        state.snapshots[ticket, slot] = inverse
+        snapshot[slot] = inverse
         cell.evidence += beta * inverse
         if zooms and prior + cell.evidence < t * cell.diameter:
             cell.ripe = not retuned or beta + beta * inverse <= math.expm1(cell.diameter)
             now.ripe += cell.ripe
     return ticket
+
+
+@kernel
+def earn(cell: Any, reward: float, inverse: float) -> None:
+    cell.score += reward * inverse
+    cell.earned += reward * inverse
+    cell.exposure += inverse
 
 
 def observe(
@@ -143,14 +151,15 @@ def observe(
     now, cells, pull = state.vars[0], state.cells, state.pulls[ticket]
     reward = clip(state.rewards, reward, t)
     bonus, then_active, chosen = now.bonus * pull.beta, pull.active, pull.chosen
-    for slot in range(now.active):
+    snapshot = state.snapshots[ticket]
+    for slot in range(then_active):  # each is its own ancestor
+        cells[slot].score += bonus * snapshot[slot]
+    earn(cells[chosen], reward, snapshot[chosen])
+    for slot in range(then_active, now.active):
         ancestor = ancestor_of(cells, slot, then_active)
-        cell, inverse = cells[slot], state.snapshots[ticket, ancestor]
-        cell.score += bonus * inverse
+        cells[slot].score += bonus * snapshot[ancestor]
         if ancestor == chosen:
-            cell.score += reward * inverse
-            cell.earned += reward * inverse
-            cell.exposure += inverse
+            earn(cells[slot], reward, snapshot[chosen])
     release(state, ticket)
 
 

@@ -8,6 +8,9 @@ from numpy.typing import DTypeLike
 
 Arrays = dict[str, Any]
 
+# A checkpoint of version 1 lacks these, and they start as they do in round 1.
+SINCE_VERSION_2 = ("hearing", "silences", "extremes", "held", "room")
+
 
 def exactly(arrays: Arrays, name: str, dtype: DTypeLike, shape: tuple[int | None, ...]) -> Any:
     """An own copy of a stored array that has this type and shape. None is any length."""
@@ -47,6 +50,13 @@ def refill(prefix: str, initial: Any, arrays: Arrays) -> Any:
     """A stored state. Since round 1 its arrays can only have grown, and only where they may."""
 
     def stored(name: str, first: Any) -> Any:
+        if name not in arrays and name.rpartition(".")[2] in SINCE_VERSION_2:
+            rows = (
+                len(arrays[f"{prefix}.cells"])
+                if name.endswith(("silences", "room"))
+                else len(first)
+            )
+            return np.resize(first, (rows, *first.shape[1:]))
         free = 2 if name.endswith(".snapshots") else 1
         array = exactly(arrays, name, first.dtype, (None,) * free + first.shape[free:])
         if np.any(np.less(array.shape, first.shape)):
@@ -62,7 +72,7 @@ def _require_consistent(state: Any, initial: Any) -> None:
     """Arrays that start with a row for each node keep one, and the tree's links stay inside it."""
     tree = state.tree
     size, used = len(tree.nodes), tree.size["used"][0]
-    for name in {"cells", "sums", "arms"} & set(state._fields):
+    for name in {"cells", "sums", "arms", "silences", "room"} & set(state._fields):
         if len(getattr(state, name)) != size:
             raise ValueError(f"{name} has another layout than the tree")
     links = np.concatenate([tree.nodes["parent"], tree.nodes["child"]])

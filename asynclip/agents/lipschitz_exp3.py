@@ -32,7 +32,8 @@ class Exp3Agent(WeightsAgent):
     def _probabilities(self) -> Floats:
         # On copies: looking must not retune the rates.
         state = self._state._replace(vars=copy.copy(self._state.vars), cells=self._slots.copy())
-        compiled(exp3.distribute, state, 0)(state, self.machine.round + 1)
+        room = np.empty(len(state.cells))
+        compiled(exp3.distribute, state, 0, room)(state, self.machine.round + 1, room)
         return state.cells["probability"].copy()
 
     def _own_events(self) -> list[Event]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from asynclip.agents import machine
 from asynclip.agents.base import KernelAgent
+from asynclip.agents.silence import HEARING, SILENCE, is_mute, note_answer, note_pull
 from asynclip.core import limits
 from asynclip.core import tree as trees
 from asynclip.core.jit import enlarged, kernel, record, single
@@ -32,6 +33,9 @@ PRIOR_PAIRS = 1.5  # the prior's weight, in pairs of siblings
 FLOOR = 0.1  # no step variance is taken to be below this part of its prior
 SPLIT_SIGNAL = 0.5  # split once the leaf's rewards resolve a step this well
 SPLIT_REWARDS = 8  # and it has had this many of its own
+REVISITS = 0.35  # a share REVISITS / √t of the pulls goes to leaves that could hide a higher peak
+WILD = 6.0  # a reward this many ranges outside the usual range is cut to one range outside it
+HELD = 8  # the first rewards wait until there is a range to judge them by
 REFIT_GROWTH = 50  # refit whenever the rewards have grown by one part in this many
 
 NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((index + 0.5) / 1024) for index in range(1024)])
@@ -61,6 +65,10 @@ class ThompsonState(NamedTuple):
     cells: Records
     sums: Floats  # (node, WHOLE or a half, SEEN or TOTAL or SQUARES)
     depths: Records
+    hearing: Records
+    silences: Records  # one for each node
+    extremes: Floats  # the three lowest rewards and, negated, the three highest, outermost first
+    held: Floats  # the first rewards with their points
 
 
 @kernel
@@ -133,7 +141,7 @@ def refit(state: ThompsonState) -> None:
 
 
 @kernel
-def best_draw(state: ThompsonState) -> int:
+def best_draw(state: ThompsonState, t: int) -> int:
     """The leaf that is best in one draw from the posterior. Children follow their parents."""
     cells, nodes = state.cells, state.tree.nodes
     heat = TEMPERATURE * (1 - uniform(state.bits)) ** (-1 / TAIL)
@@ -145,8 +153,30 @@ def best_draw(state: ThompsonState) -> int:
             cell, normal = cells[node], NORMAL_QUANTILES[bits & np.uint64(1023)]
             bits >>= np.uint64(10)
             cell.draw = cell.keep * above + cell.offset + heat * cell.spread * normal
-            if nodes[node].child == 0 and cell.draw > highest:
+            is_best = nodes[node].child == 0 and cell.draw > highest
+            if is_best and not is_mute(state.hearing[0], state.silences[node], t):
                 chosen, highest = node, cell.draw
+    return chosen
+
+
+@kernel
+def least_ruled_out(state: ThompsonState, best: int) -> int:
+    """The leaf with the fewest rewards for its size, and for its gap beside the steps within it.
+
+    A narrow peak barely lifts the mean of a large leaf, so the posterior alone writes it off.
+    """
+    chosen, least, top = best, math.inf, state.cells[best].estimate
+    depths, dim = state.depths, state.tree.boxes.shape[2]
+    for node in range(1, state.tree.size[0].used):
+        cell, depth = state.cells[node], state.tree.nodes[node].depth
+        if state.tree.nodes[node].child == 0 and depth + 1 < len(depths):
+            within = 0.0
+            for deeper in range(depth + 1, min(depth + 1 + 4 * dim, len(depths))):
+                within += depths[deeper].step
+            pulls = (1 + state.sums[node, WHOLE, SEEN] + cell.in_flight) * 2 ** (depth / dim)
+            certainty = pulls * (1 + max(top - cell.estimate, 0.0) ** 2 / within)
+            if certainty < least:
+                chosen, least = node, certainty
     return chosen
 
 
@@ -163,12 +193,15 @@ def stray(tree: Tree, node: int, point: Floats) -> None:
 
 
 def act(state: ThompsonState, t: int, point: Floats) -> int:
-    node = best_draw(state) if state.vars[0].seen >= WARM_UP * len(point) else ROOT
+    node = best_draw(state, t) if state.vars[0].seen >= WARM_UP * len(point) else ROOT
+    if node != ROOT and uniform(state.bits) < REVISITS / math.sqrt(t):
+        node = least_ruled_out(state, node)
     put_sample(state.tree, node, state.bits, point)
     if node != ROOT:
         if uniform(state.bits) < 1 / math.sqrt(t):
             stray(state.tree, node, point)
         state.cells[node].in_flight += 1
+        note_pull(state.hearing[0], state.silences[node], t)
         update(state, node)
     return node
 
@@ -190,13 +223,48 @@ def is_ripe(state: ThompsonState, leaf: int) -> bool:
     )
 
 
+@kernel
+def note_extremes(extremes: Floats, reward: float) -> None:
+    for side in range(2):
+        value = -reward if side else reward
+        for place in range(3):
+            if value < extremes[side, place]:
+                extremes[side, place], value = value, extremes[side, place]
+
+
+@kernel
+def tamed(extremes: Floats, reward: float) -> float:
+    """One wild reward would pass for noise everywhere. From the third on, such rewards count."""
+    low, high = extremes[0, 2], -extremes[1, 2]
+    if low < high and reward > high + WILD * (high - low):
+        return 2 * high - low
+    if low < high and reward < low - WILD * (high - low):
+        return 2 * low - high
+    return reward
+
+
 def observe(
     state: ThompsonState, t: int, pulled_at: int, node: int, point: Floats, reward: float
 ) -> None:
-    """Credit the leaf that now holds the arm, and pass the news up."""
-    now, tree = state.vars[0], state.tree
+    hearing, held = state.hearing[0], state.held
     if node != ROOT:
         state.cells[node].in_flight -= 1
+        state.silences[node].unanswered = state.silences[node].since = 0
+    note_answer(hearing, t, pulled_at)
+    note_extremes(state.extremes, reward)
+    row = min(hearing.answers, HELD) - 1
+    held[row, 0] = reward
+    for axis in range(len(point)):
+        held[row, 1 + axis] = point[axis]
+    if hearing.answers >= HELD:
+        for row in range(0 if hearing.answers == HELD else HELD - 1, HELD):
+            credit(state, held[row, 1:], tamed(state.extremes, held[row, 0]))
+
+
+@kernel
+def credit(state: ThompsonState, point: Floats, reward: float) -> None:
+    """Credit the leaf that now holds the arm, and pass the news up."""
+    now, tree = state.vars[0], state.tree
     node = ROOT
     while tree.nodes[node].child:
         node = tree.nodes[node].child + half_of(tree, node, point)
@@ -247,7 +315,7 @@ machine.register(ThompsonState, act, observe, settle)
 
 @attrs.frozen(slots=False, repr=False)
 class ThompsonZooming(KernelAgent):
-    """The recommended agent for stochastic rewards. It has nothing to tune, and no theorem.
+    """For stochastic rewards, at any horizon. It has nothing to tune, and no theorem.
 
     It needs no noise level, Lipschitz constant, reward scale, horizon or delay.
     """
@@ -257,19 +325,28 @@ class ThompsonZooming(KernelAgent):
     def _initial(self, setting: Setting, rng: np.random.Generator) -> ThompsonState:
         depths = np.zeros(limits.DEPTH * setting.dim + 1, DEPTH)
         root = trees.plant(setting.dim), np.zeros(1, CELL), np.zeros((1, 3, 3))
-        return ThompsonState(single(VARS, ripe=-1), seed_bits(rng), *root, depths)
+        guards = single(HEARING), single(SILENCE), np.full((2, 3), np.inf)
+        held = np.zeros((HELD, 1 + setting.dim))
+        return ThompsonState(single(VARS, ripe=-1), seed_bits(rng), *root, depths, *guards, held)
 
     @staticmethod
     def grown(state: ThompsonState) -> ThompsonState:
         state = KernelAgent.grown(state)
-        return state._replace(sums=enlarged(state.sums, len(state.cells)))
+        size = len(state.cells)
+        return state._replace(
+            sums=enlarged(state.sums, size), silences=enlarged(state.silences, size)
+        )
 
     def _best(self) -> int:
         """The leaf whose posterior mean, less one standard deviation, is highest."""
         state, leaves = self._state, trees.leaves(self._state.tree)
-        parents = trees.used(state.tree)["parent"].tolist()
-        means, variances = [float(state.cells["estimate"][ROOT])], [0.0]
-        for parent, cell in zip(parents[1:], state.cells[1:], strict=False):
-            means.append(cell.keep * means[parent] + cell.offset)
-            variances.append(cell.keep**2 * variances[parent] + cell.spread**2)
-        return leaves[np.argmax((means - np.sqrt(variances))[leaves])]
+        nodes = trees.used(state.tree)
+        cells, parents, depths = state.cells[: len(nodes)], nodes["parent"], nodes["depth"]
+        keep, means, variances = cells["keep"], cells["offset"].copy(), cells["spread"] ** 2
+        means[ROOT], variances[ROOT] = cells["estimate"][ROOT], 0.0
+        for depth in range(1, depths.max() + 1):
+            level = np.flatnonzero(depths == depth)
+            means[level] += keep[level] * means[parents[level]]
+            variances[level] += keep[level] ** 2 * variances[parents[level]]
+        is_heard = state.sums[leaves, WHOLE, SEEN] > 0
+        return leaves[np.argmax(np.where(is_heard, (means - np.sqrt(variances))[leaves], -np.inf))]

@@ -18,6 +18,7 @@ from asynclip.core.errors import Caution, InputError
 from asynclip.core.jit import kernel, record, single
 from asynclip.core.places import vacate
 from asynclip.core.records import Event, Ints, Records
+from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, uniform
 from asynclip.core.tree import SIDES, Tree, fan_out, has_room, zoom
 
@@ -37,6 +38,10 @@ CELL = record(
 )
 REWARDS = record(low=float, high=float, clipped=int, clipped_from=int)
 
+LOG2_E, ROUNDER = 1 / math.log(2), 1.5 * 2**52
+LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+TAYLOR = tuple(1 / math.factorial(power) for power in range(14))
+
 
 def plant_cells(tree: Tree) -> Records:
     cells = np.zeros(len(tree.nodes), CELL)
@@ -46,20 +51,37 @@ def plant_cells(tree: Tree) -> Records:
 
 
 @kernel
-def weigh(cells: Records, active: int, eta: float, gamma: float) -> None:
-    """Set each probability to (1 − γ) · w / Σw + γ / |A|."""
+def exp(x: float) -> float:
+    """For −700 ≤ x ≤ 0, within about one unit in the last place.
+
+    The C library's cannot be inlined, and so keeps a loop from using vector instructions.
+    """
+    shifted = x * LOG2_E + ROUNDER  # its last bits are now the nearest whole number
+    whole = shifted - ROUNDER
+    r = x - whole * LN2_HIGH - whole * LN2_LOW
+    s, c = r * r, TAYLOR  # in pairs, so that the products need not wait for each other
+    low = (c[2] + c[3] * r) + s * ((c[4] + c[5] * r) + s * (c[6] + c[7] * r))
+    high = (c[8] + c[9] * r) + s * ((c[10] + c[11] * r) + s * (c[12] + c[13] * r))
+    power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
+    return (1 + (r + s * (low + s * s * s * high))) * float(power)
+
+
+@kernel
+def weigh(cells: Records, active: int, eta: float, gamma: float, room: Floats) -> None:
+    """Set each probability to (1 − γ) · w / Σw + γ / |A|. `room` has a number for each slot."""
     top = -math.inf
     for slot in range(active):
-        top = max(top, cells[slot].log_volume + eta * cells[slot].score)
+        room[slot] = log_weight = cells[slot].log_volume + eta * cells[slot].score
+        top = max(top, log_weight)
+    for slot in range(active):
+        # The floor keeps clear of subnormal numbers, which are slow.
+        room[slot] = exp(max(room[slot] - top, -500.0))
     total = 0.0
     for slot in range(active):
-        cell = cells[slot]
-        # The floor keeps clear of subnormal numbers, which are slow.
-        cell.probability = math.exp(max(cell.log_volume + eta * cell.score - top, -500.0))
-        total += cell.probability
+        total += room[slot]
     share, floor = (1 - gamma) / total, gamma / active
     for slot in range(active):
-        cells[slot].probability = cells[slot].probability * share + floor
+        cells[slot].probability = room[slot] * share + floor
 
 
 @kernel

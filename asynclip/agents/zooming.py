@@ -3,7 +3,8 @@
 The covering oracle works on the zooming tree. A leaf counts as covered by an arm whose ball holds
 the leaf's center and whose radius is at least the leaf's diameter. Every point is then within
 1.5 radii of an active arm, and a new arm is always outside all balls. An arm with no feedback yet
-covers everything, as the sources' first radius does, so arms are activated one at a time.
+is taken to cover everything, so arms are activated one at a time. That is our own rule: the
+sources' first radius covers everything only while σ is large.
 """
 
 import math

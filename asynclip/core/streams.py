@@ -35,11 +35,14 @@ class Draws:
     The value of round t then depends neither on the horizon nor on how many are taken at once.
     """
 
-    def __init__(self, draw: Callable[[int], NDArray[Any]]) -> None:
-        self._draw = draw
+    def __init__(self, draw: Callable[[int], NDArray[Any]], *, in_turn: bool = False) -> None:
+        """`in_turn` says that two short draws give what one long one does, so any size serves."""
+        self._draw, self._in_turn = draw, in_turn
         self._left: Floats = np.empty(0)
 
     def take(self, count: int) -> Floats:
+        if self._in_turn and count >= CHUNK and not len(self._left):
+            return self._draw(count)
         if count > len(self._left):
             parts, held = [self._left], len(self._left)
             while held < count:

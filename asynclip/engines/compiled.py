@@ -34,7 +34,7 @@ from asynclip.processes.host import Model
 from asynclip.rewards.program import mean_at
 from asynclip.schedules.base import Pulled, lookup
 from asynclip.schedules.rules import Recipe, delay_of
-from asynclip.usercode.marks import is_marked
+from asynclip.usercode.marks import WRONG_ARM, is_marked
 
 SECONDS_A_CALL = 0.1  # Python sees Ctrl-C only between calls
 
@@ -94,20 +94,20 @@ def run_compiled(
             block.delays[:] = stage(rounds, None)
         else:
             rules = rules._replace(columns=recipe.columns(rounds))
-        ranks = priorities.block(before + 1, count if loop.clock["ranking"] else 0)
+        ranks = priorities.block(before + 1, count if loop.clock["ranking"][0] else 0)
         loop.world = loop.world._replace(rules=rules, noise=noise.take(count), priorities=ranks)
-        loop.clock["before"] = before
-        while loop.clock["t"] < before + count:
-            mark = next_mark(int(loop.clock["t"]))
+        loop.clock["before"][0] = before
+        while loop.clock["t"][0] < before + count:
+            mark = next_mark(int(loop.clock["t"][0]))
             loop.play(block, min(mark, before + count))
-            if loop.clock["t"] == mark:
+            if loop.clock["t"][0] == mark:
                 machine.sync(mark)
                 recorder.recommended.append(recommendation_row(trainee, space, mark))
         recorder.add(block)
         progress(recorder.played)
     machine.sync(horizon)
-    delivered = loop.world.arrival_order[: loop.clock["delivered"]]
-    failed = int(loop.clock["failed"])
+    delivered = loop.world.arrival_order[: loop.clock["delivered"][0]]
+    failed = int(loop.clock["failed"][0])
     return recorder.finish(trainee, "compiled", delivered, notes, times, lost, failed)
 
 
@@ -134,7 +134,12 @@ class _Loop:
             is_coin=noise_of(scenario, seed)[1],
             reward_weight=Priorities(scenario.order, seed).reward_weight,
         )
-        self.clock, program, rules = clock[0], landscape.program, recipe.rules()
+        # A view for each field: reading a NumPy record from Python takes microseconds.
+        self.clock, program, rules = (
+            {name: clock[name] for name in CLOCK.names or ()},
+            landscape.program,
+            recipe.rules(),
+        )
         self.world = World(
             clock,
             program,
@@ -149,20 +154,20 @@ class _Loop:
             none if arrived_at is None else arrived_at,
         )
         if not self._space.is_continuous:
-            self.clock["playable"] = address_of(put_playable, none, none, none)
+            self.clock["playable"][0] = address_of(put_playable, none, none, none)
         if landscape.failing is not None:
-            self.clock["fails"] = address_of(mean_at, program, 0, none)
-            self.clock["floor"] = landscape.floor
+            self.clock["fails"][0] = address_of(mean_at, program, 0, none)
+            self.clock["floor"][0] = landscape.floor
         if isinstance(scenario.noise, Function):
-            self.clock["noise"] = scenario.noise.formula()
+            self.clock["noise"][0] = scenario.noise.formula()
         if not recipe.is_empty:
-            self.clock["delay"] = address_of(delay_of, rules, 0, 0, none, 0.0, 0.0)
+            self.clock["delay"][0] = address_of(delay_of, rules, 0, 0, none, 0.0, 0.0)
         if scenario.order != "oldest" or arrived_at is not None:
             due, entries = self._wheel.due, self._wheel.entries
-            self.clock["ranking"] = address_of(wheels.heapsort, due, 0, entries, none)
+            self.clock["ranking"][0] = address_of(wheels.heapsort, due, 0, entries, none)
 
     def play(self, block: Rounds, pause: int) -> None:
-        machine, self.clock["pause"] = self._machine, pause
+        machine, self.clock["pause"][0] = self._machine, pause
         spell = compiled(advance, machine.state, self.world, self._wheel, block, 0)
         while True:
             started = time.perf_counter()
@@ -186,14 +191,14 @@ class _Loop:
                 raise bad_mean(t, block.means[row], self._space.from_unit(block.points[row]))
 
     def _last_pull(self) -> tuple[int, int]:
-        return int(self.clock["t"]), int(self.clock["t"] - self.clock["before"] - 1)
+        return int(self.clock["t"][0]), int(self.clock["t"][0] - self.clock["before"][0] - 1)
 
     def _explained(self, error: Exception, block: Rounds) -> Exception:
         """Compiled code raises with no traceback, so its Python original is called again."""
         (t, row), scenario = self._last_pull(), self._scenario
         if isinstance(self._machine, JittedMachine) and (place := self._machine.place(t)):
-            if "the arm " in str(error):
-                return InputError(f"round {t + 1}: the agent's act() returned, but {error}")
+            if str(error) == WRONG_ARM:
+                return InputError(f"round {t + 1}: {error}. Take off `jit` to see the arm.")
             error.add_note(
                 f"asynclip: raised by the agent's {place}. Take off `jit` to see the line."
             )
@@ -210,7 +215,7 @@ class _Loop:
             if isinstance(scenario.noise, Function):
                 scenario.noise.reward(mean, arm, self.world.noise[row], t)
             if not self._recipe.is_empty:
-                waiting = t - 1 - int(self.clock["delivered"])
+                waiting = t - 1 - int(self.clock["delivered"][0])
                 seen = Pulled(round=t, arm=arm, reward=block.rewards[row], outstanding=waiting)
                 stage = scenario.delay.stage(scenario.rounds or 0, stream(self._seed, "delays"))
                 stage(np.array([t], float), seen)

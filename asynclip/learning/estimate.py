@@ -1,15 +1,20 @@
-"""An arm's mean, from the observations around it. It does not depend on the agent."""
+"""An arm's mean, from a Gaussian process on all observations. It does not depend on the agent."""
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
 
+from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
+from asynclip.core.stats import interval
+from asynclip.regression import process
+from asynclip.regression.sites import Embedding, merged, pooled
 
 LEAST = 3  # observations, below which there is no interval
-SLOPE_MARGIN = 1.5  # on the steepest slope that the observations show
+OWN = 30  # observations of the arm itself, from which on they alone count
+WIDENING = 1.35  # the model takes its fitted parameters for certain, and a kink for a curve
+GROUPS = 600
 
 
 @attrs.frozen(repr=False)
@@ -19,81 +24,58 @@ class Estimate:
     mean: float = math.nan
     low: float = -math.inf
     high: float = math.inf
-    observations: int = 0  # how many of the nearest it rests on
 
     @property
     def known(self) -> bool:
-        return self.observations > 0
+        return not math.isnan(self.mean)
 
     def __repr__(self) -> str:
         if not self.known:
             return "<Estimate: nothing is known of this arm yet>"
-        interval = f"{self.low:.4g} to {self.high:.4g}"
-        return f"<Estimate: {self.mean:.4g} (95%: {interval}), of {self.observations:,} nearby>"
+        return f"<Estimate: {self.mean:.4g} (95%: {self.low:.4g} to {self.high:.4g})>"
 
 
 def estimate_at(space: Box, points: Floats, values: Floats, point: Floats) -> Estimate:
-    """The mean of the k nearest, for the k that gives the shortest interval.
-
-    The interval is Student's, widened by their mean distance times the steepest slope seen. Only
-    observations of the same choices count. Without a slope, only those of this very arm do.
-    """
+    """Nothing is known on too few rewards, on rewards that are all alike, or along an axis on
+    which the arm differs from all that were tried and they do not differ among themselves."""
     from scipy.special import stdtrit
 
-    points = space.playable(points)
-    alike = np.all(np.isclose(points, point)[:, space.is_choice], axis=1)
-    points, values = points[alike], values[alike]
-    distances = np.abs(points - point).max(axis=1, initial=0)
-    order = np.argsort(distances, kind="stable")
-    distances, near = np.where(distances < 1e-12, 0, distances)[order], values[order]
-    # Observations at one distance count together or not at all.
-    counts = np.flatnonzero(np.append(np.diff(distances) > 1e-12, True)[: len(near)]) + 1
-    counts = counts[counts >= LEAST]
-    if not len(counts):
+    points, point = space.playable(points), space.playable(point)
+    alike = np.abs(points - point) < 1e-12
+    if len(values) < LEAST or not np.ptp(values):
         return Estimate()
-    offsets = near - near[0]
-    means = np.cumsum(offsets)[counts - 1] / counts
-    variances = np.maximum(np.cumsum(offsets**2)[counts - 1] - counts * means**2, 0) / (counts - 1)
-    # The least of many intervals would be one whose few values happen to agree.
-    wider = np.minimum(np.searchsorted(counts, np.maximum(2 * counts, 30)), len(counts) - 1)
-    reach = np.cumsum(distances)[counts - 1] / counts
-    variances = np.where(reach > 0, np.maximum(variances, variances[wider]), variances)
-    slope = SLOPE_MARGIN * _steepest(points[:, ~space.is_choice], values) if reach[-1] else 0.0
-    with np.errstate(invalid="ignore"):
-        bias = np.where(reach > 0, slope * reach, 0)
-    halves = stdtrit(counts - 1, 0.975) * np.sqrt(variances / counts) + bias
-    if not np.isfinite(half := float(halves[best := int(halves.argmin())])):
+    is_tried = alike.any(axis=0) | ((np.ptp(points, axis=0) > 1e-12) & ~space.is_choice)
+    if not is_tried.all():
         return Estimate()
-    mean = float(near[0] + means[best])
-    return Estimate(mean, mean - half, mean + half, int(counts[best]))
+    own = values[alike.all(axis=1)]
+    if len(own) == len(values) or (len(own) >= OWN and np.ptp(own)):
+        return Estimate(*map(float, interval(own)))
+
+    embedding, origin = Embedding(space), float(np.median(values))
+    moments = np.array([np.ones(len(values)), values - origin, (values - origin) ** 2])
+    homes, eras = _groups(space, points, point), np.zeros(len(values))
+    groups = pooled(homes, points, eras, moments, moments[0])
+    nearness = (0.01 + np.abs(groups.points - point).max(axis=1)) ** -2
+    kinds, most = groups.points[:, space.is_choice], embedding.most_sites()
+    homes = merged(groups.points, groups.counts * nearness, kinds, most)[homes]
+    sites = pooled(homes, points, eras, moments, moments[0])
+    with process.one_thread():
+        parameters = process.fit(sites, embedding, None, steps=30)
+        means, variances, _ = process.Posterior(sites, embedding, parameters).at(point[None])
+    mean = origin + float(means[0])
+    half = WIDENING * stdtrit(max(len(values) - 2, 1), 0.975) * math.sqrt(variances[0])
+    return Estimate(mean, float(mean - half), float(mean + half))
 
 
-def _steepest(points: Floats, values: Floats) -> float:
-    """The largest slope that groups of observations show, at any scale; inf if they show none.
-
-    Noise is taken off each slope, but for the most precise one, to which it is added: a slope that
-    the observations cannot rule out must be allowed for.
-    """
-    if len(points) < 2 * LEAST or not np.ptp(points, axis=0).all():
-        return math.inf
-    groups, shown, possible = [np.arange(len(points))], 0.0, math.inf
-    for _ in range(8):
-        halves = []
-        for rows in groups:
-            along = points[rows, np.ptp(points[rows], axis=0).argmax()]
-            is_upper = along > (along.min() + along.max()) / 2
-            if min(is_upper.sum(), (~is_upper).sum()) >= 1:
-                halves += [half for half in (rows[~is_upper], rows[is_upper]) if len(half) >= 4]
-            if len(rows) >= 4 and 0 < is_upper.sum() < len(rows):
-                slope, error = _slope(points[rows], values[rows], is_upper)
-                shown, possible = max(shown, slope - error), min(possible, slope + 2 * error)
-        groups = halves
-    return max(shown, possible)
-
-
-def _slope(points: Floats, values: Floats, is_upper: Any) -> tuple[float, float]:
-    upper, lower = values[is_upper], values[~is_upper]
-    distance = np.abs(points[is_upper].mean(axis=0) - points[~is_upper].mean(axis=0)).max()
-    scatter = (len(upper) * upper.var() + len(lower) * lower.var()) / (len(values) - 2)
-    error = math.sqrt(scatter * (1 / len(upper) + 1 / len(lower)))
-    return abs(upper.mean() - lower.mean()) / distance, 2 * error / distance
+def _groups(space: Box, points: Floats, point: Floats) -> Ints:
+    """Cells that are the finer the nearer they are to the point, and no more than GROUPS."""
+    distances = np.maximum(np.abs(points - point).max(axis=1, keepdims=True), 1e-4)
+    rings = np.floor(np.log2(distances))
+    mixer = np.random.default_rng(0).random(1 + space.dim)  # makes one number of a row
+    for fineness in 2.0 ** np.arange(8, -3, -1):
+        cells = np.floor((points - point) * fineness / 2**rings + 0.5)
+        cells = np.where(space.is_choice & (fineness > 0.3), points, cells)
+        homes = np.unique((np.hstack([rings, cells]) * mixer).sum(axis=1), return_inverse=True)[1]
+        if homes.max() < GROUPS:
+            break
+    return homes

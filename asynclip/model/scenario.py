@@ -108,9 +108,9 @@ def noise_of(scenario: Scenario, seed: int) -> tuple[Draws, bool]:
     """The noise's draws, and whether they are coins."""
     noise = scenario.noise
     if noise is None:
-        return Draws(np.zeros), False
+        return Draws(np.zeros, in_turn=True), False
     rng = stream(seed, "noise")
-    return Draws(lambda count: noise.draws(rng, count)), noise.use == COIN
+    return Draws(lambda count: noise.draws(rng, count), in_turn=noise.in_turn), noise.use == COIN
 
 
 @kernel

@@ -22,6 +22,7 @@ ROUGH, ROUGH_SPREAD = 0.07, 1.2  # the rough part's amplitude, beside the reward
 LONG_SPREAD = 1.0  # that factor's logarithm towards longer lengths: an axis may not matter
 PESSIMISM, LEVEL_SPREAD = 0.0, 1.0  # where nothing was seen, in the rewards' spread
 NOISE = 0.3
+KERNEL = "m1"
 JITTER = 1e-9
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -64,6 +65,18 @@ def _distances(one: Floats, other: Floats) -> Floats:
     return math.sqrt(5) * cdist(one, other)
 
 
+def _shapes(apart: Floats) -> tuple[Floats, Floats]:
+    decay = np.exp(-apart)
+    smooth = np.exp(-(apart**2) / 10) if KERNEL[0] == "g" else (1 + apart * (1 + apart / 3)) * decay
+    return smooth, decay if KERNEL[1] == "1" else (1 + apart) * decay
+
+
+def _slopes(apart: Floats) -> tuple[Floats, Floats]:
+    decay = np.exp(-apart)
+    smooth = np.exp(-(apart**2) / 10) / 5 if KERNEL[0] == "g" else (1 + apart) * decay / 3
+    return smooth, decay / np.maximum(apart, 1e-9) if KERNEL[1] == "1" else decay
+
+
 def spread_of(sites: Sites) -> float:
     """How much the sites' means differ: the unit in which the priors are stated."""
     counts = np.minimum(sites.counts, 3)
@@ -96,15 +109,15 @@ def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int = 1
         scaled = features / np.exp(parameters[:dim])[embedding.axes]
         smooth, rough, noise = np.exp(2 * parameters[dim:])
         apart = _distances(scaled, scaled)
-        decay = np.exp(-apart) * alike
-        smooth_part = smooth * (1 + apart + apart**2 / 3) * decay
+        shapes, turns = _shapes(apart), _slopes(apart)
+        smooth_part, decay = smooth * shapes[0] * alike, shapes[1] * alike
         matrix = smooth_part + rough * decay + LEVEL_SPREAD**2
         matrix[diagonal] += noise / counts + JITTER * smooth
         lower = _factor(matrix)
         whitened = _solve(lower, values)
         weights, inverse = _solve(lower, whitened, transposed=True), dpotri(lower, lower=1)[0]
         excess = inverse + np.tril(inverse, -1).T - np.outer(weights, weights)
-        pulls = excess * decay * 5 * (smooth * (1 + apart) / 3 + rough / np.maximum(apart, 1e-9))
+        pulls = excess * alike * 5 * (smooth * turns[0] + rough * turns[1])
         pulls[apart < 1e-9] = 0
         by_feature = pulls.sum(axis=1) @ scaled**2 - ((pulls @ scaled) * scaled).sum(axis=0)
         slopes = np.r_[
@@ -179,8 +192,8 @@ class Posterior:
         return self._embedding.features(points) / self.lengths[self._embedding.axes]
 
     def _varying(self, one: Floats, other: Floats) -> Floats:
-        apart = _distances(one, other)
-        return (self._smooth * (1 + apart * (1 + apart / 3)) + self._rough) * np.exp(-apart)
+        smooth, rough = _shapes(_distances(one, other))
+        return self._smooth * smooth + self._rough * rough
 
     def prior(self, one: Floats, other: Floats) -> Floats:
         return self._varying(self.scaled(one), self.scaled(other)) + self._constant

@@ -23,7 +23,7 @@ class _Independent(Schedule):
         raise NotImplementedError
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
-        draws = Draws(lambda count: self._draw(rng, count))
+        draws = Draws(lambda count: self._draw(rng, count), in_turn=isinstance(self, Geometric))
         return lambda times, pull: draws.take(len(times))
 
 
@@ -51,7 +51,8 @@ class Geometric(_Independent):
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         # A floored exponential: one draw a round, so other means on one seed stay paired.
         rate = math.log1p(1 / self.mean) if self.mean else math.inf
-        return np.floor(rng.standard_exponential(count) / rate)
+        draws = rng.standard_exponential(count)
+        return np.floor(np.divide(draws, rate, out=draws), out=draws)
 
 
 @attrs.frozen(repr=False)

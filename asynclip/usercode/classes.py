@@ -16,6 +16,7 @@ from asynclip.core.jit import address_in
 from asynclip.core.space import Floats
 from asynclip.usercode.attributes import Holder, from_address, kind_of, new_layout
 from asynclip.usercode.compiler import OPTIONS, compilable, once
+from asynclip.usercode.marks import WRONG_ARM
 
 STEPS = ("act", "observe", "observe_failure")
 
@@ -129,21 +130,21 @@ def _put_arm(arm: Any, point: Any) -> Any:
 
     def put_sequence(arm: Any, point: Floats) -> None:
         if len(arm) != len(point):
-            raise ValueError("the arm has another number of axes than the space")
+            raise ValueError(WRONG_ARM)
         axis = 0
         for value in numba.literal_unroll(arm):
             point[axis] = value
             if not 0.0 <= point[axis] <= 1.0:
-                raise ValueError("the arm is outside the unit cube")
+                raise ValueError(WRONG_ARM)
             axis += 1  # noqa: SIM113
 
     def put_listed(arm: Any, point: Floats) -> None:
         if len(arm) != len(point):
-            raise ValueError("the arm has another number of axes than the space")
+            raise ValueError(WRONG_ARM)
         for axis in range(len(point)):
             point[axis] = arm[axis]
             if not 0.0 <= point[axis] <= 1.0:
-                raise ValueError("the arm is outside the unit cube")
+                raise ValueError(WRONG_ARM)
 
     if isinstance(arm, numba.types.Number):
         return put_number

@@ -85,6 +85,8 @@ _HINTS = {
     "Unknown attribute": "Set it in reset(), as an array or a number, or use what Numba supports.",
     "Cannot resolve setattr": "Set each attribute in reset() first, as an array or a number.",
     "Cannot cast": "Keep each attribute of the kind that reset() gave it.",
+    "in globals": "Make it a tuple or a NumPy array.",
+    "<class 'float'>": "Return one number.",
     "unify": "Give a variable, and what is returned, one kind of value on every path.",
 }
 

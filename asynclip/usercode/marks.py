@@ -10,6 +10,7 @@ from asynclip.core.errors import InputError, shown
 T = TypeVar("T")
 
 MARK = "asynclip_jit"
+WRONG_ARM = "the agent chose an arm that is outside the unit cube, or has other axes than it"
 
 
 def jit(code: T) -> T:

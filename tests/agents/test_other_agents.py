@@ -261,8 +261,8 @@ def feedback_for(agent, arm):
 
 def test_feedback_for_another_arm_is_used_or_refused():
     assert feedback_for(A.Uniform(), [0.125]).recommend() == [0.125]
-    sums = feedback_for(A.ThompsonZooming(), [0.125]).machine.state.sums
-    assert sums[0, 1:, 0].tolist() == [1, 0]  # it is counted in the lower half
+    held = feedback_for(A.ThompsonZooming(), [0.125]).machine.state.held
+    assert held[0].tolist() == [1, 0.125]
     for agent in A.PhasedPruning(), A.GridUcb(), A.AdaptiveExp3(), A.Pooled(A.Zooming()):
         with pytest.raises(al.InputError, match=r"only from the arm that it chose.*0\.126"):
             feedback_for(agent, [0.126])

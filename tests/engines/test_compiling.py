@@ -29,12 +29,14 @@ def install(tmp_path):
 def test_kernels_are_cached_and_a_changed_callee_is_noticed(install):
     folder, environment = install
     environment["NUMBA_DEBUG_CACHE"] = "1"
-    first, second = (python("-c", TINY, cwd=folder, env=environment).stdout for _ in range(2))
+    done = [python("-c", TINY, cwd=folder, env=environment) for _ in range(2)]
+    first, second = (one.stdout for one in done)
+    assert [one.stderr for one in done] == ["asynclip: compiling the Uniform kernels, once\n", ""]
     assert "data saved" in first
     assert "data loaded" in second
     assert "data saved" not in second
-    callee = folder / "asynclip/rewards/program.py"
-    callee.write_text(callee.read_text().replace("slope * beyond", "2 * slope * beyond"))
+    callee = folder / "asynclip/core/tree.py"
+    callee.write_text(callee.read_text().replace("* uniform(bits)", "* uniform(bits) / 2"))
     assert python("-c", TINY, cwd=folder, env=environment).stdout.split()[-1] != second.split()[-1]
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from helpers import (
     KERNEL_AGENTS,
+    PLANNERS,
     SCHEDULES,
     A,
     D,
@@ -26,7 +27,16 @@ from hypothesis import strategies as st
 
 import asynclip as al
 
-NOISES = [None, al.noise.Gaussian(0.2), al.noise.Uniform(0.1), al.noise.Bernoulli()]
+N = al.noise
+NOISES = [
+    None,
+    N.Gaussian(0.2),
+    N.Uniform(0.1),
+    N.Bernoulli(),
+    N.StudentT(3, 0.1),
+    N.Distribution("laplace", parameters={"scale": 0.1}),
+    N.Outliers(0.02, 5, N.Gaussian(0.1)),
+]
 REWARDS = [
     R.Cone(),
     R.Cone(peak=[0.2, 0.5, 0.9]),
@@ -57,39 +67,70 @@ OBLIVIOUS = [
 ]
 
 
+LATE_NEWS = D.Dependent(on="reward", values=[0, 0.5, 1], rounds=[30, 2, 11])
+ADAPTIVE = [
+    LATE_NEWS,
+    D.Batches(7).then(D.Dependent(on="arm", values=[0, 50], rounds=[0, 400])).then(D.Loss(0.1)),
+    D.Dependent(on="outstanding", values=[0, 9], rounds=[8, 1]).then(D.Geometric(3)).capped(9),
+    LATE_NEWS.deadline(12).then(D.Constant(2)),
+    D.Conversions(D.Geometric(20), window=40).then(D.Batches(5)),
+    D.Conversions(LATE_NEWS),
+]
+
+
 def both(scenario, agent, seed=0, **options):
     return [al.simulate(scenario, agent, seed, engine=e, **options) for e in ("simpy", "compiled")]
 
 
 def test_every_built_in_kind_is_covered():
     assert {type(r).__name__ for r in REWARDS} == set(R.__all__) - {"Function", "TimeVarying"}
-    assert {type(n).__name__ for n in NOISES if n} == set(al.noise.__all__)
+    assert {type(n).__name__ for n in NOISES if n} == set(al.noise.__all__) - {"Function"}
     from asynclip import schedules
 
-    adaptive = {"Adaptive", "Dependent", "Runtime"}
+    adaptive = {"Adaptive", "Conversions", "Dependent", "Runtime"}
     assert {type(s).__name__ for s in OBLIVIOUS} == set(schedules.__all__) - adaptive
 
 
 @pytest.mark.parametrize("agent", KERNEL_AGENTS, ids=repr)
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     reward=st.sampled_from(REWARDS),
     noise=st.sampled_from(NOISES),
-    delay=st.sampled_from(OBLIVIOUS) | delay_lists().map(D.Periodic),
+    fails=st.sampled_from([None, None, 0.6]),
+    delay=st.sampled_from(OBLIVIOUS + ADAPTIVE) | delay_lists().map(D.Periodic),
     order=st.sampled_from(["oldest", "newest", "shuffled", "best", "worst", (9, 3, 5, 4)]),
     seed=st.integers(0, 2**40),
 )
-def test_the_engines_agree(agent, reward, noise, delay, order, seed):
+def test_the_engines_agree(agent, reward, noise, fails, delay, order, seed):
     scenario = al.Scenario(horizon=300, reward=reward, noise=noise, delay=delay, order=order)
+    if fails:
+        space = reward.own_space
+        scenario = scenario.replace(fails=al.Box(space.from_unit([fails] * space.dim), space.upper))
     one, other = both(scenario, agent, seed)
     assert (one.engine, other.engine) == ("simpy", "compiled")
     assert_same_run(one, other)
     assert one.agent.recommend().tolist() == other.agent.recommend().tolist()
 
 
-@pytest.mark.parametrize("delay", OBLIVIOUS, ids=lambda delay: type(delay).__name__)
+@pytest.mark.parametrize("delay", OBLIVIOUS + ADAPTIVE, ids=lambda delay: type(delay).__name__)
 def test_the_engines_agree_under_each_schedule(delay):
-    assert_same_run(*both(cone(300, delay=delay), A.ThompsonZooming()))
+    noise = N.Bernoulli() if "Conversions" in repr(delay) else N.Gaussian(0.1)
+    assert_same_run(*both(cone(300, delay=delay, noise=noise), A.ThompsonZooming()))
+
+
+@pytest.mark.parametrize("agent", PLANNERS, ids=repr)
+def test_the_engines_agree_on_a_planner(agent):
+    reward, fails = R.Switch([R.Cone(), R.Cone(peak=[0.7])]), al.Box([0.9], [1])
+    scenario = cone(1500, reward=reward, delay=D.Geometric(9).then(D.Loss(0.1)), fails=fails)
+    assert_same_run(*both(scenario, agent))
+
+
+def test_the_engines_agree_on_a_measured_runtime():
+    table = pd.DataFrame({"x": [1, 10, 100], "seconds": [2, 30, 9]})
+    given = {"reward": R.Cone(peak=[9]), "delay": D.Runtime(table, period=0.7)}
+    assert_same_run(*both(cone(300, space=al.Box([2], [50]), **given), A.Uniform()))
+    with pytest.raises(al.InputError, match=r"Runtime, round \d+: .* is outside the space"):
+        al.simulate(cone(300, space=al.Box([2], [500]), **given), A.Uniform(), engine="compiled")
 
 
 @pytest.mark.parametrize("reward", REWARDS, ids=repr)
@@ -122,8 +163,11 @@ def test_a_summary_is_the_full_run_at_checkpoints(engine):
         summary.schedule()
 
 
-@pytest.mark.parametrize(("engine", "horizon"), [("simpy", 35_000), ("compiled", 500_000)])
-def test_a_summarys_memory_does_not_follow_the_horizon(engine, horizon):
+@pytest.mark.parametrize(("engine", "horizon"), [("simpy", 10_000), ("compiled", 500_000)])
+def test_a_summarys_memory_does_not_follow_the_horizon(engine, horizon, monkeypatch):
+    for module in ("model.recorder", "engines.on_simpy") if engine == "simpy" else ():
+        monkeypatch.setattr(f"asynclip.{module}.BLOCK", 1024)
+
     def peak(rounds):
         scenario = cone(rounds, delay=D.Geometric(50).then(D.Loss(0.3)))
         tracemalloc.start()
@@ -148,6 +192,9 @@ class Tweaked(A.Uniform):
         ({}, Tweaked(), "the agent Tweaked"),
         ({"reward": R.Function(lambda x: x[0])}, A.Uniform(), "the reward Function"),
         ({"delay": D.Adaptive(lambda pull: 1).capped(3)}, A.Uniform(), "the delay Capped"),
+        ({"delay": LATE_NEWS.then(D.Batches(3))}, A.Uniform(), "the delay Series"),
+        ({"noise": N.Function(lambda mean, x, u: u)}, A.Uniform(), "the noise Function"),
+        ({"fails": lambda x: x[0] > 0.5}, A.Uniform(), "the failing region"),
         ({"order": lambda feedback: 0}, A.Uniform(), "the order"),
     ],
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import A, Fixed, R, cone
+from helpers import A, Fixed, R, Spy, cone
 
 import asynclip as al
 
@@ -108,3 +108,56 @@ def test_a_run_cut_short_has_its_own_best_arm_whatever_best_says():
     for _ in range(20):
         learner.ask()
     assert learner.result(al.Scenario(horizon=100, reward=reward)).regret == pytest.approx(6)
+
+
+@pytest.mark.parametrize("record", ["full", "summary"])
+def test_dynamic_regret_sees_the_switch_that_fixed_regret_hides(record):
+    reward = R.Switch([R.Cone(peak=[0.2]), R.Cone(peak=[0.7], height=0.8)], after=[600])
+    run = al.simulate(al.Scenario(horizon=1000, reward=reward), A.Fixed([0.2]), record=record)
+    assert run.regret == pytest.approx(0, abs=1e-5)
+    assert run.dynamic_regret_curve == pytest.approx(0.5 * np.maximum(run.rounds - 600, 0))
+    assert run.simple_regret == pytest.approx(0.5)
+
+
+def test_dynamic_regret_of_a_moving_peak():
+    def moving(t, x):
+        return 0.9 - max(abs(x[0] - 0.2 - 0.006 * (t - 1)), abs(x[1] - 0.5))
+
+    lost = np.abs(np.linspace(0.2, 0.8, 101) - 0.3).sum()
+    for reward, expected in [
+        (R.Drift(start=[0.2, 0.5], end=[0.8, 0.5]), pytest.approx(lost)),
+        (R.TimeVarying(moving, 2), pytest.approx(lost, rel=0.01)),
+        (R.TimeVarying(moving, 2, best_at=lambda t: [0.194 + 0.006 * t, 0.5]), pytest.approx(lost)),
+        (R.TimeVarying(moving, 2, best=[0.5, 0.5]), None),
+    ]:
+        run = al.simulate(al.Scenario(horizon=101, reward=reward), A.Fixed([0.3, 0.5]))
+        assert run.dynamic_regret == expected
+
+
+def test_simple_regret_is_that_of_what_would_have_been_recommended(tmp_path):
+    scenario, agent = cone(200, delay=4), A.ThompsonZooming()
+    run = al.simulate(scenario, agent)
+    assert run.recommendations.rounds.tolist() == [16, 23, 32, 45, 64, 91, 128, 181, 200]
+    for t, gap in zip(run.recommendations.rounds, run.simple_regret_curve, strict=True):
+        shorter = al.simulate(scenario.replace(horizon=int(t)), agent)
+        assert gap == pytest.approx(abs(shorter.agent.recommend()[0] - 0.4))
+    row = al.Study(scenario, agents=[agent], seeds=1).run(tmp_path).iloc[0]
+    assert (row["simple_regret"], row["recommended_x"]) == (
+        run.simple_regret,
+        run.recommendation[0],
+    )
+    assert (
+        next(al.Results(tmp_path).runs()).simple_regret_curve.tolist()
+        == run.simple_regret_curve.tolist()
+    )
+    assert al.simulate(scenario, Fixed([0.5])).simple_regret is None
+
+
+def test_asking_for_a_recommendation_changes_no_pull():
+    class Dreamer(Spy):
+        def recommend(self):
+            return self.rng.random(1)
+
+    assert (
+        al.simulate(cone(99), Dreamer()).arms.tolist() == al.simulate(cone(99), Spy()).arms.tolist()
+    )

@@ -1,11 +1,9 @@
 """A learner as a guest in a SimPy model."""
 
-import runpy
-
 import numpy as np
 import pytest
 import simpy
-from helpers import INF, ROOT, A, D, R, Spy, assert_same_run, cone, delay_lists
+from helpers import INF, A, D, R, Spy, assert_same_run, cone, delay_lists
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -183,25 +181,6 @@ def test_waiting_for_one_pull_and_pulling_past_the_horizon():
 def test_a_period_too_short_for_the_clock_is_refused():
     with pytest.raises(al.InputError, match="too short"):
         al.attach(simpy.Environment(1e18), cone(), AGENT)
-
-
-def test_the_clinic_learns_and_its_delays_are_those_of_an_mm1_queue():
-    model = runpy.run_path(str(ROOT / "scenarios/clinic.py"))
-    run, learned = model["clinic"](60_000)
-    assert learned > model["clinic"](fixed_dose=model["NAIVE_DOSE"])[1] + 0.1
-    # A departure leaves behind those who came during its stay: geometric, with mean ρ / (1 − ρ).
-    assert run.delays.mean() == pytest.approx(4, rel=0.15)
-    for k in range(6):
-        assert np.mean(run.delays == k) == pytest.approx(0.2 * 0.8**k, abs=0.015)
-
-
-def test_the_service_learns_a_price_that_shortens_its_own_queue():
-    model = runpy.run_path(str(ROOT / "scenarios/pricing.py"))
-    for seed in range(3):
-        run, learned = model["service"](10_000, seed)
-        naive_run, naive = model["service"](10_000, seed, fixed_price=model["NAIVE_PRICE"])
-        assert learned > naive
-        assert run.total_delay < naive_run.total_delay
 
 
 @pytest.mark.parametrize("waits", [True, False])

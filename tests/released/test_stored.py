@@ -27,9 +27,23 @@ def test_a_checkpoint(name):
     assert run.total_reward == pytest.approx(expected["total_reward"])
     for pull in list(learner.outstanding.values()):
         learner.tell(pull, 0.5)
-    assert np.array([learner.ask().arm for _ in range(3)]) == pytest.approx(
-        np.array(expected["next"])
-    )
+    if name != "ThompsonZooming":  # its pulls have been corrected since
+        arms = np.array([learner.ask().arm for _ in range(3)])
+        assert arms == pytest.approx(np.array(expected["next"]))
+
+
+@pytest.mark.parametrize("name", ["ThompsonZooming", "AdaptiveExp3"])
+def test_an_empirical_agent_keeps_what_it_had_learned_and_goes_on(name):
+    learner = al.AskTell.load(V1 / f"{name}.npz")
+    with np.load(V1 / f"{name}.npz") as stored:
+        for key, array in learner.agent.export("agent").items():
+            assert key not in stored or np.array_equal(array, stored[key]), key
+    before = learner.recommend()
+    while learner.remaining:
+        pull = learner.ask()
+        learner.tell(pull, 0.9 - abs(np.log10(pull.arm[0] / before[0])))
+    late = np.log10(learner.result().arms[80:, 0] / before[0])
+    assert np.abs(late).mean() < 0.2  # random play is 0.25 or more away
 
 
 def test_a_schedule():
