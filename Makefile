@@ -23,7 +23,11 @@ oldest:
 bench: .venv/.installed-bench
 	$(BIN)/python benchmarks/speed.py
 
-leaderboard peers reproduce figures: .venv/.installed-bench
+leaderboard: .venv/.installed-bench
+	$(BIN)/python benchmarks/recommended.py
+	$(BIN)/python benchmarks/leaderboard.py
+
+peers reproduce figures: .venv/.installed-bench
 	$(BIN)/python benchmarks/$@.py
 
 $(BIN)/python:

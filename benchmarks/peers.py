@@ -6,15 +6,14 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import standard
 import suite
 from joblib import Parallel, delayed
 
 import asynclip as al
 
 RESULTS = Path(__file__).with_name("peers.csv")
-COLUMNS = ["agent", "c", "function", "noise", "delay", "horizon", "seed", "regret"]
-DEFAULT_C, OTHER_C = 0.1, (0.03, 0.3)
-TPE_HORIZON = 2_000
+COLUMNS = ["agent", "function", "noise", "delay", "horizon", "seed", "regret"]
 
 
 class OptunaTpe:
@@ -36,34 +35,49 @@ class OptunaTpe:
         self.study.tell(self.trials.pop(feedback.round), feedback.reward)
 
 
+class ScikitOptimize:
+    """scikit-optimize's Gaussian process at its defaults, which are for runs with no delay."""
+
+    def reset(self, setting: al.Setting, rng: np.random.Generator) -> None:
+        from skopt import Optimizer
+
+        self.optimizer = Optimizer(
+            [(0.0, 1.0)] * setting.dim, random_state=int(rng.integers(2**31))
+        )
+
+    def act(self, t: int) -> list[float]:
+        return self.optimizer.ask()
+
+    def observe(self, feedback: al.Feedback) -> None:
+        self.optimizer.tell(feedback.arm.tolist(), -feedback.reward)
+
+
+OPTIMISERS = {"scikit-optimize": ScikitOptimize, "Optuna's TPE": OptunaTpe}
+
+
 def planned() -> list[tuple]:
-    delayed_names = [name for name in suite.delays() if name != "none"]
-
-    def grid(cs, functions, delays, seeds):
-        return [
-            (algorithm, c, function, noise, delay, suite.HORIZON, seed)
-            for seed in range(seeds)
-            for c in cs
-            for function in functions
-            for noise in suite.NOISES
-            for delay in delays
-            for algorithm in ("HCT", "VHCT")
-        ]
-
     return [
-        *grid([DEFAULT_C], suite.FUNCTIONS, ["none"], seeds=3),
-        *grid([DEFAULT_C], suite.TUNED_ON, delayed_names, seeds=1),
-        *grid(OTHER_C, suite.FUNCTIONS, ["none"], seeds=1),
-        *[("TPE", 0, f, 0.1, d, TPE_HORIZON, 0) for f in suite.TUNED_ON for d in suite.delays()],
+        *(
+            ("HCT", function, noise, delay, suite.HORIZON, seed)
+            for function in suite.TUNED_ON
+            for noise in suite.NOISES
+            for delay in suite.delays()
+            for seed in range(3 if delay == "none" else 1)
+        ),
+        *((name, f, 0.1, "none", 200, 0) for f in standard.STANDARD for name in OPTIMISERS),
     ]
 
 
-def run(name: str, c: float, function: str, noise: float, delay: str, horizon: int, seed: int):
+def run(name: str, function: str, noise: float, delay: str, horizon: int, seed: int):
     warnings.simplefilter("ignore")
-    agent = OptunaTpe() if name == "TPE" else al.agents.Pyxab(name, parameters={"c": c})
-    scenario = suite.scenario(function, noise, suite.delays(horizon)[delay], horizon)
+    if name in OPTIMISERS:
+        agent, reward = OPTIMISERS[name](), standard.reward(function)
+        scenario = al.Scenario(horizon=horizon, reward=reward, noise=al.noise.Gaussian(noise))
+    else:
+        agent = al.agents.Pyxab(name)
+        scenario = suite.scenario(function, noise, suite.delays()[delay])
     regret = al.simulate(scenario, agent, seed, record="summary").regret
-    return [name, c, function, noise, delay, horizon, seed, round(regret, 1)]
+    return [name, function, noise, delay, horizon, seed, round(regret, 1)]
 
 
 def main(jobs: int) -> None:

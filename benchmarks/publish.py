@@ -18,6 +18,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
+def loss_in_bold(ratio: float) -> str:
+    return f"**{ratio:.2f}**" if ratio > 1 else f"{ratio:.2f}"
+
+
 def publish(page: str, name: str, text: str) -> None:
     """Replace what stands between <!-- name --> and <!-- /name -->, and print it."""
     print(f"\n{text}", flush=True)

@@ -1,6 +1,7 @@
 """Standard test functions, scaled so that the best arm has 1 and the 5th percentile of arms 0."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -75,3 +76,23 @@ STANDARD = {
         [*[0.5] * 3, BRANIN_BEST[0], *[0.5] * 4, BRANIN_BEST[1], 0.5],
     ),
 }
+
+# The BBOB functions, by number and dimension. They had no part in choosing any constant.
+BBOB = {
+    "sphere, 5-D †": (1, 5),
+    "Rosenbrock, 2-D †": (8, 2),
+    "different powers, 3-D †": (14, 3),
+    "Schaffer, 2-D †": (17, 2),
+    "Gallagher's 101 peaks, 3-D †": (21, 3),
+}
+
+
+@cache
+def reward(name: str) -> al.rewards.Function:
+    if name in STANDARD:
+        return STANDARD[name]
+    import ioh
+
+    number, dim = BBOB[name]
+    problem = ioh.get_problem(number, 1, dim)
+    return scaled(lambda x: -problem(10 * x - 5), (problem.optimum.x + 5) / 10, mark=lambda f: f)

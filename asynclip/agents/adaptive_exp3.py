@@ -8,7 +8,14 @@ import numpy as np
 
 from asynclip.agents import machine
 from asynclip.agents.base import KernelAgent
-from asynclip.agents.silence import HEARING, SILENCE, is_mute, note_answer, note_pull
+from asynclip.agents.silence import (
+    HEARING,
+    SILENCE,
+    is_mute,
+    is_time_to_probe,
+    note_answer,
+    note_pull,
+)
 from asynclip.agents.weights import (
     WeightsAgent,
     ancestor_of,
@@ -24,7 +31,7 @@ from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.places import claim, is_full, with_room
 from asynclip.core.records import Ints, Records, Setting
 from asynclip.core.space import Floats
-from asynclip.core.streams import Bits, seed_bits
+from asynclip.core.streams import Bits, seed_bits, uniform
 from asynclip.core.tree import Tree, put_sample
 
 STEP = 10.0
@@ -64,10 +71,13 @@ def act(state: AdaptiveState, t: int, point: Floats) -> int:
     weigh(cells, now.active, eta, 0.0, state.room)
     now.load += now.active
     chosen = draw(cells, now.active, state.bits)
+    probability = cells[chosen].probability
+    if is_time_to_probe(state.hearing[0], t):
+        chosen, probability = int(uniform(state.bits) * now.active), 1 / now.active
     put_sample(state.tree, cells[chosen].node, state.bits, point)
     note_pull(state.hearing[0], state.silences[chosen], t)
     if is_mute(state.hearing[0], state.silences[chosen], t):  # else it alone would never lose
-        cells[chosen].score -= 1 / (cells[chosen].probability + IMPLICIT_EXPLORATION * eta)
+        cells[chosen].score -= 1 / (probability + IMPLICIT_EXPLORATION * eta)
     for slot in range(now.active):
         cell = cells[slot]
         cell.evidence += cell.probability
@@ -76,7 +86,7 @@ def act(state: AdaptiveState, t: int, point: Floats) -> int:
             now.ripe += 1
     ticket = claim(state.places)
     pull = state.pulls[ticket]
-    pull.active, pull.chosen, pull.probability = now.active, chosen, cells[chosen].probability
+    pull.active, pull.chosen, pull.probability = now.active, chosen, probability
     return ticket
 
 

@@ -1,5 +1,6 @@
 """Notices a cell from which no feedback comes while it does come from others."""
 
+import math
 from typing import Any
 
 from asynclip.core.jit import kernel, record
@@ -33,3 +34,11 @@ def note_answer(hearing: Any, t: int, pulled_at: int) -> None:
 def is_mute(hearing: Any, cell: Any, t: int) -> bool:
     """In an outage no cell is: a later pull elsewhere must have been answered."""
     return 0 < cell.since < hearing.latest and t - cell.since > PATIENCE * hearing.delay
+
+
+@kernel
+def is_time_to_probe(hearing: Any, t: int) -> bool:
+    """A long silence may be an outage, or one mute cell that gets every pull. Probes tell."""
+    quiet = t - hearing.latest
+    is_long = hearing.answers > 0 and quiet > 4 * UNANSWERED + PATIENCE * hearing.delay
+    return is_long and int(math.sqrt(quiet)) ** 2 == quiet

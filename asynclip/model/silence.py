@@ -33,8 +33,9 @@ class Watch:
         self._space, self._axes = space, min(space.dim, AXES)
         self._last = int(horizon * 0.9) if is_host else horizon  # a host's last may still come
         self._rng = np.random.default_rng(0)
-        # For loss and for delay, against the reward and each axis: Σa², Σb², Σab, Σ(ab)².
-        self._sums = np.zeros((2, 1 + self._axes, 4))
+        # For loss and for delay, against the reward's noise, each axis and the mean:
+        # Σa², Σb², Σab, Σ(ab)².
+        self._sums = np.zeros((2, 2 + self._axes, 4))
 
     def add(self, block: Any, before: int) -> None:
         windows = min(len(block.delays), self._last - before) // WINDOW
@@ -45,7 +46,9 @@ class Watch:
         one, other = rows.reshape(-1, 2).T
         lost = np.isinf(block.delays) * 1.0
         effects = [lost, np.where(lost, np.nan, block.delays)]
-        causes = np.column_stack([block.rewards, block.points[:, : self._axes]])
+        causes = np.column_stack(
+            [block.rewards - block.means, block.points[:, : self._axes], block.means]
+        )
         b = np.sign(causes[one] - causes[other]).T
         for sums, effect in zip(self._sums, effects, strict=True):
             a = np.sign(effect[one] - effect[other])
@@ -91,7 +94,7 @@ class Watch:
         return notes
 
     def _axis(self, links: Any) -> str:
-        return self._space.labels[int(links[1:].argmax())]
+        return [*self._space.labels[: self._axes], "mean"][int(links[1:].argmax())]
 
     def _stuck(self, points: Floats, lost: Any, rounds: Ints) -> list[str]:
         """Its last pulls all go to one small cell, from which next to nothing has ever come."""

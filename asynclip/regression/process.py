@@ -1,8 +1,8 @@
 """A Gaussian process with a length scale for each axis.
 
-Its covariance is a smooth part (Matérn 5/2) and a rough one (exponential) over the same scaled
-distance, and a constant. The parameters are logarithms: of the length scales, then of the two
-parts' amplitudes and of the noise, in the rewards' own unit.
+Its covariance is a smooth part (squared exponential) and a rougher one (Matérn 3/2) over the same
+scaled distance, and a constant. The parameters are logarithms: of the length scales, then of the
+two parts' amplitudes and of the noise, in the rewards' own unit.
 """
 
 import math
@@ -18,11 +18,9 @@ from asynclip.core.space import Floats
 from asynclip.regression.sites import Embedding, Sites
 
 LENGTH, LENGTH_SPREAD = 0.2, 1.0  # the prior: a length of LENGTH · √d, give or take a factor e
-ROUGH, ROUGH_SPREAD = 0.07, 1.2  # the rough part's amplitude, beside the rewards' spread
-LONG_SPREAD = 1.0  # that factor's logarithm towards longer lengths: an axis may not matter
-PESSIMISM, LEVEL_SPREAD = 0.0, 1.0  # where nothing was seen, in the rewards' spread
+ROUGH, ROUGH_SPREAD = 0.15, 1.2  # the rough part's amplitude, beside the rewards' spread
+LONG_SPREAD = 2.0  # its logarithm towards longer lengths, among many axes: one may not matter
 NOISE = 0.3
-KERNEL = "m1"
 JITTER = 1e-9
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -66,15 +64,7 @@ def _distances(one: Floats, other: Floats) -> Floats:
 
 
 def _shapes(apart: Floats) -> tuple[Floats, Floats]:
-    decay = np.exp(-apart)
-    smooth = np.exp(-(apart**2) / 10) if KERNEL[0] == "g" else (1 + apart * (1 + apart / 3)) * decay
-    return smooth, decay if KERNEL[1] == "1" else (1 + apart) * decay
-
-
-def _slopes(apart: Floats) -> tuple[Floats, Floats]:
-    decay = np.exp(-apart)
-    smooth = np.exp(-(apart**2) / 10) / 5 if KERNEL[0] == "g" else (1 + apart) * decay / 3
-    return smooth, decay / np.maximum(apart, 1e-9) if KERNEL[1] == "1" else decay
+    return np.exp(-(apart**2) / 10), (1 + apart) * np.exp(-apart)
 
 
 def spread_of(sites: Sites) -> float:
@@ -99,8 +89,9 @@ def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int = 1
     unit = np.r_[np.zeros(dim), np.full(3, math.log(spread))]
     prior = first_guess(dim, 1.0)
     widths = np.r_[np.full(dim, LENGTH_SPREAD), 1.0, ROUGH_SPREAD, 1.5]
+    long_spread = min(LENGTH_SPREAD + (dim - 1) / 4, LONG_SPREAD)
     features, counts = embedding.features(sites.points), sites.counts
-    values = (sites.means - sites.means.mean()) / spread + PESSIMISM
+    values = (sites.means - sites.means.mean()) / spread
     scatter, freedom = sites.scatters.sum() / spread**2, np.maximum(counts - 1, 0).sum()
     alike = np.exp(-np.abs(sites.eras[:, None] - sites.eras))
     diagonal = np.diag_indices(len(values))
@@ -109,16 +100,15 @@ def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int = 1
         scaled = features / np.exp(parameters[:dim])[embedding.axes]
         smooth, rough, noise = np.exp(2 * parameters[dim:])
         apart = _distances(scaled, scaled)
-        shapes, turns = _shapes(apart), _slopes(apart)
+        shapes = _shapes(apart)
         smooth_part, decay = smooth * shapes[0] * alike, shapes[1] * alike
-        matrix = smooth_part + rough * decay + LEVEL_SPREAD**2
+        matrix = smooth_part + rough * decay + 1
         matrix[diagonal] += noise / counts + JITTER * smooth
         lower = _factor(matrix)
         whitened = _solve(lower, values)
         weights, inverse = _solve(lower, whitened, transposed=True), dpotri(lower, lower=1)[0]
         excess = inverse + np.tril(inverse, -1).T - np.outer(weights, weights)
-        pulls = excess * alike * 5 * (smooth * turns[0] + rough * turns[1])
-        pulls[apart < 1e-9] = 0
+        pulls = excess * (smooth_part + 5 * rough * decay / (1 + apart))
         by_feature = pulls.sum(axis=1) @ scaled**2 - ((pulls @ scaled) * scaled).sum(axis=0)
         slopes = np.r_[
             np.bincount(embedding.axes, by_feature),
@@ -126,7 +116,7 @@ def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int = 1
             rough * (excess * decay).sum(),
             noise * (excess[diagonal] / counts).sum() + freedom - scatter / noise,
         ]
-        widths[:dim] = np.where(parameters[:dim] > prior[:dim], LONG_SPREAD, LENGTH_SPREAD)
+        widths[:dim] = np.where(parameters[:dim] > prior[:dim], long_spread, LENGTH_SPREAD)
         surprise = (parameters - prior) / widths
         total = whitened @ whitened + freedom * math.log(noise) + scatter / noise
         total += 2 * np.log(lower[diagonal]).sum() + surprise @ surprise
@@ -168,9 +158,8 @@ class Posterior:
         dim, seen = sites.points.shape[1], sites.counts > 0
         self.lengths, self._embedding = np.exp(parameters[:dim]), embedding
         self._smooth, self._rough, self.noise = np.exp(2 * parameters[dim:])
-        spread = spread_of(sites)
-        self._level = sites.means[seen].mean() - PESSIMISM * spread
-        self._constant = (LEVEL_SPREAD * spread) ** 2
+        self._level = sites.means[seen].mean()
+        self._constant = spread_of(sites) ** 2
         self.prior_variance = self._smooth + self._rough + self._constant
         self._sites, self._still = self.scaled(sites.points), np.exp(sites.eras - now)[:, None]
         alike = np.exp(-np.abs(sites.eras[:, None] - sites.eras))

@@ -80,6 +80,7 @@ def _explained(name: str) -> Iterator[None]:
         raise InputError(f"Numba cannot compile {name}{_summary(error)}") from error
 
 
+_LIBRARIES = re.compile(r"(^|[/\\])(numba|asynclip[/\\]usercode)[/\\]")
 _HINTS = {
     "Untyped global name": "Compiled code may read numbers, arrays, tuples and plain functions.",
     "Unknown attribute": "Set it in reset(), as an array or a number, or use what Numba supports.",
@@ -95,7 +96,7 @@ def _summary(error: Exception) -> str:
     """Numba's report runs to pages. Take the first place in the user's code, and its cause."""
     report = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     places = re.finditer(r'File "([^"]+)", line (\d+)|at (\S+) \((\d+)\)', report)
-    own = next((p for p in places if not re.search(r"numba|usercode", p[1] or p[3])), None)
+    own = next((p for p in places if not _LIBRARIES.search(p[1] or p[3])), None)
     where = ": "
     if own is not None:
         file, line = own[1] or own[3], int(own[2] or own[4])
@@ -124,6 +125,8 @@ def _number(value: Any) -> Any:
         return lambda value: float(value.item())
     if isinstance(value, numba.types.NoneType):
         return lambda value: np.inf
+    if isinstance(value, numba.types.Boolean):
+        return lambda value: 1.0 if value else 0.0
     if isinstance(value, numba.types.Optional):
         return lambda value: np.inf if value is None else float(value + 0)
     return lambda value: float(value)

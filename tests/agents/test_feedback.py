@@ -183,7 +183,7 @@ def test_innocent_delays_raise_hardly_any_alarm():
             delays = np.where(np.isinf(run.arrived_at), INF, run.delays)
             watch, rounds = (
                 Watch(run.space, 2000, True),
-                Rounds(run.arms, None, rewards, delays, None),
+                Rounds(run.arms, 0 * run.means, rewards, delays, None),
             )
             watch.add(rounds, 0)
             alarms.append(bool(watch.notes(run.agent, rounds, run.rounds)))

@@ -12,11 +12,11 @@ from asynclip.regression import process
 from asynclip.regression.process import Posterior
 from asynclip.regression.sites import Embedding, Sites, merged, pooled, sums_at
 
-OPTIMISM, OPTIMISM_GROWTH = 1.0, 0.12  # standard deviations, and more for each factor e of time
+OPTIMISM, OPTIMISM_GROWTH = 1.4, 0.03  # standard deviations, and more for each factor e of time
 DARING, DARING_SHARE = 3.5, 0.5  # that of a share DARING_SHARE / √t of the pulls
 PACE = 14  # a batch is the time so far over this
 PICKS = 24  # points in a batch
-MARGIN = 0.0  # of the cube, left out of the first pulls: its faces are seldom best
+MARGIN = 0.3  # of the cube, left out of the first pulls: its faces are seldom best
 TRUST = 0.08  # how far from given history the first pulls go
 WARM = 3, 1  # pulls with feedback before the first model: so many, and so many an axis
 
@@ -24,7 +24,7 @@ WARM = 3, 1  # pulls with feedback before the first model: so many, and so many 
 class Model(NamedTuple):
     posterior: Posterior
     sites: Sites
-    works: Floats  # at each site: pulls that were answered, and that should have been
+    works: Floats  # at each site: the pulls that were answered, that failed, and that stayed silent
 
 
 class Planner:
@@ -97,32 +97,40 @@ class Planner:
         used, space = int(state.vars["used"][0]), self._space
         pulls, points = state.pulls[:used], state.points[:used]
         moments, awaited = evidence.evidence_of(state, self._silence)
-        pull = moments[0] + 0.05 * (pulls["pulled"] + 1e-3)
-        homes, new = pulls["site"].copy(), pulls["site"] < 0
+        silent = self._silent(state)
+        is_dead = (pulls["seen"] == 0) & (4 * pulls["failed"] + silent >= 4)
+        pull = moments[0] + np.where(is_dead, 1, 0.05) * (pulls["pulled"] + 1e-3)
+        homes = pulls["site"].copy()
+        # A row that turned out dead must not hide among a site's live ones.
+        new = (homes < 0) | (is_dead & np.isin(homes, homes[pulls["seen"] > 0]))
         homes[new] = homes.max() + 1 + np.arange(np.count_nonzero(new))
         sites = pooled(homes, points, pulls["era"], moments, pull)
         lengths = np.exp(np.nan_to_num(state.parameters[: space.dim], nan=-1.0))
         scaled = np.column_stack(
             [sites.points / lengths, np.sqrt(state.vars["era"][0] - sites.eras + 1e-12)]
         )
-        fails = sums_at(homes, pulls["failed"]) > sites.counts
+        fails = sums_at(homes, pulls["failed"] + silent * is_dead) > sites.counts
         kinds = np.column_stack([sites.points[:, space.is_choice], fails][: 1 + fails.any()])
         homes = merged(scaled, sums_at(homes, pull), kinds, self._embedding.most_sites())[homes]
         pulls["site"] = homes
         sites = pooled(homes, points, pulls["era"], moments, pull)
         return sites, sums_at(homes, awaited), self._answers(state, sites)
 
+    def _silent(self, state: PlannedState) -> Floats:
+        """Each row's pulls whose feedback is long overdue."""
+        now, delays = state.vars[0], evidence.recent(state)["delay"]
+        pulls = state.pulls[: now["used"]]
+        wait = 2 * delays.max() if len(delays) and self._silence is None else math.inf
+        is_due = now["now"] - pulls["last"] > wait
+        return (pulls["pulled"] - pulls["seen"] - pulls["failed"]).clip(0) * is_due
+
     def _answers(self, state: PlannedState, sites: Sites) -> Floats:
         now = state.vars[0]
         pulls = state.pulls[: now["used"]]
         answered, failed = (sums_at(pulls["site"], pulls[name]) for name in ("seen", "failed"))
         if self._silence is not None:
-            return np.array([sites.counts, sites.counts + 4 * failed])
-        delays = evidence.recent(state)["delay"]
-        is_due = now["now"] - pulls["last"] > (2 * delays.max() if len(delays) else math.inf)
-        silent = (pulls["pulled"] - pulls["seen"] - pulls["failed"]).clip(0) * is_due
-        silent = np.minimum(sums_at(pulls["site"], silent), 12)
-        return np.array([answered, answered + 4 * failed + silent])
+            answered = sites.counts
+        return np.array([answered, failed, sums_at(pulls["site"], self._silent(state))])
 
     def _model(self, state: PlannedState) -> Model | None:
         now, dim = state.vars[0], self._space.dim
@@ -162,19 +170,22 @@ class Planner:
         """Less than 1 where the nearest sites fail or stay silent far more often than is usual."""
         from scipy.spatial.distance import cdist
 
-        answered, due = model.works
+        answered, failed, silent = model.works
+        due = answered + 4 * failed + np.minimum(silent, 12)  # a blackout must not bar an arm
         if np.all(due <= answered):
             return None
-        tried = due > 0
-        usual = np.mean((answered[tried] + 0.01) / (due[tried] + 0.01))
+        tried, live = due > 0, answered > 0
+        usual = np.mean(answered[live] / (answered + silent + 0.5)[live])
         features = self._embedding.features
         apart = cdist(features(points), features(model.sites.points[tried]), "sqeuclidean") + 1e-12
-        near = (apart.min(axis=1, keepdims=True) / apart) ** 3
-        capped = np.minimum(1, 30 / due[tried])
-        shares = (near @ (answered[tried] * capped) + 0.5) / (
-            usual * near @ (due[tried] * capped) + 0.5
-        )
-        return np.minimum(3 * shares, 1)
+        capped, chances = np.minimum(1, 30 / due[tried]), np.ones(len(points))
+        # The nearest site must work, and so must the three nearest: it may have had too few pulls.
+        for reach in np.sort(apart)[:, :3:2].T:
+            near = np.minimum(reach[:, None] / apart, 1) ** 3
+            expected = usual * near @ (due[tried] * capped)
+            shares = (near @ (answered[tried] * capped) + 0.5) / (expected + 0.5)
+            chances = np.minimum(chances, 3 * shares)
+        return chances
 
     def _optimism(self, state: PlannedState) -> float:
         if self._beta is not None:
