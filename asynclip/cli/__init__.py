@@ -115,11 +115,22 @@ def compare(
 
 @app.command()
 def delays(
-    log: Annotated[Path, Argument(metavar="LOG", help="A CSV or Parquet file.", readable=False)],
+    log: Annotated[str, Argument(metavar="LOG", help="Text, JSON Lines, xlsx or Parquet.")],
     issued: Annotated[str | None, _column("When each request was made.")] = None,
     arrived: Annotated[str | None, _column("When its feedback arrived.")] = None,
     duration: Annotated[str | None, _column("Or how long it took.")] = None,
     delay: Annotated[str | None, _column("Or, alone, the delays in rounds.")] = None,
+    lost: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="It means never arrived. Can be repeated.")
+    ] = None,
+    no_header: Annotated[bool, Option("--no-header", help="The columns are 0, 1, ...")] = False,
+    id_: Annotated[
+        str | None,
+        Option("--id", metavar="COL", help="Joins rows; --issued and --arrived then name events."),
+    ] = None,
+    event: Annotated[str | None, _column("With --id, the events' names.")] = None,
+    time: Annotated[str | None, _column("With --id, the events' times.")] = None,
+    time_format: Annotated[str | None, Option(help="Such as '%d/%m/%Y %H:%M'.")] = None,
     unit: Annotated[str | None, Option(help="Of durations: ms, s, min, h, d.")] = None,
     time_unit: Annotated[str | None, Option(help="Of times that are numbers.")] = None,
     dayfirst: Annotated[
@@ -136,13 +147,18 @@ def delays(
 
     columns = {"issued": issued, "arrived": arrived, "duration": duration, "delay": delay}
     times = {"unit": unit, "time_unit": time_unit, "dayfirst": dayfirst, "timezone": timezone}
+    events = {"id": id_, "event": event, "time": time}
     logs.describe(
         log,
         as_json,
         decimal=decimal,
         encoding=encoding,
         drop_invalid=drop_invalid,
+        lost=lost or None,
+        no_header=no_header,
+        time_format=time_format,
         **columns,
+        **events,
         **times,
     )
 

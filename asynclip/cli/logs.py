@@ -1,7 +1,7 @@
 """The command `delays`."""
 
 import json
-from pathlib import Path
+import re
 from typing import Any
 
 import attrs
@@ -11,21 +11,20 @@ from asynclip.schedules import Trace
 
 _AS_FLAGS = {
     "Set dayfirst to true or false": "Pass --dayfirst or --monthfirst",
-    "et drop_invalid": "et --drop-invalid",
-    "et time_unit": "et --time-unit",
-    "et unit": "et --unit",
-    "et decimal": "et --decimal",
-    "et encoding": "et --encoding",
+    "et lost to ": "et --lost=",
 }
+_OPTION = re.compile(
+    r"(?<=[Ss]et )(drop_invalid|no_header|time(_unit|_format)?|unit|decimal|encoding|id|event)\b"
+)
 
 
 def _with_flags(message: str) -> str:
     for option, flag in _AS_FLAGS.items():
         message = message.replace(option, flag)
-    return message
+    return _OPTION.sub(lambda found: "--" + found[0].replace("_", "-"), message)
 
 
-def describe(log: Path, as_json: bool, **options: Any) -> None:
+def describe(log: str, as_json: bool, **options: Any) -> None:
     try:
         trace = Trace(log, **options)
     except InputError as error:

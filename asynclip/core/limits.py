@@ -13,6 +13,7 @@ RECORD_BYTES = 2**33  # the arrays of one run, or the feedback that it has in fl
 SCHEDULE_ROUNDS = 2 * 10**8  # a schedule held whole in memory
 TABLE_BYTES = 2**30  # a log or a table of measurements, unpacked
 TABLE_POINTS = 2**22
+SCATTERED_POINTS = 5_000  # their interpolation solves a dense system
 SCENARIO_BYTES = 2**25
 NESTING = 32
 STUDY_RUNS = 10**6

@@ -22,6 +22,7 @@ from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.errors import InputError, located, shown, unknown
 from asynclip.core.space import Box
 from asynclip.noise import checked_noise
+from asynclip.readers.options import PACKAGE
 from asynclip.readers.text import decode, read_bytes
 from asynclip.rewards.base import checked_reward
 from asynclip.schedules.base import Schedule, as_schedule
@@ -91,7 +92,8 @@ class Builder:
 
     def resolve(self, holds: str, value: Any, depth: int) -> Any:
         if holds == "path":
-            return self._trusted_folder() / os.path.expanduser(checks.text(value, "it"))
+            folder, place = self._trusted_folder(), checks.text(value, "it")
+            return place if place.startswith(PACKAGE) else folder / os.path.expanduser(place)
         if holds == "means":
             holds = "function" if isinstance(value, str) else "rewards"
         if holds not in FAMILIES:

@@ -142,4 +142,9 @@ def follows_the_run(scenario: Scenario) -> bool:
 def scenario_notes(scenario: Scenario) -> list[str]:
     adaptive = "The delays depend on the run, which is outside the paper's theorems."
     on_noise = scenario.noise.notes() if scenario.noise else []
-    return on_noise + scenario.delay.notes() + [adaptive] * _has_adaptive_delays(scenario)
+    return (
+        scenario.reward.notes()
+        + on_noise
+        + scenario.delay.notes()
+        + [adaptive] * _has_adaptive_delays(scenario)
+    )

@@ -10,16 +10,16 @@ from asynclip.core.errors import InputError
 from asynclip.core.space import Floats
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers
 from asynclip.readers.options import UNITS, LogFormat
+from asynclip.readers.spans import read_spans, unit_in_name
 from asynclip.readers.table import Table
 from asynclip.readers.timestamps import read_timestamps
 
 ISSUED, OTHER = 0, 1
 _EPOCH_YEARS = 6.3e8, 4.1e9  # 1990 to 2100, in seconds
 _SPREADSHEET_DAYS = 32_874, 55_153  # 1990 to 2050, as a spreadsheet numbers days
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
-_CLOCK_SPAN = re.compile(r"-?(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?|P[\dTDHMS.]+")
-_AMOUNT = re.compile(r"(\d+(?:\.\d+)?) ?([a-zµ]+),? ?", re.ASCII)
-_UNIT_IN_NAME = re.compile(r"[\W_]([a-zµ]+)[)\]]?$|[a-z](Ms|Millis|Seconds|Minutes|Hours|Days)$")
+_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+_COMPACT_DATE = re.compile(rf"{_DATE}(\d{{4}}|\d{{6}})?")
+_DATE_OR_COUNT = re.compile(rf"{_DATE}([01]\d|2[0-3])([0-5]\d[0-5]\d\d{{3}})?")
 
 
 class Reading(NamedTuple):
@@ -33,8 +33,17 @@ class Reading(NamedTuple):
 def read_clocks(table: Table, form: LogFormat) -> Reading:
     numeric = [at for at in (ISSUED, OTHER) if looks_numeric(table, at)]
     times = [ISSUED] if form.duration is not None else [ISSUED, OTHER]
-    if form.time_unit is None:
-        numeric = [at for at in numeric if at not in times or not _is_compact_date(table, at)]
+    if form.time_format is not None:
+        numeric = [at for at in numeric if at not in times]
+    elif form.time_unit is None:
+        numeric = [
+            at for at in numeric if at not in times or not _all_fit(_COMPACT_DATE, table, at)
+        ]
+        if all(at in numeric and _all_fit(_DATE_OR_COUNT, table, at) for at in times):
+            raise InputError(
+                f"{table.cell(ISSUED, int(table.columns[ISSUED].notna().argmax()))} may be a date "
+                "or a count from 1970. Set time_format, such as %Y%m%d%H, or set time_unit."
+            )
     mark = form.decimal or decimal_mark(table, numeric)
     values = _read_dates(table, [at for at in times if at not in numeric], form)
     plain, notes = [], []
@@ -46,12 +55,18 @@ def read_clocks(table: Table, form: LogFormat) -> Reading:
             plain += [at] if seconds is None else []
 
     if form.duration is not None:
-        unit = form.unit or _unit_in_name(table.names[OTHER]) or "s"
+        declared = form.unit or unit_in_name(table.names[OTHER])
+        unit = declared or "s"
         if OTHER in numeric:
+            if not declared and ISSUED not in numeric and _are_whole_days(values[ISSUED]):
+                raise InputError(
+                    f"column {table.names[OTHER]!r} holds bare numbers, beside dates with no time "
+                    "of day. Set unit, for example to days."
+                )
             values[OTHER] = read_numbers(table, OTHER, mark) * UNITS[unit]
             notes += [] if form.unit else [f"Durations are read in {unit}; set unit for another."]
         else:
-            values[OTHER] = _read_spans(table.columns[OTHER])
+            values[OTHER] = read_spans(table, OTHER, form.unit)
         if plain and (UNITS[unit] != 1 or _may_be_spreadsheet_days(values[ISSUED])):
             raise InputError(
                 f"column {table.names[ISSUED]!r} holds plain numbers, whose unit is needed to "
@@ -67,9 +82,16 @@ def read_clocks(table: Table, form: LogFormat) -> Reading:
     return Reading(values[ISSUED], values[OTHER], notes)
 
 
-def _is_compact_date(table: Table, column: int) -> bool:
-    values = table.columns[column].dropna()
-    return all(_COMPACT_DATE.fullmatch(_digits(cell)) for cell in values)
+def _all_fit(pattern: re.Pattern[str], table: Table, column: int) -> bool:
+    return all(pattern.fullmatch(_digits(cell)) for cell in table.columns[column].dropna())
+
+
+def _are_whole_days(seconds: Floats) -> bool:
+    """An hour is allowed for a change of the clocks."""
+    days = np.unique(seconds[np.isfinite(seconds)])
+    return len(days) > 1 and bool(
+        np.isin(np.diff(days) % 86_400, (0, 3_600, 82_800)).all() and np.diff(days).min() > 3_600
+    )
 
 
 def _digits(cell: Any) -> str:
@@ -82,14 +104,14 @@ def _read_dates(table: Table, columns: list[int], form: LogFormat) -> dict[int, 
     for at in columns:
         column = table.columns[at]
         if column.dtype.kind == "M":
-            seconds[at] = read_timestamps(column, form.dayfirst, form.timezone)
+            seconds[at] = read_timestamps(column, form)
         elif column.dtype.kind == "O":
             texts[at] = column
         else:
             texts[at] = pd.Series([_digits(cell) for cell in column], dtype=object)
     if texts:
         joined = pd.concat(list(texts.values()), ignore_index=True)
-        read = read_timestamps(joined, form.dayfirst, form.timezone)
+        read = read_timestamps(joined, form)
         seconds |= dict(zip(texts, np.split(read, len(texts)), strict=True))
     return seconds
 
@@ -109,27 +131,3 @@ def _may_be_spreadsheet_days(numbers: Floats) -> bool:
     known = numbers[np.isfinite(numbers)]
     low, high = _SPREADSHEET_DAYS
     return bool(len(known) and low <= known.min() and known.max() <= high)
-
-
-def _unit_in_name(name: str) -> str | None:
-    """The unit that a header such as runtime_ms or Wait (min) declares."""
-    found = _UNIT_IN_NAME.search(name) or _UNIT_IN_NAME.search(name.lower())
-    word = (found[1] or found[2]).lower() if found else name.lower()
-    return word if word in UNITS else None
-
-
-def _read_spans(values: Any) -> Floats:
-    """Durations that carry their unit, such as 0:13:05, 1h 5min or PT5M."""
-    if values.dtype.kind == "m":
-        return values.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
-    cells = [cell if isinstance(cell, str) and len(cell) < 40 else "" for cell in values]
-    clocks = pd.Series([c if _CLOCK_SPAN.fullmatch(c) else None for c in cells], dtype=object)
-    seconds = _read_spans(pd.to_timedelta(clocks, errors="coerce"))
-    return np.array([_amounts(c) if s != s else s for c, s in zip(cells, seconds, strict=True)])
-
-
-def _amounts(cell: str) -> float:
-    if not cell or _AMOUNT.sub("", cell):
-        return np.nan
-    units = UNITS | {"m": UNITS["min"]}
-    return sum(float(amount) * units.get(unit, np.nan) for amount, unit in _AMOUNT.findall(cell))

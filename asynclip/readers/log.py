@@ -6,12 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from asynclip.core.errors import InputError
+from asynclip.core.errors import InputError, shown
 from asynclip.core.space import Floats
 from asynclip.readers.clocks import ISSUED, OTHER, read_clocks
+from asynclip.readers.events import read_events
+from asynclip.readers.never import unmistakable, without_losses
 from asynclip.readers.numbers import decimal_mark, read_numbers
 from asynclip.readers.options import LogFormat
-from asynclip.readers.table import Mask, Table, read_table
+from asynclip.readers.sources import read_table
+from asynclip.readers.table import Mask, Request, Table, key_of
+
+FEW = 0.05  # of the rows; dropping more is never advised
 
 
 class Log(NamedTuple):
@@ -24,7 +29,9 @@ class Log(NamedTuple):
 def read_log(form: LogFormat, rate: float) -> Log:
     """Row t, in order of issue, is round t, and d_t = #{s > t : issued_s < arrived_t}."""
     other = [name for name in (form.arrived, form.duration) if name is not None]
-    if form.issued is None and not other:
+    if form.id is None and (form.event or form.time):
+        raise InputError("event and time are for a log with a row for each event: set id too")
+    if form.issued is None and not other and form.id is None:
         if rate != 1:
             raise InputError("rate needs times: a bare column of delays has none")
         log = _read_bare(form)
@@ -33,15 +40,28 @@ def read_log(form: LogFormat, rate: float) -> Log:
             "name the issued column and exactly one of arrived and duration; "
             "or, for delays in rounds, the delay column alone"
         )
+    elif form.id is not None:
+        if form.arrived is None:
+            raise InputError("with an id, name the events issued and arrived, and no duration")
+        log = _read_timed(*read_events(form), form, rate)
+    elif key_of(form.issued) == key_of(other[0]):
+        raise InputError(
+            f"column {form.issued!r} is named twice. If each event has its own row, set id to the "
+            "column that joins them."
+        )
     else:
-        log = _read_timed(read_table(form.path, [form.issued, *other], form.encoding), form, rate)
+        table = read_table(form, Request([form.issued, *other], form.no_header))
+        log = _read_timed(table, [], form, rate)
     if not len(log.delays):
         raise InputError(f"no usable rows ({log.skipped} skipped, {log.dropped} dropped)")
     return log
 
 
-def _read_timed(table: Table, form: LogFormat, rate: float) -> Log:
+def _read_timed(table: Table, earlier: list[str], form: LogFormat, rate: float) -> Log:
+    table, on_losses = without_losses(table, OTHER, form.lost or ())
+    table.columns[ISSUED] = table.columns[ISSUED].where(~unmistakable(table.columns[ISSUED]), None)
     issued, other, notes = read_clocks(table, form)
+    notes = earlier + on_losses + notes
     absent = [pd.isna(column).to_numpy() for column in table.columns]
     other = np.where(absent[OTHER], np.inf, other)
     # Whole ticks make 0.1 + 0.2 tie with 0.3. For dates a tick is a microsecond.
@@ -70,17 +90,17 @@ def _read_timed(table: Table, form: LogFormat, rate: float) -> Log:
 
 
 def _read_bare(form: LogFormat) -> Log:
-    table = read_table(form.path, None if form.delay is None else [form.delay], form.encoding)
+    table = read_table(form, Request(None if form.delay is None else [form.delay], form.no_header))
     if len(table.columns) != 1:
         raise InputError(
             f"say which columns to read, of {', '.join(table.names[:60])}: issued with arrived or "
             "duration, or delay for delays in rounds"
         )
+    table, notes = without_losses(table, 0, form.lost or ())
     delays = read_numbers(table, 0, form.decimal or decimal_mark(table, [0]))
     delays[pd.isna(table.columns[0]).to_numpy()] = np.inf
     unusable = ~((delays >= 0) & (delays == np.floor(delays)))
     invalid = _invalid_rows(table, form, (unusable, 0, "is not a whole number of rounds from 0"))
-    notes = []
     if blank := int(np.sum(np.diff(table.lines) - 1)):
         notes += [f"{blank:,} empty lines between the delays are not rounds; NA marks a lost one."]
     return Log(delays[~invalid], 0, int(invalid.sum()), notes)
@@ -93,8 +113,22 @@ def _invalid_rows(table: Table, form: LogFormat, *faults: tuple[Mask, int, str])
         row = int(invalid.argmax())
         reasons = [table.too_long_reason()] if table.too_long[row] else []
         reasons += [f"{table.cell(at, row)} {why}" for rows, at, why in faults if rows[row]]
+        column = next((at for rows, at, _ in faults if rows[row]), None)
+        advice = _advice(table, None if table.too_long[row] else column, row, reasons[0])
+        if invalid.mean() <= FEW:
+            advice += " If those rows are errors, set drop_invalid to leave them out."
         raise InputError(
             f"{table.place(row)}: {reasons[0]}. Invalid rows: {invalid.sum():,} of "
-            f"{len(invalid):,}; set drop_invalid to leave them out."
+            f"{len(invalid):,}.{advice}"
         )
     return invalid
+
+
+def _advice(table: Table, column: int | None, row: int, reason: str) -> str:
+    advice = ""
+    if column == len(table.columns) - 1:
+        value = shown(str(table.columns[column].iloc[row]))
+        advice += f" If it means that the feedback never arrived, set lost to {value}."
+    if "not a time" in reason:
+        advice += " For times in another form, set time_format, such as '%d %b %Y %H:%M'."
+    return advice

@@ -11,6 +11,7 @@ from asynclip.core.space import Floats
 from asynclip.readers.table import Table
 
 _PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
+_CURRENCY = re.compile(r"(?<![\d.,])[$€£¥][ \xa0]?|[ \xa0]?[$€£¥]$")
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+−]?(?:[1-9]\d{{0,2}}(?:[{other}' \xa0\u202f’]\d{{3}})+|\d*)"
@@ -28,7 +29,7 @@ _TO_PLAIN = {
 def _number(cell: str | None, mark: str) -> float:
     if cell is None:
         return math.nan
-    if _SPELLINGS[mark].fullmatch(cell):
+    if _SPELLINGS[mark].fullmatch(cell := _CURRENCY.sub("", cell)):
         cell = cell.translate(_TO_PLAIN[mark])
     elif mark == "," and "." in cell:
         return math.nan
@@ -55,7 +56,7 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
         for row, cell in enumerate(table.columns[column].tolist()):
             if cell is None or not ("," in cell or "." in cell):
                 continue
-            fits = [mark for mark in ".," if _SPELLINGS[mark].fullmatch(cell)]
+            fits = [mark for mark in ".," if _SPELLINGS[mark].fullmatch(_CURRENCY.sub("", cell))]
             if len(fits) == 1:
                 votes[fits[0]] += 1
                 if votes[fits[0]] >= 1000:

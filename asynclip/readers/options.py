@@ -10,6 +10,7 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
 
+PACKAGE = "package:"  # before the name of an installed package, and a path within it
 UNITS = {
     name: seconds
     for names, seconds in (
@@ -26,6 +27,8 @@ UNITS = {
 
 
 def _source(value: Any, name: str) -> Any:
+    if isinstance(value, str) and value.startswith(PACKAGE):
+        return str(value)
     if isinstance(value, str | os.PathLike) and "\0" not in str(value):
         return Path(value)
     if type(value).__name__ not in ("DataFrame", "Series"):
@@ -37,6 +40,15 @@ def column(value: Any, name: str) -> str | int:
     return value if isinstance(value, str) else checks.whole(value, name)
 
 
+def _name(value: Any, name: str) -> str:
+    """With no header, the columns are named 0, 1, ..."""
+    return str(column(value, name))
+
+
+def _spelling(value: Any, name: str) -> str:
+    return value if isinstance(value, str) else str(checks.number(value, name)).removesuffix(".0")
+
+
 @attrs.frozen(repr=False, slots=False)
 class TableFormat(Description):
     """Where a table is. Two readings are equal when their content is, wherever it came from."""
@@ -44,22 +56,28 @@ class TableFormat(Description):
     path: Any = checks.field(_source, positional=True, holds="path", eq=False)
     encoding: str | None = checks.field(checks.text, None, eq=False)
     decimal: str | None = checks.field(checks.choice, None, among=(".", ","), eq=False)
+    no_header: bool = checks.field(checks.flag, False, eq=False)
 
     @property
     def _place(self) -> str:
-        return str(self.path) if isinstance(self.path, Path) else "the DataFrame"
+        return str(self.path) if isinstance(self.path, Path | str) else "the DataFrame"
 
 
 @attrs.frozen(repr=False, slots=False)
 class LogFormat(TableFormat):
-    issued: str | None = checks.field(checks.text, None, eq=False)
-    arrived: str | None = checks.field(checks.text, None, eq=False)
-    duration: str | None = checks.field(checks.text, None, eq=False)
-    delay: str | None = checks.field(checks.text, None, eq=False)
+    issued: str | None = checks.field(_name, None, eq=False)
+    arrived: str | None = checks.field(_name, None, eq=False)
+    duration: str | None = checks.field(_name, None, eq=False)
+    delay: str | None = checks.field(_name, None, eq=False)
     unit: str | None = checks.field(checks.choice, None, among=tuple(UNITS), eq=False)
     time_unit: str | None = checks.field(checks.choice, None, among=tuple(UNITS), eq=False)
     dayfirst: bool | None = checks.field(checks.flag, None, eq=False)
     timezone: str | None = checks.field(checks.text, None, eq=False)
+    time_format: str | None = checks.field(checks.text, None, eq=False)
+    lost: Any = checks.field(checks.several, None, each=_spelling, eq=False)
+    id: str | None = checks.field(_name, None, eq=False)
+    event: str | None = checks.field(_name, None, eq=False)
+    time: str | None = checks.field(_name, None, eq=False)
     drop_invalid: bool = checks.field(checks.flag, False, eq=False)
 
 

@@ -6,6 +6,8 @@ pandas parses its group. No value is ever read by a guess of its own.
 
 import re
 import zoneinfo
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ import pandas as pd
 
 from asynclip.core.errors import InputError, shown
 from asynclip.core.space import Floats
+from asynclip.readers.options import LogFormat
 
 _DIGITS = str.maketrans("012345678\xa0\u202f", "999999999  ")
 _SHAPE = re.compile(
@@ -26,20 +29,47 @@ _SHAPE = re.compile(
     r"(?P<utc> ?(?:Z|UTC|GMT))?(?P<offset> ?[-+]99(?::?99)?)?)?",
     re.IGNORECASE,
 )
+_KNOWN = (
+    "%d/%b/%Y:%H:%M:%S %z",  # web servers
+    "%d/%b/%Y:%H:%M:%S.%f",
+    "%d/%b/%Y:%H:%M:%S",
+    "%d/%b/%Y %H:%M:%S",
+    "%a %b %d %H:%M:%S %Y",  # C, and schedulers
+    "%a %b %d %H:%M:%S.%f %Y",
+    "%a %b %d %H:%M:%S UTC %Y",
+    "%a %b %d %H:%M:%S %z %Y",
+    "%a %b %d %H:%M:%S %Y %z",
+    "%a %b %d %Y %H:%M:%S GMT%z",  # JavaScript
+    "%d%b%Y",  # SAS and Stata
+    "%d%b%y",
+    "%d%b%Y:%H:%M:%S",
+    "%d%b%Y:%H:%M:%S.%f",
+    "%d%b%y:%H:%M:%S",
+    "%d%b%Y %H:%M:%S",
+    "%d-%b-%y %I.%M.%S.%f %p",  # Oracle
+    "%Y-%m-%d-%H.%M.%S.%f",  # Db2
+    "%b %d %Y %I:%M%p",  # SQL Server
+    "%Y-%m-%d_%H-%M-%S",  # Ray Tune
+    "%Y%m%d-%H%M%S",  # TensorBoard
+    "%Y%m%d%H%M",
+)
 _EPOCH = pd.Timestamp(0, unit="s", tz="UTC")
 
 
-def read_timestamps(values: Any, dayfirst: bool | None, timezone: str | None) -> Floats:
+def read_timestamps(values: Any, form: LogFormat) -> Floats:
     """NaN where a value is missing or unreadable. Day or month first is decided once for all."""
-    zone = _zone(timezone)
+    zone, dayfirst = _zone(form.timezone), form.dayfirst
     if values.dtype.kind == "M":
         return _seconds(values, zone)
+    if form.time_format is not None:
+        return _by_format(values, form.time_format, zone)
     shapes = pd.Series([cell and cell.translate(_DIGITS) for cell in values.tolist()], dtype=object)
     readings = {order: np.full(len(values), np.nan) for order in (True, False)}
     for shape, rows in shapes.groupby(shapes, sort=False).indices.items():
-        if (parts := _SHAPE.fullmatch(shape)) is None:
-            continue
         group = values.iloc[rows]
+        if (parts := _SHAPE.fullmatch(shape)) is None:
+            readings[True][rows] = readings[False][rows] = _by_known_format(group, zone)
+            continue
         if not group.iloc[0].isascii():
             group = group.str.replace("[\xa0\u202f]", " ", regex=True)
         if parts["offset"] and len(parts["offset"].strip()) == 3:
@@ -50,6 +80,26 @@ def read_timestamps(values: Any, dayfirst: bool | None, timezone: str | None) ->
         else:
             readings[True][rows] = readings[False][rows] = _parse(group, parts, dayfirst, zone)
     return _the_one_that_fits(readings, values)
+
+
+def _by_format(values: Any, layout: str, zone: Any) -> Floats:
+    if not re.search("%[YyHjdbmMS]", layout):
+        raise InputError(f"the time format {layout!r} needs codes such as %Y-%m-%d %H:%M")
+    values = values.where(~values.isin(["now", "today"]))  # pandas reads these in any format
+    zoned = bool(re.search("%[zZ]|UTC|GMT", layout))
+    try:
+        return _seconds(pd.to_datetime(values, format=layout, errors="coerce", utc=zoned), zone)
+    except (ValueError, re.error) as error:
+        raise InputError(f"the time format {layout!r} cannot be used: {error}") from None
+
+
+def _by_known_format(group: Any, zone: Any) -> Floats:
+    group = group.str.replace(r"^\[|\]$| \([A-Za-z ]+\)$", "", regex=True)
+    for layout in _KNOWN if re.search(r"\d\d.*\d\d", group.iloc[0]) else ():
+        with suppress(ValueError):
+            datetime.strptime(group.iloc[0], layout)
+            return _by_format(group, layout, zone)
+    return np.full(len(group), np.nan)
 
 
 def _the_one_that_fits(readings: dict[bool, Floats], values: Any) -> Floats:

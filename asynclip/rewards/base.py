@@ -35,6 +35,9 @@ class Reward(Description):
     def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         raise NotImplementedError
 
+    def notes(self) -> list[str]:
+        return []
+
     def untils(self, horizon: int) -> list[int]:
         """The last round of each piece."""
         return [horizon]

@@ -1,54 +1,89 @@
-"""Rewards that were measured on a grid."""
+"""Rewards that were measured."""
 
 from typing import Any
 
 import attrs
 import numpy as np
 
-from asynclip.core import checks
+from asynclip.core import checks, limits
 from asynclip.core.errors import InputError, located
 from asynclip.core.interpolation import pack
 from asynclip.core.space import Box, Floats
 from asynclip.readers.options import GridFormat, column
+from asynclip.regression.scattered import Scattered, left_out_error
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
-from asynclip.rewards.pieces import Piece, Shape
+from asynclip.rewards.pieces import Mean, Piece, Shape
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class _Surface(Piece):
+    surface: Scattered
+
+    @property
+    def mean(self) -> Mean:
+        return lambda t, point: self.surface.at(point)
 
 
 @attrs.frozen(repr=False, slots=False, getstate_setstate=True)
 class Table(GridFormat, Reward):
-    """Measured values over a grid of 1 to 3 parameters, interpolated multilinearly.
+    """Measured values, interpolated: multilinearly on a full grid, else by radial basis functions.
 
-    `parameters` and `value` are column names or positions; left out, the last column is the
-    value. The table brings its own space, whose axes are logarithmic where their values are
-    spaced so, or as `log` says. lower_is_better negates the values; normalize maps them to [0, 1].
+    `parameters` and `value` are column names or positions. Left out, they are those that Optuna or
+    MLflow mark, or else the last column is the value. A column of text is a choice. The table
+    brings its own space, whose axes are logarithmic where their values are spaced so, or as `log`
+    says. lower_is_better negates the values; normalize maps them to [0, 1].
     """
+
+    libraries = ("scipy",)
 
     value: str | int | None = checks.field(column, None, eq=False)
     lower_is_better: bool = checks.field(checks.flag, False)
     normalize: bool = checks.field(checks.flag, False)
 
     space: Box = attrs.field(init=False)
-    _shape: Shape = attrs.field(init=False, eq=False)
-    _content: bytes = attrs.field(init=False)
+    failed: int = attrs.field(init=False, eq=False)  # rows with no result, which are left out
+    _rows: Floats = attrs.field(init=False, eq=np.ndarray.tobytes)  # each point, then its value
+    _piece: Piece = attrs.field(init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
-        from asynclip.readers.grid import read_grid
+        from asynclip.readers.measurements import read_measurements
 
         with located(self._place):
-            space, knots, values = read_grid(self, self.value)
+            space, points, values, knots, failed = read_measurements(self, self.value, spans=False)
         if self.lower_is_better:
             values = -values
         if self.normalize:
             values = (values - values.min()) / (np.ptp(values) or 1.0)
-        top = np.unravel_index(values.argmax(), values.shape)
-        shape = Shape(
-            formula=formulas.grid,
-            numbers=[pack(knots, values)],
-            lipschitz=_lipschitz(knots, values),
-            best=np.array([axis[index] for axis, index in zip(knots, top, strict=True)]),
+        piece: Piece
+        best = points[values.argmax()]
+        if knots is None:
+            piece = _Surface(surface=Scattered(space, points, values), lipschitz=None, best=best)
+        else:
+            steepest = _lipschitz(knots, values.reshape([len(axis) for axis in knots]))
+            numbers = [pack(knots, values)]
+            piece = Shape(formula=formulas.grid, numbers=numbers, lipschitz=steepest, best=best)
+        rows = np.column_stack([points, values])
+        vars(self).update(space=space, failed=failed, _rows=rows, _piece=piece)
+
+    @property
+    def leave_one_out_error(self) -> float | None:
+        """The root mean square error of each point as the others predict it. None past 5,000."""
+        if "_error" not in vars(self) and len(self._rows) <= limits.SCATTERED_POINTS:
+            vars(self)["_error"] = left_out_error(self.space, self._rows[:, :-1], self._rows[:, -1])
+        return vars(self).get("_error")
+
+    def notes(self) -> list[str]:
+        notes = [f"Rows of the table with no result are left out: {self.failed:,}."] * bool(
+            self.failed
         )
-        vars(self).update(space=space, _shape=shape, _content=shape.numbers.tobytes())
+        if isinstance(self._piece, _Surface):
+            notes.append(
+                f"The table's {len(self._rows):,} points form no full grid. Between them it is a "
+                f"guess, with a leave-one-out error of {self.leave_one_out_error:.3g}; the values "
+                f"themselves have a standard deviation of {self._rows[:, -1].std():.3g}."
+            )
+        return notes
 
     @property
     def dim(self) -> int:
@@ -56,8 +91,8 @@ class Table(GridFormat, Reward):
 
     @property
     def lipschitz(self) -> float | None:
-        """The exact Lipschitz constant of the interpolation, on the unit cube."""
-        return self._shape.lipschitz
+        """The exact Lipschitz constant of the interpolation, on the unit cube, for a grid."""
+        return self._piece.lipschitz
 
     @property
     def own_space(self) -> Box:
@@ -66,7 +101,7 @@ class Table(GridFormat, Reward):
     def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         if attrs.evolve(space, names=self.space.names) != self.space:
             raise InputError(f"it was measured on {self.space!r}; leave out the space {space!r}")
-        return [self._shape]
+        return [self._piece]
 
 
 def _lipschitz(knots: list[Floats], values: Floats) -> float:

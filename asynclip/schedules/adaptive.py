@@ -113,5 +113,6 @@ class Runtime(Runtimes, _OfPull):
 
     def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
         recipe.broken |= self.space.dim != recipe.space.dim  # Python then says so
+        recipe.broken |= self.scattered is not None
         own = [self.period, *self.space.scales.ravel(), *self.numbers]
         recipe.formula(address_of_rule(rules.measured), after=own)

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.errors import InputError, located
+from asynclip.core.errors import Caution, InputError, located
 from asynclip.core.space import Floats
 from asynclip.readers.options import LogFormat
 from asynclip.schedules.base import Pulled, Schedule, Stage, lookup, require_holdable
@@ -12,10 +12,12 @@ from asynclip.schedules.base import Pulled, Schedule, Stage, lookup, require_hol
 
 @attrs.frozen(repr=False, slots=False, getstate_setstate=True)
 class Trace(LogFormat, Schedule):
-    """The delays of a log: a CSV or Parquet file, or a DataFrame, read at once.
+    """The delays of a log: a file or a DataFrame, read at once.
 
     Name the `issued` column with `arrived` or `duration`; or `delay`, for delays in rounds. In
     order of issue, row t is round t, and its delay counts the later rows issued before it arrived.
+    `lost` lists the values that mean no arrival. With an `id` column, each event has its own row,
+    and `issued` and `arrived` name two events.
     For a longer horizon, `extend` is "cycle", or "resample" to draw stretches of `block` rounds.
     `rate` replays the log with pulls that many times as frequent and the waits unchanged.
     """
@@ -48,6 +50,11 @@ class Trace(LogFormat, Schedule):
     def notes(self) -> list[str]:
         counts = {"with no issue time": self.skipped, "that are invalid": self.dropped}
         left_out = [f"Rows {why} are left out: {n:,}." for why, n in counts.items() if n]
+        if (share := self.dropped / (self.dropped + self.length)) > 0.05:
+            advice = "If they are feedback that never came, set lost to their value."
+            left_out.append(
+                Caution(f"That is {share:.0%} of the log, so D may be far too low. {advice}")
+            )
         return left_out + self._notes
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:

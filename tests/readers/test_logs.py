@@ -172,7 +172,7 @@ DURATIONS = {"issued": "at", "duration": "took"}
         (
             "Title\n\nsent,done\n1,2\n\n2,soon\n3,4\n",
             COLUMNS,
-            "line 6: 'soon' in column 'done'.*drop_invalid",
+            "line 6: 'soon' in column 'done'.*set lost to 'soon'",
         ),
         ('sent,done,why\n1,2,"two\nlines"\n5,4,x\n', COLUMNS, "line 4: '4' .* before its issue"),
         ("sent,done\n2024-02-30,2024-03-01\n", COLUMNS, "line 2: '2024-02-30'"),
@@ -197,7 +197,7 @@ DURATIONS = {"issued": "at", "duration": "took"}
             "set encoding",
         ),
         (gzip.compress(text().encode(), mtime=0)[:-9], COLUMNS, "gzip file is damaged"),
-        (b"PK\x03\x04rest", COLUMNS, "save the table as CSV"),
+        (b"PK\x03\x04rest", COLUMNS, "zip file is damaged"),
     ],
 )
 def test_a_faulty_or_ambiguous_file_names_the_cause(read, content, options, message):

@@ -209,11 +209,11 @@ def test_a_table_without_a_header(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,b,y\n0,0,1\n0,1,1\n1,0,1\n", "no row for a = 1, b = 1"),
+        ("a,y\nx,1\nz,2\nw,NaN\n", "no row with a = 'w' has a result"),
         ("a,y\n0,1\n1,oops\n2,1\n", "line 3: 'oops' in column 'y'"),
         ("a,y\n0,oops\n1,1\n2,1\n", "line 2: 'oops' in column 'y'"),
         ("a,y\n0,1\n0,2\n", "'a' needs two values"),
-        ("a,b,c,d,y\n0,0,0,0,1\n", "1 to 3 parameter columns"),
+        ("run,a,y\nx,0,1\ny,1,2\nz,2,1\n", "'run' has another text in each row"),
     ],
 )
 def test_a_faulty_table(tmp_path, text, message):

@@ -10,6 +10,7 @@ from asynclip.core.records import Records
 from asynclip.core.space import Floats
 
 WILD, TAMED = 3.0, 0.3  # a reward this many ranges outside the usual range is moved this near
+CLIFF = 20.0
 FALLS = np.array([0.25, 0.6, 1.5, 4.0])  # in standard deviations of the noise
 ALARM = 13.0  # e^−13 a reward bounds the chance of a false one
 FORGETTING = 12.0
@@ -66,7 +67,11 @@ def _tamed(state: PlannedState, rewards: Floats) -> Floats:
     low, high = distinct[trim], distinct[-1 - trim]
     width = high - low
     rewards = np.where(rewards > high + WILD * width, high + TAMED * width, rewards)
-    return np.where(rewards < low - WILD * width, low - TAMED * width, rewards)
+    rewards = np.where(rewards < low - WILD * width, low - TAMED * width, rewards)
+    # A whole region may be far below the rest, as where a loss diverges. The first pulls show it.
+    first = np.unique(early[: 8 + state.points.shape[1]])
+    middle = first[len(first) // 2]
+    return np.maximum(rewards, middle - CLIFF * (first[-1] - middle)) if len(first) > 6 else rewards
 
 
 def _tame_the_first(state: PlannedState) -> None:

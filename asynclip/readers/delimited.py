@@ -1,0 +1,152 @@
+"""A table in text: where it starts, what splits its columns, and its rows."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from asynclip.core.errors import InputError, shown
+from asynclip.readers.table import MISSING, Request, Table, cleaned, key_of
+
+# The comma is last: in a file with decimal commas it splits every line evenly too.
+DELIMITERS = "\t;|,"
+HEAD_LINES = 200
+_NUMBER = re.compile(
+    r"[-+−$€£¥]{0,2}((?=[.,]*\d)[\d.,' \xa0]+(e[-+]?\d+)?|inf)[$€£¥]?", re.IGNORECASE
+)
+_SPACED_FIELDS = re.compile(r"\S+(?: \S+)*"), re.compile(r'"[^"]*"|\[[^\]]*\]|\S+')
+
+
+def from_text(text: str, request: Request) -> Table:
+    names = request.names
+    if _is_split_by_spaces(text, names):
+        text = _with_tabs(text)
+    if (
+        request.wanted is None or len(request.wanted) == 1
+    ):  # a lone column's empty value, as pandas writes it
+        text = re.sub(r'^""(?=\r?$)', "NA", text, flags=re.MULTILINE)
+    lines = io.StringIO(text, newline="")
+    head = list(itertools.islice(lines, HEAD_LINES))
+    delimiter, skipped, has_header = _find_start(head, names, request.no_header)
+    rows = _rows(itertools.chain(head[skipped:], lines), delimiter, skipped)
+    first_line, first = next(rows, (0, []))
+    while first and not first[-1].strip():
+        first.pop()
+    if not has_header:
+        rows = itertools.chain([(first_line, first)], rows)
+        first = max(
+            [first, *(_split(line, delimiter) for line in head * request.no_header)], key=len
+        )
+    header = [cell.strip() for cell in first] if has_header else list(map(str, range(len(first))))
+    positions, width = request.positions(header), len(header)
+
+    cells: list[list[str]] = [[] for _ in positions]
+    targets = [(column.append, at) for column, at in zip(cells, positions, strict=True)]
+    numbers, too_long = [], []
+    for line, row in rows:
+        if len(row) < width:
+            row += [""] * (width - len(row))
+        for append, position in targets:
+            append(row[position])
+        numbers.append(line)
+        too_long.append(len(row) > width and bool("".join(row[width:]).strip()))
+    return Table(
+        [header[position] for position in positions],
+        [cleaned(column) for column in cells],
+        np.array(numbers, dtype=np.int64),
+        np.array(too_long, dtype=bool),
+        delimiter,
+    )
+
+
+def _rows(lines: Iterator[str], delimiter: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty, with the line on which it starts."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = skipped + 1
+    try:
+        for row in reader:
+            if "".join(row).strip():
+                yield line, row
+            line = skipped + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {line}: the quotes do not pair up ({error})") from None
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    while row and not row[-1].strip():
+        row.pop()
+    return [cell.strip() for cell in row]
+
+
+def _find_start(head: list[str], names: list[str], no_header: bool) -> tuple[str, int, bool]:
+    """The delimiter, the count of lines above the table, and whether it begins with a header."""
+    split = {mark: [_split(line, mark) for line in head] for mark in DELIMITERS}
+    marks = [mark for mark in DELIMITERS if _usual_width(split[mark]) > 1] or [","]
+    if no_header:
+        return marks[0], 0, False
+    keys = {key_of(name) for name in names}
+    if names:
+        for mark in dict.fromkeys([*marks, *DELIMITERS]):
+            for index, row in enumerate(split[mark]):
+                if keys <= {key_of(cell) for cell in row}:
+                    return mark, index, True
+
+    mark, rows = marks[0], split[marks[0]]
+    width = _usual_width(rows)
+    full = [index for index, row in enumerate(rows) if row and len(row) >= width]
+    if not full:
+        raise InputError("the file is empty")
+    numeric = [index for index in full if _is_data(rows[index])]
+    if names or not numeric:
+        return mark, full[0], True
+    above = [index for index in full if index < numeric[0]]
+    if width == 1 and above[-2:] == [numeric[0] - 2, numeric[0] - 1]:
+        raise InputError(
+            f"line {numeric[0]}: {shown(rows[above[-1]][0])} may be the header or a faulty value. "
+            "Name the column."
+        )
+    if above and any(map(_NUMBER.fullmatch, rows[above[-1]])):
+        above = above[:1]  # a faulty first row of data must not pass for the header
+    return (mark, above[-1], True) if above else (mark, numeric[0], False)
+
+
+def _is_split_by_spaces(text: str, names: list[str]) -> bool:
+    head = list(itertools.islice(io.StringIO(text, newline=""), HEAD_LINES))
+    tables = ([_split(line, mark) for line in head] for mark in DELIMITERS)
+    if not names:
+        return all(_usual_width(rows) <= 1 for rows in tables)
+    keys = set(map(key_of, names))
+    return not any(keys <= set(map(key_of, row)) for rows in tables for row in rows)
+
+
+def _with_tabs(text: str) -> str:
+    """Spaces cannot show an empty field, so every row must be full. Of two columns, the last may
+    be empty. A wide gap is tried first, since a date may hold a space."""
+    lines = re.sub(r"(?m)^(#.*|[ -]*---[ -]*\r?)$", "", text).splitlines()
+    for field in _SPACED_FIELDS:
+        rows = [field.findall(line) for line in lines]
+        width = _usual_width(rows)
+        start = next((at for at, row in enumerate(rows) if len(row) == width), 0)
+        is_title = all(not _is_data(row) for row in rows[:start])
+        widths = {len(row) for row in rows[start:] if row}
+        if width > 1 and is_title and widths <= {width, 1 if width == 2 else width}:
+            return "\n".join(map("\t".join, rows))
+    return text
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    widths = Counter(len(row) for row in rows if row)
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _is_data(row: list[str]) -> bool:
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) or cell.lower() in MISSING for cell in row)
+    return numbers > len(row) / 2

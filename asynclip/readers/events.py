@@ -1,0 +1,84 @@
+"""A log with a row for each event, joined into one with a row for each pull."""
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from asynclip.core.errors import InputError, shown, unknown
+from asynclip.readers.clocks import read_clocks
+from asynclip.readers.options import LogFormat
+from asynclip.readers.sources import read_table
+from asynclip.readers.table import Mask, Request, Table, key_of, position_of
+
+
+def read_events(form: LogFormat) -> tuple[Table, list[str]]:
+    """`issued` and `arrived` name two events; or both the column of times, if an id's first row
+    is its issue and its second the arrival. Of repeated events the earliest counts."""
+    table = read_table(form, Request([str(form.id)], form.no_header, also=lambda name: True))
+    if (missing := table.columns[0].isna()).any():
+        raise InputError(f"{table.place(int(missing.argmax()))}: the id is empty")
+    is_named = form.issued != form.arrived
+    event = _event_column(table, form) if is_named else 0
+    both = table.only([_time_column(table, form.time if is_named else form.issued, event)] * 2)
+    times = read_clocks(both, form).issued
+    unreadable = np.isnan(times) & both.columns[0].notna().to_numpy()
+    order = np.argsort(np.where(unreadable, -np.inf, times), kind="stable")  # so that it shows
+    table, both = table.rows(order), both.rows(order)
+    ids = table.columns[0]
+    if is_named:
+        issues, arrivals = (
+            _is_event(table, event, name) for name in map(str, (form.issued, form.arrived))
+        )
+    else:
+        turn = ids.groupby(ids).cumcount().to_numpy()
+        if turn.max(initial=0) > 1:
+            raise InputError(
+                f"the id {shown(ids.iloc[turn.argmax()])} has more than two rows. Give the events' "
+                "names as issued and arrived."
+            )
+        issues, arrivals = turn == 0, turn == 1
+    firsts = [
+        pd.Series(np.flatnonzero(rows), ids[rows]).groupby(level=0).first()
+        for rows in (issues, arrivals)
+    ]
+    pairs = pd.concat(firsts, axis=1).sort_values([0]).fillna(-1).to_numpy(int)
+    columns = [
+        both.columns[0].iloc[rows].reset_index(drop=True).where(rows >= 0, None) for rows in pairs.T
+    ]
+    too_long = (both.too_long[pairs] & (pairs >= 0)).any(axis=1)
+    repeats = int(issues.sum() + arrivals.sum() - (pairs >= 0).sum())
+    joined = attrs.evolve(
+        both, columns=columns, lines=both.lines[pairs.max(axis=1)], too_long=too_long
+    )
+    return joined, [f"Repeats of an id's event are left out: {repeats:,}."] * bool(repeats)
+
+
+def _is_event(table: Table, column: int, name: str) -> Mask:
+    values = table.columns[column]
+    found = values.isin([v for v in values.dropna().unique() if key_of(str(v)) == key_of(name)])
+    return found.to_numpy()
+
+
+def _event_column(table: Table, form: LogFormat) -> int:
+    issued, arrived = str(form.issued), str(form.arrived)
+    among = [position_of(table.names, form.event)] if form.event else range(1, len(table.names))
+    found = [at for at in among if _is_event(table, at, issued).any()]
+    if len(found) != 1:
+        raise InputError(
+            f"with an id, issued and arrived name events, but {len(found)} columns hold "
+            f"{issued!r}. Check the name, or set event to their column."
+        )
+    if not _is_event(table, found[0], arrived).any():
+        raise unknown("event", arrived, map(str, table.columns[found[0]].dropna().unique()[:30]))
+    return found[0]
+
+
+def _time_column(table: Table, name: str | None, event: int) -> int:
+    if name is not None:
+        return position_of(table.names, name)
+    others = [at for at in range(1, len(table.names)) if at != event]
+    if len(others) != 1:
+        raise InputError(
+            f"set time to the events' column of times, of {', '.join(table.names[:60])}"
+        )
+    return others[0]
