@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from asynclip.processes.learner import Learner
     from asynclip.processes.oracle import Oracle
     from asynclip.report.page import write_report
+    from asynclip.report.replay import write_replay
     from asynclip.studies.compare import Comparison, compare
     from asynclip.studies.files import load_study
     from asynclip.studies.results import Results
@@ -62,6 +63,7 @@ _HOMES = {
     "studies.study": "Study",
     "studies.files": "load_study",
     "report.page": "write_report",
+    "report.replay": "write_replay",
     "usercode.marks": "jit",
 }
 
@@ -71,7 +73,7 @@ __all__ = [
     "LimitError", "Model", "Oracle", "Parts", "Pull", "Results", "Run", "RunError", "Scenario",
     "Setting", "Study", "__version__", "agents", "attach", "check_agent", "clocks", "compare",
     "delays", "drive", "jit", "load_study", "noise", "plots", "rewards", "simulate", "theory",
-    "write_report",
+    "write_replay", "write_report",
 ]  # fmt: skip
 
 

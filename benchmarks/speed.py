@@ -11,14 +11,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import own
 import pandas as pd
 import simpy
-from peers import OptunaTpe
-from publish import machine, publish, table
+from publish import ROOT, machine, publish, table
 
 import asynclip as al
 
-ROUNDS = 10**6
+ROUNDS, FLOOR_ROUNDS = 10**6, 10**5
 PRUNING = al.agents.PhasedPruning(preset="practical")
 EXP3 = al.agents.LipschitzExp3(preset="practical")
 SETUP = """
@@ -55,7 +55,7 @@ def bare_simpy() -> None:
     env = simpy.Environment()
 
     def ticks():
-        for _ in range(ROUNDS):
+        for _ in range(FLOOR_ROUNDS):
             env.timeout(50).callbacks.append(arrive)
             yield env.timeout(1)
 
@@ -65,37 +65,85 @@ def bare_simpy() -> None:
     env.run(env.process(ticks()))
 
 
-def pyxab(name: str, rounds: int) -> None:
+def hct(rounds: int) -> None:
     """Called directly and with no delay, so that none of the time is ours."""
-    module = __import__(f"PyXAB.algos.{name}", fromlist=[name])
-    algorithm = getattr(module, name)(domain=[[0, 1]])
+    from PyXAB.algos.HCT import HCT
+
+    algorithm = HCT(domain=[[0, 1]])
     for t, noise in enumerate(np.random.default_rng(0).normal(0, 0.1, rounds), 1):
         algorithm.receive_reward(t, 0.9 - abs(algorithm.pull(t)[0] - 0.4) + noise)
 
 
-def throughput() -> list[list[str]]:
-    def rate(agent, engine, rounds=ROUNDS, repeats=5):
-        return rounds / seconds(partial(al.simulate, work(rounds), agent, engine=engine), repeats)
+def rate(scenario: al.Scenario, agent, repeats: int = 5, **options) -> float:
+    al.simulate(scenario.replace(horizon=100), agent, **options)
+    return scenario.horizon / seconds(partial(al.simulate, scenario, agent, **options), repeats)
 
-    floor = ROUNDS / seconds(bare_simpy)
-    rates = {
-        "the floor: a bare SimPy loop": floor,
-        "SimPy engine, `PhasedPruning`": rate(PRUNING, "simpy"),
-        "compiled, `PhasedPruning`": rate(PRUNING, "compiled"),
-        "compiled, `LipschitzExp3`": rate(EXP3, "compiled"),
-        "compiled, `AdaptiveExp3`": rate(al.agents.AdaptiveExp3(), "compiled"),
-        "compiled, `ThompsonZooming`": rate(al.agents.ThompsonZooming(), "compiled"),
-        "PyXAB's HCT, T = 20,000": 20_000 / seconds(partial(pyxab, "HCT", 20_000), 1),
-        "PyXAB's VHCT, T = 20,000": 20_000 / seconds(partial(pyxab, "VHCT", 20_000), 1),
-        "Optuna's TPE, T = 2,000": rate(OptunaTpe(), "simpy", 2_000, repeats=1),
+
+def throughput() -> list[list[str]]:
+    usual, short, thompson = work(), work(ROUNDS // 10), al.agents.ThompsonZooming()
+    jitted = usual.replace(reward=al.rewards.Function(al.jit(own.cone), 1, best=[0.4]))
+    plain = short.replace(reward=al.rewards.Function(own.cone, 1, best=[0.4]))
+    dependent = usual.replace(delay=al.delays.Dependent(on="reward", values=[0, 1], rounds=[0, 60]))
+    summary = {"record": "summary"}
+    tasks = {  # what to time, and its target over the floor
+        "SimPy engine, `PhasedPruning`": (partial(rate, short, PRUNING, engine="simpy"), 0.2),
+        "a reward in plain Python": (partial(rate, plain, PRUNING), 0.12),
+        "32-arm ε-greedy in plain Python": (partial(rate, short, own.Greedy()), 0.12),
+        "the same class, jitted": (partial(rate, usual, al.jit(own.Greedy)()), 8),
+        "compiled, `PhasedPruning`": (partial(rate, usual, PRUNING), 20),
+        "the same, as a summary": (partial(rate, usual, PRUNING, **summary), 40),
+        "the same, on a jitted cone": (partial(rate, jitted, PRUNING, **summary), None),
+        "under `Dependent`, every round kept": (partial(rate, dependent, PRUNING), 12),
+        "compiled, `LipschitzExp3`": (partial(rate, usual, EXP3), 8),
+        "compiled, `AdaptiveExp3`": (partial(rate, usual, al.agents.AdaptiveExp3(), 3), None),
+        "compiled, `ThompsonZooming`": (partial(rate, usual, thompson, 3), None),
+        "`Auto`": (partial(rate, usual, al.agents.Auto(), 2), None),
+        "`Auto`, T = 20,000": (partial(rate, work(20_000), al.agents.Auto(), 3), None),
+        "PyXAB's HCT, T = 20,000": (lambda: 20_000 / seconds(partial(hct, 20_000), 1), None),
     }
-    rows = [[name, f"{float(f'{r:.3g}'):,.0f}", f"{r / floor:.3g}"] for name, r in rates.items()]
-    publish("performance.md", "throughput", table(["", "rounds/s", "× the floor"], rows))
-    targets = zip(list(rates)[1:], (0.25, 20, 3), strict=False)
-    over_hct = rates["compiled, `ThompsonZooming`"] / rates["PyXAB's HCT, T = 20,000"]
+    rows, ratios = [], {}
+    for name, (task, target) in tasks.items():
+        # The floor is timed on both sides of each row, since a machine's speed drifts.
+        before, found, after = seconds(bare_simpy), task(), seconds(bare_simpy)
+        ratios[name] = found * min(before, after) / FLOOR_ROUNDS
+        row = judged(name, ratios[name], "≥", target or 0)
+        rows.append([name, f"{float(f'{found:.3g}'):,.0f}", row[1], row[2] if target else ""])
+    publish(
+        "performance.md", "throughput", table(["", "rounds/s", "over the floor", "target"], rows)
+    )
+    pairs = [
+        (
+            "a jitted cone, over the built-in",
+            "the same, on a jitted cone",
+            "the same, as a summary",
+            0.7,
+        ),
+        ("`Auto` at T = 20,000, over HCT", "`Auto`, T = 20,000", "PyXAB's HCT, T = 20,000", 5),
+        ("`Auto`, over `ThompsonZooming`", "`Auto`", "compiled, `ThompsonZooming`", 0.1),
+    ]
+    return [judged(name, ratios[a] / ratios[b], "≥", target) for name, a, b, target in pairs]
+
+
+def hosts() -> list[list[str]]:
+    model = al.load_study(ROOT / "scenarios/clinic.toml").scenario.replace(until=10_000)
+    agent = al.agents.ThompsonZooming()
+
+    def by_hand():
+        learner = al.Learner(env := simpy.Environment(), agent, space=model.space)
+        env.process(model.f(env, learner, np.random.default_rng(0)))
+        env.run(until=model.until)
+        return learner.result()
+
+    cost = seconds(partial(al.simulate, model, agent), 8) / seconds(by_hand, 8)
+    learner, slowest = al.AskTell(al.agents.Auto(), space=al.Box.unit(10)), 0.0
+    learner.give_up(learner.ask())  # it loads the kernels
+    for noise in np.random.default_rng(0).normal(0, 0.1, 20_000):
+        started, pull = time.perf_counter(), learner.ask()
+        slowest = max(slowest, time.perf_counter() - started)
+        learner.tell(pull, noise - np.abs(pull.arm - 0.4).max())
     return [
-        *(judged(f"{name}, over the floor", rates[name] / floor, "≥", at) for name, at in targets),
-        judged("compiled, `ThompsonZooming`, over HCT", over_hct, "≥", 100),
+        judged("a `Model`'s run, over the same model driven by hand", cost, "≤", 1.3),
+        judged("`Auto`'s slowest `ask` in 10-D, of 20,000", slowest, "≤", 0.5, "s"),
     ]
 
 
@@ -135,7 +183,16 @@ def processes() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as cache:
         cold = seconds(partial(python, *tiny, NUMBA_CACHE_DIR=cache), 1)
     long_run = peak_megabytes('al.simulate(work(10**8), pruning, record="summary")')
+    planned = [
+        peak_megabytes(f'al.simulate(work({t}), al.agents.Auto(), record="summary")')
+        for t in (10**5, 10**7)
+    ]
     return [
+        [
+            "`Auto`'s peak memory at T = 10⁷, over that at 10⁵",
+            f"{planned[1] / planned[0]:.2f} ×",
+            "",
+        ],
         judged("peak memory of a summary at T = 10⁸", long_run, "≤", 500, "MB"),
         judged("`asynclip --help`, over `import numpy`", help_time / numpy, "≤", 3),
         judged("a tiny `simulate` in a new process, over `import numpy`", warm / numpy, "≤", 15),
@@ -155,17 +212,25 @@ def studies() -> list[list[str]]:
         )
 
     per_million = seconds(partial(al.simulate, work(), PRUNING, record="summary"))
-    long = al.Study(work(round(ROUNDS / per_million)), agents=[PRUNING], seeds=40)
+    long = al.Study(work(round(ROUNDS / per_million)), agents=[PRUNING], seeds=20)
     one, two = (seconds(partial(stored, long, jobs=jobs), 2) for jobs in (1, 2))
     tiny = seconds(partial(stored, al.Study(work(100), agents=[PRUNING], seeds=10_000)), 1)
     growth = tiny_study_memory(10_000) / tiny_study_memory(1_000)
     return [
-        judged("two workers over one, on 40 runs of a second", one / two, "≥", 1.7),
+        judged("two workers over one, on 20 runs of a second", one / two, "≥", 1.7),
         judged(
             "10,000 runs of 100 rounds, stored: the whole cost of each", tiny / 10, "≤", 2, "ms"
         ),
         ["peak memory of 10,000 such runs, over that of 1,000", f"{growth:.2f} ×", ""],
     ]
+
+
+def reports() -> list[list[str]]:
+    sweep = {"noise.sigma": np.linspace(0, 1, 500).tolist()}
+    with tempfile.TemporaryDirectory() as folder:
+        al.Study(work(1_000), agents=[PRUNING, EXP3], sweep=sweep, seeds=10).run(folder)
+        size = al.write_report(folder).stat().st_size / 1e6
+    return [judged("the report of 10,000 runs in 1,000 cases", size, "≤", 10, "MB")]
 
 
 def logs() -> list[list[str]]:
@@ -186,7 +251,11 @@ def logs() -> list[list[str]]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", al.AsynclipWarning)
-    rows = [row for part in (throughput, scaling, processes, studies, logs) for row in part()]
+    rows = [
+        row
+        for part in (throughput, hosts, scaling, processes, studies, reports, logs)
+        for row in part()
+    ]
     publish(
         "performance.md", "targets", f"{table(['', 'measured', 'target'], rows)}\n\n{machine()}"
     )

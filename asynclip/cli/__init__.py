@@ -20,7 +20,8 @@ app = typer.Typer(
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", readable=False)]
 Figures = Annotated[
-    str | None, Option(metavar="FORMAT", help="Also save the figures, as pdf, svg or png.")
+    str | None,
+    Option(metavar="FORMAT", help="Also save the table, and the figures as pdf, svg or png."),
 ]
 
 
@@ -111,6 +112,28 @@ def compare(
     from asynclip.cli import comparisons
 
     comparisons.compare(file, orders, total_delay, out or Path("out", file.stem))
+
+
+@app.command()
+def replay(
+    file: File,
+    agent: Annotated[str | None, Option(metavar="NAME", help="[default: the first]")] = None,
+    delay: Annotated[str | None, Option(metavar="NAME", help="[default: the last]")] = None,
+    order: Annotated[str | None, Option(metavar="NAME", help="As for compare.")] = None,
+    versus: Annotated[
+        str | None, Option(metavar="NAME", help="A second run: another agent, delay or order.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="[default: the first]")] = None,
+    axes: Annotated[str | None, Option(metavar="X,Y", help="The axes to show first.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The results' folder. [default: out/FILE's name]")
+    ] = None,
+) -> None:
+    """Write a page that plays one run back, or two side by side."""
+    from asynclip.cli import replays
+
+    chosen = {"agent": agent, "delay": delay, "order": order}
+    replays.replay(file, chosen, versus, seed, axes, out or Path("out", file.stem))
 
 
 @app.command()

@@ -14,10 +14,12 @@ from asynclip.core import checks
 from asynclip.core.atomic import make_folder, replacing
 from asynclip.core.errors import InputError, located
 from asynclip.core.progress import bar
+from asynclip.engines.simulate import quietly
 from asynclip.plots.style import plain
 from asynclip.processes.host import Model
-from asynclip.report.findings import Grid, number, span
-from asynclip.report.page import rendered, write_csv
+from asynclip.report.figures import rendered
+from asynclip.report.page import write_csv
+from asynclip.report.replay import write_replay
 from asynclip.studies import compare as comparing
 from asynclip.studies.cases import place_of
 from asynclip.studies.files import load_study
@@ -66,34 +68,23 @@ def compare(file: Path, orders: str | None, total_delay: float | None, out: Path
         figure.subplots(len(work), squeeze=False).flat, work, found, strict=True
     ):
         print(harmless(place_of(labels)))
-        show(_grid(comparison))
+        show(comparison.grid())
         plots.differences(comparison, ax).set_title(plain(place_of(labels)), fontsize="medium")
     runs = [c.runs.assign(**labels) for (labels, _, _), c in zip(work, found, strict=True)]
     write_csv(pd.concat(runs), make_folder(out) / "comparison.csv")
     with replacing(out / "comparison.png") as picture:
         picture.write(rendered(figure, "png"))
     print(f"Wrote {out / 'comparison.png'} and {out / 'comparison.csv'}")
+    labels, scenario, variants = work[0]
+    cases = comparing.cases_of(scenario, study.agents[labels["agent"]], variants, total)
+    page = _replay(out / "replay.html", found[0], cases)
+    print(harmless(f"See where two runs part, with {place_of(labels)}: {page.resolve().as_uri()}"))
 
 
-def _grid(comparison: comparing.Comparison) -> Grid:
-    rows = []
-    for index, row in enumerate(comparison.table.itertuples()):
-        parted = f"round {row.first_divergence:,}" if row.diverged else "never"
-        against = [number(row.difference), span(row.low, row.high), parted] if index else [""] * 3
-        rows.append(
-            [
-                row.Index,
-                f"{row.total_delay:,.0f}",
-                number(getattr(row, comparison.measure)),
-                *against,
-            ]
-        )
-    header = [
-        "variant",
-        "total delay",
-        comparison.measure.replace("_", " "),
-        "difference",
-        "95% interval",
-        "first diverges",
-    ]
-    return Grid(header, rows, 1)
+def _replay(path: Path, comparison: comparing.Comparison, cases: dict[str, Any]) -> Path:
+    """The first variant beside the run that lies farthest from it."""
+    others = comparison.runs[comparison.runs["variant"] != next(iter(cases))]
+    farthest = others.loc[others["difference"].abs().idxmax()]
+    names, seed = [next(iter(cases)), farthest["variant"]], int(farthest["seed"])
+    runs = [quietly(cases[name][0], cases[name][1], seed, record="full") for name in names]
+    return write_replay(path, *runs, names=[f"{name}, seed {seed}" for name in names])

@@ -26,6 +26,7 @@ def run(file: Path, out: Path, jobs: int, scheduler: str | None, figures: str | 
 
 
 def report(folder: Path, study: int | None, figures: str | None) -> int:
+    from asynclip.report.answers import answers
     from asynclip.report.findings import Findings
     from asynclip.report.page import write
 
@@ -36,7 +37,7 @@ def report(folder: Path, study: int | None, figures: str | None) -> int:
         show(findings.means())
     if findings.measure != "regret" and findings.figures().rows:
         show(findings.figures())
-    for sentence in findings.against_baseline() + findings.verdicts() + findings.notes():
+    for sentence in answers(findings) + findings.verdicts() + findings.notes():
         print(harmless(sentence), end="\n\n")
     print(f"Wrote {page} and {folder / 'summary.csv'}")
     if not findings.failures:

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from asynclip.report.findings import Grid
+    from asynclip.model.grids import Grid
 
 
 def harmless(text: str) -> str:

@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 
 from asynclip.agents.base import optional
-from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError
+from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError, shown
 from asynclip.core.records import Cells, Event, Ints
 from asynclip.core.space import Box, Floats
+from asynclip.model.grids import Grid, plus_minus
 from asynclip.model.recommendations import Recommendations
 from asynclip.model.scenario import Scenario
 from asynclip.rewards.survey import Survey
@@ -229,6 +230,21 @@ class Run:
         kept = {name: column[rounds - 1] for name, column in columns.items() if column is not None}
         times = self.times and self.times.at(rounds)
         return attrs.evolve(self, rounds=rounds, arrival_order=None, times=times, **kept)
+
+    def _repr_html_(self) -> str:
+        scores = {"regret": self.regret, f"mean {self.measure}": self.mean_reward, **self.figures}
+        facts = {
+            "rounds": f"{self.horizon:,}",
+            **{name: plus_minus(value, 0) for name, value in scores.items() if value is not None},
+            "total delay": f"{self.total_delay:,}",
+            "lost, pending": f"{self.lost:,}, {self.pending:,}",
+            "seed, engine": f"{self.seed}, {self.engine}",
+        }
+        if self.recommendation is not None:
+            facts["recommends"] = shown(self.space.parameters(self.recommendation))
+        rows = [*map(list, facts.items()), *(["note", note] for note in self.notes)]
+        agent = "" if self.agent is None else type(self.agent).__name__
+        return Grid(["run", agent], rows, 2).to_html()
 
     def __repr__(self) -> str:
         agent = "" if self.agent is None else f" of {type(self.agent).__name__}"

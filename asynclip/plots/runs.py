@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+import asynclip.plots.series as series
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Cells
 from asynclip.core.space import Box, Floats
-from asynclip.core.stats import interval
-from asynclip.model.recorder import checkpoints
 from asynclip.model.run import Run
+from asynclip.plots.series import Line
 from asynclip.plots.style import axes, legend, plain, rounds_axis
 
 Runs = Run | Iterable[Run]
-MOST_DOTS = 4_000
 
 
 def _listed(runs: Runs) -> list[Run]:
@@ -37,42 +37,34 @@ def _labelled(runs: Runs | Mapping[str, Runs]) -> dict[str | None, list[Run]]:
     return {None: _listed(runs)}
 
 
-def _places(run: Run, against: str) -> Floats:
-    if checks.choice(against, "against", among=("round", "time")) == "round":
-        return run.rounds.astype(float)
-    if run.pulled_at is None or np.isnan(run.pulled_at).any():
-        raise InputError("this run kept no simulated time: plot it against the round")
-    return run.pulled_at
-
-
-def _x_axis(ax: Axes, runs: list[Run], against: str) -> None:
+def x_axis(ax: Axes, runs: list[Run], against: str) -> None:
     if against == "round":
         rounds_axis(ax, max(run.horizon for run in runs))
     else:
         ax.set_xlabel("simulated time")
         ax.margins(x=0)
-        lengths = [np.ptp(_places(run, against)) for run in runs]
+        lengths = [np.ptp(series.places(run, against)) for run in runs]
         if max(lengths) > 20 * min(lengths) > 0:
             ax.set(xscale="log", xlim=(min(lengths) / 30, None))
 
 
-def _bands(ax: Axes, groups: dict[str | None, list[Run]], series: str, against: str) -> None:
-    """Each line goes as far as all of its runs do."""
-    for label, runs in groups.items():
-        if getattr(runs[0], series) is None:
-            raise InputError("this run has no regret, because its mean rewards are not known")
-        places = [_places(run, against) for run in runs]
-        grid: Any = checkpoints(min(run.horizon for run in runs))
-        if against == "time":
-            ends = max(at[0] for at in places), min(at[-1] for at in places)
-            grid = np.clip(places[0][np.searchsorted(runs[0].rounds, grid)], *ends)
-        curves = [
-            np.interp(grid, at, getattr(r, series)) for at, r in zip(places, runs, strict=True)
-        ]
-        mean, low, high = interval(curves)
-        (line,) = ax.plot(grid, mean, label=label, linewidth=1.5)
-        ax.fill_between(grid, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
-    _x_axis(ax, [run for runs in groups.values() for run in runs], against)
+def draw_lines(ax: Axes, lines: Mapping[str | None, Line]) -> None:
+    for label, (x, mean, low, high) in lines.items():
+        (line,) = ax.plot(x, mean, label=label, linewidth=1.5)
+        ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+
+
+def draw_random_play(ax: Axes, line: Line | None) -> None:
+    """It leaves the scale alone, or it would flatten the agents that learn."""
+    if line is not None:
+        ax.add_artist(
+            Line2D(line.x, line.mean, linewidth=1, ls="--", color="k", label="random play")
+        )
+
+
+def _bands(ax: Axes, groups: dict[str | None, list[Run]], column: str, against: str) -> None:
+    draw_lines(ax, {label: series.band(runs, column, against) for label, runs in groups.items()})
+    x_axis(ax, [run for runs in groups.values() for run in runs], against)
 
 
 def regret(
@@ -91,16 +83,8 @@ def regret(
     ax, groups = axes(ax), _labelled(runs)
     is_fixed = checks.choice(kind, "kind", among=("fixed", "dynamic")) == "fixed"
     _bands(ax, groups, "regret_curve" if is_fixed else "dynamic_regret_curve", against)
-    if (
-        baseline
-        and is_fixed
-        and against == "round"
-        and not any(g[0].warm_up for g in groups.values())
-    ):
-        first = next(iter(groups.values()))[:20]
-        rounds = np.linspace(0, min(run.horizon for run in first), 65)
-        curves = [s.random_regret(rounds, run.horizon) for run in first if (s := run.survey())]
-        ax.plot(rounds, np.mean(curves, axis=0), "k--", linewidth=1, label="random play")
+    if baseline and is_fixed and against == "round":
+        draw_random_play(ax, series.random_play(next(iter(groups.values()))))
     ax.set_ylabel("regret" if is_fixed else "dynamic regret")
     legend(ax)
     return ax
@@ -109,15 +93,8 @@ def regret(
 def simple_regret(runs: Runs | Mapping[str, Runs], ax: Axes | None = None) -> Axes:
     """How far the recommended arm is below the best, as the run goes on: means and 95% bands."""
     ax = axes(ax)
-    for label, group in _labelled(runs).items():
-        known = [
-            r.recommendations for r in group if r.recommendations and r.simple_regret is not None
-        ]
-        rounds: Any = min((one.rounds for one in known), key=lambda rounds: rounds[-1], default=[])
-        curves = [np.interp(rounds, one.rounds, np.asarray(one.regrets)) for one in known]
-        mean, low, high = interval(curves) if known else ([], [], [])
-        (line,) = ax.plot(rounds, mean, label=label if known else None, linewidth=1.5)
-        ax.fill_between(rounds, np.maximum(low, 0), high, color=line.get_color(), alpha=0.2, lw=0)
+    lines = {label: series.simple_regrets(group) for label, group in _labelled(runs).items()}
+    draw_lines(ax, {label: line for label, line in lines.items() if line is not None})
     ax.set(xscale="log", xlabel="round", ylabel="simple regret", ylim=(0, None))
     legend(ax)
     return ax
@@ -165,17 +142,17 @@ def pulls(runs: Runs, ax: Axes | None = None, *, axis: int = 0, against: str = "
     first = listed[0]
     if not 0 <= axis < first.space.dim:
         raise InputError(f"there is no axis {axis} in {first.space!r}")
-    dots = np.concatenate(
-        [np.column_stack([_places(r, against), r.arms[:, axis]]) for r in listed[:20]]
-    )
-    if len(dots) > MOST_DOTS:
-        dots = np.random.default_rng(0).choice(dots, MOST_DOTS, replace=False)
-    ax.plot(*dots.T, ".", markersize=3, markeredgewidth=0, alpha=0.4, rasterized=True)
-    if first.best_arm is not None:
-        ax.axhline(first.best_arm[axis], color="C3", linestyle="--", linewidth=1)
-    _x_axis(ax, listed, against)
-    _arm_axis(ax, "y", first.space, axis)
+    draw_dots(ax, series.dots(listed, against), first, axis)
+    x_axis(ax, listed, against)
     return ax
+
+
+def draw_dots(ax: Axes, dots: Floats, run: Run, axis: int) -> None:
+    style: Any = {"markersize": 3, "markeredgewidth": 0, "alpha": 0.4, "rasterized": True}
+    ax.plot(dots[:, 0], dots[:, 1 + axis], ".", **style)
+    if run.best_arm is not None:
+        ax.axhline(run.best_arm[axis], color="C3", linestyle="--", linewidth=1)
+    _arm_axis(ax, "y", run.space, axis)
 
 
 def partition(run: Run, ax: Axes | None = None) -> Axes:
@@ -183,20 +160,11 @@ def partition(run: Run, ax: Axes | None = None) -> Axes:
     (run,) = _listed(run)
     if run.space.dim > 2:
         raise InputError(f"a partition can be drawn in 1 or 2 dimensions, not in {run.space.dim}")
-    ax, survey = axes(ax), run.survey()
-    picture = (
-        None
-        if survey is None
-        else survey.picture * (-1 if run.minimize and run.space.dim == 1 else 1)
-    )
+    ax, picture = axes(ax), series.mean_picture(run)
     draw = _partition_on_line if run.space.dim == 1 else _partition_on_plane
     draw(ax, run, run.cells, picture)
     _arm_axis(ax, "x", run.space, 0)
     return ax
-
-
-def _grid(space: Box, count: int) -> Floats:
-    return space.stretched(np.linspace(np.zeros(space.dim), 1, count)).T
 
 
 def _rectangles(left: Any, bottom: Any, right: Any, top: Any) -> Any:
@@ -204,27 +172,23 @@ def _rectangles(left: Any, bottom: Any, right: Any, top: Any) -> Any:
     return np.stack(corners, axis=-1).reshape(-1, 4, 2)
 
 
-def _partition_on_line(ax: Axes, run: Run, cells: Cells | None, picture: Floats | None) -> None:
+def _partition_on_line(ax: Axes, run: Run, cells: Cells | None, picture: Any) -> None:
     """A cell is a bar; where it has a probability, the bar's height is the density."""
     if cells is not None:
-        heights: Any = 1.0
-        if cells.probability is not None:
-            widths = run.space.to_unit(cells.upper) - run.space.to_unit(cells.lower)
-            density = cells.probability / widths[:, 0]
-            heights = np.maximum(density / density.max(), 0.04)
-        bars = _rectangles(cells.lower[:, 0], 0.0, cells.upper[:, 0], heights)
+        heights = series.cell_heights(run)
+        bars = _rectangles(
+            cells.lower[:, 0], 0, cells.upper[:, 0], 1 if heights is None else heights
+        )
         style: dict[str, Any] = {"facecolor": ("C0", 0.15), "edgecolor": "C0", "linewidth": 0.6}
         ax.add_collection(PolyCollection(bars, transform=ax.get_xaxis_transform(), **style), False)
     if picture is not None:
-        ax.plot(_grid(run.space, len(picture))[0], picture, color="black", linewidth=1.2)
+        ax.plot(picture[0][0], picture[1], color="black", linewidth=1.2)
         ax.set_ylabel(f"mean {run.measure}")
 
 
-def _partition_on_plane(ax: Axes, run: Run, cells: Cells | None, picture: Floats | None) -> None:
+def _partition_on_plane(ax: Axes, run: Run, cells: Cells | None, picture: Any) -> None:
     if picture is not None:
-        ax.contourf(
-            *_grid(run.space, len(picture)), picture.T, levels=14, cmap="YlGnBu", alpha=0.55
-        )
+        ax.contourf(*picture[0], picture[1].T, levels=14, cmap="YlGnBu", alpha=0.55)
     if cells is not None:
         boxes = _rectangles(*cells.lower.T, *cells.upper.T)
         ax.add_collection(PolyCollection(boxes, facecolor="none", edgecolor="black", linewidth=0.5))

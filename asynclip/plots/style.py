@@ -1,16 +1,28 @@
 """What the plots share."""
 
+from typing import Any
+
+from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 GREY = "0.45"
+
+
+class PaperFigure(Figure):
+    """It embeds TrueType fonts, since publishers refuse Matplotlib's usual Type 3."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
 
 
 def axes(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(layout="constrained")[1]
+        ax = pyplot.subplots(layout="constrained", FigureClass=PaperFigure)[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

@@ -1,225 +1,159 @@
-"""The figures of the report."""
+"""The report's charts as Matplotlib figures, to save for a paper."""
 
-import itertools
+import io
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
 
 from asynclip import plots
-from asynclip.model.run import Run
-from asynclip.plots.style import plain
-from asynclip.report.findings import words
-from asynclip.studies.cases import place_of
-from asynclip.studies.results import Results, measure_of
+from asynclip.plots.runs import draw_dots, draw_lines, draw_random_play, x_axis
+from asynclip.plots.style import PaperFigure, axes, plain
+from asynclip.report.digests import CURVES, Digest, fits
+from asynclip.studies.results import measure_of
 
-MOST_SEEDS, MOST_AGENTS, MOST_DELAYS, MOST_LINES = 100, 10, 6, 10
+MOST_AGENTS, MOST_DELAYS, MOST_LINES = 10, 6, 10
 WIDTH = 10.0
-COLORS = list(TABLEAU_COLORS)
+
+Drawings = Iterator[tuple[str, Figure]]
 
 
-class Drawing(NamedTuple):
-    name: str
-    heading: str
-    caption: str
-    figure: Figure
+def rendered(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name may be too long for its panel, or in a script that the font lacks.
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+        figure.savefig(buffer, format=kind, dpi=130 if kind == "png" else 250)
+    return buffer.getvalue()
 
 
-def _panels(count: int, columns: int, height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
-    columns = min(count, columns)
-    rows = math.ceil(count / columns)
+def drawings(manifest: dict[str, Any], frame: Any, digests: list[Digest]) -> Drawings:
+    """Each figure with its file's name. Those over time show a sweep's first and last values."""
+    yield from _sweeps(manifest, frame[frame["error"].isna()])
+    yield from _clocks(manifest["sweep"], digests)
+    agents, delays = [*manifest["agents"]][:MOST_AGENTS], [*manifest["delays"]][:MOST_DELAYS]
+    ends = [{path: values[at] for path, values in manifest["sweep"].items()} for at in (0, -1)]
+    for number, setting in enumerate(ends[:1] if ends[0] == ends[1] else ends, 1):
+        found = {
+            (d.labels["agent"], d.labels.get("delay", "")): d
+            for d in digests
+            if fits(d.labels, setting)
+        }
+        found = {k: d for k, d in found.items() if k[0] in agents and k[1] in (delays or [""])}
+        for name, figure in (*_curves(found, agents), *_places(found)) if found else ():
+            yield name + f"-{number}" * bool(setting), figure
+
+
+def _panels(
+    titles: Sequence[Sequence[str]], height: float, columns: int = 0, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    columns = min(len(titles), columns or (2 if len(titles) == 4 else 3))
+    rows = math.ceil(len(titles) / columns)
     width = WIDTH if columns > 1 else 0.65 * WIDTH
-    figure = Figure(figsize=(width, rows * height), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for unused in axes[count:]:
+    figure = PaperFigure(figsize=(width, rows * height), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for unused in panels[len(titles) :]:
         unused.remove()
-    return figure, axes[:count]
+    for ax, parts in zip(panels, titles, strict=False):
+        short = (part if len(part) <= 30 else f"{part[:29]}…" for part in parts if part)
+        axes(ax).set_title(" · ".join(map(plain, short)), fontsize="medium")
+    return figure, panels[: len(titles)]
 
 
-def _title(ax: Axes, *parts: str) -> None:
-    short = (part if len(part) <= 30 else f"{part[:29]}…" for part in parts if part)
-    ax.set_title(" · ".join(map(plain, short)), fontsize="medium")
-
-
-def _one_legend(figure: Figure, axes: Sequence[Axes]) -> None:
+def _with_one_legend(figure: Figure) -> Figure:
     entries: dict[str, Any] = {}
-    for ax in axes:
+    for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
         if (own := ax.get_legend()) is not None:
             own.remove()
     columns = max(1, int(figure.get_figwidth() * 9) // (max(map(len, entries), default=1) + 8))
-    figure.legend(
-        list(entries.values()),
-        list(entries),
-        loc="outside upper center",
-        ncols=columns,
-        frameon=False,
-    )
+    place: Any = {"loc": "outside upper center", "ncols": columns, "frameon": False}
+    figure.legend(list(entries.values()), list(entries), **place)
+    return figure
 
 
-def sweep_drawings(results: Results, frame: Any) -> Iterator[Drawing]:
-    sweep, frame = results.manifest["sweep"], frame[frame["error"].isna()]
-    measure, has_delays = measure_of(results.manifest), "delay" in frame
-    frame = frame if has_delays else frame.assign(delay="")
+def _sweeps(manifest: dict[str, Any], frame: Any) -> Drawings:
+    sweep, frame = manifest["sweep"], frame if "delay" in frame else frame.assign(delay="")
     for number, path in enumerate(sweep, 1):
-        if frame[path].isna().all():
-            continue
-        others = [other for other in sweep if other != path]
+        shown, others = frame, [other for other in sweep if other != path]
         panel, line = ("agent", "delay") if path.startswith("delays.") else ("delay", "agent")
-        shown, caption = frame, "Means over the seeds, with 95% intervals."
-        if frame.groupby([line, *others], dropna=False).ngroups > MOST_LINES and others:
-            held = {other: sweep[other][-1] for other in others}
-            for other, value in held.items():
-                shown = shown[shown[other].isna() | (shown[other] == value)]
-            others, caption = [], f"{caption} The rest is held at {place_of(held)}."
-        groups = list(shown.groupby(panel, sort=False))[:MOST_DELAYS]
-        if not groups:
+        if frame.groupby([line, *others], dropna=False).ngroups > MOST_LINES:
+            for other in others:
+                shown = shown[shown[other].isna() | (shown[other] == sweep[other][-1])]
+            others = []
+        if shown[path].isna().all():
             continue
-        figure, axes = _panels(len(groups), 2 if len(groups) == 4 else 3, 3.8)
-        for ax, (name, runs) in zip(axes, groups, strict=True):
-            _title(plots.sweep(runs, path, ax, y=measure, by=[line, *others]), name)
-        yield Drawing(
-            f"sweep-{number}", f"{words(measure).capitalize()} against {path}", caption, figure
-        )
+        groups = list(shown.groupby(panel, sort=False))[:MOST_DELAYS]
+        figure, panels = _panels([[name] for name, _ in groups], 3.8, sharey=True)
+        for ax, (_, runs) in zip(panels, groups, strict=True):
+            plots.sweep(runs, path, ax, y=measure_of(manifest), by=[line, *others])
+        yield f"sweep-{number}", _with_one_legend(figure)
 
 
-def clock_drawings(results: Results) -> Iterator[Drawing]:
+def _clocks(sweep: dict[str, Any], digests: list[Digest]) -> Drawings:
     """One line for each swept value of the clock, against pulls and against time."""
-    manifest = results.manifest
-    paths = [path for path in manifest["sweep"] if path.split(".")[0] == "clock"]
-    held = {path: values[-1] for path, values in manifest["sweep"].items() if path not in paths}
-    lines: dict[tuple[str, str], dict[str, list[Run]]] = {}
-    for case in manifest["cases"] if paths else ():
-        labels, name = (
-            case["labels"],
-            ", ".join(f"{p.split('.')[-1]} {case['labels'][p]}" for p in paths),
-        )
-        if all(labels.get(path, value) == value for path, value in held.items()):
-            found = list(itertools.islice(results.runs_of([case]), MOST_SEEDS))
-            panel = lines.setdefault((labels["agent"], labels["delay"]), {})
-            panel |= {name: found} if found and len(panel) < MOST_LINES else {}
-    rows = [(names, runs) for names, runs in lines.items() if runs][:MOST_AGENTS]
-    if rows:
-        figure, axes = _panels(2 * len(rows), 2, 3.2, sharey="row")
-        for ax, ((names, runs), against) in zip(
-            axes, itertools.product(rows, ("round", "time")), strict=True
-        ):
-            _title(plots.regret(runs, ax, baseline=False, against=against), *names)
-        _one_legend(figure, axes)
-        caption = "Means with 95% bands." + f" The rest is held at {place_of(held)}." * bool(held)
-        yield Drawing("clocks", "Regret against pulls and against time", caption, figure)
+    paths = [path for path in sweep if path.split(".")[0] == "clock"]
+    held = {path: values[-1] for path, values in sweep.items() if path not in paths}
+    rows: dict[tuple[str, str], dict[str | None, Digest]] = {}
+    for digest in digests if paths else ():
+        labels = digest.labels
+        if fits(labels, held) and ("regret", "time") in digest.lines:
+            name = ", ".join(f"{path.split('.')[-1]} {labels[path]}" for path in paths)
+            rows.setdefault((labels["agent"], labels["delay"]), {})[plain(name)] = digest
+    if titles := [names for names in list(rows)[:MOST_AGENTS] for _ in range(2)]:
+        figure, panels = _panels(titles, 3.2, 2, sharey="row")
+        for index, (ax, names) in enumerate(zip(panels, titles, strict=True)):
+            against, own = ("round", "time")[index % 2], dict([*rows[names].items()][:MOST_LINES])
+            draw_lines(ax, {name: d.lines["regret", against] for name, d in own.items()})
+            x_axis(ax, [digest.first for digest in own.values()], against)
+            ax.set_ylabel("regret")
+        yield "clocks", _with_one_legend(figure)
 
 
-def run_drawings(results: Results) -> Iterator[Drawing]:
-    """Over time and space. Of a sweep, they show the first values and the last."""
-    manifest = results.manifest
-    ends = [{path: values[at] for path, values in manifest["sweep"].items()} for at in (0, -1)]
-    settings = ends[:1] if ends[0] == ends[1] else ends
-    agents, delays = (
-        list(manifest["agents"])[:MOST_AGENTS],
-        [*manifest["delays"]][:MOST_DELAYS] or [""],
+def _curves(found: dict[tuple[str, str], Digest], agents: list[str]) -> Drawings:
+    delays, keys = (
+        list(dict.fromkeys(d for _, d in found)),
+        [k for d in found.values() for k in d.lines],
     )
-    cut = len(agents) < len(manifest["agents"]) or len(delays) < len(manifest["delays"])
-    for number, setting in enumerate(settings, 1):
-        runs: dict[tuple[str, str], list[Run]] = {}
-        for case in manifest["cases"]:
-            labels = case["labels"]
-            chosen = all(labels.get(path, value) == value for path, value in setting.items())
-            if chosen and labels["agent"] in agents and labels.get("delay", "") in delays:
-                found = list(itertools.islice(results.runs_of([case]), MOST_SEEDS))
-                runs |= {(labels["agent"], labels.get("delay", "")): found} if found else {}
-        for name, heading, caption, figure in _drawings(runs, agents, delays) if runs else ():
-            if cut:
-                caption += (
-                    f" Only the first {len(agents)} agents and {len(delays)} delays are drawn."
-                )
-            if setting:
-                name, heading = f"{name}-{number}", f"{heading}, at {place_of(setting)}"
-            yield Drawing(name, heading, caption, figure)
+    for curve, against in dict.fromkeys(keys):
+        figure, panels = _panels([[delay] for delay in delays], 3.4, sharey=True)
+        for ax, delay in zip(panels, delays, strict=True):
+            here = {
+                a: d
+                for (a, own), d in found.items()
+                if own == delay and (curve, against) in d.lines
+            }
+            if not here:
+                continue
+            ax.set_prop_cycle(color=[[*TABLEAU_COLORS][agents.index(agent)] for agent in here])
+            draw_lines(ax, {plain(agent): d.lines[curve, against] for agent, d in here.items()})
+            first = next(iter(here.values()))
+            if (curve, against) == ("regret", "round"):
+                draw_random_play(ax, first.random)
+            x_axis(ax, [digest.first for digest in here.values()], against)
+            ax.set_ylabel(CURVES[curve].format(measure=first.first.measure))
+            if curve == "simple-regret":
+                ax.set(xlim=(1, None), xscale="log")
+        yield curve + "-in-time" * (against == "time"), _with_one_legend(figure)
 
 
-def _drawings(
-    runs: dict[tuple[str, str], list[Run]], agents: list[str], delays: list[str]
-) -> Iterator[Drawing]:
-    delays = [delay for delay in delays if any((agent, delay) in runs for agent in agents)]
-    agents = [agent for agent in agents if any((agent, delay) in runs for delay in delays)]
-    seeds = f"{max(map(len, runs.values()))} seeds"
-
-    def each_delay(height: float) -> tuple[Figure, list[tuple[Axes, dict[str, list[Run]]]]]:
-        figure, axes = _panels(len(delays), 2 if len(delays) == 4 else 3, height, sharey=True)
-        panels = []
-        for ax, delay in zip(axes, delays, strict=True):
-            here = {agent: runs[agent, delay] for agent in agents if (agent, delay) in runs}
-            ax.set_prop_cycle(color=[COLORS[agents.index(agent)] for agent in here])
-            _title(ax, delay)
-            panels.append((ax, here))
-        return figure, panels
-
-    def lines(draw: Callable[..., Axes], **options: Any) -> Figure:
-        figure, by_delay = each_delay(3.4)
-        for ax, here in by_delay:
-            draw(here, ax, **options)
-        _one_legend(figure, figure.axes)
-        return figure
-
-    every, banded = (
-        [run for group in runs.values() for run in group],
-        f"Means of {seeds}, with 95% bands.",
-    )
-    is_timed = all(r.times and not np.isnan(r.times.pulled_at).any() for r in every)
-    if all(run.reward_curve is not None for run in every):
-        figure = lines(plots.mean_reward, against="time" if is_timed else "round")
-        yield Drawing("mean", f"Mean {every[0].measure} so far", banded, figure)
-    if all(run.regret is not None for run in every):
-        yield Drawing("regret", "Regret over time", banded, lines(plots.regret))
-        if is_timed:
-            figure = lines(plots.regret, against="time")
-            yield Drawing("regret-in-time", "Regret in simulated time", banded, figure)
-    if all(run.dynamic_curve is not None and run.dynamic_regret is not None for run in every):
-        heading = "Dynamic regret, against each round's best arm"
-        yield Drawing("dynamic-regret", heading, banded, lines(plots.regret, kind="dynamic"))
-    if any(run.simple_regret is not None for run in every):
-        heading = "Simple regret, of the arm that would be recommended"
-        yield Drawing("simple-regret", heading, banded, lines(plots.simple_regret))
-
-    figure, by_delay = each_delay(2.5)
-    for ax, here in by_delay:
-        if len({tuple(group[0].outstanding) for group in here.values()}) == 1:
-            ax.set_prop_cycle(color=["0.25"])
-            plots.outstanding(next(iter(here.values())), ax)
-        else:  # the delays depend on the agent
-            plots.outstanding(here, ax)
-    caption = f"Lost feedback stays outstanding. Means of {seeds}, at a few hundred rounds."
-    yield Drawing("outstanding", "Outstanding feedback", caption, figure)
-
-    def each_case(height: float) -> tuple[Figure, list[tuple[Axes, list[Run]]]]:
-        figure, axes = _panels(
-            len(runs), len(delays) if 1 < len(delays) < 5 else 2 if len(runs) == 4 else 3, height
-        )
-        for ax, names in zip(axes, runs, strict=True):
-            _title(ax, *names)
-        return figure, list(zip(axes, runs.values(), strict=True))
-
-    dim = next(iter(runs.values()))[0].space.dim
+def _places(found: dict[tuple[str, str], Digest]) -> Drawings:
+    delays, first = len({delay for _, delay in found}), next(iter(found.values())).first
+    columns, dim = delays if 1 < delays < 5 else 0, first.space.dim
     for axis in range(min(dim, 3)):
-        figure, panels = each_case(2.3)
-        for ax, group in panels:
-            plots.pulls(group, ax, axis=axis)
-        caption = "A sample of the pulls."
-        caption += " The dashed line is the best fixed arm." * (every[0].best_arm is not None)
-        heading = "Where the agents pulled" + f", along axis {axis}" * (dim > 1)
-        yield Drawing("pulls" + f"-axis-{axis}" * (dim > 1), heading, caption, figure)
-
-    if dim <= 2 and every[0].survey() is not None:
-        figure, panels = each_case(2.3 if dim == 1 else 3.2)
-        for ax, group in panels:
-            plots.partition(group[0], ax)
-        caption = "The first seed's active cells, over the mean reward averaged over time."
-        caption += " Pruned cells are blank; an EXP3 cell's height is its density." * (dim == 1)
-        caption += " Darker is higher, and + is the best fixed arm." * (dim == 2)
-        yield Drawing("partition", "Final partition", caption, figure)
+        figure, panels = _panels(list(found), 2.3, columns)
+        for ax, digest in zip(panels, found.values(), strict=True):
+            draw_dots(ax, digest.dots, digest.first, axis)
+            x_axis(ax, [digest.first], "round")
+        yield "pulls" + f"-axis-{axis}" * (dim > 1), figure
+    with_cells = {names: d.first for names, d in found.items() if d.first.cells is not None}
+    if dim <= 2 and with_cells:
+        figure, panels = _panels(list(with_cells), 2.3 if dim == 1 else 3.2, columns)
+        for ax, run in zip(panels, with_cells.values(), strict=True):
+            plots.partition(run, ax)
+        yield "partition", figure

@@ -1,6 +1,5 @@
 """What a study found, in rows and sentences, for the terminal and the page alike."""
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core.stats import interval
+from asynclip.model.grids import Grid
 from asynclip.studies.cases import place_of
 from asynclip.studies.results import Results, baseline_of, label_names, measure_of
 
@@ -28,21 +28,13 @@ HEADINGS = {
 Labels = dict[str, Any]
 
 
-class Grid(NamedTuple):
-    """A table of text. Its first `labels` columns are names, and the others numbers."""
-
-    header: list[str]
-    rows: list[list[str]]
-    labels: int
-
-
 class Failure(NamedTuple):
     place: str
     error: str
     traceback: str | None
 
 
-class _Outcome:
+class Outcome:
     """The finished runs of one case."""
 
     def __init__(self, labels: Labels) -> None:
@@ -61,10 +53,18 @@ class _Outcome:
     def mean(self, name: str) -> float:
         return fmean(self.values[name].values()) if self.values.get(name) else math.nan
 
+    def interval(self, name: str) -> tuple[float, float, float]:
+        return interval(list(self.values[name].values()))
+
+    def less(self, base: "Outcome", name: str) -> "Difference | None":
+        own, others = self.values[name], base.values[name]
+        changes = [own[seed] - others[seed] for seed in sorted(own.keys() & others.keys())]
+        return Difference(base.labels | self.labels, *interval(changes)) if changes else None
+
     def with_interval(self, name: str) -> list[str]:
         if not self.values.get(name):
             return ["", ""]
-        mean, low, high = interval(list(self.values[name].values()))
+        mean, low, high = self.interval(name)
         return [number(mean, high - mean), span(low, high)]
 
 
@@ -102,9 +102,9 @@ def words(name: str) -> str:
 
 class Findings:
     def __init__(self, results: Results) -> None:
-        self._manifest = results.manifest
-        self._columns, self.measure = label_names(self._manifest), measure_of(self._manifest)
-        self._outcomes: dict[tuple[Any, ...], _Outcome] = {}
+        self.manifest = results.manifest
+        self._columns, self.measure = label_names(self.manifest), measure_of(self.manifest)
+        self._outcomes: dict[tuple[Any, ...], Outcome] = {}
         self.failures: list[Failure] = []
         self._tolerance = 0.0
         for labels, seed, error, facts in results.facts():
@@ -114,23 +114,24 @@ class Findings:
                 )
                 continue
             key = tuple(map(labels.get, self._columns))
-            self._outcomes.setdefault(key, _Outcome(labels)).add(seed, facts)
+            self._outcomes.setdefault(key, Outcome(labels)).add(seed, facts)
             self._tolerance = max(self._tolerance, facts["regret_tolerance"] or 0)
-        self.finished = sum(len(outcome.values["horizon"]) for outcome in self._outcomes.values())
+        self.outcomes = list(self._outcomes.values())
+        self.finished = sum(len(outcome.values["horizon"]) for outcome in self.outcomes)
         self.planned = results.planned
 
     def _names(self, labels: Labels) -> list[str]:
         return [str(labels.get(column, "")) for column in self._columns]
 
     def _has(self, name: str) -> bool:
-        return any(outcome.values.get(name) for outcome in self._outcomes.values())
+        return any(outcome.values.get(name) for outcome in self.outcomes)
 
     def means(self) -> Grid:
         """The measure, with what helps to read it."""
         plain = ["random_regret"] * (self.measure == "regret")
         plain += ["horizon", "ended_at"] * self._has("ended_at") + ["total_delay"]
         rows = []
-        for outcome in self._outcomes.values():
+        for outcome in self.outcomes:
             beside = [
                 f"{outcome.mean(name):,.0f}" if name in COUNTS else number(outcome.mean(name))
                 for name in plain
@@ -144,34 +145,37 @@ class Findings:
 
     def figures(self) -> Grid:
         """The model's own figures and the other regrets, each with its interval."""
-        found = dict.fromkeys(name for o in self._outcomes.values() for name in o.values)
+        found = dict.fromkeys(name for o in self.outcomes for name in o.values)
         names = [name for name in found if name.startswith(OWN)]
         names += [name for name in REGRETS if name != self.measure and self._has(name)]
         rows = [
             [*self._names(outcome.labels), *(c for n in names for c in outcome.with_interval(n))]
-            for outcome in self._outcomes.values()
+            for outcome in self.outcomes
         ]
         header = [cell for name in names for cell in (words(name), "95% interval")]
         return Grid(self._columns + header, rows if names else [], len(self._columns))
 
-    def _first(self, column: str) -> str | None:
+    def first(self, column: str) -> str | None:
         if column == "agent":
-            return baseline_of(self._manifest)
-        return next(iter(self._manifest["delays"]), None)
+            return baseline_of(self.manifest)
+        return next(iter(self.manifest["delays"]), None)
 
-    def _differences(self, column: str) -> Iterator[Difference]:
-        first = self._first(column)
-        bases = [o for o in self._outcomes.values() if first and o.labels[column] == first]
-        for outcome, base in itertools.product(self._outcomes.values(), bases):
+    def paired(self, column: str) -> Iterator[Difference]:
+        first = self.first(column)
+        bases = [o for o in self.outcomes if first and o.labels[column] == first]
+        # Only cases that agree in the labels which all cases have can be a pair.
+        common = [
+            c for c in self._columns if c != column and all(c in o.labels for o in self.outcomes)
+        ]
+        alike = defaultdict(list)
+        for base in bases:
+            alike[tuple(map(base.labels.get, common))].append(base)
+        pairs = ((o, b) for o in self.outcomes for b in alike[tuple(map(o.labels.get, common))])
+        for outcome, base in pairs:
             shared = (base.labels.keys() & outcome.labels.keys()) - {column}
-            own, others = outcome.values[self.measure], base.values[self.measure]
-            if (
-                outcome.labels[column] != first
-                and all(base.labels[name] == outcome.labels[name] for name in shared)
-                and (seeds := sorted(own.keys() & others.keys()))
-            ):
-                found = interval([own[seed] - others[seed] for seed in seeds])
-                yield Difference(base.labels | outcome.labels, *found)
+            is_alike = all(base.labels[name] == outcome.labels[name] for name in shared)
+            if outcome.labels[column] != first and is_alike:
+                yield from filter(None, [outcome.less(base, self.measure)])
 
     def differences(self, column: str) -> Grid:
         """Each case's measure less that of the baseline agent or the first delay, seed by seed."""
@@ -182,16 +186,16 @@ class Findings:
                 span(d.low, d.high),
                 d.verdict,
             ]
-            for d in self._differences(column)
+            for d in self.paired(column)
         ]
         what = words(self.measure)
-        header = [f"{what} less that of {self._first(column)}", "95% interval", f"{what} is"]
+        header = [f"{what} less that of {self.first(column)}", "95% interval", f"{what} is"]
         return Grid(self._columns + header, rows, len(self._columns))
 
     def against_baseline(self) -> list[str]:
         """For a model: a sentence for each agent on how it did beside the baseline."""
-        sentences, base, what = [], self._first("agent"), words(self.measure)
-        for found in self._differences("agent") if self.measure != "regret" else ():
+        sentences, base, what = [], self.first("agent"), words(self.measure)
+        for found in self.paired("agent") if self.measure != "regret" else ():
             rest = place_of({k: v for k, v in found.labels.items() if k != "agent"})
             how = "could not be told from"
             if found.verdict != "not clear":
@@ -207,10 +211,10 @@ class Findings:
 
     def verdicts(self) -> list[str]:
         """A sentence for each agent that random play would match, with the likely reasons."""
-        alike: dict[tuple[str, str, str], list[_Outcome]] = defaultdict(list)
-        for outcome in self._outcomes.values():
+        alike: dict[tuple[str, str, str], list[Outcome]] = defaultdict(list)
+        for outcome in self.outcomes:
             regret, random = outcome.mean("regret"), outcome.mean("random_regret")
-            is_baseline = outcome.labels["agent"] in self._manifest["baselines"]
+            is_baseline = outcome.labels["agent"] in self.manifest["baselines"]
             if not is_baseline and regret >= min(BARELY_BETTER * random, random):
                 how = "no better" if regret >= min(NO_BETTER * random, random) else "barely better"
                 alike[outcome.labels["agent"], how, _wording(_reasons(outcome))].append(outcome)
@@ -232,7 +236,7 @@ class Findings:
         """Each case's notes, but for those that a verdict gives. Alike ones come once."""
         said = _wording(" ".join(self.verdicts()))
         alike: dict[str, list[tuple[Labels, str]]] = defaultdict(list)
-        for outcome in self._outcomes.values():
+        for outcome in self.outcomes:
             for note in outcome.notes:
                 if _wording(note) not in said:
                     alike[_wording(note)].append((outcome.labels, note))
@@ -258,7 +262,7 @@ def _wording(sentence: str) -> str:
     return "".join(filter(str.isalpha, sentence))
 
 
-def _reasons(outcome: _Outcome) -> str:
+def _reasons(outcome: Outcome) -> str:
     horizon, reasons = outcome.mean("horizon"), []
     undelivered = (outcome.mean("lost") + outcome.mean("pending")) / horizon
     wait = outcome.mean("total_delay") / horizon

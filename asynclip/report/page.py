@@ -1,26 +1,20 @@
 """Writes summary.csv and report.html."""
 
-import base64
-import io
 import os
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-import jinja2
-from matplotlib.figure import Figure
 
 from asynclip.core import checks
 from asynclip.core.atomic import PathLike, make_folder, replacing
 from asynclip.core.errors import InputError, shown
 from asynclip.report import FORMATS
-from asynclip.report.figures import clock_drawings, run_drawings, sweep_drawings
+from asynclip.report.answers import answers
+from asynclip.report.charts import page_data
+from asynclip.report.digests import Digest, digests_of
 from asynclip.report.findings import Findings
+from asynclip.report.html import write_page
 from asynclip.studies.manifest import store_by_hand
 from asynclip.studies.results import Results
-
-MOST_ROWS = 300
 
 
 def write_report(
@@ -33,7 +27,7 @@ def write_report(
 ) -> Path:
     """Write summary.csv and report.html from the runs stored in a folder, and return the page.
 
-    `figures` is "pdf", "svg" or "png", to also save each figure in the subfolder figures.
+    `figures` is "pdf", "svg" or "png", to also save the figures and the table of results.
     `runs` are runs that you made yourself: a list, or a dict of lists by label. They are first
     stored in the folder, as a study with this `title`.
     """
@@ -54,20 +48,31 @@ def write(results: Results, findings: Findings, figures: str | None) -> Path:
         checks.choice(figures, "figure format", among=FORMATS)
     frame = results.to_frame()
     write_csv(frame, results.folder / "summary.csv")
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("asynclip", "report"), autoescape=True, trim_blocks=True
-    )
-    page = environment.get_template("page.html").render(
+    digests = digests_of(results)
+    if figures is not None:
+        _save_for_a_paper(results, frame, list(digests.values()), figures)
+    return write_page(
+        results.folder / "report.html",
+        "report.html",
         manifest=results.manifest,
         results=results,
         findings=findings,
-        pictures=list(_pictures(results, frame, figures)),
+        answers=answers(findings),
+        data=page_data(results.manifest, findings, digests),
         seeds=_seeds(results.manifest["seeds"]),
-        most_rows=MOST_ROWS,
     )
-    with replacing(results.folder / "report.html") as file:
-        file.write(page.encode(errors="replace"))
-    return results.folder / "report.html"
+
+
+def _save_for_a_paper(results: Results, frame: Any, digests: list[Digest], kind: str) -> None:
+    from asynclip.report.figures import drawings, rendered
+
+    folder = make_folder(results.folder / "figures")
+    for name, figure in drawings(results.manifest, frame, digests):
+        with replacing(folder / f"{name}.{kind}") as file:
+            file.write(rendered(figure, kind))
+    for name, table in ("table.tex", results.to_latex()), ("table.md", results.to_markdown()):
+        with replacing(folder / name) as file:
+            file.write(table.encode(errors="replace"))
 
 
 def write_csv(frame: Any, path: Path) -> None:
@@ -80,34 +85,6 @@ def write_csv(frame: Any, path: Path) -> None:
     texts = {name: frame[name].map(inert) for name in frame if frame[name].dtype.kind == "O"}
     with replacing(path) as file:
         frame.assign(**texts).to_csv(file, index=False, lineterminator="\n", errors="replace")
-
-
-def rendered(figure: Figure, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # A name may be too long for its panel, or in a script that the font lacks.
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-        figure.savefig(buffer, format=kind, dpi=130 if kind == "png" else 250)
-    return buffer.getvalue()
-
-
-def _pictures(results: Results, frame: Any, kind: str | None) -> Iterator[dict[str, Any]]:
-    for drawings in (
-        sweep_drawings(results, frame),
-        clock_drawings(results),
-        run_drawings(results),
-    ):
-        for name, heading, caption, figure in drawings:
-            png = base64.b64encode(rendered(figure, "png")).decode()
-            if kind is not None:
-                with replacing(make_folder(results.folder / "figures") / f"{name}.{kind}") as file:
-                    file.write(rendered(figure, kind))
-            yield {
-                "heading": heading,
-                "caption": caption,
-                "png": png,
-                "width": figure.get_figwidth(),
-            }
 
 
 def _seeds(seeds: list[int]) -> str:

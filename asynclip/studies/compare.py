@@ -12,6 +12,7 @@ from asynclip.core import checks
 from asynclip.core.errors import Doubt, InputError, located, shown, unknown
 from asynclip.core.stats import checked_seeds, interval
 from asynclip.engines.simulate import quietly
+from asynclip.model.grids import Grid, plus_minus
 from asynclip.model.order import ORDERS
 from asynclip.model.run import first_difference, regret_of, warn_of
 from asynclip.model.scenario import Scenario, plain_horizon
@@ -61,15 +62,34 @@ class Comparison:
     def __repr__(self) -> str:
         return self._rounded.to_string()
 
+    def to_latex(self) -> str:
+        """Each difference ± its 95% interval, rounded to that. It needs LaTeX's booktabs."""
+        return self.grid().to_latex()
+
+    def to_markdown(self) -> str:
+        """The table of `to_latex`, as Markdown."""
+        return self.grid().to_markdown()
+
     def _repr_html_(self) -> str:
-        return self._rounded.to_html()
+        return self.grid().to_html()
+
+    def grid(self) -> Grid:
+        rows = []
+        for index, row in enumerate(self.table.itertuples()):
+            mean, _, high = interval(self.runs[self.measure][self.runs["variant"] == row.Index])
+            parted = f"round {row.first_divergence:,}" if row.diverged else "never"
+            against = [plus_minus(row.difference, row.high - row.difference), parted]
+            own = [str(row.Index), f"{row.total_delay:,.0f}", plus_minus(mean, high - mean)]
+            rows.append(own + (against if index else ["", ""]))
+        measure = self.measure.replace("_", " ")
+        return Grid(["variant", "total delay", measure, "difference", "first diverges"], rows, 1)
 
 
 def _name_or_clock(value: Any, name: str) -> Any:
     return value if isinstance(value, Clock) else checks.text(value, name)
 
 
-def _variant(scenario: Scenario, change: Any, total_delay: int | None) -> Scenario:
+def variant_of(scenario: Scenario, change: Any, total_delay: int | None) -> Scenario:
     if isinstance(change, Scenario):
         varied = change
     elif isinstance(change, Clock):
@@ -110,6 +130,30 @@ def _model_variant(model: Model, change: Any, total_delay: int | None) -> Model:
     return change
 
 
+def cases_of(
+    scenario: Scenario | Model, agent: Agent, variants: Any, total_delay: int | None
+) -> dict[str, tuple[Any, Any]]:
+    """Each variant's scenario and agent."""
+    checked_problem(scenario)
+    if not isinstance(variants, Mapping):
+        listed = checks.several(variants, "variants", each=_name_or_clock)
+        variants = {v if isinstance(v, str) else repr(v): v for v in listed}
+    if len(variants) < 2:
+        raise InputError(f"a comparison needs two variants or more, got {shown(list(variants))}")
+    cases = {}
+    for name, change in variants.items():
+        is_agent = isinstance(change, Agent)
+        with located(f"variant {name!r}"):
+            if isinstance(scenario, Model):
+                varied: Any = _model_variant(
+                    scenario, scenario if is_agent else change, total_delay
+                )
+            else:
+                varied = variant_of(scenario, scenario if is_agent else change, total_delay)
+        cases[name] = varied, change if is_agent else agent
+    return cases
+
+
 @one_search()
 def compare(
     scenario: Scenario | Model,
@@ -129,24 +173,7 @@ def compare(
     """
     import pandas as pd
 
-    checked_problem(scenario)
-    if not isinstance(variants, Mapping):
-        listed = checks.several(variants, "variants", each=_name_or_clock)
-        variants = {v if isinstance(v, str) else repr(v): v for v in listed}
-    if len(variants) < 2:
-        raise InputError(f"a comparison needs two variants or more, got {shown(list(variants))}")
-    cases = {}
-    for name, change in variants.items():
-        is_agent = isinstance(change, Agent)
-        with located(f"variant {name!r}"):
-            if isinstance(scenario, Model):
-                varied: Any = _model_variant(
-                    scenario, scenario if is_agent else change, total_delay
-                )
-            else:
-                varied = _variant(scenario, scenario if is_agent else change, total_delay)
-        cases[name] = varied, change if is_agent else agent
-
+    cases = cases_of(scenario, agent, variants, total_delay)
     rows, measure = [], measure_for(scenario)
     score = regret_of if measure == "regret" else attrgetter("mean_reward")
     for seed in checked_seeds(seeds):

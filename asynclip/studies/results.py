@@ -6,6 +6,8 @@ from typing import Any
 
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import InputError, unknown
+from asynclip.core.stats import interval
+from asynclip.model.grids import Grid, plus_minus
 from asynclip.model.run import Run
 from asynclip.studies.rows import NUMBERS, run_of
 from asynclip.studies.store import Store
@@ -98,6 +100,31 @@ class Results:
         """A DataFrame with one row a run, as `Study.run` returns it."""
         with Store(self.folder, create=False) as store:
             return frame_of(store, self.manifest)
+
+    def to_latex(self) -> str:
+        """Each case's mean ± its 95% interval, rounded to that. It needs LaTeX's booktabs."""
+        return self._grid().to_latex()
+
+    def to_markdown(self) -> str:
+        """The table of `to_latex`, as Markdown."""
+        return self._grid().to_markdown()
+
+    def _repr_html_(self) -> str:
+        return self._grid().to_html()
+
+    def _grid(self) -> Grid:
+        names, measure = label_names(self.manifest), measure_of(self.manifest)
+        cases: dict[tuple[str, ...], list[float]] = {}
+        for labels, _, error, facts in self.facts():
+            if error is None:
+                key = tuple(str(labels.get(name, "")) for name in names)
+                cases.setdefault(key, []).append(facts[measure])
+        rows = [
+            [*key, plus_minus(mean, high - mean), f"{len(values):,}"]
+            for key, values in cases.items()
+            for mean, _, high in [interval(values)]
+        ]
+        return Grid([*names, measure.replace("_", " "), "runs"], rows, len(names))
 
     def runs(self, **labels: Any) -> Iterator[Run]:
         """The finished runs, as summaries: all, or those with the given values in their columns."""

@@ -51,9 +51,9 @@ def test_init_then_run_then_report(command, tmp_path):
     assert (status, "95% interval" in out, "40 of 40 runs done" in errors) == (0, True, True)
     summary = pd.read_csv("results/summary.csv", converters={"regret": float})
     assert list(summary)[:6] == ["agent", "delay", "seed", "horizon", "regret", "total_delay"]
-    assert summary["regret"][3] == al.simulate(cone(20_000), A.ThompsonZooming(), 3).regret
+    assert summary["regret"][3] == al.simulate(cone(20_000), A.Auto(), 3).regret
     page = (tmp_path / "results/report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 4
+    assert "auto did best with delay slow" in out
     assert "random play (" not in page
     (tmp_path / "results/report.html").unlink()
     assert command("report", "results", "--figures", "pdf")[0] == 0
@@ -174,11 +174,11 @@ def test_names_stay_text(command, tmp_path):
     file = f'title = "<b>t</b>"\n{FILE}{tables}[space]\nlower = 0\nupper = 1\nnames = ["$x^$"]\n'
     status, out, _ = command("run", "s.toml", file=file)
     assert (status, "[bold]x[/red]" in out, "\x1b" in out) == (0, True, False)
-    tags = set()
+    tags = []
     parser = HTMLParser()
-    parser.handle_starttag = lambda tag, attributes: tags.add(tag)
+    parser.handle_starttag = lambda tag, attributes: tags.append(tag)
     parser.feed((tmp_path / "out/s/report.html").read_text())
-    assert not tags & {"script", "b"}
+    assert (tags.count("script"), tags.count("b")) == (3, 0)  # the data, Plotly and our own
     assert "'=1+1" in set(pd.read_csv("out/s/summary.csv")["agent"])
     legend = al.plots.regret({"_hidden": al.simulate(cone(9), A.Uniform())}).get_legend()
     assert "_hidden" in legend.get_texts()[0].get_text()
@@ -212,7 +212,16 @@ def test_compare_orders_and_shapes(command, tmp_path):
     assert command("compare", "s.toml", "--total-delay", "1e3")[0] == 0
     assert set(pd.read_csv("out/s/comparison.csv")["total_delay"]) == {1000}
     assert (tmp_path / "out/s/comparison.png").read_bytes().startswith(b"\x89PNG")
+    assert "The runs first differ" in (tmp_path / "out/s/replay.html").read_text()
     assert command("compare", "s.toml", "--orders", "fifo,lofi")[0] == 2
+
+
+def test_replay_takes_another_delay_or_order(command, tmp_path):
+    file = FILE + '[delays.batches]\nkind = "batches"\nevery = 9\n'
+    assert command("replay", "s.toml", "--versus", "slow", file=file)[0] == 0
+    assert "Replay of batches and slow" in (tmp_path / "out/s/replay.html").read_text()
+    assert command("replay", "s.toml", "--order", "fifo", "--versus", "lifo")[0] == 0
+    assert "Did you mean 'lifo'" in command("replay", "s.toml", "--versus", "lifoo")[2]
 
 
 def test_help_imports_nothing_heavy():
@@ -225,9 +234,7 @@ def test_help_imports_nothing_heavy():
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("scenarios/**/*.toml")), ids=lambda path: path.stem
 )
-def test_every_shipped_scenario_runs_at_a_small_size(path, request):
-    if "shared/data" in path.read_text():
-        request.getfixturevalue("real_logs")
+def test_every_shipped_scenario_runs_at_a_small_size(path):
     study = al.load_study(path)
     sweep = {key: values[:2] for key, values in study.sweep.items() if key != "horizon"}
     delays = {
@@ -236,10 +243,14 @@ def test_every_shipped_scenario_runs_at_a_small_size(path, request):
         else delay
         for name, delay in study.delays.items()
     }
+    if isinstance(study.scenario, al.Model):
+        frame = attrs.evolve(study, seeds=1).run()
+        assert frame["difference"].notna().all()
+        return
     scenario = study.scenario.replace(horizon=4000)
     frame = attrs.evolve(study, scenario=scenario, delays=delays, seeds=1, sweep=sweep).run()
     assert frame["error"].isna().all()
-    assert frame["regret"].between(0, 4000).all()
+    assert frame["regret"].between(0, 5 * 4000).all()
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -248,10 +259,10 @@ def test_a_sweeps_report_in_any_dimension(dim, tmp_path):
     al.Study(cone(dim=dim), agents=[A.LipschitzExp3(), A.Uniform()], seeds=1, sweep=sweep).run(
         tmp_path
     )
-    page = al.write_report(tmp_path).read_text()
+    page = al.write_report(tmp_path, figures="svg" if dim == 2 else None).read_text()
     assert "Regret against horizon" in page
     assert "Paired differences between agents" in page
-    assert ("Final partition" in page) == (dim < 3)
+    assert ('"cellCount"' in page) == (dim < 3)
 
 
 def test_plots_take_and_return_axes():

@@ -1,0 +1,62 @@
+"""A table of text, for the terminal, a notebook, Markdown or LaTeX. Labels stay text in each."""
+
+import html
+import math
+import re
+from typing import NamedTuple
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after \\ it would start an option, and so would a star
+    "*": "{*}",
+    "±": r"$\pm$",
+    "−": "$-$",
+}
+
+
+class Grid(NamedTuple):
+    """Its first `labels` columns are names, and the others numbers."""
+
+    header: list[str]
+    rows: list[list[str]]
+    labels: int
+
+    def _lines(self) -> list[list[str]]:
+        return [[" ".join(cell.split()) for cell in row] for row in (self.header, *self.rows)]
+
+    def to_markdown(self) -> str:
+        lines = [[re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", c) for c in row] for row in self._lines()]
+        lines.insert(1, ["---"] * self.labels + ["---:"] * (len(self.header) - self.labels))
+        return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+    def to_latex(self) -> str:
+        escapes = str.maketrans(_LATEX)
+        head, *body = (" & ".join(c.translate(escapes) for c in row) for row in self._lines())
+        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", rf"{head} \\", r"\midrule"]
+        lines += [rf"{row} \\" for row in body]
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+    def to_html(self, most: int = 60) -> str:
+        rows = [
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            for tag, row in [("th", self.header), *(("td", row) for row in self.rows[:most])]
+        ]
+        more = f"<p>And {len(self.rows) - most:,} more rows.</p>" * (len(self.rows) > most)
+        return f'<table class="tex2jax_ignore"><tr>{"</tr><tr>".join(rows)}</tr></table>{more}'
+
+
+def plus_minus(mean: float, half: float) -> str:
+    """Two digits of the interval's half-width, and the mean to the same place."""
+    if math.isnan(mean):
+        return ""
+    if not half > 1e-12 * abs(mean):
+        return (f"{mean:,.0f}" if abs(mean) >= 1000 else f"{mean:.4g}").replace("-", "−")
+    places = 1 - math.floor(math.log10(float(f"{half:.2g}")))
+    both = (f"{round(value, places) + 0.0:,.{max(places, 0)}f}" for value in (mean, half))
+    return " ± ".join(both).replace("-", "−")

@@ -1,0 +1,56 @@
+"""What both pages share: one file that needs no network, with its data as JSON."""
+
+import math
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from asynclip.core.atomic import replacing
+from asynclip.core.space import Box
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("asynclip", "report/pages"), autoescape=True, trim_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.globals["plotly"] = (files("plotly") / "package_data/plotly.min.js").read_text(
+        "utf-8"
+    )
+    return environment
+
+
+def write_page(path: Path, template: str, **values: Any) -> Path:
+    page = _environment().get_template(template).render(**values)
+    with replacing(path) as file:
+        file.write(page.encode(errors="replace"))
+    return path
+
+
+def listed(values: Any, digits: int = 5) -> Any:
+    """As JSON: null where not finite, and so many digits beyond those that all values share."""
+    array = np.asarray(values, float)
+    if array.ndim > 1:
+        return [listed(row, digits) for row in array]
+    finite = array[np.isfinite(array)]
+    if len(finite) and (spread := np.ptp(finite)) > 0:
+        digits = min(digits + max(int(math.log10(np.abs(finite).max() / spread)), 0), 15)
+    rounded = (float(f"{value:.{digits}g}") for value in array.tolist())
+    return [None if v - v else int(v) if v.is_integer() and abs(v) < 1e15 else v for v in rounded]
+
+
+def axes_of(space: Box) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "range": [float(edge[axis]) for edge in space.edges],
+            "log": bool(space.is_log[axis]),
+            "choices": [str(option) for option in (space.choices or {}).get(name, ())],
+        }
+        for axis, name in enumerate(space.labels)
+    ]

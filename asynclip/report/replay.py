@@ -1,0 +1,152 @@
+"""A page that plays one run back, or two side by side."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.atomic import PathLike, make_folder
+from asynclip.core.errors import InputError, shown, unknown
+from asynclip.core.records import Ints
+from asynclip.core.space import Box
+from asynclip.model.run import Run
+from asynclip.model.scenario import landscape_of
+from asynclip.report.html import axes_of, listed, write_page
+from asynclip.report.parting import parting_of
+
+MOST_ROUNDS, MOST_CELLS, MOST_AXES = 20_000, 3_000, 5
+
+
+def write_replay(
+    path: PathLike,
+    run: Run,
+    other: Run | None = None,
+    *,
+    names: Sequence[str] | None = None,
+    axes: Sequence[str | int] | None = None,
+) -> Path:
+    """Write a page that replays a run, or two side by side from where they first differ.
+
+    `names` label the runs. `axes` are the two to show first, by name or position.
+    """
+    runs = [_checked(one) for one in ([run] if other is None else [run, other])]
+    space = run.space
+    if runs[-1].space != space:
+        raise InputError(f"the runs need one space, got {space!r} and {runs[-1].space!r}")
+    labels = checks.several(names or _names(runs), "names", each=checks.text)
+    if len(labels) != len(runs):
+        raise InputError(f"give one name for each of the {len(runs)} runs, got {shown(names)}")
+    parting = None if other is None else parting_of(run, other, labels)
+    horizon = max(one.horizon for one in runs)
+    rounds, offered = _kept(horizon, parting.round if parting else None), _offered(space, axes)
+    views = list(itertools.combinations(range(len(offered)), min(len(offered), 2)))
+    data = {
+        "rounds": rounds.tolist(),
+        "axes": [axes_of(space)[axis] for axis in offered],
+        "views": views,
+        "reward": run.measure,
+        "parting": parting and parting.round,
+        "runs": [_course(one, rounds, offered) | _pictures(one, offered, views) for one in runs],
+    }
+    make_folder(Path(path).parent)
+    facts = {"horizon": horizon, "kept": len(rounds), "dim": space.dim, "parting": parting}
+    return write_page(Path(path), "replay.html", data=data, names=labels, **facts)
+
+
+def _checked(run: Any) -> Run:
+    if not isinstance(run, Run) or not run.horizon:
+        raise InputError(f"a replay needs a Run with rounds played, got {shown(run)}")
+    if run.arrival_order is None:
+        raise InputError('a replay needs every round: simulate again with record="full"')
+    return run
+
+
+def _names(runs: list[Run]) -> list[str]:
+    names = [type(run.agent).__name__ for run in runs]
+    return names if len(set(names)) == len(runs) else ["the first run", "the second run"]
+
+
+def _offered(space: Box, axes: Any) -> list[int]:
+    def position(axis: Any, name: str) -> int:
+        if isinstance(axis, str) and axis not in space.labels:
+            raise unknown("axis", axis, space.labels)
+        named = space.labels.index(axis) if isinstance(axis, str) else axis
+        return checks.whole(named, name, most=space.dim - 1)
+
+    first = () if axes is None else checks.several(axes, "axes", each=position)
+    return list(dict.fromkeys([*first, *range(space.dim)]))[:MOST_AXES]
+
+
+def _kept(horizon: int, parting: int | None) -> Ints:
+    """All rounds, or else the first ones, those around the parting, and a sample of the rest."""
+    if horizon <= MOST_ROUNDS:
+        return np.arange(1, horizon + 1)
+    stretch, count = np.arange(1, MOST_ROUNDS // 5), MOST_ROUNDS // 2
+    sample = (np.arange(count) + np.random.default_rng(0).random(count)) * horizon / count
+    around = stretch + (parting or 0) - len(stretch) // 2
+    rounds = np.concatenate([stretch, around, np.ceil(sample).astype(np.int64), [horizon]])
+    return np.unique(np.clip(rounds, 1, horizon))
+
+
+def _course(run: Run, rounds: Ints, offered: list[int]) -> dict[str, Any]:
+    rows, order = rounds[rounds <= run.horizon] - 1, np.asarray(run.arrival_order)
+    overtook = np.zeros(run.horizon, bool)  # it arrived while an earlier pull's was yet to come
+    overtook[order - 1] = np.minimum.accumulate(order[::-1])[::-1] < order
+    return {
+        "arms": listed(run.arms[rows][:, offered].T),
+        "rewards": listed(run.rewards[rows], 4),
+        "arrivals": listed(run.arrivals[rows], 12),
+        "overtook": overtook[rows].astype(int).tolist(),
+        "outstanding": run.outstanding[rows].tolist(),
+        "regret": None if run.regret_curve is None else listed(run.regret_curve[rows]),
+        "times": None if run.times is None else listed(run.times.pulled_at[rows], 6),
+        **_cells(run, offered),
+    }
+
+
+def _cells(run: Run, offered: list[int]) -> dict[str, Any]:
+    """Each cell with the round of its birth, and that in which it was split or pruned."""
+    events = [event for event in run.events if event.cell is not None]
+    activated = [event for event in events if event.kind == "activate"]
+    lives: list[Any] = [(e.cell, e.round, e.kind) for e in activated or events]
+    lives += [] if activated else [(cell, np.inf, "") for cell in run.cells or ()]
+    if not lives:
+        return {"cells": None}
+    cells, ends, kinds = (np.array(column) for column in zip(*lives[:MOST_CELLS], strict=True))
+    lower, upper = np.array([c.lower for c in cells]), np.array([c.upper for c in cells])
+    births, centers = np.zeros(len(cells)), (lower + upper) / 2
+    for parent in np.flatnonzero(kinds == "zoom"):  # in order of round, so the last is the nearest
+        inside = np.all((centers > lower[parent]) & (centers < upper[parent]), axis=1)
+        is_smaller = np.any(upper - lower < (upper - lower)[parent], axis=1)
+        births[inside & is_smaller] = ends[parent]
+    if activated:
+        births, ends = ends, ends * np.inf
+    return {
+        "cells": [listed(corner[:, offered].T, 7) for corner in (lower, upper)],
+        "births": listed(births, 12),
+        "ends": listed(ends, 12),
+        "pruned": (kinds == "prune").astype(int).tolist(),
+        "cellsCut": len(lives) > MOST_CELLS,
+    }
+
+
+def _pictures(run: Run, offered: list[int], views: list[tuple[int, ...]]) -> dict[str, Any]:
+    """The mean reward in each view, at some rounds. Other axes are held at the best arm."""
+    if run.scenario is None or run.best_arm is None:
+        return {"pictures": None}
+    landscape, space = landscape_of(run.scenario, run.seed), run.space
+    side, frames = 301 if space.dim == 1 else 33, 1 if landscape.stationary else 40 // len(views)
+    steps = np.linspace(0, 1, side)
+    pictures = []
+    for view in views:
+        points = np.tile(space.to_unit(run.best_arm), (side ** len(view), 1))
+        grid = np.meshgrid(*[steps] * len(view))
+        points[:, [offered[axis] for axis in view]] = np.column_stack([g.ravel() for g in grid])
+        middles = 1 + ((np.arange(frames) + 0.5) * run.horizon / frames).astype(np.int64)
+        means = [landscape.means(np.full(len(points), t), points) for t in middles]
+        pictures.append([listed(mean.reshape(grid[0].shape), 3) for mean in means])
+    ticks = space.stretched(np.tile(steps[:, None], space.dim))[:, offered].T
+    return {"pictures": pictures, "ticks": listed(ticks), "horizon": run.horizon}
