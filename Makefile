@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test browser package oldest bench leaderboard peers reproduce figures
+.PHONY: demo test browser package oldest bench leaderboard peers reproduce figures calibration
 
 demo: .venv/.installed
 	$(BIN)/asynclip run scenarios/demo.toml --out out/demo
@@ -30,7 +30,7 @@ leaderboard: .venv/.installed-bench
 	$(BIN)/python benchmarks/recommended.py
 	$(BIN)/python benchmarks/leaderboard.py
 
-peers reproduce figures: .venv/.installed-bench
+peers reproduce figures calibration: .venv/.installed-bench
 	$(BIN)/python benchmarks/$@.py
 
 $(BIN)/python:

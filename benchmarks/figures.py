@@ -1,11 +1,12 @@
 """The pictures and tables of the README, the gallery, the ordering study and the adversaries."""
 
 import math
+import shutil
 import warnings
 
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
-from publish import ROOT, picture, publish, table
+from publish import DOCS, ROOT, picture, publish, table
 
 import asynclip as al
 from asynclip import plots
@@ -60,24 +61,20 @@ def gallery() -> None:
 
 
 def readme() -> None:
-    reward, noise = al.rewards.Cone(peak=[0.4], height=0.9), al.noise.Gaussian(0.1)
-    scenario = al.Scenario(horizon=20_000, reward=reward, noise=noise)
-    agents = [A.ThompsonZooming(), A.PhasedPruning(preset="practical")]
-    outage = D.Geometric(50).then(D.Outage(start=300, end=4_000))
-    runs = {
-        f"{type(agent).__name__}, {name}": [
-            al.simulate(scenario.replace(delay=delay), agent, s) for s in range(20)
-        ]
-        for agent in agents
-        for name, delay in (("no delay", 0), ("delays and an outage", outage))
-    }
-    figure = Figure(figsize=(10, 3.5), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    plots.regret(runs, left, baseline=False).set(title="Regret over 20 seeds", ylim=(0, 800))
-    plots.pulls(list(runs.values())[-1][0], right).set_title(
-        "PhasedPruning's pulls under the outage"
-    )
-    picture(figure, "readme")
+    from playwright.sync_api import sync_playwright
+
+    study = al.load_study(ROOT / "scenarios/order_alone.toml")
+    rules, queue = ["fifo", "lifo"], study.delays["queue"]
+    scenarios = [study.scenario.replace(delay=queue.reordered(rule)) for rule in rules]
+    runs = [al.simulate(scenario, study.agents["pruning"]) for scenario in scenarios]
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1100, "height": 850})
+        page.goto(al.write_replay(ROOT / "out/replay.html", *runs, names=rules).as_uri())
+        page.fill("#slider", "2499")
+        page.screenshot(
+            path=DOCS / "img/replay.png", clip={"x": 0, "y": 0, "width": 1100, "height": 800}
+        )
 
 
 def ordering() -> None:

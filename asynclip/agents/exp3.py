@@ -126,10 +126,10 @@ def act(state: Exp3State, t: int, point: Floats) -> int:
     pull, beta = state.pulls[ticket], now.beta
     pull.active, pull.chosen, pull.beta = now.active, chosen, beta
     zooms, retuned, prior = now.zooms, now.retune > 0, 1 / beta
+    for slot in range(pull.active):  # on its own, this loop gets vector instructions
+        snapshot[slot] = 1 / snapshot[slot]
     for slot in range(pull.active):
-        cell = cells[slot]
-        inverse = 1 / cell.probability
-        snapshot[slot] = inverse
+        cell, inverse = cells[slot], snapshot[slot]
         cell.evidence += beta * inverse
         if zooms and prior + cell.evidence < t * cell.diameter:
             cell.ripe = not retuned or beta + beta * inverse <= math.expm1(cell.diameter)

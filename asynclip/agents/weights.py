@@ -68,20 +68,22 @@ def exp(x: float) -> float:
 
 @kernel
 def weigh(cells: Records, active: int, eta: float, gamma: float, room: Floats) -> None:
-    """Set each probability to (1 − γ) · w / Σw + γ / |A|. `room` has a number for each slot."""
+    """Set each probability, and its place in `room`, to (1 − γ) · w / Σw + γ / |A|."""
     top = -math.inf
     for slot in range(active):
         room[slot] = log_weight = cells[slot].log_volume + eta * cells[slot].score
-        top = max(top, log_weight)
+        top = log_weight if log_weight > top else top
     for slot in range(active):
         # The floor keeps clear of subnormal numbers, which are slow.
         room[slot] = exp(max(room[slot] - top, -500.0))
     total = 0.0
-    for slot in range(active):
+    for slot in range(active & 3):
         total += room[slot]
+    for slot in range(active & 3, active, 4):  # the additions need not wait for each other
+        total += (room[slot] + room[slot + 1]) + (room[slot + 2] + room[slot + 3])
     share, floor = (1 - gamma) / total, gamma / active
     for slot in range(active):
-        cells[slot].probability = room[slot] * share + floor
+        cells[slot].probability = room[slot] = room[slot] * share + floor
 
 
 @kernel

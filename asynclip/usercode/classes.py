@@ -3,6 +3,7 @@
 import inspect
 import math
 import types
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numba
@@ -18,6 +19,7 @@ from asynclip.usercode.attributes import Holder, from_address, kind_of, new_layo
 from asynclip.usercode.compiler import OPTIONS, compilable, once
 from asynclip.usercode.marks import WRONG_ARM
 
+_SCALARS = numba.types.Number | numba.types.Boolean
 STEPS = ("act", "observe", "observe_failure")
 
 
@@ -74,19 +76,23 @@ def _function(member: Any) -> Any:
 def _compile(methods: dict[str, Any], values: dict[str, Any]) -> tuple[Any, int, int, Any]:
     """An attribute that starts as 0 and is then given 0.5 must be a float from the start."""
     kinds = {name: kind_of(value) for name, value in values.items()}
+    may_keep_arm = False
     while True:
         layout = new_layout(kinds)
         done: dict[int, Any] = {}
         compiled = {name: compilable(_function(member), done) for name, member in methods.items()}
         for name, member in methods.items():
             _attach(layout, name, member, compiled[name])
-        entries = _entries(layout, "observe_failure" in methods)
+        entries = _entries(layout, "observe_failure" in methods, may_keep_arm)
         for entry, signature in entries:
             entry.compile(signature)
-        if not (needed := _widening(layout, done.values())):
+        assigned = list(_assignments(layout, done.values()))
+        needed = _widening(layout, assigned)
+        keeps = any(not isinstance(given, _SCALARS) for _, given, _ in assigned)
+        if not needed and keeps <= may_keep_arm:
             act, observe = (address_in(*entry) for entry in entries)
             return layout, act, observe, entries
-        kinds |= needed
+        kinds, may_keep_arm = kinds | needed, keeps
 
 
 def _attach(layout: Any, name: str, member: Any, compiled: Any) -> None:
@@ -106,16 +112,21 @@ def _attach(layout: Any, name: str, member: Any, compiled: Any) -> None:
     overload_method(type(layout), name, jit_options=OPTIONS)(chooser)
 
 
-def _widening(layout: Any, functions: Any) -> dict[str, Any]:
-    needed: dict[str, Any] = {}
+def _assignments(layout: Any, functions: Any) -> Iterator[tuple[str, Any, Any]]:
+    """Each attribute that the steps set, the type that it is given, and the typing context."""
     for result in (r for function in functions for r in function.overloads.values()):
         kinds, blocks = result.type_annotation.typemap, result.type_annotation.blocks
         for step in (step for block in blocks.values() for step in block.body):
             if isinstance(step, ir.SetAttr) and kinds[step.target.name] == layout:
-                held, given = layout.field_dict[step.attr], kinds[step.value.name]
-                both = result.typing_context.unify_types(needed.get(step.attr, held), given)
-                if both is not None and (both := numba.types.unliteral(both)) != held:
-                    needed[step.attr] = both
+                yield step.attr, kinds[step.value.name], result.typing_context
+
+
+def _widening(layout: Any, assigned: list[tuple[str, Any, Any]]) -> dict[str, Any]:
+    needed: dict[str, Any] = {}
+    for name, given, context in assigned:
+        both = context.unify_types(needed.get(name, layout.field_dict[name]), given)
+        if both is not None and (both := numba.types.unliteral(both)) != layout.field_dict[name]:
+            needed[name] = both
     return needed
 
 
@@ -151,7 +162,10 @@ def _put_arm(arm: Any, point: Any) -> Any:
     return put_sequence if isinstance(arm, numba.types.Tuple) else put_listed
 
 
-def _entries(layout: Any, hears_failures: bool) -> list[tuple[Any, tuple[Any, ...]]]:
+def _entries(
+    layout: Any, hears_failures: bool, may_keep_arm: bool
+) -> list[tuple[Any, tuple[Any, ...]]]:
+    """A copy of the arm costs a fifth of a round, so only an agent that may keep it gets one."""
     held = from_address(layout)
 
     def act(address: int, t: int, point: Floats) -> float:
@@ -160,11 +174,12 @@ def _entries(layout: Any, hears_failures: bool) -> list[tuple[Any, tuple[Any, ..
 
     def observe(address: int, pulled_at: int, point: Floats, reward: float, delay: int) -> float:
         if not math.isnan(reward):
-            held(address).observe(Feedback(pulled_at, np.copy(point), reward, delay))
+            arm = np.copy(point) if may_keep_arm else point
+            held(address).observe(Feedback(pulled_at, arm, reward, delay))
         return 0.0
 
     def hear(address: int, pulled_at: int, point: Floats, reward: float, delay: int) -> float:
-        feedback = Feedback(pulled_at, np.copy(point), reward, delay)
+        feedback = Feedback(pulled_at, np.copy(point) if may_keep_arm else point, reward, delay)
         if math.isnan(reward):
             held(address).observe_failure(feedback)
         else:

@@ -73,3 +73,33 @@ def test_a_store(tmp_path):
     assert "Regret against noise.sigma" in al.write_report(tmp_path).read_text()
     al.load_study(V1 / "scenario.toml").run(tmp_path)
     assert al.Results(tmp_path, study=1).to_frame()["regret"].tolist() == EXPECTED["regrets"]
+
+
+V2 = V1.with_name("v2")
+EXPECTED_2 = json.loads((V2 / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", EXPECTED_2["checkpoints"])
+def test_a_checkpoint_of_version_2(name):
+    learner, expected = al.AskTell.load(V2 / f"{name}.npz"), EXPECTED_2["checkpoints"][name]
+    run = learner.result()
+    assert (run.lost, run.failed, run.total_delay) == (2, 1, expected["total_delay"])
+    assert run.mean_cost == pytest.approx(expected["mean_cost"])
+    assert run.pulled_at.tolist() == [t / 2 for t in range(80)]
+    assert learner.space.choices == {"form": ("pill", "drip")}
+    for t in 79, 80:
+        learner.tell(learner.outstanding[t], 0.5)
+    arms = np.array([learner.ask().arm for _ in range(3)])
+    if "next" in expected:
+        assert arms == pytest.approx(np.array(expected["next"]))
+    else:  # an empirical agent's pulls may change, but it keeps what it has learned
+        assert 1.5 < learner.recommend()[0] < 6
+
+
+def test_a_store_of_version_2(tmp_path):
+    shutil.copy(V2 / "runs.sqlite", tmp_path)
+    for number, columns in enumerate(EXPECTED_2["studies"], 1):
+        results = al.Results(tmp_path, study=number)
+        assert results.to_frame()[list(columns)].to_dict("list") == columns
+        assert all(run.pulled_at[0] == 0 for run in results.runs())
+        assert al.write_report(tmp_path, study=number).exists()
