@@ -52,6 +52,7 @@ class ScikitOptimize:
         self.optimizer.tell(feedback.arm.tolist(), -feedback.reward)
 
 
+SHORT = list(standard.STANDARD)[:4]  # in ten dimensions, scikit-optimize takes too long
 OPTIMISERS = {"scikit-optimize": ScikitOptimize, "Optuna's TPE": OptunaTpe}
 
 
@@ -64,7 +65,7 @@ def planned() -> list[tuple]:
             for delay in suite.delays()
             for seed in range(3 if delay == "none" else 1)
         ),
-        *((name, f, 0.1, "none", 200, 0) for f in standard.STANDARD for name in OPTIMISERS),
+        *((name, f, 0.1, "none", 200, 0) for f in SHORT for name in OPTIMISERS),
     ]
 
 

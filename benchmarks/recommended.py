@@ -89,7 +89,7 @@ def short() -> None:
     agents = AGENTS | {"Uniform": A.Uniform()}
     rows = [
         [name, *(f"{v:.0f}" for v in (*ours, *theirs.loc[name]))]
-        for name in standard.STANDARD
+        for name in peers.SHORT
         for ours in [[over(8, own, name, agent).mean() for agent in agents.values()]]
     ]
     header = ["problem", *(f"`{name}`" for name in agents), *peers.OPTIMISERS]

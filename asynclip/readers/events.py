@@ -1,5 +1,7 @@
 """A log with a row for each event, joined into one with a row for each pull."""
 
+import re
+
 import attrs
 import numpy as np
 import pandas as pd
@@ -9,6 +11,8 @@ from asynclip.readers.clocks import read_clocks
 from asynclip.readers.options import LogFormat
 from asynclip.readers.sources import read_table
 from asynclip.readers.table import Mask, Request, Table, key_of, position_of
+
+_TIME = re.compile("time|date", re.IGNORECASE)
 
 
 def read_events(form: LogFormat) -> tuple[Table, list[str]]:
@@ -50,7 +54,11 @@ def read_events(form: LogFormat) -> tuple[Table, list[str]]:
     joined = attrs.evolve(
         both, columns=columns, lines=both.lines[pairs.max(axis=1)], too_long=too_long
     )
-    return joined, [f"Repeats of an id's event are left out: {repeats:,}."] * bool(repeats)
+    notes = [f"Repeats of an id's event are left out: {repeats:,}."] * bool(repeats)
+    if len(others := table.columns[event][~(issues | arrivals)]):
+        names = shown(others.unique().tolist())
+        notes.append(f"Rows of other events are left out: {len(others):,}, of {names}.")
+    return joined, notes
 
 
 def _is_event(table: Table, column: int, name: str) -> Mask:
@@ -77,6 +85,7 @@ def _time_column(table: Table, name: str | None, event: int) -> int:
     if name is not None:
         return position_of(table.names, name)
     others = [at for at in range(1, len(table.names)) if at != event]
+    others = [at for at in others if _TIME.search(table.names[at])] or others
     if len(others) != 1:
         raise InputError(
             f"set time to the events' column of times, of {', '.join(table.names[:60])}"

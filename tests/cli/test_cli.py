@@ -51,7 +51,7 @@ def test_init_then_run_then_report(command, tmp_path):
     assert (status, "95% interval" in out, "40 of 40 runs done" in errors) == (0, True, True)
     summary = pd.read_csv("results/summary.csv", converters={"regret": float})
     assert list(summary)[:6] == ["agent", "delay", "seed", "horizon", "regret", "total_delay"]
-    assert summary["regret"][3] == al.simulate(cone(20_000), A.Auto(), 3).regret
+    assert summary["regret"][3] == al.simulate(cone(5_000), A.Auto(), 3).regret
     page = (tmp_path / "results/report.html").read_text()
     assert "auto did best with delay slow" in out
     assert "random play (" not in page
@@ -272,8 +272,12 @@ def test_plots_take_and_return_axes():
         200, reward=R.Cone(peak=[3]), space=al.Box([1], [10], log=True), delay=D.Batches(9)
     )
     runs = [al.simulate(scenario, A.AdaptiveExp3(), seed) for seed in range(3)]
+    learner = al.AskTell(A.Uniform())
+    learner.tell(learner.ask(), 1.0)
     drawn = {
         "regret": ([runs], {}),
+        "simple_regret": ([runs], {}),
+        "mean_reward": ([learner.result()], {}),
         "outstanding": ([runs], {}),
         "pulls": ([runs], {}),
         "partition": ([runs[0]], {}),

@@ -110,6 +110,8 @@ def test_events_are_joined_by_time_and_not_by_position(read):  # noqa: F811
     trace = read(log, id="job", issued="start", arrived="end", time="at")
     assert (trace.sample().tolist(), trace.skipped) == ([1, INF, INF], 1)
     assert "Repeats of an id's event are left out: 1." in trace.notes()
+    log = "id,event,time,note\n1,sent,1,a\n1,back.,2,b\n2,sent,3,c\n2,back,4,d\n"
+    assert "other events are left out: 1, of ['back.']" in read(log, id="id", **BACK).notes()[0]
 
 
 def test_losses_are_noted_and_dropping_is_advised_only_for_a_few(read):  # noqa: F811
