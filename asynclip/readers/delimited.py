@@ -42,6 +42,7 @@ def from_text(text: str, request: Request) -> Table:
             [first, *(_split(line, delimiter) for line in head * request.no_header)], key=len
         )
     header = [cell.strip() for cell in first] if has_header else list(map(str, range(len(first))))
+    _require_names(header, names)
     positions, width = request.positions(header), len(header)
 
     cells: list[list[str]] = [[] for _ in positions]
@@ -61,6 +62,17 @@ def from_text(text: str, request: Request) -> Table:
         np.array(too_long, dtype=bool),
         delimiter,
     )
+
+
+def _require_names(header: list[str], names: list[str]) -> None:
+    """Columns asked for as 0 and 1 may be found by chance in a first row of data."""
+    own = [name for name in header if name]
+    is_numbered = own == list(map(str, range(len(own))))  # as pandas writes unnamed columns
+    if names and all(name.isdecimal() and len(name) < 4 for name in names) and not is_numbered:
+        raise InputError(
+            f"the first row, {shown(header)}, would be taken for the columns' names. If it is "
+            "data, set no_header; if not, give the columns names that are no numbers."
+        )
 
 
 def _rows(lines: Iterator[str], delimiter: str, skipped: int) -> Iterator[tuple[int, list[str]]]:

@@ -69,20 +69,8 @@ class Request:
     def positions(self, header: list[str]) -> list[int]:
         if self.wanted is None:
             return list(range(len(header)))
-        are_places = [name.isdecimal() and len(name) < 4 for name in self.names]
-        if are_places and all(are_places) and not _is_numbered(header):
-            raise InputError(
-                f"the first row, {shown(header)}, would be taken for the columns' names. If it is "
-                "data, set no_header; if not, give the columns by name."
-            )
         found = [position_of(header, column) for column in self.wanted]
         return found + [at for at, name in enumerate(header) if at not in found and self.also(name)]
-
-
-def _is_numbered(header: list[str]) -> bool:
-    """As pandas names columns that have no names."""
-    names = [name for name in header if name]
-    return names == list(map(str, range(len(names))))
 
 
 def cleaned(cells: list[str]) -> Any:

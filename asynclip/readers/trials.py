@@ -12,6 +12,7 @@ from asynclip.readers.table import Column, Request, Table
 _PARAMETER = re.compile(r"(params[._]|config[./])(?=.)")
 _RESULT = re.compile(r"value|metrics\..*")
 _STATE = re.compile(r"state|status", re.IGNORECASE)
+_FINISHED = re.compile(r"complete|finished|done|succe|^ok$", re.IGNORECASE)
 _UNFINISHED = re.compile(
     r"(TrialState\.)?(fail(ed)?|error|crashed|killed|pruned|running|waiting|pending|scheduled)",
     re.IGNORECASE,
@@ -30,29 +31,33 @@ def read_trials(form: GridFormat, value: Column | None) -> tuple[Table, int]:
     table = read_table(form, Request(given, form.no_header, also))
     if table.too_long.any():
         raise InputError(f"{table.place(int(table.too_long.argmax()))}: {table.too_long_reason()}")
-    states = [at for at, name in enumerate(table.names) if _STATE.fullmatch(name)]
-    states = [at for at in states if at >= len(given or ()) and table.columns[at].dtype.kind == "O"]
+    states = [at for at in range(len(given or ()), len(table.names)) if _is_state(table, at)]
     unfinished = np.zeros(len(table.lines), bool)
     for at in states:
-        unfinished |= np.array(
-            [bool(c and _UNFINISHED.fullmatch(c)) for c in table.columns[at]], bool
-        )
+        unfinished |= [bool(cell and _UNFINISHED.fullmatch(cell)) for cell in table.columns[at]]
     table = table.rows(np.flatnonzero(~unfinished))
-    chosen = (
-        [*range(1, len(given)), 0] if given and form.parameters else _guess(table, value, states)
-    )
-    table = table.only(chosen)
-    table.names[:-1] = [_PARAMETER.sub("", name, count=1) for name in table.names[:-1]]
-    return table, int(unfinished.sum())
+    if given and form.parameters:
+        return table.only([*range(1, len(given)), 0]), int(unfinished.sum())
+    return _guess(table, value, states), int(unfinished.sum())
 
 
-def _guess(table: Table, value: Column | None, states: list[int]) -> list[int]:
+def _is_state(table: Table, column: int) -> bool:
+    """A column of that name may also be a parameter."""
+    cells = table.columns[column].dropna().unique() if _STATE.fullmatch(table.names[column]) else ()
+    return any(_UNFINISHED.fullmatch(str(cell)) or _FINISHED.search(str(cell)) for cell in cells)
+
+
+def _guess(table: Table, value: Column | None, states: list[int]) -> Table:
     names = table.names
     marked = [at for at, name in enumerate(names) if _PARAMETER.match(name)]
+    if value is None and marked == list(range(len(names) - 1)):
+        return table
     varied = [at for at in marked if table.columns[at].nunique(dropna=False) > 1] or marked
     results = [at for at, name in enumerate(names) if _RESULT.fullmatch(name)]
     if marked and (value is not None or len(results) == 1):
-        return [*varied, 0 if value is not None else results[0]]
+        table = table.only([*varied, 0 if value is not None else results[0]])
+        table.names[:-1] = [_PARAMETER.sub("", name, count=1) for name in table.names[:-1]]
+        return table
     if marked or value is not None:
         raise InputError("name both the parameter columns and the measured one")
     plain = [at for at in range(len(names)) if at not in states]
@@ -67,4 +72,4 @@ def _guess(table: Table, value: Column | None, states: list[int]) -> list[int]:
                 f"column {names[at]!r} has another text in each row, so it is no parameter. "
                 "Name the parameter columns and the measured one."
             )
-    return plain
+    return table.only(plain)

@@ -100,3 +100,9 @@ def test_the_olympus_tables(real_logs, name, lower, best):
     table = R.Table(real_logs / f"olympus_{name}.csv", lower_is_better=lower)
     assert table.best_arm() == pytest.approx(best)
     assert table.leave_one_out_error < 0.6 * table._rows[:, -1].std()
+
+
+def test_a_plain_grid_keeps_columns_that_are_named_like_an_exports():
+    for names in ["params_a", "params_b", "loss"], ["state", "b", "loss"]:
+        frame = pd.DataFrame([[0, 0, 1], [0, 1, 2], [1, 0, 3], [1, 1, 4]], columns=names)
+        assert R.Table(frame.astype(str)).space.labels == tuple(names[:2])
