@@ -8,8 +8,9 @@ from asynclip.core.jit import kernel, record
 UNANSWERED = 8  # pulls in a row, if all feedback comes; more where much of it is lost
 PATIENCE = 4  # times the usual delay
 
-# `latest` is the last round whose feedback has come, and `delay` a running mean.
-HEARING = record(pulls=int, answers=int, latest=int, delay=float)
+# `latest` is the last round whose feedback has come, `longest` the longest delay so far, and
+# `delay` a running mean.
+HEARING = record(pulls=int, answers=int, latest=int, longest=int, delay=float)
 # `since` is the round in which the cell's unanswered pulls became too many, or 0.
 SILENCE = record(unanswered=int, since=int)
 
@@ -27,6 +28,7 @@ def note_pull(hearing: Any, cell: Any, t: int) -> None:
 def note_answer(hearing: Any, t: int, pulled_at: int) -> None:
     hearing.answers += 1
     hearing.latest = max(hearing.latest, pulled_at)
+    hearing.longest = max(hearing.longest, t - pulled_at)
     hearing.delay += (t - pulled_at - hearing.delay) / min(hearing.answers, 100)
 
 
@@ -40,5 +42,5 @@ def is_mute(hearing: Any, cell: Any, t: int) -> bool:
 def is_time_to_probe(hearing: Any, t: int) -> bool:
     """A long silence may be an outage, or one mute cell that gets every pull. Probes tell."""
     quiet = t - hearing.latest
-    is_long = hearing.answers > 0 and quiet > 4 * UNANSWERED + PATIENCE * hearing.delay
+    is_long = hearing.answers > 0 and quiet > 4 * UNANSWERED + 2 * hearing.longest
     return is_long and int(math.sqrt(quiet)) ** 2 == quiet

@@ -52,6 +52,8 @@ class Watch:
         b = np.sign(causes[one] - causes[other]).T
         for sums, effect in zip(self._sums, effects, strict=True):
             a = np.sign(effect[one] - effect[other])
+            if effect is not lost:  # in one batch, the delays only tell which was pulled first
+                a *= one + effect[one] != other + effect[other]
             known = ~np.isnan(a * b)
             a, b_known = np.where(known, a, 0), np.where(known, b, 0)
             sums += np.array([a**2, b_known**2, a * b_known, (a * b_known) ** 2]).sum(axis=2).T

@@ -121,3 +121,9 @@ def test_merging_joins_near_rows_and_keeps_kinds_apart():
     kinds = np.array([[0], [0], [0], [0], [0], [1.0]])
     assert merged(points, np.ones(6), kinds, 9).tolist() == [0, 0, 1, 2, 3, 4]
     assert merged(points, np.ones(6), kinds, 3).tolist() == [0, 0, 0, 1, 1, 2]
+
+
+def test_a_long_run_leaves_a_wrong_peak():
+    peaks = R.Peaks(peaks=[[0.2, 0.3], [0.72, 0.81], [0.8, 0.15]], heights=[0.8, 0.9, 0.7], slope=4)
+    run = al.simulate(cone(10**6, reward=peaks), A.Auto(), 3, record="summary")
+    assert run.simple_regret < 0.05

@@ -188,3 +188,10 @@ def test_innocent_delays_raise_hardly_any_alarm():
             watch.add(rounds, 0)
             alarms.append(bool(watch.notes(run.agent, rounds, run.rounds)))
     assert np.mean(alarms) < 0.01
+
+
+def test_a_round_robin_under_batches_raises_no_alarm():
+    scenario = cone(2000, delay=D.Batches(100).then(D.Dependent(on="arm", values=[0], rounds=[0])))
+    for seed in range(6):
+        notes = al.simulate(scenario, A.PhasedPruning(preset="practical"), seed).notes
+        assert not any("goes with" in note for note in notes)

@@ -14,6 +14,7 @@ from asynclip.regression.sites import Embedding, Sites, merged, pooled, sums_at
 
 OPTIMISM, OPTIMISM_GROWTH = 1.4, 0.03  # standard deviations, and more for each factor e of time
 DARING, DARING_SHARE = 3.5, 0.5  # that of a share DARING_SHARE / √t of the pulls
+LONG_RUN = 20_000  # rounds, from which on DARING grows
 PACE = 14  # a batch is the time so far over this
 PICKS = 24  # points in a batch
 MARGIN = 0.3  # of the cube, left out of the first pulls: its faces are seldom best
@@ -192,6 +193,10 @@ class Planner:
             return self._beta
         return OPTIMISM + OPTIMISM_GROWTH * math.log(state.vars["now"][0])
 
+    def _daring(self, state: PlannedState) -> float:
+        """A model can be sure and wrong of a narrow peak. A long run can afford to doubt it."""
+        return DARING * math.sqrt(max(state.vars["now"][0] / LONG_RUN, 1))
+
     def _candidates(
         self, state: PlannedState, model: Model, beta: float, rng: np.random.Generator
     ) -> Floats:
@@ -222,7 +227,7 @@ class Planner:
         def best_of(points: Floats, count: int) -> Floats:
             means, variances, _ = posterior.at(points := allowed(points))
             values = self._valued(
-                model, points, means + np.outer([0, beta, DARING], np.sqrt(variances))
+                model, points, means + np.outer([0, beta, self._daring(state)], np.sqrt(variances))
             )
             return points[np.argsort(-values, axis=1)[:, :count]]
 
@@ -249,7 +254,9 @@ class Planner:
         counts, learned = np.zeros(len(points), int), np.empty((0, len(points)))
         while (left := size - counts.sum()) > 0:
             dares = daring > 0 and len(learned) < PICKS // 3
-            bounds = means + (DARING if dares else beta) * np.sqrt(np.maximum(variances, 0))
+            bounds = means + (self._daring(state) if dares else beta) * np.sqrt(
+                np.maximum(variances, 0)
+            )
             at = int(self._discounted(model, chances, bounds).argmax())
             # So many pulls narrow its variance by about a sixth.
             narrowing = 0.2 * posterior.noise / max(variances[at], 1e-12 * posterior.noise)
