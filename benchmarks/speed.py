@@ -212,12 +212,12 @@ def studies() -> list[list[str]]:
         )
 
     per_million = seconds(partial(al.simulate, work(), PRUNING, record="summary"))
-    long = al.Study(work(round(ROUNDS / per_million)), agents=[PRUNING], seeds=20)
+    long = al.Study(work(round(ROUNDS / per_million)), agents=[PRUNING], seeds=40)
     one, two = (seconds(partial(stored, long, jobs=jobs), 2) for jobs in (1, 2))
     tiny = seconds(partial(stored, al.Study(work(100), agents=[PRUNING], seeds=10_000)), 1)
     growth = tiny_study_memory(10_000) / tiny_study_memory(1_000)
     return [
-        judged("two workers over one, on 20 runs of a second", one / two, "≥", 1.7),
+        judged("two workers over one, on 40 runs of a second", one / two, "≥", 1.7),
         judged(
             "10,000 runs of 100 rounds, stored: the whole cost of each", tiny / 10, "≤", 2, "ms"
         ),

@@ -18,11 +18,11 @@ class Recommendations(NamedTuple):
 
 
 def next_mark(t: int) -> int:
-    """The first round after t at whose end the agent is asked: 16, 23, 32, 45, 64, ..."""
-    step = max(8, int(2 * math.log2(max(t, 1))))
-    while (mark := round(2 ** (step / 2))) <= t:
-        step += 1
-    return mark
+    """The first round after t at whose end the agent is asked: 16, 32, 64, ...
+
+    Each time costs as much as thousands of compiled rounds, which tiny runs would feel.
+    """
+    return max(16, 1 << int(t).bit_length())
 
 
 def recommendation_row(agent: Any, space: Box, t: int) -> list[float]:

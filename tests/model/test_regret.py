@@ -137,7 +137,7 @@ def test_dynamic_regret_of_a_moving_peak():
 def test_simple_regret_is_that_of_what_would_have_been_recommended(tmp_path):
     scenario, agent = cone(200, delay=4), A.ThompsonZooming()
     run = al.simulate(scenario, agent)
-    assert run.recommendations.rounds.tolist() == [16, 23, 32, 45, 64, 91, 128, 181, 200]
+    assert run.recommendations.rounds.tolist() == [16, 32, 64, 128, 200]
     for t, gap in zip(run.recommendations.rounds, run.simple_regret_curve, strict=True):
         shorter = al.simulate(scenario.replace(horizon=int(t)), agent)
         assert gap == pytest.approx(abs(shorter.agent.recommend()[0] - 0.4))
