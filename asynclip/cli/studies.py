@@ -35,8 +35,8 @@ def report(folder: Path, study: int | None, figures: str | None) -> int:
     page = write(results, findings, figures)
     if findings.finished:
         show(findings.means())
-    if findings.measure != "regret" and findings.figures().rows:
-        show(findings.figures())
+    if findings.measure != "regret" and (own := findings.figures()).rows:
+        show(own)
     for sentence in answers(findings) + findings.verdicts() + findings.notes():
         print(harmless(sentence), end="\n\n")
     print(f"Wrote {page} and {folder / 'summary.csv'}")

@@ -18,6 +18,7 @@ HEAD_LINES = 200
 _NUMBER = re.compile(
     r"[-+−$€£¥]{0,2}((?=[.,]*\d)[\d.,' \xa0]+(e[-+]?\d+)?|inf)[$€£¥]?", re.IGNORECASE
 )
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")  # StringIO would copy the whole text
 _SPACED_FIELDS = re.compile(r"\S+(?: \S+)*"), re.compile(r'"[^"]*"|\[[^\]]*\]|\S+')
 
 
@@ -25,9 +26,8 @@ def from_text(text: str, request: Request) -> Table:
     names = request.names
     if _is_split_by_spaces(text, names):
         text = _with_tabs(text)
-    if (
-        request.wanted is None or len(request.wanted) == 1
-    ):  # a lone column's empty value, as pandas writes it
+    if request.wanted is None or len(request.wanted) == 1:
+        # A lone column's empty value, as pandas writes it.
         text = re.sub(r'^""(?=\r?$)', "NA", text, flags=re.MULTILINE)
     lines = io.StringIO(text, newline="")
     head = list(itertools.islice(lines, HEAD_LINES))
@@ -131,7 +131,7 @@ def _find_start(head: list[str], names: list[str], no_header: bool) -> tuple[str
 
 
 def _is_split_by_spaces(text: str, names: list[str]) -> bool:
-    head = list(itertools.islice(io.StringIO(text, newline=""), HEAD_LINES))
+    head = [line[0] for line in itertools.islice(_LINE.finditer(text), HEAD_LINES)]
     tables = ([_split(line, mark) for line in head] for mark in DELIMITERS)
     if not names:
         return all(_usual_width(rows) <= 1 for rows in tables)

@@ -12,9 +12,9 @@ MOST = 4
 
 def answers(findings: Findings) -> list[str]:
     """Who did best, what each delay cost, and what each swept value did."""
-    best = findings.against_baseline() if len(findings.manifest["agents"]) < 3 else []
-    if not 0 < len(best) <= MOST:
-        best = _best(findings) + findings.against_baseline()[:MOST]
+    best = findings.against_baseline()
+    if len(findings.manifest["agents"]) > 2 or not 0 < len(best) <= MOST:
+        best = _best(findings) + best[:MOST]
     return best + _costs_of_delay(findings) + _effects_of_sweeps(findings)
 
 

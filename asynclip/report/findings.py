@@ -104,7 +104,7 @@ class Findings:
     def __init__(self, results: Results) -> None:
         self.manifest = results.manifest
         self._columns, self.measure = label_names(self.manifest), measure_of(self.manifest)
-        self._outcomes: dict[tuple[Any, ...], Outcome] = {}
+        by_case: dict[tuple[Any, ...], Outcome] = {}
         self.failures: list[Failure] = []
         self._tolerance = 0.0
         for labels, seed, error, facts in results.facts():
@@ -114,9 +114,9 @@ class Findings:
                 )
                 continue
             key = tuple(map(labels.get, self._columns))
-            self._outcomes.setdefault(key, Outcome(labels)).add(seed, facts)
+            by_case.setdefault(key, Outcome(labels)).add(seed, facts)
             self._tolerance = max(self._tolerance, facts["regret_tolerance"] or 0)
-        self.outcomes = list(self._outcomes.values())
+        self.outcomes = list(by_case.values())
         self.finished = sum(len(outcome.values["horizon"]) for outcome in self.outcomes)
         self.planned = results.planned
 
