@@ -76,9 +76,9 @@ NOISES = [None, al.noise.Gaussian(0.2), al.noise.Uniform(0.1), al.noise.Bernoull
 ORDERS = ["oldest", "shuffled", "best"]
 
 
-def digest(runs):
+def digest(runs, names=("arms", "rewards", "delays")):
     """Rounded, since the last bits of `exp` differ between machines."""
-    columns = [np.round(column, 8) + 0.0 for r in runs for column in (r.arms, r.rewards, r.delays)]
+    columns = [np.round(getattr(run, name), 8) + 0.0 for run in runs for name in names]
     return hashlib.sha256(b"".join(column.tobytes() for column in columns)).hexdigest()[:12]
 
 
@@ -122,10 +122,10 @@ def parameters(function):
     return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
 
 
-def signatures():
+def signatures(modules=MODULES):
     """Each public name and each public member of a class, with its parameters if it has any."""
     found = {}
-    for module in MODULES:
+    for module in modules:
         home = getattr(al, module) if module else al
         for name in home.__all__:
             thing, path = getattr(home, name), f"{module}.{name}".lstrip(".")
@@ -152,6 +152,15 @@ def flags():
     }
 
 
+def write(record, path):
+    parts = (
+        f'"{part}": {{\n' + ",\n".join(f' "{k}": {json.dumps(v)}' for k, v in rows.items()) + "}"
+        for part, rows in record.items()
+    )
+    with Path(path).open("x") as file:
+        file.write("{" + ",\n".join(parts) + "}\n")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", al.AsynclipWarning)
     record = {
@@ -161,9 +170,4 @@ if __name__ == "__main__":
         "long": {name: long_runs(agent) for name, agent in AGENTS.items()},
         "pyxab": pyxab_runs(),
     }
-    parts = (
-        f'"{part}": {{\n' + ",\n".join(f' "{k}": {json.dumps(v)}' for k, v in rows.items()) + "}"
-        for part, rows in record.items()
-    )
-    with Path(sys.argv[1]).open("x") as file:
-        file.write("{" + ",\n".join(parts) + "}\n")
+    write(record, sys.argv[1])

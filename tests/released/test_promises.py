@@ -4,15 +4,19 @@ import json
 from pathlib import Path
 
 import pytest
-from released import record
+from released import record, record_a4639be
 
-RELEASED = json.loads(Path(__file__).with_name("84f00ca.json").read_text())
+RELEASES = {
+    path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")
+}
+RELEASED = RELEASES["84f00ca"]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-def test_every_released_call_still_binds_with_the_same_defaults():
-    current = record.signatures()
-    for name, released in RELEASED["signatures"].items():
+@pytest.mark.parametrize("release", sorted(RELEASES))
+def test_every_released_call_still_binds_with_the_same_defaults(release):
+    current = record.signatures(record_a4639be.MODULES)
+    for name, released in RELEASES[release]["signatures"].items():
         now = {
             given: (at, kind, default) for at, (given, kind, default) in enumerate(current[name])
         }
@@ -25,9 +29,10 @@ def test_every_released_call_still_binds_with_the_same_defaults():
         assert not required, name
 
 
-def test_every_released_flag_is_still_there():
+@pytest.mark.parametrize("release", sorted(RELEASES))
+def test_every_released_flag_is_still_there(release):
     current = record.flags()
-    for command, released in RELEASED["flags"].items():
+    for command, released in RELEASES[release]["flags"].items():
         assert released.items() <= current[command].items(), command
 
 
@@ -43,3 +48,12 @@ def test_arms_of_long_runs(name):
 
 def test_arms_of_pyxab():
     assert record.pyxab_runs() == RELEASED["pyxab"]
+
+
+@pytest.mark.parametrize(
+    ("part", "name"),
+    [(part, name) for part, (_, cases) in record_a4639be.RUNS.items() for name in cases],
+)
+def test_seeded_runs_of_a4639be(part, name):
+    play, cases = record_a4639be.RUNS[part]
+    assert play(cases[name]) == RELEASES["a4639be"][part][name]
