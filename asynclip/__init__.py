@@ -9,6 +9,7 @@ from asynclip.core.version import __version__
 if TYPE_CHECKING:
     from asynclip import agents, clocks, delays, noise, plots, rewards, theory
     from asynclip.agents.base import Agent
+    from asynclip.core.ends import End
     from asynclip.core.errors import (
         AsynclipError,
         AsynclipWarning,
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "agents.base": "Agent",
+    "core.ends": "End",
     "core.errors": "AsynclipError AsynclipWarning HorizonError InputError LimitError RunError",
     "core.records": "Cell Cells Event Feedback Setting",
     "core.space": "Box",
@@ -69,7 +71,7 @@ _HOMES = {
 
 __all__ = [
     "Agent", "AskTell", "AsynclipError", "AsynclipWarning", "Box", "Cell", "Cells", "Channel",
-    "Comparison", "Estimate", "Event", "Feedback", "HorizonError", "InputError", "Learner",
+    "Comparison", "End", "Estimate", "Event", "Feedback", "HorizonError", "InputError", "Learner",
     "LimitError", "Model", "Oracle", "Parts", "Pull", "Results", "Run", "RunError", "Scenario",
     "Setting", "Study", "__version__", "agents", "attach", "check_agent", "clocks", "compare",
     "delays", "drive", "jit", "load_study", "noise", "plots", "rewards", "simulate", "theory",

@@ -12,6 +12,7 @@ from asynclip.core.distributions import SciPyLaw, is_distribution
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
 from asynclip.core.space import Floats
+from asynclip.usercode.agreement import outcome_of, require_agreement
 from asynclip.usercode.formulas import if_compiled
 
 __all__ = ["Bernoulli", "Distribution", "Function", "Gaussian", "Outliers", "StudentT", "Uniform"]
@@ -149,6 +150,12 @@ class Function(Noise):
 
     def formula(self) -> int | None:
         return if_compiled(self.f, lambda made: made.noise_formula(self.f))
+
+    def require_as_in_python(self, mean: float, arm: Floats, draw: float, t: int, got: Any) -> None:
+        """`got` is what the compiled function gave."""
+        name, plain = self.f.__qualname__, outcome_of(self.reward, mean, arm, draw, t)
+        where = f"for the mean {mean:g}, x = {shown(arm)} and u = {draw:g}"
+        require_agreement(name, where, got, plain)
 
     def reward(self, mean: float, arm: Floats, draw: float, t: int) -> float:
         try:

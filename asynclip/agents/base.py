@@ -171,11 +171,20 @@ class KernelAgent(Description):
 
     def add(self, arm: Floats, reward: float) -> None:
         """Learn from a point of the unit cube that no pull chose."""
-        point = checked_point(arm, self.machine.setting.dim, self.machine.round, "history names")
+        self._add(self._point_in_history(arm), checks.number(reward, "the reward"))
+
+    def add_failure(self, arm: Floats) -> None:
+        """Learn that a point of the unit cube, which no pull chose, has failed."""
+        self._add(self._point_in_history(arm), math.nan)
+
+    def _point_in_history(self, arm: Floats) -> Floats:
+        return checked_point(arm, self.machine.setting.dim, self.machine.round, "history names")
+
+    def _add(self, point: Floats, reward: float) -> None:
         if (ticket := self._ticket_for(point)) is None:
             raise no_history(self)
         with Machine.lock:
-            self.machine.add(ticket, point, checks.number(reward, "the reward"))
+            self.machine.add(ticket, point, reward)
 
     def _arm_of(self, feedback: Feedback) -> Floats:
         t, machine = feedback.round, self.machine

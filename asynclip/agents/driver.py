@@ -13,7 +13,12 @@ from asynclip.core.streams import stream
 
 
 def own_copy(
-    agent: Agent, horizon: int | None, space: Box, seed: int, minimize: bool = False
+    agent: Agent,
+    horizon: int | None,
+    space: Box,
+    seed: int,
+    minimize: bool = False,
+    silence: float | None = None,
 ) -> Any:
     """A copy of the agent, reset for round 1."""
     try:
@@ -23,7 +28,8 @@ def own_copy(
             f"a run trains its own copy of the agent, but {type(agent).__name__} cannot be "
             f"copied ({error}). Create such parts in reset()."
         ) from error
-    setting = Setting(horizon, space.dim, space=space, mirror=_mirror(agent) if minimize else None)
+    mirror = _mirror(agent) if minimize else None
+    setting = Setting(horizon, space.dim, space=space, mirror=mirror, silence=silence)
     with located(type(agent).__name__) if horizon is None else nullcontext():
         trainee.reset(setting, stream(seed, "agent"))
     return trainee
@@ -31,6 +37,12 @@ def own_copy(
 
 def _mirror(agent: object) -> float:
     return float(sum(getattr(agent, "reward_range", None) or ()))
+
+
+def silence_of(agent: object, given: float | None = None) -> float | None:
+    """What no news is worth: as given, or else as the agent takes it."""
+    own = getattr(agent, "silence", None) if given is None else given
+    return float(own) if isinstance(own, int | float) and not isinstance(own, bool) else None
 
 
 def snapshot(agent: Any) -> Any:
@@ -97,15 +109,23 @@ def require_history(agent: Any) -> None:
         raise no_history(agent)
 
 
+def add_failure(agent: object, point: Floats) -> None:
+    if callable(hear := getattr(agent, "add_failure", None)):
+        hear(point)
+
+
 class Briefed:
     """A driver for an agent that is given history or first pulls, or whose rewards are costs.
 
     The agent counts only its own rounds, and hears of the first pulls as history. It sees a cost
-    as its mirror image: in its `reward_range` if it has one, else in zero.
+    as its mirror image: in its `reward_range` if it has one, else in zero. It hears a
+    failure as the reward `failure`, if that is given.
     """
 
-    def __init__(self, agent: Any, dim: int, first: Floats, minimize: bool) -> None:
-        self._agent, self._inner = agent, driver_of(agent, dim)
+    def __init__(
+        self, agent: Any, dim: int, first: Floats, minimize: bool, failure: float | None
+    ) -> None:
+        self._agent, self._inner, self._failure = agent, driver_of(agent, dim), failure
         self._first = first[:0] if getattr(agent, "ignores_first", False) else first
         self._sign, self._mirror = 1.0, 0.0
         if minimize:
@@ -115,7 +135,8 @@ class Briefed:
 
     @property
     def fastest(self) -> Driver:
-        return self if len(self._first) or self._sign < 0 else self._inner
+        is_needed = len(self._first) or self._sign < 0 or self._failure is not None
+        return self if is_needed else self._inner
 
     def act(self, t: int) -> Floats:
         opening = len(self._first)
@@ -128,8 +149,12 @@ class Briefed:
             self.add(point, reward)
 
     def fail(self, pulled_at: int, point: Floats, delay: int) -> None:
-        if (own := pulled_at - len(self._first)) > 0:
+        if self._failure is not None:
+            self.observe(pulled_at, point, self._failure, delay)
+        elif (own := pulled_at - len(self._first)) > 0:
             self._inner.fail(own, point, delay)
+        else:
+            add_failure(self._agent, point.copy())
 
     def release(self, pulled_at: int) -> None:
         if (own := pulled_at - len(self._first)) > 0:

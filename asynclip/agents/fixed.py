@@ -51,6 +51,7 @@ class Fixed(KernelAgent):
 
     takes_any_arm = True
     ignores_first = True
+    expects_silence = minds_delays = True  # it learns nothing, so neither can mislead it
 
     arm: Any = checks.field(
         _arm, positional=True, eq=lambda arm: tuple(arm.items()) if isinstance(arm, dict) else arm

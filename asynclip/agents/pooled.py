@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asynclip.agents.base import Agent, checked_agent, optional, running
+from asynclip.agents.driver import silence_of
 from asynclip.agents.layout import Arrays, exactly
 from asynclip.core import checks, limits
 from asynclip.core.errors import Caution, InputError
@@ -113,6 +114,10 @@ class Pooled(PoolAgent):
     @property
     def reward_range(self) -> Any:
         return getattr(self.agent, "reward_range", None)
+
+    @property
+    def silence(self) -> float | None:
+        return silence_of(self.agent)
 
     def _model(self) -> Agent:
         return self.agent

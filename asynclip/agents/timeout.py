@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from asynclip.agents.base import Agent, checked_agent, optional, running
-from asynclip.agents.driver import driver_of, require_history
+from asynclip.agents.driver import add_failure, driver_of, require_history
 from asynclip.agents.layout import Arrays, exactly
 from asynclip.core import checks
 from asynclip.core.errors import Caution, InputError
@@ -51,6 +51,10 @@ class Timeout(Description):
     @property
     def reward_range(self) -> Any:
         return getattr(self.agent, "reward_range", None)
+
+    @property
+    def silence(self) -> float:
+        return self.value
 
     @property
     def takes_history(self) -> bool:
@@ -101,6 +105,10 @@ class Timeout(Description):
     def add(self, arm: Floats, reward: float) -> None:
         """History needs no deadline."""
         self._own.agent.add(arm, reward)
+
+    def add_failure(self, arm: Floats) -> None:
+        """Nor does a failure in it."""
+        add_failure(self._own.agent, arm)
 
     def recommend(self) -> Floats:
         """The agent's own choice, in the user's units."""

@@ -1,5 +1,6 @@
 """The two clocks. Both are some servers with a line before them; they differ in who pulls when."""
 
+import math
 from typing import Any, NamedTuple
 
 import attrs
@@ -93,7 +94,8 @@ class Queue(Clock):
             work, span = service, gap
         is_steady = isinstance(self.service, float) and isinstance(self.interarrival, float)
         capacity = self.servers * span
-        if work < capacity or (work == capacity and is_steady) or not work:
+        is_full = math.isclose(work, capacity, rel_tol=1e-12)
+        if (is_steady if is_full else work < capacity) or not work:
             return []
         share = f"{work / capacity:.0%} of" if 0 < work < 1e6 * capacity else "far more than"
         return [

@@ -90,6 +90,21 @@ def _plan(station: Station, seed: int, count: int) -> _Plan:
 
 
 @kernel
+def later(now: float, duration: float) -> float:
+    """Their sum, freed of rounding if it is a round time, so that 0.1 + 0.2 ties with 0.3.
+
+    A round time has about 11 digits. It may also be in thirds or sevenths, as are seconds counted
+    in hours, and days counted in weeks.
+    """
+    time = now + duration
+    if not 1e-9 < time < 1e11:
+        return time
+    ticks = 63.0 * 10.0 ** (10 - math.floor(math.log10(time)))  # in a unit of time
+    on_tick = math.floor(time * ticks + 0.5) / ticks
+    return max(on_tick, now) if abs(on_tick - time) <= 1e-15 * time else time
+
+
+@kernel
 def _before(keys: Floats, one: int, other: int) -> bool:
     return keys[one] < keys[other] or (keys[one] == keys[other] and one < other)
 
@@ -126,7 +141,7 @@ def play(plan: _Plan, servers: int, rule: int, until: float) -> tuple[int, int]:
     while True:
         next_pull = math.inf
         if pulls < len(service) and len(plan.gaps):
-            next_pull = last_pull + plan.gaps[pulls]
+            next_pull = later(last_pull, plan.gaps[pulls])
         elif pulls < len(service) and busy < servers:
             next_pull = now
         next_done = left_at[plan.busy[0]] if busy else math.inf
@@ -152,7 +167,7 @@ def play(plan: _Plan, servers: int, rule: int, until: float) -> tuple[int, int]:
                 row, plan.line[place] = plan.line[place], plan.line[waiting - 1]
             else:
                 row = _pop(plan.line, waiting, plan.ranks)
-            left_at[row] = now + service[row]
+            left_at[row] = later(now, service[row])
             _push(plan.busy, busy, left_at, row)
             busy, waiting = busy + 1, waiting - 1
     for place in range(busy):

@@ -1,20 +1,21 @@
 """Arms as users give them, turned into points of the unit cube; and the same map for kernels."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.errors import InputError, located, shown, unknown
+from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
 from asynclip.core.jit import kernel
 from asynclip.core.space import Box, Floats
 
 START, LENGTH, IS_LOG, IS_WHOLE, LOWER, UPPER, COLUMNS = range(7)  # the columns of Box.scales
 
 
-def point_of(space: Box, arm: Any) -> Floats:
+def point_of(space: Box, arm: Any, *, is_row: bool = False) -> Floats:
     """One arm that can be played: its values in order, or by name."""
     by_name = isinstance(arm, Mapping) or (hasattr(arm, "index") and hasattr(arm, "to_dict"))
     if by_name:
@@ -27,6 +28,10 @@ def point_of(space: Box, arm: Any) -> Floats:
     if len(values) != space.dim:
         raise InputError(f"{shown(values)} does not have the {space.dim} axes of {space!r}")
     numbers = np.array([_number(space, *axis, by_name) for axis in enumerate(values)])
+    # A lone array of floats is how asynclip hands out an arm, as from recommend().
+    is_handed_back = not is_row and isinstance(arm, np.ndarray) and arm.dtype.kind == "f"
+    if not by_name and not is_handed_back:
+        _warn_of_positions(space, values)
     point = space.to_unit(numbers)
     for _ in range(4):  # so that rounding gives back 50, and not 49.99999999999999
         back = space.from_unit(point)
@@ -40,9 +45,31 @@ def _number(space: Box, axis: int, value: Any, by_name: bool) -> float:
         if value not in (options := space.choices[label]):
             raise unknown(label, value, map(str, options))
         return options.index(value)
+    options = space.choices[label] if space.is_choice[axis] else ()
+    if value in options and value not in range(len(options)):
+        raise InputError(f"{label} has no position {shown(value)}. {_how_to_name(label, value)}")
     bounds = {"least": space.lower[axis], "most": space.upper[axis]}
     check: Any = checks.whole if space.is_whole[axis] else checks.number
     return check(value, label, **bounds)
+
+
+def _warn_of_positions(space: Box, values: tuple[Any, ...]) -> None:
+    for axis in np.flatnonzero(space.is_choice):
+        label, value = space.labels[axis], values[axis]
+        options = space.choices[label]
+        is_number = value is not None and not isinstance(value, str | bool)
+        if is_number and value in options and options[int(value)] != value:
+            warnings.warn(
+                f"The {shown(value)} for {label} is read as a position among "
+                f"{shown(list(options))}, so {label} is {shown(options[int(value)])}. "
+                f"{_how_to_name(label, value)}",
+                AsynclipWarning,
+                stacklevel=2,
+            )
+
+
+def _how_to_name(label: str, value: Any) -> str:
+    return f"To mean the value, give the arm by name, as in {{{label!r}: {shown(value)}, ...}}."
 
 
 def points_of(space: Box, arms: Any) -> Floats:
@@ -59,7 +86,7 @@ def points_of(space: Box, arms: Any) -> Floats:
     points = np.empty((len(rows), space.dim))
     for index, row in enumerate(rows):
         with located(f"row {index}"):
-            points[index] = point_of(space, row)
+            points[index] = point_of(space, row, is_row=True)
     return points
 
 

@@ -19,7 +19,14 @@ def is_distribution(value: Any) -> bool:
 
 
 def _numbers(value: Any, name: str) -> dict[str, float]:
-    return {key: checks.number(item, key) for key, item in checks.table(value, name).items()}
+    return {key: _parameter(item, key) for key, item in checks.table(value, name).items()}
+
+
+def _parameter(value: Any, name: str) -> float:
+    """A shape may be infinite, as a bound that is not there."""
+    if name not in ("loc", "scale") and math.isinf(checks.scalar(value)):
+        return float(value)
+    return checks.number(value, name)
 
 
 @attrs.frozen(repr=False, slots=False)
@@ -46,7 +53,8 @@ class SciPyLaw(Description):
                 f"parameters ({error})"
             ) from None
         self._prefer_name(stats)
-        if math.isnan(lowest):
+        is_unbounded = any(map(math.isinf, self.parameters.values()))
+        if math.isnan(lowest) or (is_unbounded and not np.isfinite(self.quantiles([0.5])[0])):
             raise InputError(f"{self!r}: SciPy does not accept these parameters")
 
     @property

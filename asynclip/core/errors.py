@@ -21,6 +21,12 @@ class LimitError(InputError):
 class HorizonError(InputError):
     """An arm was asked for after the last round."""
 
+    token: str | None = None  # of the learner that was asked
+
+
+class MiscompiledError(InputError):
+    """A user's compiled code gave another result than its Python original."""
+
 
 class RunError(AsynclipError):
     """Work that was started could not give a result."""
@@ -35,7 +41,7 @@ class Caution(str):
 
 
 class Doubt(Caution):
-    """A caution about the regret itself. Work made of many runs issues it too."""
+    """A caution about a run's regret or mean. Work made of many runs issues it too."""
 
 
 _brief = reprlib.Repr()

@@ -36,7 +36,7 @@ def versions() -> str:
     return f"asynclip {engine_digest()} and NumPy {np.__version__}"
 
 
-def _is_users(module: str | None) -> bool:
+def is_users(module: str | None) -> bool:
     """Whether code from this module can change without an install."""
     if module is None or module == "__main__" or module not in sys.modules:
         return True
@@ -126,7 +126,7 @@ class Fingerprint:
             self.calls_user = True
             yield from (thing.__name__, *filter(callable, gc.get_referents(thing)))
         elif isinstance(thing, Description) or (
-            attrs.has(type(thing)) and not _is_users(type(thing).__module__)
+            attrs.has(type(thing)) and not is_users(type(thing).__module__)
         ):
             yield type(thing)  # a log counts by its content, not by its path
             yield from map(_recorded_release, getattr(thing, "libraries", ()))
@@ -143,7 +143,7 @@ class Fingerprint:
     def _code_parts(self, thing: Any) -> Iterator[Any]:
         module = thing.__name__ if isinstance(thing, types.ModuleType) else thing.__module__
         self.calls_user |= str(module).split(".")[0] != "asynclip"
-        if not _is_users(module):
+        if not is_users(module):
             yield from (module, getattr(thing, "__qualname__", ""))
             yield self._release(module.split(".")[0])
             yield from _captured(thing) if isinstance(thing, types.FunctionType) else ()

@@ -34,8 +34,8 @@ def _choices(value: Any, name: str) -> dict[str, tuple[Any, ...]]:
     table = checks.table(value, name)
     choices = {axis: checks.several(given, axis, each=option) for axis, given in table.items()}
     for axis, options in choices.items():
-        if len(set(options)) < max(len(options), 2):
-            raise InputError(f"{axis} needs two choices or more that differ, got {shown(options)}")
+        if len(set(options)) < len(options):
+            raise InputError(f"the choices of {axis} must differ, got {shown(options)}")
     return choices
 
 
@@ -71,7 +71,7 @@ class Box:
         if len(set(self.labels)) < self.dim:
             raise InputError(f"Box: names must differ, got {shown(self.names)}")
         for axis, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
-            if low >= high:
+            if low >= high and not self.is_choice[axis]:
                 raise InputError(f"Box: lower {low:g} is not below upper {high:g} on axis {axis}")
             if self.is_log[axis] and low <= 0:
                 raise InputError(f"Box: axis {axis} is logarithmic but starts at {low:g}")

@@ -1,6 +1,8 @@
-"""Means with 95% intervals, over seeds."""
+"""Means with 95% intervals, over seeds, and paired differences."""
 
-from typing import Any
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,3 +36,34 @@ def interval(samples: ArrayLike) -> tuple[Any, Any, Any]:
         return mean, mean * np.nan, mean * np.nan
     half = stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(count)
     return mean, mean - half, mean + half
+
+
+class Difference(NamedTuple):
+    """One set of runs less another, on the seeds that both have. It is NaN with none."""
+
+    by_seed: dict[int, float]
+    mean: float
+    low: float
+    high: float
+    own_mean: float
+    base_mean: float
+
+    @property
+    def direction(self) -> str:
+        """Whether it is "higher", "lower" or "not clear"."""
+        rounding = 1e-12 * max(abs(self.own_mean), abs(self.base_mean))
+        return (
+            "higher" if self.low > rounding else "lower" if self.high < -rounding else "not clear"
+        )
+
+
+def paired(own: Mapping[int, float], base: Mapping[int, float]) -> Difference:
+    """From values by seed."""
+    by_seed = {seed: value - base[seed] for seed, value in own.items() if seed in base}
+    if not by_seed:
+        return Difference({}, *[math.nan] * 5)
+    mean, low, high = map(float, interval(list(by_seed.values())))
+    own_mean, base_mean = (
+        math.fsum(map(s.__getitem__, by_seed)) / len(by_seed) for s in (own, base)
+    )
+    return Difference(by_seed, mean, low, high, own_mean, base_mean)

@@ -8,15 +8,17 @@ import numpy as np
 
 from asynclip.agents.base import Agent, runs_as_kernels
 from asynclip.agents.driver import own_copy
-from asynclip.agents.jitted import JittedMachine
+from asynclip.agents.jitted import CALLS_OF_EACH, JittedMachine
 from asynclip.agents.outcomes import new_outcomes
 from asynclip.core.arms import packed, put_playable
-from asynclip.core.errors import InputError, shown
+from asynclip.core.ends import ends_by_schedule
+from asynclip.core.errors import InputError, MiscompiledError, shown
 from asynclip.core.jit import address_of, compiled, single
 from asynclip.core.streams import stream
 from asynclip.engines import wheel as wheels
 from asynclip.engines.loop import AGENT_FULL, CLOCK, DONE, PAUSED, WHEEL_FULL, World, advance
 from asynclip.engines.timetabled import course_of
+from asynclip.model.assembly import assemble_run
 from asynclip.model.order import Priorities
 from asynclip.model.recommendations import next_mark, recommendation_row
 from asynclip.model.recorder import BLOCK, Recorder, Rounds
@@ -34,9 +36,11 @@ from asynclip.processes.host import Model
 from asynclip.rewards.program import mean_at
 from asynclip.schedules.base import Pulled, lookup
 from asynclip.schedules.rules import Recipe, delay_of
+from asynclip.usercode.agreement import affordable, spread_rows
 from asynclip.usercode.marks import WRONG_ARM, is_marked
 
 SECONDS_A_CALL = 0.1  # Python sees Ctrl-C only between calls
+COMPARED_BLOCKS, COMPARED_ROWS = 12, 24  # in which users' compiled code is compared with its Python
 
 
 def obstacle(scenario: Scenario | Model, agent: Agent, seed: int) -> str | None:
@@ -70,22 +74,31 @@ def _recipe(scenario: Scenario, seed: int) -> Recipe:
 
 
 def run_compiled(
-    scenario: Scenario, agent: Agent, seed: int, full: bool, progress: Callable[[int], object]
+    scenario: Scenario,
+    agent: Agent,
+    seed: int,
+    full: bool,
+    progress: Callable[[int], object],
+    more_notes: Callable[[], list[str]],
 ) -> Run:
     space, notes = space_of(scenario), scenario_notes(scenario)
     trainee = own_copy(agent, scenario.rounds, space, seed)
-    horizon, times, lost, recipe = scenario.rounds or 0, None, None, Recipe(space)
+    horizon, times, ends, recipe = scenario.rounds or 0, None, None, Recipe(space)
     if scenario.clock is not None:
-        delays, times, lost, clock_notes = course_of(scenario, scenario.clock, seed)
+        delays, times, ends, clock_notes = course_of(scenario, scenario.clock, seed)
         horizon, stage, notes = len(delays), lookup(delays, len(delays)), notes + clock_notes
     elif scenario.delay.adaptive:
         recipe = _recipe(scenario, seed)
     else:
         stage = scenario.delay.stage(horizon, stream(seed, "delays"))
     recorder = Recorder(horizon, space, scenario, seed, full)
-    machine = trainee.machine if runs_as_kernels(trainee) else JittedMachine(trainee)
+    machine: Any = (
+        trainee.machine if runs_as_kernels(trainee) else JittedMachine(trainee, space.dim)
+    )
     loop = _Loop(scenario, seed, machine, recipe, horizon, full, times and times.arrived_at)
     noise, priorities = noise_of(scenario, seed)[0], Priorities(scenario.order, seed)
+    compared = set(spread_rows(-(-horizon // BLOCK), COMPARED_BLOCKS))
+    stretches = _stretches(horizon, compared) if isinstance(machine, JittedMachine) else set()
     for before in range(0, horizon, BLOCK):
         block = recorder.next_block()
         count = len(block.delays)
@@ -97,18 +110,34 @@ def run_compiled(
         ranks = priorities.block(before + 1, count if loop.clock["ranking"][0] else 0)
         loop.world = loop.world._replace(rules=rules, noise=noise.take(count), priorities=ranks)
         loop.clock["before"][0] = before
-        while loop.clock["t"][0] < before + count:
-            mark = next_mark(int(loop.clock["t"][0]))
-            loop.play(block, min(mark, before + count))
+        while (t := int(loop.clock["t"][0])) < before + count:
+            if t in stretches:
+                machine.start_stretch()
+            mark, next_stretch = next_mark(t), min((s for s in stretches if s > t), default=horizon)
+            loop.play(block, min(mark, next_stretch, before + count))
             if loop.clock["t"][0] == mark:
                 machine.sync(mark)
                 recorder.recommended.append(recommendation_row(trainee, space, mark))
+        if before // BLOCK in compared:
+            loop.compare_with_python(block)
+        if ends is None:
+            block.ends[:] = ends_by_schedule(block.delays, horizon - before - 1)
+        else:
+            block.ends[:] = ends[before : before + count]
         recorder.add(block)
         progress(recorder.played)
+    if stretches:
+        machine.end_stretch()
     machine.sync(horizon)
     delivered = loop.world.arrival_order[: loop.clock["delivered"][0]]
-    failed = int(loop.clock["failed"][0])
-    return recorder.finish(trainee, "compiled", delivered, notes, times, lost, failed)
+    return assemble_run(recorder, trainee, "compiled", delivered, notes + more_notes(), times=times)
+
+
+def _stretches(horizon: int, blocks: set[int]) -> set[int]:
+    """The rounds after which a compiled agent is compared with its Python for a while."""
+    early = {4**power for power in range(2, 8)}
+    starts = {block * BLOCK for block in blocks} | early | {horizon - CALLS_OF_EACH}
+    return {start for start in starts if 0 <= start < horizon}
 
 
 class _Loop:
@@ -190,6 +219,20 @@ class _Loop:
                 t, row = self._last_pull()
                 raise bad_mean(t, block.means[row], self._space.from_unit(block.points[row]))
 
+    def compare_with_python(self, block: Rounds) -> None:
+        """The user's noise and delay functions, on some pulls of the block just played."""
+        noise, before = self._scenario.noise, int(self.clock["before"][0])
+        if not isinstance(noise, Function) and not self._recipe.checks:
+            return
+        extremes = [int(np.nan_to_num(column).argmax()) for column in (block.rewards, block.delays)]
+        for row in affordable(extremes + spread_rows(len(block.delays), COMPARED_ROWS)):
+            t, arm = before + row + 1, self._space.from_unit(block.points[row])
+            mean, reward = float(block.means[row]), float(block.rewards[row])
+            if isinstance(noise, Function) and not np.isnan(reward):
+                noise.require_as_in_python(mean, arm, float(self.world.noise[row]), t, reward)
+            for check in self._recipe.checks:
+                check(t, arm, reward, int(block.outstanding[max(row - 1, 0)]))
+
     def _last_pull(self) -> tuple[int, int]:
         return int(self.clock["t"][0]), int(self.clock["t"][0] - self.clock["before"][0] - 1)
 
@@ -206,6 +249,8 @@ class _Loop:
         point, arm = block.points[row], self._space.from_unit(block.points[row])
         try:
             mean = landscape_of(scenario, self._seed).mean(t, point)
+        except MiscompiledError as cause:
+            return cause
         except InputError as cause:
             return InputError(f"round {t}: {cause}")
         except Exception as cause:
@@ -221,5 +266,8 @@ class _Loop:
                 stage(np.array([t], float), seen)
         except Exception as cause:
             return cause
-        error.add_note(f"asynclip: raised by a compiled function in round {t}, at {shown(arm)}")
-        return error
+        where = f"in round {t:,}, at {shown(arm)}"
+        return MiscompiledError(
+            f"Compiled, your code raises {type(error).__name__} {where}, but in Python it does "
+            "not. Take off `jit`."
+        )

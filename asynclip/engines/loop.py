@@ -21,7 +21,6 @@ CLOCK = record(
     t=int,
     before=int,  # the rounds before this block
     delivered=int,
-    failed=int,
     horizon=int,
     pause=int,  # the round after which to return
     is_coin=bool,
@@ -63,8 +62,7 @@ def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -
             entry, point = wheel.entries[index], wheel.points[index]
             reward = heard(world.outcomes, point, entry.reward) if clock.fails else entry.reward
             observe(state, t, entry.pulled_at, entry.ticket, point, reward)
-            if entry.reward != entry.reward:
-                clock.failed += 1
+            if entry.reward != entry.reward:  # a failure stays outstanding
                 continue
             if len(world.arrival_order):
                 world.arrival_order[clock.delivered] = entry.pulled_at

@@ -8,6 +8,7 @@ import simpy
 
 from asynclip.agents.base import Agent
 from asynclip.core.records import Ints
+from asynclip.model.assembly import assemble_run
 from asynclip.model.recorder import BLOCK, Recorder
 from asynclip.model.run import Run
 from asynclip.model.scenario import Scenario
@@ -16,17 +17,22 @@ from asynclip.processes.ties import Story
 
 
 def run_simpy(
-    scenario: Scenario, agent: Agent, seed: int, full: bool, progress: Callable[[int], object]
+    scenario: Scenario,
+    agent: Agent,
+    seed: int,
+    full: bool,
+    progress: Callable[[int], object],
+    more_notes: Callable[[], list[str]],
 ) -> Run:
     env = simpy.Environment()
     parts = Parts(env, scenario, agent, seed, period=1, own={})
     parts.start()
     whole = env.process(parts.play())
     if scenario.clock is not None:  # an old pull may still be in line, so no round is final
-        parts.pulls.on_put = lambda pull: pull.round % BLOCK or progress(pull.round)
+        parts.pulls.on_put += (lambda pull: pull.round % BLOCK or progress(pull.round),)
         notes: Any = env.run(until=whole)
         progress(parts.learner.round)
-        return parts.result(notes, full)
+        return parts.result(notes + more_notes(), full)
 
     horizon = scenario.rounds or 0
     recorder = Recorder(horizon, parts.learner.space, scenario, seed, full)
@@ -46,4 +52,4 @@ def run_simpy(
     notes = env.run(until=whole)
     record(horizon - recorder.played)
     order = np.concatenate(arrivals) if arrivals else None
-    return recorder.finish(parts.learner.agent, "simpy", order, notes, failed=parts.failed)
+    return assemble_run(recorder, parts.learner.agent, "simpy", order, notes + more_notes())

@@ -4,8 +4,6 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-import attrs
-
 from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks
 from asynclip.core.errors import InputError
@@ -15,8 +13,11 @@ from asynclip.engines.compiled import obstacle, run_compiled
 from asynclip.engines.on_simpy import run_simpy
 from asynclip.model.recorder import require_recordable
 from asynclip.model.run import Run, warn_of
-from asynclip.model.scenario import Scenario, space_of
+from asynclip.model.scenario import Scenario, landscape_of, space_of
 from asynclip.processes.host import Model, checked_problem
+from asynclip.rewards.base import one_search
+from asynclip.usercode.agreement import RAN_IN_PYTHON, or_in_python
+from asynclip.usercode.state import first_state
 
 ENGINES = ("auto", "simpy", "compiled")
 LONG = 100_000  # rounds
@@ -57,19 +58,42 @@ def quietly(
     scenario, agent, seed = checked_problem(scenario), checked_agent(agent), checked_seed(seed)
     full = checks.choice(record, "record", among=("full", "summary")) == "full"
     checks.choice(engine, "engine", among=ENGINES)
-    in_the_way = None if engine == "simpy" else obstacle(scenario, agent, seed)
-    if engine == "compiled" and in_the_way:
-        raise InputError(f'engine="compiled" cannot run this: {in_the_way}. Use engine="auto".')
+    report = progress or (lambda played: None)
     if isinstance(scenario, Model):
+        if engine == "compiled":
+            raise _cannot_compile(obstacle(scenario, agent, seed))
         return scenario.run(agent, seed, full)
-    run = run_simpy if engine == "simpy" or in_the_way else run_compiled
     if full or scenario.clock is not None:
         require_recordable(scenario.rounds or 0, space_of(scenario).dim)
-    notes: tuple[str, ...] = ()
-    if in_the_way and engine == "auto" and (scenario.rounds or 0) >= LONG:
-        notes = (f"This long run took the slow path, on SimPy, because {in_the_way}.",)
-        if notes[0] not in _said and (scenario.rounds or 0) >= 5 * LONG:  # while it can be stopped
-            _said.add(notes[0])
-            logging.getLogger("asynclip").warning("asynclip: running on SimPy: %s", in_the_way)
-    done = run(scenario, agent, seed, full, progress or (lambda played: None))
-    return attrs.evolve(done, notes=done.notes + notes) if notes else done
+
+    def attempt(notes: list[str]) -> Run:
+        with first_state(scenario) as state, one_search():
+            if not notes:
+                state.require_fresh_iterators()
+            in_the_way = None if engine == "simpy" else obstacle(scenario, agent, seed)
+            if engine == "compiled" and in_the_way:
+                raise _cannot_compile(in_the_way, *notes, *landscape_of(scenario, seed).notes)
+            if engine != "simpy" and not in_the_way:
+                return run_compiled(
+                    scenario, agent, seed, full, report, lambda: notes + state.notes()
+                )
+            notes = notes + _slow_path(scenario, in_the_way)
+            return run_simpy(scenario, agent, seed, full, report, lambda: notes + state.notes())
+
+    return or_in_python(attempt)
+
+
+def _cannot_compile(in_the_way: str | None, *notes: str) -> InputError:
+    """A note on code that compiles wrongly says more than that the code is Python."""
+    cause = notes[0].removeprefix(RAN_IN_PYTHON) if notes else f"{in_the_way}."
+    return InputError(f'engine="compiled" cannot run this: {cause} Use engine="auto".')
+
+
+def _slow_path(scenario: Scenario, in_the_way: str | None) -> list[str]:
+    if not in_the_way or (scenario.rounds or 0) < LONG:
+        return []
+    note = f"This long run took the slow path, on SimPy, because {in_the_way}."
+    if note not in _said and (scenario.rounds or 0) >= 5 * LONG:  # while it can be stopped
+        _said.add(note)
+        logging.getLogger("asynclip").warning("asynclip: running on SimPy: %s", in_the_way)
+    return [note]

@@ -7,6 +7,7 @@ import numpy as np
 
 from asynclip.clocks.base import Clock
 from asynclip.clocks.timetable import timetable
+from asynclip.core.ends import End, Ends, ends_by_schedule
 from asynclip.core.limits import HORIZON
 from asynclip.core.space import Floats
 from asynclip.core.streams import stream
@@ -17,7 +18,7 @@ from asynclip.model.scenario import Scenario
 class Course(NamedTuple):
     delays: Floats  # inf also where the oracle did not finish
     times: Times
-    lost: int
+    ends: Ends
     notes: list[str]
 
 
@@ -34,4 +35,7 @@ def course_of(scenario: Scenario, clock: Clock, seed: int) -> Course:
     round_ends = ends[np.minimum(due, count + 1).astype(np.int64) - 1]
     times = Times.of(table.pulled_at, np.where(waits == 0, table.left_at, round_ends))
     notes = clock.notes(float(table.service.sum()), float(table.pulled_at.max(initial=0)))
-    return Course(due - np.arange(1, count + 1), times, int(np.isinf(waits).sum()), notes)
+    delays = due - np.arange(1, count + 1)
+    pull_ends = ends_by_schedule(delays, count - 1)
+    pull_ends[np.isinf(table.left_at)] = End.PENDING
+    return Course(delays, times, pull_ends, notes)

@@ -7,24 +7,26 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from asynclip.agents.base import Agent
-from asynclip.agents.driver import Briefed, own_copy, require_history, snapshot
+from asynclip.agents.driver import Briefed, own_copy, require_history, silence_of, snapshot
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, point_of, points_of
 from asynclip.core.atomic import PathLike
+from asynclip.core.ends import End, Worth
 from asynclip.core.errors import HorizonError, InputError, located, shown
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import checked_seed
 from asynclip.learning import checkpoint
 from asynclip.learning.checkpoint import Checkpoint
-from asynclip.learning.estimate import Estimate, estimate_at
-from asynclip.learning.ledger import FAILED, LOST, OVERDUE, TOLD, History, Ledger, Outstanding
-from asynclip.learning.outcome import Account, run_of
+from asynclip.learning.estimate import Estimate, estimate_at, observations
+from asynclip.learning.ledger import History, Ledger, Outstanding
+from asynclip.learning.outcome import ALL_TIME, LearnerFacts, Window, run_of
 from asynclip.learning.pull import Origin, Pull
 from asynclip.learning.replay import replay
 from asynclip.model.catalog import is_built_in, to_table
 from asynclip.model.recommendations import next_mark, recommendation_row
 from asynclip.model.run import Run, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario, checked_space, space_of
+from asynclip.usercode.agreement import or_in_python
 
 L = TypeVar("L", bound="AskTell")
 
@@ -56,6 +58,10 @@ class AskTell:
     The delay of a pull is the number of later asks before its tell. Threads may share a learner.
     With `minimize`, what is told is a cost. `first` lists the arms of the first pulls, such as
     today's policy. Only some agents need a horizon.
+
+    `silence` is what a pull that is never told is worth, such as 0 where only sales are reported.
+    Left out, it is the agent's. `failure` is what a failed pull is worth, and the agent then hears
+    a failure as that reward. A pull with no worth is left out of the mean and of `estimate`.
     """
 
     engine = "ask_tell"
@@ -69,6 +75,8 @@ class AskTell:
         seed: Any = 0,
         minimize: bool = False,
         first: Any = None,
+        silence: float | None = None,
+        failure: float | None = None,
     ) -> None:
         most = limits.HORIZON
         self._last = (
@@ -78,10 +86,15 @@ class AskTell:
         self.space = Box.unit(1) if space is None else checked_space(space)
         self.seed = checked_seed(seed)
         self.minimize = checks.flag(minimize, "minimize")
+        self._given = Worth(
+            None if silence is None else checks.number(silence, "silence"),
+            None if failure is None else checks.number(failure, "failure"),
+        )
+        self._worth = self._given._replace(silence=silence_of(agent, self._given.silence))
         with located("first"):
             self._first = points_of(self.space, () if first is None else first)
         self.ledger = Ledger(Origin(uuid.uuid4().hex, self.space))
-        self._adopt(own_copy(agent, self.horizon, self.space, self.seed, self.minimize))
+        self._adopt(self._untrained(agent))
         self.clock: Any = _NoClock()  # its `now` dates each step
         self.before_pull: tuple[Callable[[], None], ...] = ()
         self._on_ending: Callable[[Pull], None] | None = None
@@ -136,10 +149,12 @@ class AskTell:
         """Only now and then: at the horizon, and where the recommendation is noted."""
         t, noted = self.ledger.round, self.ledger.recommended
         if t >= self._last:
-            raise HorizonError(
+            error = HorizonError(
                 f"all {self._last:,} rounds of the horizon have been asked for. "
                 "Outstanding pulls can still be told."
             )
+            error.token = self.ledger.origin.token
+            raise error
         if t == next_mark(t - 1) and not (noted and noted[-1][0] == t):
             noted.append(recommendation_row(self._agent, self.space, t))
         self._pause = min(next_mark(t), self._last)
@@ -157,7 +172,7 @@ class AskTell:
             try:
                 self._state = STEPPING
                 self._driver.observe(pull.round, pull.point, reward, ledger.round - pull.round)
-                ledger.ended(pull.round, TOLD, reward, self.clock.now)
+                ledger.ended(pull.round, End.TOLD, reward, self.clock.now)
                 self._state = IDLE
             except BaseException as error:
                 self._state = _state_after(error)
@@ -167,11 +182,11 @@ class AskTell:
 
     def give_up(self, pull: Pull, reason: str = "") -> None:
         """Declare a pull's feedback lost, through no fault of the arm. Events keep a reason."""
-        self._close(pull, LOST, str(reason or ""))
+        self._close(pull, End.LOST, str(reason or ""))
 
     def fail(self, pull: Pull, reason: str = "") -> None:
         """Declare that a pull's arm is at fault. It counts as lost, and the agent hears it."""
-        self._close(pull, FAILED, str(reason or ""))
+        self._close(pull, End.FAILED, str(reason or ""))
 
     def add(self, arm: Any, reward: Any) -> None:
         """Give history: an observation that no pull made, or many as rows and their rewards.
@@ -191,12 +206,12 @@ class AskTell:
 
     def leave_pending(self, pull: Pull) -> None:
         """Stop waiting for feedback that is due only after the run."""
-        self._close(pull, OVERDUE, "")
+        self._close(pull, End.PENDING, "")
 
-    def _close(self, pull: Pull, how: int, reason: str) -> None:
+    def _close(self, pull: Pull, how: End, reason: str) -> None:
         def close() -> None:
             t, point = (own := self.ledger.find(pull)).round, own.point
-            if how == FAILED:
+            if how == End.FAILED:
                 self._driver.fail(t, point, self.ledger.round - t)
             else:
                 self._driver.release(t)
@@ -220,12 +235,17 @@ class AskTell:
                 self._state = _state_after(error)
                 raise
 
+    def _untrained(self, agent: Agent) -> Any:
+        return own_copy(
+            agent, self.horizon, self.space, self.seed, self.minimize, self._given.silence
+        )
+
     def _adopt(self, agent: Any) -> None:
         briefed = self._brief(agent)
         self._agent, self._briefed, self._driver = agent, briefed, briefed.fastest
 
     def _brief(self, agent: Any) -> Briefed:
-        return Briefed(agent, self.space.dim, self._first, self.minimize)
+        return Briefed(agent, self.space.dim, self._first, self.minimize, self._worth.failure)
 
     def _whole_ledger(self) -> Ledger:
         if self._state == TORN:
@@ -245,10 +265,7 @@ class AskTell:
         history, loaded = self.ledger.history(), self._loaded
         if self._state == IDLE or not is_built_in(self._agent):
             return self._agent, history
-        agent, seen = (
-            own_copy(self._agent, self.horizon, self.space, self.seed, self.minimize),
-            (0, 0),
-        )
+        agent, seen = self._untrained(self._agent), (0, 0)
         if loaded is not None:
             agent.restore("agent", loaded.state)
             seen = len(loaded.history.points), len(loaded.history.endings)
@@ -270,8 +287,10 @@ class AskTell:
             return agent.recommend()
 
     def estimate(self, arm: Any) -> Estimate:
-        """The arm's mean reward or cost, with a 95% interval, from all that was told or added."""
-        return estimate_at(self.space, *self.history().observations(), point_of(self.space, arm))
+        """The arm's mean reward or cost, with a 95% interval, from the pulls and the history."""
+        point = point_of(self.space, arm)
+        known = observations(self.history(), self._worth, self.clock.now)
+        return estimate_at(self.space, *known, point)
 
     def history(self) -> History:
         with self._lock:
@@ -285,22 +304,24 @@ class AskTell:
         return warn_of(self.quiet_result(scenario))
 
     def quiet_result(
-        self, scenario: Scenario | None, *notes: str, warm_up: float = -math.inf
+        self, scenario: Scenario | None, *notes: str, window: Window = ALL_TIME
     ) -> Run:
         if scenario is not None and space_of(checked_scenario(scenario)) != self.space:
             raise InputError(f"the scenario's space {space_of(scenario)!r} is not {self.space!r}")
         with self._lock:
             agent, history = self._settled()
             agent = snapshot(agent)  # learning may go on
-        account = Account(agent, self.space, self.seed, self.engine, self.minimize)
-        return run_of(history, account, scenario, notes, warm_up)
+        facts = LearnerFacts(
+            agent, self.space, self.seed, self.engine, self.minimize, self._worth, self.clock.now
+        )
+        return or_in_python(lambda more: run_of(history, facts, scenario, [*notes, *more], window))
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint, outstanding pulls included. The agent must be a built-in one."""
         to_table(self._agent)
         with self._lock:
             agent, history = self._settled()
-            own = self.ledger.origin, history, self._first, self.minimize
+            own = self.ledger.origin, history, self._first, self.minimize, self._given
             saved = Checkpoint(agent, agent.export("agent"), self.horizon, self.seed, *own)
             checkpoint.write(saved, path)
 
@@ -319,6 +340,7 @@ class AskTell:
                 space=space,
                 seed=saved.seed,
                 minimize=saved.minimize,
+                **saved.worth._asdict(),
             )
             learner.resume(saved)
         return learner

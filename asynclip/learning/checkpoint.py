@@ -13,9 +13,10 @@ import numpy as np
 from asynclip.agents.base import Agent
 from asynclip.agents.layout import Arrays, exactly
 from asynclip.core.atomic import PathLike, replacing, require_known_format
+from asynclip.core.ends import End, Worth
 from asynclip.core.errors import InputError, located
 from asynclip.core.space import Box, Floats
-from asynclip.learning.ledger import ENDING, LOST, TOLD, History
+from asynclip.learning.ledger import ENDING, History
 from asynclip.learning.pull import Origin
 from asynclip.model.catalog import Builder, to_table
 
@@ -32,6 +33,7 @@ class Checkpoint(NamedTuple):
     history: History
     first: Floats  # points
     minimize: bool
+    worth: Worth
 
 
 def write(saved: Checkpoint, path: PathLike) -> None:
@@ -102,7 +104,7 @@ def _parse(arrays: Arrays) -> Checkpoint:
     state = {name: array for name, array in arrays.items() if name.startswith("agent.")}
     origin = Origin(header["token"], space)
     first = exactly({"first": history.points[:0]} | arrays, "first", float, (None, space.dim))
-    rest = origin, history, first, header.get("minimize", False)
+    rest = origin, history, first, header.get("minimize", False), Worth()
     return Checkpoint(agent, state, header["horizon"], header["seed"], *rest)
 
 
@@ -124,7 +126,7 @@ def _history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
     endings = exactly(arrays, "endings", ENDING, (None,))
     recommended = exactly(arrays, "recommended", float, (None, 1 + dim))
     added = exactly(arrays, "added", float, (None, dim))
-    return History(points, times, endings, dict(header["reasons"]), added, recommended)
+    return History(points, times, endings, dict(header["reasons"]), added, recommended, {})
 
 
 def _first_history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
@@ -133,13 +135,13 @@ def _first_history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
     told, still_open = (exactly(arrays, name, np.int64, (None,)) for name in ("told", "open"))
     lost = np.setdiff1d(np.arange(1, len(points) + 1), np.concatenate([told, still_open]))
     endings = np.zeros(len(told) + len(lost), ENDING)
-    endings[:] = 0, LOST, len(points), np.nan, np.nan
+    endings[:] = 0, End.LOST, len(points), np.nan, np.nan
     endings["round"], first = np.concatenate([told, lost]), endings[: len(told)]
-    first["how"] = TOLD
+    first["how"] = End.TOLD
     first["asked"] = told + exactly(arrays, "told_delays", np.int64, told.shape)
     first["reward"] = exactly(arrays, "told_rewards", float, told.shape)
     times, nothing = np.full(len(points), np.nan), (points[:0], np.empty((0, 1 + dim)))
-    return History(points, times, endings, dict(header["losses"]), *nothing)
+    return History(points, times, endings, dict(header["losses"]), *nothing, {})
 
 
 def _require_possible(history: History) -> None:

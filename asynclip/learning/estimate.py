@@ -1,13 +1,18 @@
 """An arm's mean, from a Gaussian process on all observations. It does not depend on the agent."""
 
 import math
+import warnings
 
 import attrs
 import numpy as np
 
+from asynclip.core.ends import End, Worth
+from asynclip.core.errors import AsynclipWarning
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.core.stats import interval
+from asynclip.learning.ledger import ADDED, History
+from asynclip.model.tally import Tally
 from asynclip.regression import process
 from asynclip.regression.sites import Embedding, merged, pooled
 
@@ -33,6 +38,25 @@ class Estimate:
         if not self.known:
             return "<Estimate: nothing is known of this arm yet>"
         return f"<Estimate: {self.mean:.4g} (95%: {self.low:.4g} to {self.high:.4g})>"
+
+
+def observations(history: History, worth: Worth, now: float) -> tuple[Floats, Floats]:
+    """The points and values of all that was added, and of the pulls that have a value.
+
+    Of a young pull that is out, one cannot say yet that it stayed silent. Its fellows that were
+    told must then be left out too, or they would all be good news. The older half always counts.
+    """
+    ends, (ages, waits) = history.ends(), history.ages_and_waits(now)
+    values = worth.values(history.rewards(), ends)
+    for doubt in Tally.of(ends, values, worth, ages, waits).left_out_of("The estimate"):
+        warnings.warn(str(doubt), AsynclipWarning, stacklevel=3)
+    if worth.silence is not None and len(waits):
+        is_young = ages < min(np.quantile(waits, 0.99), np.median(ages))
+        if np.any(is_young & (ends == End.PENDING)):
+            values[is_young] = np.nan
+    known, added = ~np.isnan(values), history.ended(ADDED)
+    points = np.vstack([history.added[added["round"]], history.points[known]])
+    return points, np.concatenate([added["reward"], values[known]])
 
 
 def estimate_at(space: Box, points: Floats, values: Floats, point: Floats) -> Estimate:

@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asynclip.core.ends import End, Ends
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Event, Ints, Records
 from asynclip.core.space import Floats
 from asynclip.learning.pull import Origin, Pull
 from asynclip.model.run import Times
 
-# How a pull ends. Overdue feedback is due after the run: it is pending, but no one waits for it.
-# An observation that no pull made is ADDED, and its `round` is its row among those, from 0.
-# A pull that FAILED is lost too, and its agent was told that the arm is at fault.
-TOLD, LOST, OVERDUE, ADDED, FAILED = range(5)
+# Beside the ends of pulls, the ledger holds the observations that no pull made. Such an entry has
+# this in place of an `End`, and its `round` is its row among those, from 0.
+ADDED = 3
 
 # `asked` is the count of pulls when this one ended. The layout is part of the checkpoint format.
 ENDING = np.dtype(
@@ -38,36 +38,48 @@ class History(NamedTuple):
     reasons: dict[int, str]
     added: Floats  # the points of the observations that no pull made
     recommended: Floats  # rows of a round, and the arm recommended at its end
+    figures: dict[str, Floats]  # what a model recorded: rows of a time and a value
 
     def ended(self, how: int) -> Records:
         return self.endings[self.endings["how"] == how]
 
-    def lost(self) -> Records:
-        return self.endings[(self.endings["how"] == LOST) | (self.endings["how"] == FAILED)]
-
     def of_pulls(self) -> Records:
         return self.endings[self.endings["how"] != ADDED]
-
-    def observations(self) -> tuple[Floats, Floats]:
-        """The points and rewards of all that was told or added."""
-        told, added = self.ended(TOLD), self.ended(ADDED)
-        points = np.vstack([self.added[added["round"]], self.points[told["round"] - 1]])
-        return points, np.concatenate([added["reward"], told["reward"]])
 
     def open_rounds(self) -> Ints:
         return np.setdiff1d(np.arange(1, len(self.points) + 1), self.of_pulls()["round"])
 
-    def of_told(self, values: Any, missing: float) -> Floats:
-        """One value for each feedback, in order of delivery, as one for each round."""
-        column = np.full(len(self.points), missing)
-        column[self.ended(TOLD)["round"] - 1] = values
+    def ends(self) -> Ends:
+        """One for each round."""
+        ends, ended = np.full(len(self.points), End.PENDING, np.int8), self.of_pulls()
+        ends[ended["round"] - 1] = ended["how"]
+        return ends
+
+    def _by_round(self, field: str, missing: float) -> Floats:
+        column, told = np.full(len(self.points), missing), self.ended(End.TOLD)
+        column[told["round"] - 1] = told[field]
         return column
 
+    def rewards(self) -> Floats:
+        return self._by_round("reward", np.nan)
+
+    def delays(self) -> Floats:
+        return self._by_round("asked", np.inf) - np.arange(1, len(self.points) + 1)
+
     def times(self) -> Times:
-        return Times.of(self.pulled_at, self.of_told(self.ended(TOLD)["time"], np.inf))
+        return Times.of(self.pulled_at, self._by_round("time", np.inf))
+
+    def ages_and_waits(self, now: float) -> tuple[Floats, Floats]:
+        """Each pull's age, and each told one's wait: in time if that passes, else in rounds."""
+        steps = np.diff(self.pulled_at, append=now)
+        if np.all(steps >= 0) and steps.any():
+            ages, waits = now - self.pulled_at, self.times().arrived_at - self.pulled_at
+        else:
+            ages, waits = np.arange(len(self.points) - 1.0, -1, -1), self.delays()
+        return ages, waits[np.isfinite(waits)]
 
     def losses(self) -> tuple[Event, ...]:
-        rounds = [t for t in self.lost()["round"].tolist() if self.reasons.get(t)]
+        rounds = [t for t in self.of_pulls()["round"].tolist() if t in self.reasons]
         return tuple(Event(round=t, kind="lost", detail=self.reasons[t]) for t in rounds)
 
 
@@ -80,6 +92,7 @@ class Ledger:
         self._reasons: dict[int, str] = {}
         self._added = bytearray()
         self.recommended: list[list[float]] = []
+        self._figures: dict[str, array[float]] = {}
 
     def pulled(self, point: Floats, now: float) -> Pull:
         self._points += point.tobytes()
@@ -88,7 +101,7 @@ class Ledger:
         pull = self.open[t] = Pull(t, point, self.origin)
         return pull
 
-    def ended(self, t: int, how: int, reward: float, now: float) -> None:
+    def ended(self, t: int, how: End, reward: float, now: float) -> None:
         self._endings += _pack_ending(t, how, self.round, reward, now)
         del self.open[t]
 
@@ -97,6 +110,9 @@ class Ledger:
         rows = enumerate(rewards.tolist(), first)
         self._added += points.tobytes()
         self._endings += b"".join(_pack_ending(row, ADDED, self.round, r, now) for row, r in rows)
+
+    def record(self, name: str, value: float, now: float) -> None:
+        self._figures.setdefault(name, array("d")).extend((now, value))
 
     def explain(self, t: int, reason: str) -> None:
         if reason:
@@ -135,7 +151,8 @@ class Ledger:
         points = np.frombuffer(self._points[: 8 * dim * len(times)]).reshape(-1, dim)
         endings, added = np.frombuffer(self._endings[:], ENDING), np.frombuffer(self._added[:])
         extra = added.reshape(-1, dim), np.array(self.recommended).reshape(-1, 1 + dim)
-        return History(points, times, endings, dict(self._reasons), *extra)
+        figures = {name: np.array(rows).reshape(-1, 2) for name, rows in self._figures.items()}
+        return History(points, times, endings, dict(self._reasons), *extra, figures)
 
     def restore(self, history: History) -> None:
         self._points = bytearray(history.points.tobytes())
@@ -143,6 +160,7 @@ class Ledger:
         self._endings, self._reasons = bytearray(history.endings.tobytes()), dict(history.reasons)
         self._added, self.round = bytearray(history.added.tobytes()), len(history.points)
         self.recommended = history.recommended.tolist()
+        self._figures = {name: array("d", rows.tobytes()) for name, rows in history.figures.items()}
         rounds = history.open_rounds().tolist()
         self.open.clear()
         self.open.update({t: Pull(t, history.points[t - 1].copy(), self.origin) for t in rounds})

@@ -3,8 +3,9 @@
 import numpy as np
 
 from asynclip.agents.driver import Briefed
+from asynclip.core.ends import End
 from asynclip.core.errors import RunError
-from asynclip.learning.ledger import ADDED, FAILED, TOLD, History
+from asynclip.learning.ledger import ADDED, History
 
 
 def replay(driver: Briefed, history: History, rounds: int = 0, endings: int = 0) -> None:
@@ -22,9 +23,9 @@ def replay(driver: Briefed, history: History, rounds: int = 0, endings: int = 0)
 
     for t, how, asked, reward, _ in history.endings[endings:].tolist():
         pull_up_to(asked)
-        if how == TOLD:
+        if how == End.TOLD:
             driver.observe(t, history.points[t - 1], reward, asked - t)
-        elif how == FAILED:
+        elif how == End.FAILED:
             driver.fail(t, history.points[t - 1], asked - t)
         elif how == ADDED:
             driver.add(history.added[t], reward)

@@ -5,6 +5,8 @@ import math
 import re
 from typing import NamedTuple
 
+OWN = "own "  # before the name of a figure that a model recorded
+
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -60,3 +62,32 @@ def plus_minus(mean: float, half: float) -> str:
     places = 1 - math.floor(math.log10(float(f"{half:.2g}")))
     both = (f"{round(value, places) + 0.0:,.{max(places, 0)}f}" for value in (mean, half))
     return " ± ".join(both).replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """Never 0% for some, nor 100% for not quite all."""
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 1:
+        return ">99.9%"
+    return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def number(value: float, error: float = math.nan) -> str:
+    """With enough digits to show an error of this size."""
+    if math.isnan(value):
+        return ""
+    value = float(f"{value:.14g}")  # 0.9999999999999999 has the digits of 1
+    digits = 0 if abs(value) >= 1000 or value == 0 else 1 if abs(value) >= 1 else 3
+    if 1e-9 * abs(value) < error < 1:
+        digits = max(digits, min(1 - math.floor(math.log10(error)), 9))
+    return f"{value:,.{digits}f}"
+
+
+def span(low: float, high: float) -> str:
+    error = (high - low) / 2
+    return "needs 2 seeds" if math.isnan(low) else f"{number(low, error)} to {number(high, error)}"
+
+
+def words(name: str) -> str:
+    return name.removeprefix(OWN).replace("_", " ")

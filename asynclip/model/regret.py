@@ -1,17 +1,29 @@
 """Regret as the rounds come in, and the checks that decide whether it can be trusted."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from asynclip.core.errors import Caution, Doubt, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
-from asynclip.rewards.landscape import Landscape, steepest_slope
+from asynclip.rewards.landscape import Landscape
+from asynclip.rewards.optimum import steepest_slope
 
 RECHECKED = 64  # rounds whose means are asked for a second time
 PROBED = 512  # rounds of each block, between whose pulls the slope is taken
 ROUNDING, NOTABLE = 1e-9, 1e-6  # parts of a mean
+DYNAMIC_ERROR, TOP_ERROR = 0.02, 1e-4  # allowed: parts of the dynamic regret, and of a round's best
+STRETCH = 2**16  # rounds that are added up at once
+
+
+class Witness(NamedTuple):
+    """An arm that was pulled or recommended in a round, and its mean then."""
+
+    t: int
+    point: Floats
+    mean: float
 
 
 class Regret:
@@ -22,28 +34,35 @@ class Regret:
         self.curve, self.total = np.empty(len(rounds)), 0.0
         self._first, self._space, self._rounds = landscape, space, rounds
         self._steepest = 0.0
-        moves = not landscape.stationary and landscape.knows_tops
-        self._dynamic, self._dynamic_total = np.empty(len(rounds) if moves else 0), 0.0
-        self._extremes: list[tuple[float, int, Floats]] = []  # the lowest and the highest mean
+        self._knows_tops = landscape.knows_tops
+        self._moves = self._knows_tops and not landscape.stationary
+        # How far each round's best arm has led the best fixed arm, as a running total.
+        self._lead, self._lead_total = np.zeros(len(rounds) if self._moves else 0), 0.0
+        # Of the pulls: the lowest mean, the highest, and the highest beside its round's best.
+        self._extremes: dict[str, tuple[float, Witness]] = {}
 
     def add(
         self, before: int, points: Floats, means: Floats, kept: slice, rows: Ints | slice
     ) -> None:
         """The rounds after `before`. Those at `rows` are the `kept` part of the curve."""
-        landscape = self._first
-        gaps = landscape.best_means(range(before + 1, before + len(means) + 1)) - means
+        landscape, rounds = self._first, range(before + 1, before + len(means) + 1)
+        fixed = landscape.best_means(rounds)
+        gaps = fixed - means
         gaps[0] += self.total
         curve = np.cumsum(gaps, out=gaps)
         self.curve[kept], self.total = curve[rows], float(curve[-1])
-        if len(self._dynamic):
-            tops = landscape.tops(np.arange(before + 1, before + len(means) + 1))
-            curve = self._dynamic_total + np.cumsum(np.maximum(tops - means, 0))
-            self._dynamic[kept], self._dynamic_total = curve[rows], float(curve[-1])
-        if landscape.calls_user or landscape.optimum.tolerance > ROUNDING:
-            ends = (int(means.argmin()), int(means.argmax()))
-            found = self._extremes + [(means[i], before + 1 + i, points[i].copy()) for i in ends]
-            found.sort(key=lambda extreme: extreme[0])
-            self._extremes = [found[0], found[-1]]
+        scores = {"highest": means}
+        if landscape.calls_user:
+            scores["lowest"] = -means
+        if self._moves:
+            tops = landscape.tops(np.arange(rounds.start, rounds.stop))
+            lead = self._lead_total + np.cumsum(tops - fixed)
+            self._lead[kept], self._lead_total = lead[rows], float(lead[-1])
+            scores["beside its round's best"] = means - tops
+        for name, score in scores.items():
+            at = int(score.argmax())
+            if name not in self._extremes or score[at] > self._extremes[name][0]:
+                self._extremes[name] = score[at], Witness(rounds[at], points[at].copy(), means[at])
         if landscape.calls_user and landscape.stationary and not landscape.failing:
             seen = steepest_slope(
                 np.diff(self._space.playable(points[:PROBED]), axis=0), np.diff(means[:PROBED])
@@ -55,41 +74,53 @@ class Regret:
         """None where it is the same as `curve`; NaN where it is not known."""
         if self._first.stationary:
             return None
-        return self._dynamic if len(self._dynamic) else np.full(len(self.curve), np.nan)
+        if not self._knows_tops:
+            return np.full(len(self.curve), np.nan)
+        # The audit has found that all which this rounds up is negligible.
+        return np.maximum.accumulate(np.maximum(self.curve + np.maximum(self._lead, 0), 0))
 
     def of_arms(self, rounds: Ints, arms: Floats) -> Floats | None:
         """How far each arm is below the best one of its round."""
         landscape, given = self.landscape, ~np.isnan(arms[:, 0])
-        if landscape is None or not landscape.knows_tops or not given.any():
+        if landscape is None or not self._knows_tops or not given.any():
             return None
         gaps, rounds = np.full(len(arms), np.nan), rounds[given]
         means = landscape.means(rounds, self._space.to_unit(arms[given]))
         gaps[given] = np.maximum(landscape.tops(rounds) - means, 0)
         return gaps
 
-    def audit(self, agent: object, points: Floats, means: Floats) -> Iterator[str]:
-        """Check the kept rounds against the reward, and correct the regret or withdraw it."""
-        if self._first.calls_user and (doubt := self._unrepeatable(points, means)):
+    def audit(
+        self, agent: object, points: Floats, means: Floats, advice_rounds: Ints, advice: Floats
+    ) -> Iterator[str]:
+        """Check the kept rounds and the recommendations, and correct the regret or withdraw it."""
+        yield from self._first.notes
+        extremes = [witness for _, witness in self._extremes.values()]
+        if self._first.calls_user and (doubt := self._unrepeatable(points, means, extremes)):
             self.landscape = None
             yield doubt
             return
         yield from self._too_steep(agent)
-        if self._extremes:
-            yield from self._beaten(points)
+        given = ~np.isnan(advice[:, 0])
+        rounds, advised = advice_rounds[given], self._space.to_unit(advice[given])
+        witnesses = [*extremes, *map(Witness, rounds, advised, self._first.means(rounds, advised))]
+        yield from self._beaten(witnesses, points)
+        if self._moves and (doubt := self._tops_beaten(witnesses, points, means)):
+            self._knows_tops = False
+            yield doubt
 
-    def _unrepeatable(self, points: Floats, means: Floats) -> Doubt | None:
+    def _unrepeatable(self, points: Floats, means: Floats, extremes: list[Witness]) -> Doubt | None:
         landscape = self._first
         rows = np.unique(np.linspace(0, len(means) - 1, RECHECKED).astype(int))[::-1]
-        seen = [*zip(means[rows], self._rounds[rows].tolist(), points[rows], strict=True)]
-        if landscape.stationary:
-            seen += [(landscape.optimum.value, 1, landscape.optimum.point)]
-        for mean, t, point in seen + self._extremes:
+        seen = [*map(Witness, self._rounds[rows].tolist(), points[rows], means[rows]), *extremes]
+        best = Witness(1, landscape.optimum.point, landscape.optimum.value)
+        landscape.require_as_in_python([(t, point) for t, point, _ in [*seen, best]])
+        for t, point, mean in [*seen, best] if landscape.stationary else seen:
             again = landscape.mean(t, point)
             if abs(again - mean) > ROUNDING * (1 + abs(mean)):
                 when = "" if landscape.stationary else f"t = {t}, "
                 return Doubt(
                     f"The run has no regret, because its mean reward is not repeatable: at {when}"
-                    f"x = {shown(self._space.from_unit(point))} the function gave {mean:.6g} and "
+                    f"x = {self._arm(point)} the function gave {mean:.6g} and "
                     f"then {again:.6g}. Let it return the mean alone, from its arguments alone, "
                     "and put what is random in the scenario's noise."
                 )
@@ -106,34 +137,77 @@ class Regret:
                     "The agent may miss the optimum."
                 )
 
-    def _beaten(self, points: Floats) -> Iterator[Doubt]:
-        """An arm that was played and beats the best arm proves that the search missed."""
-        old = self._first
-        arms = self._extremes[-1][2][None]
-        if not old.stationary:  # the last arms, as many as are cheap to add up over the horizon
-            cheap = all(piece.stationary for piece in old.pieces)
-            arms = np.vstack([arms, points[-RECHECKED if cheap else -1 :]])
-        averages, scale = old.average(arms), 1 + abs(old.optimum.value)
+    def _beaten(self, witnesses: list[Witness], points: Floats) -> Iterator[Doubt]:
+        """An arm that beats the best fixed arm proves that the search missed."""
+        old, arms = self._first, np.array([witness.point for witness in witnesses])
+        if old.stationary:
+            averages = np.array([witness.mean for witness in witnesses])
+        else:  # also the last arms, as many as are cheap to add up over the horizon
+            is_cheap = all(piece.stationary for piece in old.pieces)
+            arms = np.vstack([arms, points[-RECHECKED:]] if is_cheap else [arms[:3], points[-1:]])
+            averages = old.average(arms)
+        scale = 1 + abs(old.optimum.value)
         if averages.max() <= old.optimum.value + ROUNDING * scale:
             return
-        new = self.landscape = old.searched_from(arms[averages.argmax()])
-        self._shift_to(new)
+        new = self._change_to(old.searched_from(arms[averages.argmax()]))
         if new.optimum.value > old.optimum.value + NOTABLE * scale:
-            found, best = (self._space.from_unit(one.optimum.point) for one in (old, new))
+            found, best = (self._arm(one.optimum.point) for one in (old, new))
             yield Doubt(
-                f"A pulled arm beat the best arm known, {shown(found)} with the mean "
-                f"{old.optimum.value:.6g}. This run's regret is against {shown(best)}, with "
+                f"A pulled arm beat the best arm known, {found} with the mean "
+                f"{old.optimum.value:.6g}. This run's regret is against {best}, with "
                 f"{new.optimum.value:.6g}. In runs that never came near it the regret is too low: "
-                f"give the reward best={shown(best)}, or its lipschitz."
+                f"give the reward best={best}, or its lipschitz."
             )
 
-    def _shift_to(self, new: Landscape) -> None:
-        gained = 0.0
-        for before in range(0, new.horizon, 2**16):
-            rounds = range(before + 1, min(before + 2**16, new.horizon) + 1)
-            gains = new.best_means(rounds) - self._first.best_means(rounds)
-            totals = gained + np.cumsum(np.broadcast_to(gains, len(rounds)))
+    def _tops_beaten(self, witnesses: list[Witness], points: Floats, means: Floats) -> Doubt | None:
+        """No arm beats its round's best, and so the dynamic regret is at least the fixed one."""
+        landscape = self.landscape or self._first
+        tops, horizon = landscape.tops(self._rounds), landscape.horizon
+        gap = max(self.total + self._lead_total, 0) / horizon
+        allowed = DYNAMIC_ERROR * gap + TOP_ERROR * np.abs(tops).max()
+        pulled, fixed = (
+            (means - tops).argmax(),
+            (landscape.best_means(self._rounds) - tops).argmax(),
+        )
+        best, t = landscape.optimum.point, int(self._rounds[fixed])
+        witnesses = [
+            *witnesses,
+            Witness(self._rounds[pulled], points[pulled], means[pulled]),
+            Witness(t, best, landscape.mean(t, best)),
+        ]
+        own_tops = landscape.tops(np.array([witness.t for witness in witnesses]))
+        excess = np.array([witness.mean for witness in witnesses]) - own_tops
+        if excess.max() > allowed:
+            (t, point, mean), top = witnesses[excess.argmax()], own_tops[excess.argmax()]
+            cause = (
+                f"in round {t:,} the arm {self._arm(point)} has the mean {mean:.6g}, and so beats "
+                f"the best known for that round, {top:.6g}"
+            )
+        elif landscape.shortfall > allowed:
+            cause = f"the search for each round's best arm falls short by {landscape.shortfall:.3g}"
+        else:
+            return None
+        return Doubt(
+            f"The run has no dynamic or simple regret: {cause}. Give the reward its lipschitz, or "
+            "the right best arm: best_at= for a TimeVarying, and best= for a Function in a Switch."
+        )
+
+    def _change_to(self, new: Landscape) -> Landscape:
+        """Count the regret against another best arm."""
+        old, gained, lead = self._first, 0.0, 0.0
+        for before in range(0, new.horizon, STRETCH):
+            rounds = np.arange(before + 1, min(before + STRETCH, new.horizon) + 1)
             kept = slice(*np.searchsorted(self._rounds, [before, rounds[-1]], side="right"))
-            self.curve[kept] += totals[self._rounds[kept] - before - 1]
-            gained = float(totals[-1])
-        self.total += gained
+            rows = self._rounds[kept] - before - 1
+            fixed = np.broadcast_to(new.best_means(rounds), len(rounds))
+            gains = gained + np.cumsum(fixed - old.best_means(rounds))
+            self.curve[kept] += gains[rows]
+            gained = float(gains[-1])
+            if self._moves:
+                leads = lead + np.cumsum(new.tops(rounds) - fixed)
+                self._lead[kept], lead = leads[rows], float(leads[-1])
+        self.landscape, self.total, self._lead_total = new, self.total + gained, lead
+        return new
+
+    def _arm(self, point: Floats) -> str:
+        return shown(self._space.from_unit(point))

@@ -9,12 +9,14 @@ import attrs
 import numpy as np
 
 from asynclip.agents.base import optional
+from asynclip.core.ends import Ends
 from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError, shown
 from asynclip.core.records import Cells, Event, Ints
 from asynclip.core.space import Box, Floats
-from asynclip.model.grids import Grid, plus_minus
+from asynclip.model.grids import Grid, percent, plus_minus
 from asynclip.model.recommendations import Recommendations
 from asynclip.model.scenario import Scenario
+from asynclip.model.tally import Tally
 from asynclip.rewards.survey import Survey
 from asynclip.schedules import Explicit
 
@@ -72,7 +74,10 @@ class Run:
     times: Times | None = None  # None: a round took one unit of time, or there was no time
     minimize: bool = False  # then `rewards`, `means` and their sums are costs
     warm_up: int = 0  # the first rounds, which are left out of the regret and the rewards' sums
-    reward_curve: Floats | None = None  # of a host's run: the mean of what was told, up to a round
+    cool_down: int = 0  # the last rounds, which are left out too
+    ends: Ends | None = None  # each pull's `End`; None in a run stored before those were kept
+    tally: Tally | None = None  # of a host's run
+    reward_curve: Floats | None = None  # of a host's run: the mean value of a pull, up to a round
     figures: Mapping[str, float] = attrs.field(factory=dict)  # the means of what a model recorded
     recommendations: Recommendations | None = None
     dynamic_curve: Floats | None = None  # None where the rewards stay the same
@@ -118,7 +123,7 @@ class Run:
 
     @property
     def mean_reward(self) -> float:
-        """A pull's mean. In a host's run it is of the rewards that were told; NaN with none."""
+        """A pull's mean. In a host's run it is of the pulls that have a value; NaN with none."""
         if not self.horizon:
             return math.nan
         curve = self.reward_curve
@@ -128,6 +133,12 @@ class Run:
     def mean_cost(self) -> float | None:
         """`mean_reward` by its right name, in a run that minimised."""
         return self.mean_reward if self.minimize else None
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Of the pulls that count, the shares that "failed", stayed "silent" and are "pending"."""
+        totals = self.horizon, self.lost, self.failed, self.pending
+        return (self.tally or Tally.of_totals(*totals)).shares
 
     @property
     def measure(self) -> str:
@@ -171,12 +182,10 @@ class Run:
     @property
     def random_regret(self) -> float | None:
         """The expected regret of pulling uniformly at random."""
-        found = self.survey()
-        return (
-            None
-            if found is None
-            else float(found.random_gaps.mean()) * (self.horizon - self.warm_up)
-        )
+        if (found := self.survey()) is None:
+            return None
+        counted = np.array([self.warm_up, self.horizon - self.cool_down], float)
+        return float(np.diff(found.random_regret(counted, self.horizon))[0])
 
     def survey(self) -> Survey | None:
         return self._survey() if callable(self._survey) else self._survey
@@ -222,6 +231,7 @@ class Run:
             "rewards",
             "means",
             "delays",
+            "ends",
             "outstanding",
             "regret_curve",
             "reward_curve",
@@ -237,7 +247,7 @@ class Run:
             "rounds": f"{self.horizon:,}",
             **{name: plus_minus(value, 0) for name, value in scores.items() if value is not None},
             "total delay": f"{self.total_delay:,}",
-            "lost, pending": f"{self.lost:,}, {self.pending:,}",
+            **{name: percent(share) for name, share in self.shares.items() if share},
             "seed, engine": f"{self.seed}, {self.engine}",
         }
         if self.recommendation is not None:

@@ -26,6 +26,9 @@ from asynclip.schedules.base import Schedule, as_schedule, horizon_for
 def checked_space(value: Any, name: str = "space") -> Box:
     if not isinstance(value, Box):
         raise InputError(f"{name} must be a Box, got {shown(value)}")
+    for axis, options in (value.choices or {}).items():
+        if len(options) < 2:  # a box of one choice serves only for `fails`
+            raise InputError(f"{name}: {axis} needs two choices or more, got {shown(options)}")
     return value
 
 

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from asynclip.agents.driver import silence_of
+from asynclip.core.ends import End
 from asynclip.core.errors import Caution, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
@@ -26,16 +28,27 @@ def mostly_missing(agent: Any, rounds: int, missing: int, failed: int) -> list[s
     ]
 
 
+def other_silence(agent: Any, silence: float | None) -> list[str]:
+    if (own := silence_of(agent)) in (None, silence):
+        return []
+    return [
+        Caution(
+            f"{type(agent).__name__} takes silence for {own:g}, but the run counts it as "
+            f"{silence:g}. Give the agent the same value."
+        )
+    ]
+
+
 class Watch:
     """Compares pulls a few rounds apart, so that slow changes in both do not pass for a link."""
 
-    def __init__(self, space: Box, horizon: int, is_host: bool) -> None:
-        self._space, self._axes = space, min(space.dim, AXES)
+    def __init__(self, space: Box, horizon: int, is_host: bool, knows_means: bool) -> None:
+        self._space, self._axes, self._knows_means = space, min(space.dim, AXES), knows_means
         self._last = int(horizon * 0.9) if is_host else horizon  # a host's last may still come
         self._rng = np.random.default_rng(0)
-        # For loss and for delay, against the reward's noise, each axis and the mean:
+        # For loss and for delay, against the reward, its noise, each axis and the mean:
         # Σa², Σb², Σab, Σ(ab)².
-        self._sums = np.zeros((2, 2 + self._axes, 4))
+        self._sums = np.zeros((2, 3 + self._axes, 4))
 
     def add(self, block: Any, before: int) -> None:
         windows = min(len(block.delays), self._last - before) // WINDOW
@@ -44,12 +57,13 @@ class Watch:
         starts = self._rng.permutation(windows)[: 2 * PAIRS // WINDOW, None] * WINDOW
         rows = starts + self._rng.permuted(np.tile(np.arange(WINDOW), (len(starts), 1)), axis=1)
         one, other = rows.reshape(-1, 2).T
-        lost = np.isinf(block.delays) * 1.0
-        effects = [lost, np.where(lost, np.nan, block.delays)]
-        causes = np.column_stack(
-            [block.rewards - block.means, block.points[:, : self._axes], block.means]
-        )
+        lost = np.where(block.ends == End.FAILED, np.nan, np.isinf(block.delays))
+        effects = [lost, np.where(lost == 0, block.delays, np.nan)]
+        noise = block.rewards - block.means
+        causes = np.column_stack([block.rewards, noise, block.points[:, : self._axes], block.means])
         b = np.sign(causes[one] - causes[other]).T
+        if self._knows_means:  # skewed noise, such as a coin's, has a sign that goes with the arm
+            b[1] = np.clip(noise[one] - noise[other], -1e70, 1e70)  # its sums must not overflow
         for sums, effect in zip(self._sums, effects, strict=True):
             a = np.sign(effect[one] - effect[other])
             if effect is not lost:  # in one batch, the delays only tell which was pulled first
@@ -61,7 +75,10 @@ class Watch:
     def _links(self) -> Any:
         """Whether loss, and delay, go with the reward and with each axis."""
         aa, bb, ab, both = np.moveaxis(self._sums, 2, 0)
-        return (np.abs(ab) > SURE * np.sqrt(both)) & (np.abs(ab) > LEAST_LINK * np.sqrt(aa * bb))
+        is_sure = np.abs(ab) > np.maximum(SURE * np.sqrt(both), LEAST_LINK * np.sqrt(aa * bb))
+        # While a rare coin has never come up, its noise is just minus its mean.
+        is_sure[:, 1] &= ab[:, 0] * ab[:, 1] > 0
+        return is_sure[:, 1:]
 
     def notes(self, agent: Any, kept: Any, rounds: Ints) -> list[str]:
         (loss, delay), notes = self._links(), list[str]()
@@ -81,8 +98,9 @@ class Watch:
                 f"{_FOR_SILENCE}."
             ]
         if delay[0] and not minds:
+            unless = "" if self._knows_means else "unless both merely follow the arm, "
             notes += [
-                "The delay goes with the reward, so early feedback is a biased sample. "
+                f"The delay goes with the reward, so {unless}early feedback is a biased sample. "
                 "agents.Auto() allows for that, and agents.Timeout(agent, rounds) lets any agent."
             ]
         elif delay[1:].any() and not delay[0] and not minds:
@@ -92,7 +110,8 @@ class Watch:
                 "every cell. agents.Auto() does not."
             ]
         if not getattr(agent, "expects_silence", False):
-            notes += self._stuck(kept.points, np.isinf(kept.delays), rounds)
+            is_silent = np.isinf(kept.delays) & (kept.ends != End.FAILED)
+            notes += self._stuck(kept.points, is_silent, rounds)
         return notes
 
     def _axis(self, links: Any) -> str:

@@ -5,15 +5,17 @@ from collections.abc import Callable, Generator
 from inspect import isgenerator
 from typing import Any
 
-import attrs
 import simpy
 
 from asynclip.agents.base import Agent
 from asynclip.core import checks
+from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown
 from asynclip.core.limits import HORIZON
 from asynclip.core.records import Ints
-from asynclip.learning.ledger import FAILED, TOLD
+from asynclip.learning.outcome import mean_figures
+from asynclip.learning.pull import Pull
+from asynclip.model.assembly import assemble_run
 from asynclip.model.recorder import Recorder, require_recordable
 from asynclip.model.run import Run, warn_of
 from asynclip.model.scenario import Scenario, checked_scenario, scenario_notes, space_of
@@ -27,6 +29,7 @@ from asynclip.processes.stores import Mailbox
 from asynclip.processes.tape import Tape
 from asynclip.processes.ties import Story
 from asynclip.processes.timekeeper import Timekeeper
+from asynclip.usercode.state import FirstState
 
 Replacement = Callable[["Parts"], Story]
 
@@ -66,9 +69,17 @@ class Parts:
             self.learner, scenario.delay, self.arrivals, last=last, by_round=is_plain
         )
         self._own, self._tape = own, Tape()
-        self.failed = 0  # pulls, among those recorded
+        if "oracle" in own:
+            self.results.on_put += (self._note_result,)
         self._crashed = env.event()
         self._failure: BaseException | None = None
+
+    def _note_result(self, result: tuple[Pull, float | None]) -> None:
+        pull, reward = result
+        if reward is None:
+            self._tape.due[pull.round] = math.inf
+        else:
+            self._tape.rewards[pull.round] = checks.scalar(reward)
 
     def _stories(self) -> dict[str, Story]:
         stories = {
@@ -117,25 +128,27 @@ class Parts:
     def record(self, recorder: Recorder, rounds: int) -> Ints:
         """Move the oldest rounds to the recorder, and return the order of their arrivals."""
         history = self.learner.ledger.drain(rounds)
-        recorder.add_copy(self._tape.drain(history))
+        recorder.add_copy(self._tape.drain(history, recorder.horizon))
         recorder.recommended = history.recommended.tolist()
-        self.failed += len(history.ended(FAILED))
         self.oracle.forget(rounds)
-        return history.ended(TOLD)["round"]
+        return history.ended(End.TOLD)["round"]
 
     def result(self, notes: list[str], full: bool = True) -> Run:
-        learner, scenario = self.learner, self.scenario
-        if self._own:
-            return learner.quiet_result(scenario, *notes)
-        history = learner.ledger.history()
-        recorder = Recorder(learner.round, learner.space, scenario, learner.seed, full)
-        recorder.add_all(*self._tape.drain(history)[:4])
+        learner, history = self.learner, self.learner.history()
+        recorder = Recorder(learner.round, learner.space, self.scenario, learner.seed, full)
+        recorder.add_all(history.points, *self._tape.complete(history))
         recorder.recommended = history.recommended.tolist()
-        failed = len(history.ended(FAILED))
-        order = history.ended(TOLD)["round"].copy()
-        lost = len(history.lost()) if scenario.clock else None  # else each delay of inf is lost
-        run = recorder.finish(learner.agent, "simpy", order, notes, history.times(), lost, failed)
-        return attrs.evolve(run, losses=history.losses())
+        order = history.ended(End.TOLD)["round"].copy()
+        return assemble_run(
+            recorder,
+            learner.agent,
+            "simpy",
+            order,
+            notes,
+            times=history.times(),
+            losses=history.losses(),
+            figures=mean_figures(history),
+        )
 
 
 def _undisturbed(story: Story) -> Story:
@@ -150,15 +163,21 @@ def _undisturbed(story: Story) -> Story:
 class Attachment(simpy.Process):
     """The process that `attach` starts. Its value is the `Run`, and `learner` is at hand."""
 
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: Parts, state: FirstState) -> None:
         parts.start()
-        super().__init__(parts.env, _attached(parts))
+        super().__init__(parts.env, _attached(parts, state))
         self.learner = parts.learner
 
 
-def _attached(parts: Parts) -> Generator[simpy.Event, Any, Run]:
-    notes = yield from parts.play()
-    return warn_of(parts.result(notes))
+def _attached(parts: Parts, state: FirstState) -> Generator[simpy.Event, Any, Run]:
+    try:
+        notes = yield from parts.play()
+        run = parts.result(notes + state.notes())
+    except Exception:  # not `finally`: a guest that is never finished is closed at any later time
+        state.close()
+        raise
+    state.close()
+    return warn_of(run)
 
 
 def attach(
@@ -181,4 +200,6 @@ def attach(
     require_recordable(checked_scenario(scenario).rounds or 0, space_of(scenario).dim)
     given = {"learner": learner, "oracle": oracle, "channel": channel}
     own = {name: process for name, process in given.items() if process is not None}
-    return Attachment(Parts(env, scenario, agent, seed, period, own))
+    state = FirstState(scenario, is_guest=True)
+    state.require_fresh_iterators()
+    return Attachment(Parts(env, scenario, agent, seed, period, own), state)

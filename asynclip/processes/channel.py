@@ -26,8 +26,7 @@ def channel_process(channel: "Carrier", results: Mailbox, tape: Tape) -> Story:
     """Take what leaves the oracle in round t, and schedule its arrival for round t + d_t."""
     while True:
         pull, reward = yield results.next()
-        tape.due.append(channel.carry(pull, reward))
-        tape.sent.append(pull.round)
+        tape.due[pull.round] = channel.carry(pull, reward)
 
 
 class Carrier:

@@ -1,24 +1,21 @@
 """The learner: ask and tell inside a SimPy environment."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
-from statistics import fmean
 from typing import Any
 
-import attrs
 import simpy
 
 from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.atomic import PathLike
+from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Feedback
 from asynclip.core.space import Box
 from asynclip.learning.asktell import AskTell
-from asynclip.learning.ledger import TOLD
 from asynclip.learning.pull import Pull
-from asynclip.model.run import Run
-from asynclip.model.scenario import Scenario
 from asynclip.processes.requests import PullRequest
 from asynclip.processes.stores import Inbox, Mailbox
 from asynclip.processes.ties import Story
@@ -60,12 +57,21 @@ class Learner(AskTell):
         seed: Any = 0,
         minimize: bool = False,
         first: Any = None,
+        silence: float | None = None,
+        failure: float | None = None,
     ) -> None:
         self.env = checked_environment(env)
         super().__init__(
-            agent, horizon=horizon, space=space, seed=seed, minimize=minimize, first=first
+            agent,
+            horizon=horizon,
+            space=space,
+            seed=seed,
+            minimize=minimize,
+            first=first,
+            silence=silence,
+            failure=failure,
         )
-        self._recorded: dict[str, list[tuple[float, float]]] = {}
+        self._closed_figures: set[str] = set()
         self.clock = env
         self._awaited: dict[int | None, simpy.Event] = {}
 
@@ -91,22 +97,20 @@ class Learner(AskTell):
 
     def record(self, **figures: float) -> None:
         """Note values of the model's own, as in record(wait=3.2). `run.figures` has their means."""
+        for name in self._closed_figures & figures.keys():
+            del figures[name]
+        self.record_at(self.env.now, figures)
+
+    def close_figures(self) -> None:
+        """The run is over: from now on only figures that are new are recorded."""
+        self._closed_figures = set(self.history().figures)
+
+    def record_at(self, time: float, figures: Mapping[str, Any]) -> None:
+        """A figure of the whole run has the time NaN."""
         for name, value in figures.items():
             if not math.isfinite(number := checks.scalar(value)):
                 raise InputError(f"the figure {name} is {shown(value)}, not a finite number")
-            self._recorded.setdefault(name, []).append((self.env.now, number))
-
-    def quiet_result(
-        self, scenario: Scenario | None, *notes: str, warm_up: float = -math.inf
-    ) -> Run:
-        figures = {
-            name: fmean(counted)
-            for name, values in self._recorded.items()
-            if (counted := [value for time, value in values if time >= warm_up])
-        }
-        return attrs.evolve(
-            super().quiet_result(scenario, *notes, warm_up=warm_up), figures=figures
-        )
+            self.ledger.record(name, number, time)
 
     def _announce(self, pull: Pull) -> None:
         feedback = self._feedback(pull)
@@ -118,7 +122,7 @@ class Learner(AskTell):
 
     def _feedback(self, pull: Pull) -> Feedback | None:
         t, how, asked, reward, _ = self.ledger.ending_of(pull.round).tolist()
-        return Feedback(t, pull.arm, reward, asked - t) if how == TOLD else None
+        return Feedback(t, pull.arm, reward, asked - t) if how == End.TOLD else None
 
     @classmethod
     def load(cls, path: PathLike, env: simpy.Environment | None = None) -> "Learner":

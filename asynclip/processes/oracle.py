@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from asynclip import noise
-from asynclip.core.errors import InputError, shown
+from asynclip.core.errors import InputError, MiscompiledError, shown
 from asynclip.core.streams import CHUNK, checked_seed
 from asynclip.learning.pull import Pull
 from asynclip.model.scenario import (
@@ -27,8 +27,7 @@ def oracle_process(
     while True:
         pull = yield pulls.next()
         mean, reward = oracle.mean_and_reward(pull)
-        tape.means.append(mean)
-        tape.rewards.append(reward)
+        tape.means[pull.round], tape.rewards[pull.round] = mean, reward
         work_on((pull, reward))
 
 
@@ -60,6 +59,8 @@ class Oracle:
         t = pull.round
         try:
             mean = self._mean(t, pull.point)
+        except MiscompiledError:
+            raise
         except InputError as error:
             error.args = (f"round {t}: {error}",)
             raise

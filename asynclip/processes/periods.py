@@ -5,7 +5,7 @@ from typing import Any
 
 import simpy
 
-from asynclip.learning.ledger import TOLD
+from asynclip.core.ends import End
 from asynclip.learning.pull import Pull
 from asynclip.processes.learner import Learner
 from asynclip.processes.metronome import checked_period
@@ -23,7 +23,7 @@ class Periods:
         self._learner, self._env, self._sort = learner, learner.env, sort
         self.period = checked_period(period, learner.env, learner.horizon or 0)
         self.carried: set[int] = set()
-        self.delivered = len(learner.ledger.history().ended(TOLD))
+        self.delivered = len(learner.ledger.history().ended(End.TOLD))
         self._start = learner.env.now
         self._ends: dict[float, tuple[simpy.Event, list[Result]]] = {}
         self._ended = self._met = 0  # the last end that passed, and that the host was seen at

@@ -40,11 +40,11 @@ class Mailbox(simpy.Store):
         super().__init__(env)
         self.env, self._done, self._next = env, env.event().succeed(), Signal(env)
         self._getters: list[Signal] = []
-        self.on_put: Callable[[Any], object] | None = None
+        self.on_put: tuple[Callable[[Any], object], ...] = ()
 
     def put(self, item: Any) -> simpy.Event:  # type: ignore[override]
-        if self.on_put is not None:
-            self.on_put(item)
+        for notice in self.on_put:
+            notice(item)
         if self._getters:
             self._getters.pop(0).send(NORMAL, 0, item)
         else:

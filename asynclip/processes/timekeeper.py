@@ -6,7 +6,7 @@ from typing import Any
 
 from asynclip.clocks.base import Clock, Queue
 from asynclip.clocks.durations import one_by_one
-from asynclip.clocks.timetable import STANDSTILL, standstill, streams
+from asynclip.clocks.timetable import STANDSTILL, later, standstill, streams
 from asynclip.processes.arrivals import Arrivals, checked_result
 from asynclip.processes.metronome import checked_period
 from asynclip.processes.stores import Mailbox, Result
@@ -48,8 +48,9 @@ class Timekeeper:
         self._busy: list[tuple[float, int, Result]] = []  # by when the work is done
         self._left, self._work, self._over = 0, 0.0, False
         self._last_pull, self._at_once = 0.0, 0
-        self._next_pull = self._gap(lambda: None) if self._gap and clock else 0.0
-        arrivals.on_turn, results.on_put = self._turn_taken, self._one_left
+        self._next_pull = later(0.0, self._gap(lambda: None)) if self._gap and clock else 0.0
+        arrivals.on_turn = self._turn_taken
+        results.on_put += (self._one_left,)
         self._alarm(self._until)
         self._alarm(self._next_pull)
 
@@ -96,9 +97,9 @@ class Timekeeper:
                 self._results.put(heapq.heappop(busy)[2])
             while line and len(busy) < self._station.servers:
                 _, t, service, result = self._next_in_line()
-                heapq.heappush(busy, (now + service, t, result))
-                if now + service > now:
-                    self._alarm(now + service)
+                heapq.heappush(busy, (done := later(now, service), t, result))
+                if done > now:
+                    self._alarm(done)
             if not busy or busy[0][0] > now:
                 return
 
@@ -121,7 +122,7 @@ class Timekeeper:
         if self._horizon == math.inf and self._at_once > self._station.servers + STANDSTILL:
             raise standstill(now)
         if self._gap is not None and self._arrivals.round < self._horizon:
-            self._next_pull += self._gap(lambda: None)
+            self._next_pull = later(self._next_pull, self._gap(lambda: None))
             if self._next_pull > now:
                 self._alarm(self._next_pull)
         self._offer_turn()

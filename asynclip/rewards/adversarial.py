@@ -149,6 +149,7 @@ class Drift(Reward):
                 numbers=numbers,
                 lipschitz=1.0,
                 best=None,
+                least=0,
                 stationary=False,
                 guess=(start + end) / 2,
                 cost=self.dim**3,

@@ -16,6 +16,8 @@ from asynclip.core.space import Box, Floats
 from asynclip.core.streams import stream
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.pieces import Piece
+from asynclip.usercode.agreement import or_in_python
+from asynclip.usercode.marks import heeds_marks
 
 _REMEMBERED = 64
 _Memory = dict[tuple[Any, ...], Landscape]
@@ -114,14 +116,14 @@ def lay_out(
     space = space or reward.own_space
     key = (reward, horizon, space, seed if reward.varies_by_seed else 0, fails)
     users = _users.get()
-    landscape = _built_in.get(key) or (users or {}).get(key)
+    landscape = _built_in.get(key) or (users or {}).get((*key, heeds_marks.get()))
     if landscape is None:
-        landscape = arrange(*key)
+        landscape = or_in_python(lambda notes: arrange(*key).checked(notes))
         memory = users if landscape.calls_user else _built_in
         if memory is not None:
             if len(memory) >= _REMEMBERED:
                 memory.clear()
-            memory[key] = landscape
+            memory[(*key, heeds_marks.get()) if landscape.calls_user else key] = landscape
     return landscape
 
 

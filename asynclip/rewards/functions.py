@@ -13,6 +13,7 @@ from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats, dimension
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, UserPiece
+from asynclip.usercode.marks import is_marked
 
 
 @attrs.frozen(repr=False)
@@ -32,6 +33,7 @@ class Function(Reward):
         piece = UserPiece(
             function=self.f,
             space=space,
+            is_marked=is_marked(self.f),
             lipschitz=self.lipschitz,
             best=None if self.best is None else space.to_unit(self.best),
             stationary=self.stationary,

@@ -9,7 +9,8 @@ import numpy as np
 
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats, spread_points
-from asynclip.rewards.optimum import Optimum, maximize, maximize_among
+from asynclip.rewards.borders import Fails, border_points
+from asynclip.rewards.optimum import Objective, Optimum, best_arm, maximize, steepest_slope
 from asynclip.rewards.pieces import (
     Mean,
     Piece,
@@ -20,12 +21,16 @@ from asynclip.rewards.pieces import (
     program_means,
 )
 from asynclip.rewards.program import Program
-from asynclip.rewards.tops import tops_by_search
+from asynclip.rewards.tops import Tops, tops_by_search
+from asynclip.usercode.agreement import affordable, spread_rows
 
 # Evaluations that the search for the best fixed arm may spend.
 COMPILED_BUDGET = 100_000
 PYTHON_BUDGET = 4_000  # for each axis
 TIME_VARYING_CALLS = 2_000_000
+BORDER_BUDGET = 16_000  # where arms fail, each step of the search costs more
+
+COMPARED = 64  # points at which compiled code is compared with its Python before a run
 
 
 class Landscape:
@@ -42,9 +47,12 @@ class Landscape:
         horizon: int,
         failing: "Landscape | None" = None,
         leads: Sequence[Floats] = (),
+        whole: "Landscape | None" = None,
     ) -> None:
         self.pieces, self.untils, self.horizon = list(pieces), list(untils), horizon
         self.space, self.dim, self.failing, self._leads = space, space.dim, failing, list(leads)
+        self._whole = whole  # the landscape that this one was cut from or searched anew from
+        self.notes: list[str] = whole.notes if whole else []
         self.stationary = len(pieces) == 1 and pieces[0].stationary
         self.is_built_in = all(isinstance(piece, Shape) for piece in pieces)
         self.calls_user: bool = not self.is_built_in or (failing is not None and failing.calls_user)
@@ -56,7 +64,25 @@ class Landscape:
         given: Any = {
             name: getattr(self, name) for name in ("pieces", "untils", "space", "horizon")
         }
-        return Landscape(**given | {"failing": self.failing} | changes)
+        return Landscape(**given | {"failing": self.failing, "whole": self} | changes)
+
+    def checked(self, notes: list[str]) -> "Landscape":
+        """Itself with these notes, once its compiled code agrees with the Python all over."""
+        self.notes = notes
+        pieces = [*self.pieces, *(self.failing.pieces if self.failing else ())]
+        if any(getattr(piece, "is_marked", False) for piece in pieces):
+            rounds = np.resize(spread_rows(self.horizon, COMPARED), COMPARED) + 1
+            points = spread_points(COMPARED, self.dim + 1)[:, 1:]
+            self.require_as_in_python([*zip(rounds.tolist(), points, strict=True)])
+        return self
+
+    def require_as_in_python(self, pulls: list[tuple[int, Floats]]) -> None:
+        for t, point in affordable(pulls):
+            point = self.space.playable(point)
+            if self.failing is not None:
+                self.failing.pieces[0].require_as_in_python(1, point)
+            if not self.fail(point[None])[0]:
+                self.pieces[self.ruling(np.array([t]))[0]].require_as_in_python(t, point)
 
     def cut_at(self, horizon: int) -> "Landscape":
         """The same rewards for a run that ended early, and so has its own best fixed arm."""
@@ -72,7 +98,9 @@ class Landscape:
     @cached_property
     def negated(self) -> "Landscape":
         """For a reward that is a cost."""
-        return self._with(pieces=[negated(piece) for piece in self.pieces])
+        costs = self._with(pieces=[negated(piece) for piece in self.pieces], whole=None)
+        costs.notes = self.notes
+        return costs
 
     def searched_from(self, point: Floats) -> "Landscape":
         """The same rewards, whose best arm is searched for again with this lead."""
@@ -88,16 +116,38 @@ class Landscape:
 
     @cached_property
     def floor(self) -> float:
-        """0, or the lowest mean seen in 256 probes if that is less."""
-        points = self.space.playable(spread_points(256, self.dim))
-        rounds = np.linspace(1, self.horizon, len(points)).astype(np.int64)
-        works = ~self.fail(points)
-        return float(self._means(rounds[works], points[works]).min(initial=0))
+        """The mean of an arm that fails: 0, or the lowest mean elsewhere if that is less."""
+        if self._whole is not None:
+            return self._whole.floor
+        if all(piece.least >= 0 for piece in self.pieces):
+            return 0.0
+        if not self.pieces[0].stationary:
+            return min(0.0, self._lowest_at_any_time())
+        firsts = {start + 1 for start in [0, *self.untils[:-1]] if start < self.horizon}
+        return min(0.0, *(self._lowest_in(t) for t in firsts))
+
+    def _lowest_in(self, t: int) -> float:
+        found = self._best_of(lambda points: _depths(self._in_round(t)(points)), self._budget, [])
+        return -found.value
+
+    def _lowest_at_any_time(self) -> float:
+        """The round is one more axis."""
+
+        def depths(points: Floats) -> Floats:
+            rounds = 1 + np.rint(points[:, 0] * (self.horizon - 1)).astype(np.int64)
+            return _depths(self._working_means(rounds, points[:, 1:]))
+
+        fails = None if self.failing is None else lambda points: self.fail(points[:, 1:])
+        return -maximize(depths, 1 + self.dim, None, BORDER_BUDGET, [], fails).value
 
     def fail(self, points: Floats) -> Any:
         if self.failing is None:
             return np.zeros(len(points), bool)
         return self.failing.means(np.ones(len(points), np.int64), points) != 0
+
+    @property
+    def _fails(self) -> Fails | None:
+        return None if self.failing is None else self.fail
 
     @property
     def mean(self) -> Mean:
@@ -118,15 +168,21 @@ class Landscape:
         return lambda t, point: means[bisect.bisect(untils, (t - 1) % untils[-1])](t, point)
 
     def _where_working(self, points: Floats, values: Callable[[Any, Floats], Floats]) -> Floats:
-        """The user's function is never called where it fails."""
+        """−inf where an arm fails. The user's function is never called there."""
         points = self.space.playable(points)
         if self.failing is None:
             return values(slice(None), points)
-        found, works = np.full(len(points), self.floor), ~self.fail(points)
+        found, works = np.full(len(points), -np.inf), ~self.fail(points)
         found[works] = values(works, points[works])
         return found
 
+    def _floored(self, values: Floats) -> Floats:
+        return values if self.failing is None else np.where(values == -np.inf, self.floor, values)
+
     def means(self, rounds: Ints, points: Floats) -> Floats:
+        return self._floored(self._working_means(rounds, points))
+
+    def _working_means(self, rounds: Ints, points: Floats) -> Floats:
         return self._where_working(points, lambda rows, at: self._means(rounds[rows], at))
 
     def _means(self, rounds: Ints, points: Floats) -> Floats:
@@ -161,22 +217,52 @@ class Landscape:
         piece = self.pieces[0]
         if self.stationary:
             return np.full(len(rounds), self.optimum.value)
-        if piece.peaks is not None and self.failing is None:
+        if piece.stationary:
+            return self._tops.values[self.ruling(rounds)]
+        if piece.peaks is not None and self._trusts_peaks:
             return self.means(rounds, piece.peaks(rounds))
-        if not piece.stationary:
-            return self._tops[rounds - 1]
-        return self._tops[self.ruling(rounds)]
+        return self._tops.values[rounds - 1]
+
+    @property
+    def _trusts_peaks(self) -> bool:
+        """A peak may fail, and a built-in one may lie between the arms that can be played."""
+        return self.failing is None and (self.space.is_continuous or not self.is_built_in)
+
+    @property
+    def shortfall(self) -> float:
+        """By how much `tops` are thought to be too low, on average."""
+        return vars(self)["_tops"].shortfall if "_tops" in vars(self) else 0.0
 
     @cached_property
-    def _tops(self) -> Floats:
-        """For each piece, or for each round of a user's f(t, x)."""
-        if not self.pieces[0].stationary:
-            return tops_by_search(self.means, self.horizon, self.dim)
-        alone = (self._with(pieces=[piece], untils=[1], leads=self._leads) for piece in self.pieces)
-        return np.array([landscape.optimum.value for landscape in alone])
+    def _tops(self) -> Tops:
+        """For each piece, or for each round of one that changes."""
+        piece = self.pieces[0]
+        if piece.stationary:
+            leads = self._leads or ([] if self.is_built_in else [self.optimum.point])
+            alone = (self._with(pieces=[piece], untils=[1], leads=leads) for piece in self.pieces)
+            return Tops(np.array([landscape.optimum.value for landscape in alone]))
+        hints = [self.optimum.point, *self._leads]
+        hints += [piece.peaks(np.arange(1, self.horizon + 1))] if piece.peaks else []
+        found = tops_by_search(
+            self._working_means,
+            lambda t, hints: self._best_of(self._in_round(t), PYTHON_BUDGET * self.dim, hints),
+            self.horizon,
+            self.dim,
+            lipschitz=None if piece.peaks else self.declared_slope,
+            budget=self._budget,
+            hints=hints,
+            border=border_points(self.fail, self.dim) if self.failing else np.empty((0, self.dim)),
+        )
+        return found._replace(values=self._floored(found.values))
+
+    def _in_round(self, t: int) -> Objective:
+        return lambda points: self._working_means(np.full(len(points), t), points)
 
     def average(self, points: Floats) -> Floats:
         """Each point's mean reward, averaged over the horizon."""
+        return self._floored(self._working_average(points))
+
+    def _working_average(self, points: Floats) -> Floats:
         return self._where_working(points, lambda _, at: self._average(at))
 
     def _average(self, points: Floats) -> Floats:
@@ -209,19 +295,27 @@ class Landscape:
         is_playable = is_playable and not (known and self.fail(known[0][None])[0])
         if len(self.pieces) == len(known) == 1 and is_playable and not self._leads:
             return Optimum(known[0], float(self.average(known[0][None])[0]), 0.0, 0.0)
+        guesses = [piece.guess for piece in self.pieces if piece.guess is not None]
+        found = self._best_of(self._working_average, self._budget, known + self._leads + guesses)
+        return found if found.value > -np.inf else found._replace(value=self.floor)
+
+    @property
+    def _budget(self) -> int:
         if not self.calls_user:
-            budget = COMPILED_BUDGET // max(self.dim // 4, *(piece.cost for piece in self.pieces))
-        elif self.pieces[0].stationary:
-            budget = PYTHON_BUDGET * min(self.dim, 10)
-        else:
-            budget = min(max(TIME_VARYING_CALLS // self.horizon, 100), PYTHON_BUDGET) * self.dim
-        hints = (
-            known + self._leads + [piece.guess for piece in self.pieces if piece.guess is not None]
-        )
-        slope = None if self.failing else self.declared_slope  # a region's border is a cliff
-        if not self.space.is_continuous:
-            return maximize_among(self.average, self.space, slope, budget, hints)
-        return maximize(self.average, self.dim, slope, budget, hints)
+            return COMPILED_BUDGET // max(self.dim // 4, *(piece.cost for piece in self.pieces))
+        if self.pieces[0].stationary:
+            return PYTHON_BUDGET * min(self.dim, 10)
+        return min(max(TIME_VARYING_CALLS // self.horizon, 100), PYTHON_BUDGET) * self.dim
+
+    def _best_of(self, objective: Objective, budget: int, hints: list[Floats]) -> Optimum:
+        if self.failing is not None:
+            budget, faces = min(budget, BORDER_BUDGET), self.failing.pieces[0].faces
+            hints = hints + [
+                np.where(np.arange(self.dim) == axis, beyond, hint)
+                for hint in hints or [np.full(self.dim, 0.5)]
+                for axis, beyond in faces
+            ]
+        return best_arm(objective, self.space, self.declared_slope, budget, hints, self._fails)
 
     @cached_property
     def steepest(self) -> float:
@@ -239,7 +333,6 @@ class Landscape:
         return max(steepest_slope(moves, rises), self.optimum.steepest)
 
 
-def steepest_slope(moves: Floats, rises: Floats) -> float:
-    lengths = np.abs(moves).max(axis=1)
-    apart = lengths > 1e-6  # closer pairs show rounding, not slope
-    return float(np.max(np.abs(rises[apart]) / lengths[apart], initial=0.0))
+def _depths(means: Floats) -> Floats:
+    """What is highest where the means are lowest, among the arms that work."""
+    return np.where(means == -np.inf, means, -means)

@@ -1,4 +1,8 @@
-"""The maximum of a Lipschitz function on the unit cube, by branch and bound."""
+"""The maximum of a Lipschitz function on the unit cube, by branch and bound.
+
+The function is −inf where an arm fails. There the tolerance is an estimate: arms that work can hide
+between those that were tried.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,10 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box, Floats, spread_points
+from asynclip.rewards.borders import PROBES, Fails, last_working, nearest
 
 TOLERANCE = 1e-9
 LEAST_BUDGET = 100  # for each continuous axis, in each combination of the whole numbers
+# The best arm may lie in a box whose centre fails. Each box then answers for its neighbours too, so
+# that arms which work are tried ever closer to it.
+REACH_AT_BORDERS = 3
 
 Objective = Callable[[Floats], Floats]
 
@@ -21,8 +29,19 @@ class Optimum(NamedTuple):
     steepest: float  # the steepest slope that the search saw
 
 
+def steepest_slope(moves: Floats, rises: Floats) -> float:
+    lengths = np.abs(moves).max(axis=1)
+    apart = lengths > 1e-6  # closer pairs show rounding, not slope
+    return float(np.max(np.abs(rises[apart]) / lengths[apart], initial=0.0))
+
+
 def maximize(
-    objective: Objective, dim: int, lipschitz: float | None, budget: int, hints: Sequence[Floats]
+    objective: Objective,
+    dim: int,
+    lipschitz: float | None,
+    budget: int,
+    hints: Sequence[Floats],
+    fails: Fails | None = None,
 ) -> Optimum:
     """Trisect the boxes that may hold a better point, until none does or the budget is spent.
 
@@ -30,16 +49,24 @@ def maximize(
     """
     centers, radii = np.full((1, dim), 0.5), np.full((1, dim), 0.5)
     values = objective(centers)
-    starts = np.array([centers[0], *hints])
+    inland = np.empty((0, dim)) if fails is None else _working_probes(fails, dim, budget)
+    starts = np.array([centers[0], *hints, *inland])
     start_values = objective(starts)
+    starts, start_values = starts[start_values > -np.inf], start_values[start_values > -np.inf]
+    if not len(starts):
+        return Optimum(centers[0], -np.inf, 0.0, 0.0)
     best, best_value = starts[start_values.argmax()], float(start_values.max())
-    steepest = 0.0
+    steepest = 0.0 if fails is None else steepest_slope(starts - best, start_values - best_value)
     while True:
         if lipschitz is not None and steepest <= lipschitz * (1 + 1e-6) < np.inf:
             slope = lipschitz
         else:
             slope = max(2 * steepest, 1.0)
-        ceilings = values + slope * radii.max(axis=1)
+        if fails is None:
+            ceilings = values + slope * radii.max(axis=1)
+        else:
+            levels = _extended(np.vstack([centers, starts]), np.append(values, start_values), slope)
+            ceilings = levels[: len(values)] + REACH_AT_BORDERS * slope * radii.max(axis=1)
         open_boxes = np.flatnonzero(ceilings > best_value + TOLERANCE)
         batch = min(len(open_boxes), 1 + len(values) // 8, (budget - len(values)) // 2)
         if batch <= 0:
@@ -47,12 +74,12 @@ def maximize(
         chosen = open_boxes[np.argpartition(-ceilings[open_boxes], batch - 1)[:batch]]
         axes = radii[chosen].argmax(axis=1)
         radii[chosen, axes] /= 3
-        lengths = 2 * radii[chosen, axes]
-        moves = np.eye(dim)[axes] * lengths[:, None]
+        moves = np.eye(dim)[axes] * 2 * radii[chosen, axes, None]
         fresh = np.concatenate([centers[chosen] - moves, centers[chosen] + moves])
-        fresh_values = objective(fresh)
-        slopes = np.abs(fresh_values.reshape(2, -1) - values[chosen]) / lengths
-        steepest = max(steepest, float(slopes[:, lengths > 1e-6].max(initial=0.0)))
+        fresh_values, parents = objective(fresh), np.tile(values[chosen], 2)
+        works = np.minimum(fresh_values, parents) > -np.inf
+        rises = fresh_values[works] - parents[works]
+        steepest = max(steepest, steepest_slope(np.vstack([moves, moves])[works], rises))
         if fresh_values.max() > best_value:
             best, best_value = fresh[fresh_values.argmax()], float(fresh_values.max())
         centers = np.concatenate([centers, fresh])
@@ -60,19 +87,64 @@ def maximize(
         values = np.concatenate([values, fresh_values])
     unseen_peak = lipschitz is None and best_value > values.max()  # that only a hint is on
     if len(open_boxes) or unseen_peak:
-        reach = 1e-4 if unseen_peak else float(radii[values.argmax()].max())
-        best, best_value = _polish(objective, best, reach, min(budget // 2, 400 * dim))
+        reach = 1e-4 if unseen_peak and fails is None else float(radii[values.argmax()].max())
+        onto_working = _retraction(fails, inland, best)
+        best, best_value = _polish(
+            objective, onto_working, best, reach, min(budget // 2, 400 * dim)
+        )
     return Optimum(best, best_value, max(float(ceilings.max()) - best_value, 0.0), steepest)
 
 
-def maximize_among(
-    objective: Objective, space: Box, lipschitz: float | None, budget: int, hints: Sequence[Floats]
+def _working_probes(fails: Fails, dim: int, budget: int) -> Floats:
+    probes = spread_points(min(PROBES, 8 * budget), dim)
+    return probes[~fails(probes)][: budget // 8]
+
+
+def _extended(points: Floats, values: Floats, slope: float) -> Floats:
+    """Where an arm fails, the least that the function could be, going by the nearest that works."""
+    works, levels = values > -np.inf, values.copy()
+    distances, rows = nearest(points[works], points[~works])
+    levels[~works] = values[works][rows] - slope * distances
+    return levels
+
+
+def _retraction(fails: Fails | None, inland: Floats, start: Floats) -> Callable[[Floats], Floats]:
+    """Moves a point that fails back to the border, so that a climb can slide along that."""
+    if fails is None:
+        return lambda point: point
+    near = inland[np.argsort(np.abs(inland - start).max(axis=1))[: 4 * len(start)]]
+    anchors = np.array([np.vstack([near, start]).mean(axis=0), *near[:1], start])
+    anchor = anchors[~fails(anchors)][:1]
+    return lambda point: last_working(fails, anchor, point) if fails(point)[0] else point
+
+
+def best_arm(
+    objective: Objective,
+    space: Box,
+    lipschitz: float | None,
+    budget: int,
+    hints: Sequence[Floats],
+    fails: Fails | None,
+) -> Optimum:
+    """The best of the arms that can be played. Its value is −inf if all of them fail."""
+    if space.is_continuous:
+        return maximize(objective, space.dim, lipschitz, budget, hints, fails)
+    return _maximize_among(objective, space, lipschitz, budget, hints, fails)
+
+
+def _maximize_among(
+    objective: Objective,
+    space: Box,
+    lipschitz: float | None,
+    budget: int,
+    hints: Sequence[Floats],
+    fails: Fails | None,
 ) -> Optimum:
     """Where some axes have whole numbers. Each combination of those is tried, if few enough."""
     whole, free = space.is_whole, ~space.is_whole
     combinations = math.prod(space.counts[whole].tolist())
     if combinations * (LEAST_BUDGET * free.sum() or 1) > 4 * budget:
-        return _climb(objective, space, maximize(objective, space.dim, None, budget, hints))
+        return _climb(objective, space, maximize(objective, space.dim, None, budget, hints, fails))
     arms = np.tile(space.lower, (combinations, 1))
     arms[:, whole] += np.indices(space.counts[whole].tolist()).reshape(-1, combinations).T
     points = space.to_unit(arms)
@@ -86,15 +158,19 @@ def maximize_among(
             full[:, free] = rest
             return full
 
-        own = [hint[free] for hint in hints]
-        found = maximize(lambda rest: objective(filled(rest)), free.sum(), lipschitz, share, own)
+        own_hints = [hint[free] for hint in hints]
+        own_fails = None if fails is None else lambda rest: fails(filled(rest))
+        found = maximize(
+            lambda rest: objective(filled(rest)), free.sum(), lipschitz, share, own_hints, own_fails
+        )
         return found._replace(point=filled(found.point[None])[0])
 
     rough = [within(p, max(budget // combinations, LEAST_BUDGET * free.sum())) for p in points]
     rough.sort(key=lambda one: one.value)
     found = [*rough[:-1], max(rough[-1], within(rough[-1].point, budget), key=lambda o: o.value)]
     ceiling, steepest = max(o.value + o.tolerance for o in found), max(o.steepest for o in found)
-    return found[-1]._replace(tolerance=ceiling - found[-1].value, steepest=steepest)
+    tolerance = ceiling - found[-1].value if ceiling > -np.inf else 0.0
+    return found[-1]._replace(tolerance=tolerance, steepest=steepest)
 
 
 def _climb(objective: Objective, space: Box, start: Optimum) -> Optimum:
@@ -107,21 +183,27 @@ def _climb(objective: Objective, space: Box, start: Optimum) -> Optimum:
         arms = np.clip(best + moves.reshape(-1, space.dim), space.lower, space.upper)
         values = objective(space.to_unit(arms))
         if values.max() <= value + TOLERANCE:
-            tolerance = max(start.value + start.tolerance - value, 0.0)
+            tolerance = max(0.0, start.value + start.tolerance - value)
             return Optimum(space.to_unit(best), value, tolerance, 0.0)
         best, value = arms[values.argmax()], float(values.max())
 
 
-def _polish(objective: Objective, start: Floats, reach: float, budget: int) -> tuple[Floats, float]:
+def _polish(
+    objective: Objective,
+    onto_working: Callable[[Floats], Floats],
+    start: Floats,
+    reach: float,
+    budget: int,
+) -> tuple[Floats, float]:
     """Climb from the best point: on a smooth top the bound closes slowly, but a climb is quick."""
     from scipy.optimize import minimize
 
     inward = np.where(start < 0.5, 1.0, -1.0) * min(2 * reach, 0.5)
     simplex = np.vstack([start, start + np.diag(inward)])
     found = minimize(
-        lambda point: -objective(np.clip(point, 0, 1)[None])[0],
+        lambda point: -objective(onto_working(np.clip(point, 0, 1)[None]))[0],
         start,
         method="Nelder-Mead",
         options={"initial_simplex": simplex, "maxfev": budget, "xatol": 1e-10, "fatol": 1e-13},
     )
-    return np.clip(found.x, 0, 1), -float(found.fun)
+    return onto_working(np.clip(found.x, 0, 1)[None])[0], -float(found.fun)

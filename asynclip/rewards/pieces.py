@@ -18,6 +18,7 @@ from asynclip.core.kinds import parameters
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.rewards.program import PIECE, Program, fill_means, mean_at
+from asynclip.usercode.agreement import disagreement, outcome_of, require_agreement
 from asynclip.usercode.formulas import if_compiled
 
 Mean = Callable[[int, Floats], float]
@@ -32,6 +33,10 @@ class Piece:
     guess: Floats | None = None  # where the search should look first
     cost: int = 1  # of `average`, beside that of one evaluation
     peaks: Callable[[Ints], Floats] | None = None  # each round's best point, if it moves
+    least: float = -math.inf  # no mean is lower
+    faces: Sequence[
+        tuple[int, float]
+    ] = ()  # of a failing region: an axis, and a place just outside
 
     @property
     def mean(self) -> Mean:
@@ -40,6 +45,9 @@ class Piece:
     def compiled(self) -> tuple[int, Floats] | None:
         """The address of its formula and its numbers, if it has those."""
         return None
+
+    def require_as_in_python(self, t: int, point: Floats) -> None:
+        """Raises `MiscompiledError` if a user's function gives another mean once it is compiled."""
 
     def means(self, rounds: Ints, points: Floats) -> Floats:
         return python_means(self.mean, rounds, points)
@@ -108,6 +116,7 @@ class UserPiece(Piece):
 
     function: Callable[..., Any]
     space: Box
+    is_marked: bool  # and not found to be compiled wrongly
 
     _on_cube: bool = attrs.field(
         init=False, default=attrs.Factory(lambda self: self.space.is_unit, takes_self=True)
@@ -120,6 +129,8 @@ class UserPiece(Piece):
         return partial(UserPiece, **parameters(self)), ()
 
     def compiled(self) -> tuple[int, Floats] | None:
+        if not self.is_marked:
+            return None
         if not self._formula:
             f, stationary = self.function, self.stationary
             self._formula.append(
@@ -138,11 +149,20 @@ class UserPiece(Piece):
                 return fast(t, point)
             except Exception as error:
                 fault = error
-            self._call(t, point)  # the plain function raises with a traceback and a message
-            fault.add_note(f"asynclip: raised by the compiled reward at {self._where(t, point)}")
-            raise fault
+            plain = self._call(t, point)  # it raises with a traceback and a message, if at all
+            raise disagreement(self._name, f"at {self._where(t, point)}", fault, plain)
 
         return mean
+
+    @property
+    def _name(self) -> str:
+        return getattr(self.function, "__qualname__", "the function")
+
+    def require_as_in_python(self, t: int, point: Floats) -> None:
+        if self.compiled() is not None:
+            fast = outcome_of(program_mean(assemble([self], [1])), t, np.array(point, order="C"))
+            plain = outcome_of(self._call, t, point)
+            require_agreement(self._name, f"at {self._where(t, point)}", fast, plain)
 
     def means(self, rounds: Ints, points: Floats) -> Floats:
         if self.compiled() is not None:
@@ -178,6 +198,9 @@ class _Negated(Piece):
     def mean(self) -> Mean:
         mean = self.piece.mean
         return lambda t, point: -mean(t, point)
+
+    def require_as_in_python(self, t: int, point: Floats) -> None:
+        self.piece.require_as_in_python(t, point)
 
     def average(self, points: Floats, horizon: int) -> Floats:
         return -self.piece.average(points, horizon)

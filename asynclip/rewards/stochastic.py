@@ -23,6 +23,7 @@ def bumps(
         numbers=[floor, slope, radius, len(peaks), rows],
         lipschitz=slope,
         best=peaks[np.argmax(heights)],
+        least=floor,
     )
 
 

@@ -56,6 +56,7 @@ class Adaptive(_OfPull):
         else:
             recipe.formula(found[0], before=[found[1].address])
             recipe.kept.append(found[1])
+            recipe.checks.append(if_compiled(self.f, lambda made: made.delay_check(self.f)))
 
 
 @attrs.frozen(repr=False)

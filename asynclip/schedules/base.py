@@ -20,6 +20,7 @@ from asynclip.core.streams import stream
 from asynclip.core.timing import LOST
 from asynclip.schedules.rules import Recipe
 from asynclip.schedules.summary import DelaySummary, summarize
+from asynclip.usercode.state import first_state
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -95,7 +96,9 @@ class Schedule(Description):
 
     def sample(self, horizon: int | None = None, *, seed: int = 0) -> Floats:
         """The delays that a run with this seed gets. Lost feedback is inf."""
-        return whole_horizon(self, horizon_for(self, horizon), stream(seed, "delays"))
+        with first_state(self) as state:
+            state.require_fresh_iterators()
+            return whole_horizon(self, horizon_for(self, horizon), stream(seed, "delays"))
 
     def describe(self, horizon: int | None = None, *, seed: int = 0) -> DelaySummary:
         """The total delay, quantiles, backlog, losses and inversions of `sample`."""

@@ -36,6 +36,7 @@ class Recipe:
         self.is_known = True  # whether the round in which feedback now stands is known in advance
         self.has_gate = False
         self.kept: list[Any] = []  # what the formulas' addresses refer to
+        self.checks: list[Any] = []  # each compares a user's function with its Python, for a pull
         self._steps: list[tuple[int, int, int, float]] = []
         self._numbers: list[float] = []
         self._stages: list[Callable[[Floats, Any], Floats]] = []

@@ -1,17 +1,27 @@
 """Schedules that are a fixed function of the round."""
 
+import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.errors import InputError
+from asynclip.core.errors import AsynclipWarning, InputError, MiscompiledError
 from asynclip.core.space import Floats
 from asynclip.schedules.base import Schedule, Stage, checked_delay, checked_delays
+from asynclip.usercode.agreement import (
+    affordable,
+    can_start_again,
+    outcome_of,
+    ran_in_python,
+    require_agreement,
+    spread_rows,
+)
 from asynclip.usercode.formulas import if_compiled
+
+COMPARED = 16  # rounds of each block in which a compiled function is compared with its Python
 
 
 @attrs.frozen(repr=False)
@@ -104,8 +114,18 @@ class Function(_OfTime):
     def _at(self, times: Floats, horizon: int) -> Floats:
         rounds = np.minimum(times, horizon).astype(np.int64)
         if len(rounds) > 1 and (each := if_compiled(self.f, lambda made: made.over_rounds(self.f))):
-            with suppress(Exception):  # the plain function then says what is wrong
-                return checked_delays(each(rounds), "the delays").copy()
+            try:
+                delays = each(rounds)
+                for row in affordable(spread_rows(len(rounds), COMPARED)):
+                    t, name = int(rounds[row]), self.f.__qualname__
+                    require_agreement(name, f"in round {t:,}", delays[row], outcome_of(self.f, t))
+                return checked_delays(delays, "the delays").copy()
+            except MiscompiledError as error:
+                if can_start_again.get():
+                    raise
+                warnings.warn(ran_in_python(error), AsynclipWarning, stacklevel=2)
+            except Exception:  # the plain function says what is wrong
+                pass
         return np.array([ask_user(self.f, t, t) for t in rounds.tolist()])
 
 

@@ -22,6 +22,7 @@ from asynclip.model.scenario import Scenario, plain_horizon, space_of
 from asynclip.processes.host import Model
 from asynclip.rewards.base import one_search
 from asynclip.studies.rows import Row, failed, row_of
+from asynclip.usercode.state import first_state
 
 
 @attrs.frozen(eq=False)
@@ -41,7 +42,8 @@ class Case:
         adversary = delay if isinstance(delay, Adversary) else None
         if isinstance(scenario, Scenario):
             scenario = scenario.replace(delay=None if adversary else delay)
-        found = Fingerprint((scenario, agent, adversary))
+        with first_state(scenario):
+            found = Fingerprint((scenario, agent, adversary))
         return cls(
             labels,
             scenario,
@@ -60,7 +62,8 @@ class Case:
                 scenario.learner(self.agent, seed)
                 return self
             own_copy(self.agent, scenario.rounds, space_of(scenario), seed)
-            scenario.delay.stage(scenario.rounds or HORIZON, stream(seed, "delays"))
+            with first_state(scenario):
+                scenario.delay.stage(scenario.rounds or HORIZON, stream(seed, "delays"))
             if self.adversary is not None:
                 plain_horizon(scenario, "an adversary")
             delay = self.adversary and self.adversary.for_case(scenario, self.agent)
@@ -87,7 +90,8 @@ class Case:
             )
             if isinstance(scenario, Scenario):
                 regret_of(run)
-            return row_of(self.key, run)
+            with first_state(scenario):  # the regret of random play calls the reward too
+                return row_of(self.key, run)
         except InputError as error:
             return failed(self.key, seed, str(error), trace=None)
         except (Exception, SystemExit) as error:
@@ -98,7 +102,7 @@ class Case:
         """The case for a worker, with the user's own code inside: it may not be installed there."""
         import cloudpickle
 
-        with ExitStack() as undo:
+        with ExitStack() as undo, first_state(self.scenario):
             for name in self.modules - {"__main__"} - cloudpickle.list_registry_pickle_by_value():
                 if name in sys.modules:
                     cloudpickle.register_pickle_by_value(sys.modules[name])

@@ -21,7 +21,8 @@ SHARED: tuple[str, ...] = (
     "until",
     "fails",
 )
-SHARED += ("model", "parameters", "warm_up", "first", "history", "means")  # a model's
+SHARED += ("model", "parameters", "first", "history", "means")  # a model's
+SHARED += ("warm_up", "cool_down", "silence", "failure")
 
 Changes = dict[str, Any]
 

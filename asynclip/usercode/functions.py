@@ -15,6 +15,7 @@ from asynclip.core.arms import put_arm
 from asynclip.core.jit import address_in
 from asynclip.core.space import Floats
 from asynclip.usercode import attributes
+from asynclip.usercode.agreement import outcome_of, require_agreement
 from asynclip.usercode.compiler import OPTIONS, compilable, number, once
 
 _ARRAY, _INT, _FLOAT = numba.float64[::1], numba.int64, numba.float64
@@ -80,7 +81,7 @@ def delay_formula(function: Any, rng: np.random.Generator) -> tuple[int, Any]:
     holder = attributes.Holder(_GENERATOR, {"rng": rng})
 
     def make() -> tuple[int, Any]:
-        f, held = compilable(function), attributes.from_address(holder.layout)
+        f, held = compiled_twin(function), attributes.from_address(holder.layout)
 
         def formula(
             numbers: Floats, at: int, t: int, point: Floats, reward: float, waiting: float
@@ -95,6 +96,25 @@ def delay_formula(function: Any, rng: np.random.Generator) -> tuple[int, Any]:
         return _address(formula, _FLOAT, _FLOAT)
 
     return once(function, "delay", make)[0], holder
+
+
+def compiled_twin(function: Any) -> Any:
+    """The compiled function, which Python can call too."""
+    return once(function, "twin", lambda: compilable(function))
+
+
+def delay_check(function: Any) -> Callable[[int, Floats, float, int], None]:
+    """Compares the two for a pull, on generators of their own that draw the same."""
+    twin = compiled_twin(function)
+
+    def require_as_in_python(t: int, arm: Floats, reward: float, outstanding: int) -> None:
+        fast, plain = (
+            outcome_of(f, Pulled(t, arm.copy(), reward, outstanding, np.random.default_rng(t)))
+            for f in (twin, function)
+        )
+        require_agreement(function.__qualname__, f"in round {t:,}", fast, plain)
+
+    return require_as_in_python
 
 
 def over_rounds(function: Any) -> Callable[[Any], Floats]:

@@ -2,6 +2,9 @@
 
 import os
 import types
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import update_wrapper
 from typing import Any, TypeVar
 
@@ -12,13 +15,16 @@ T = TypeVar("T")
 MARK = "asynclip_jit"
 WRONG_ARM = "the agent chose an arm that is outside the unit cube, or has other axes than it"
 
+heeds_marks = ContextVar("heeds_marks", default=True)
+
 
 def jit(code: T) -> T:
     """Mark a reward, noise or delay function, or an agent class, for the compiled engine.
 
     It still works from Python as it did. Numba compiles it, with the functions that it calls, when
     a run first needs it. An agent's `reset` stays Python; what `act` and `observe` use of its
-    attributes must be arrays, numbers or its rng.
+    attributes must be arrays, numbers or its rng. The compiled code is compared with the Python
+    through the run. If they differ, the run is made in Python, and a warning says where.
     """
     given: Any = code
     if isinstance(given, type):
@@ -44,7 +50,17 @@ def twin_of(function: Any, names: dict[str, Any], closure: Any) -> types.Functio
 def is_marked(code: Any) -> bool:
     """Whether to compile it. One of Numba's own compiled functions counts as marked."""
     asked = getattr(code, MARK, False) is True or is_numbas(code)
-    return asked and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
+    return asked and heeds_marks.get() and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
+
+
+@contextmanager
+def unmarked() -> Iterator[None]:
+    """Within this, users' code runs as Python."""
+    token = heeds_marks.set(False)
+    try:
+        yield
+    finally:
+        heeds_marks.reset(token)
 
 
 def is_numbas(code: Any) -> bool:

@@ -42,7 +42,7 @@ def test_a_live_learner_needs_no_timers_and_takes_a_late_conversion():
     pulls = [learner.ask() for _ in range(6)]
     learner.tell(pulls[0], 1.0)
     assert [f.reward for f in learner.agent._own.agent.feedback] == [-5, -5]
-    assert (learner.result().total_reward, learner.result().events[0].kind) == (1, "late")
+    assert (learner.result().total_reward, learner.result().events[0].kind) == (1 + 5 * 5, "late")
 
 
 @pytest.mark.parametrize(
@@ -182,8 +182,8 @@ def test_innocent_delays_raise_hardly_any_alarm():
             rewards = np.where(np.isinf(run.arrived_at), np.nan, run.rewards)
             delays = np.where(np.isinf(run.arrived_at), INF, run.delays)
             watch, rounds = (
-                Watch(run.space, 2000, True),
-                Rounds(run.arms, 0 * run.means, rewards, delays, None),
+                Watch(run.space, 2000, True, False),
+                Rounds(run.arms, 0 * run.means, rewards, delays, None, run.ends),
             )
             watch.add(rounds, 0)
             alarms.append(bool(watch.notes(run.agent, rounds, run.rounds)))

@@ -84,7 +84,9 @@ def test_a_checkpoint_of_version_2(name):
     learner, expected = al.AskTell.load(V2 / f"{name}.npz"), EXPECTED_2["checkpoints"][name]
     run = learner.result()
     assert (run.lost, run.failed, run.total_delay) == (2, 1, expected["total_delay"])
-    assert run.mean_cost == pytest.approx(expected["mean_cost"])
+    assert np.nanmean(run.rewards) == pytest.approx(expected["mean_cost"])
+    silent = [learner.agent.value] * 3 if name == "Timeout" else []  # one lost, and two still out
+    assert run.mean_cost == pytest.approx(np.nanmean([*run.rewards, *silent]))
     assert run.pulled_at.tolist() == [t / 2 for t in range(80)]
     assert learner.space.choices == {"form": ("pill", "drip")}
     for t in 79, 80:

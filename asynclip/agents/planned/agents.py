@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.agents.base import KernelAgent, checked_point
+from asynclip.agents.base import KernelAgent
 from asynclip.agents.layout import mapped
 from asynclip.agents.planned import state as states
 from asynclip.agents.planned.planning import Planner
@@ -32,10 +32,8 @@ class PlannedAgent(KernelAgent):
     def _grower(self, setting: Setting) -> Callable[[Any], Any]:
         return self._planner(setting)
 
-    def add(self, arm: Floats, reward: float) -> None:
-        """Learn from a point of the unit cube that no pull chose."""
-        machine, reward = self.machine, checks.number(reward, "the reward")
-        point = checked_point(arm, machine.setting.dim, machine.round, "history names")
+    def _add(self, point: Floats, reward: float) -> None:
+        machine = self.machine
         with machine.lock:
             machine.state = states.with_rows(machine.state, point[None])[0]
             now = machine.state.vars[0]
@@ -66,8 +64,8 @@ class Auto(PlannedAgent):
     """The recommended agent. It has nothing to tune, and no theorem.
 
     It copes with late, lost and failed feedback, wild rewards and rewards that change. `silence`
-    is the reward that no news stands for, such as 0 where only sales are reported. Its pulls for
-    a seed may improve between releases.
+    is the reward that no news stands for, such as 0 where only sales are reported. Left out, it is
+    that of the model or the learner. Its pulls for a seed may improve between releases.
     """
 
     minds_delays = True
@@ -76,11 +74,11 @@ class Auto(PlannedAgent):
 
     @property
     def expects_silence(self) -> bool:
-        return self.silence is not None
+        return self.silence is not None or self.machine.setting.silence is not None
 
     def _planner(self, setting: Setting) -> Planner:
-        silence = None if self.silence is None else setting.as_reward(self.silence)
-        return Planner(setting.space, None, silence)
+        silence = setting.silence if self.silence is None else self.silence
+        return Planner(setting.space, None, None if silence is None else setting.as_reward(silence))
 
     def notes(self) -> list[str]:
         now, notes = self._state.vars[0], []

@@ -1,0 +1,144 @@
+"""Makes the `Run`, for every engine and every learner."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asynclip.agents.base import optional
+from asynclip.core.ends import End, Worth
+from asynclip.core.records import Event, Ints
+from asynclip.core.space import Floats
+from asynclip.model.recommendations import Recommendations, recommendation_row
+from asynclip.model.recorder import Recorder
+from asynclip.model.run import Run, Times
+from asynclip.model.silence import mostly_missing, other_silence
+from asynclip.model.tally import Tally
+from asynclip.rewards.survey import survey
+
+WITNESSES = 16  # pulls kept to notice later that a user's reward function has changed
+
+
+class Host(NamedTuple):
+    """What a run needs besides where no oracle drew its rewards, so that only those told exist."""
+
+    worth: Worth
+    counted: slice  # of the rounds, without the warm-up and the cool-down
+    ages: Floats  # of each pull, at the end
+    waits: Floats  # of each reward that came
+
+
+def assemble_run(
+    recorder: Recorder,
+    agent: Any,
+    engine: str,
+    arrival_order: Ints | None,
+    notes: Iterable[str],
+    *,
+    times: Times | None = None,
+    losses: tuple[Event, ...] = (),
+    figures: Mapping[str, float] | None = None,
+    host: Host | None = None,
+) -> Run:
+    """The recorder has had all rounds. `times` are of every round too."""
+    kept, space, horizon = recorder.kept, recorder.space, recorder.horizon
+    failed, pending = recorder.ends[End.FAILED], recorder.ends[End.PENDING]
+    lost = recorder.ends[End.LOST] + failed
+    counted = slice(0, horizon) if host is None else host.counted
+
+    earlier = [row for row in recorder.recommended if row[0] < horizon]
+    advice = np.array([*earlier, recommendation_row(agent, space, horizon)])
+    advice_rounds, advice_arms = advice[:, 0].astype(np.int64), advice[:, 1:]
+    regret, doubts = recorder.regret, []
+    if regret is not None:
+        doubts = list(regret.audit(agent, kept.points, kept.means, advice_rounds, advice_arms))
+    simple_regrets = regret.of_arms(advice_rounds, advice_arms) if regret else None
+
+    notes = [*(optional(agent, "notes") or ()), *doubts, *notes]
+    if recorder.watch is not None:
+        notes += recorder.watch.notes(agent, kept, recorder.rounds)
+    notes += mostly_missing(agent, horizon, lost if host is None else lost + pending, failed)
+    earned: dict[str, Any] = {"total_reward": recorder.total_reward}
+    if host is not None:
+        earned = _earned(recorder, host)
+        notes += earned["tally"].doubts("cost" if recorder.minimize else "reward")
+        notes += other_silence(agent, host.worth.silence)
+
+    return Run(
+        agent=agent,
+        scenario=recorder.scenario,
+        seed=recorder.seed,
+        engine=engine,
+        horizon=horizon,
+        space=space,
+        minimize=recorder.minimize,
+        warm_up=counted.start,
+        cool_down=horizon - counted.stop,
+        total_delay=recorder.total_delay,
+        lost=lost,
+        failed=failed,
+        pending=pending,
+        notes=tuple(notes),
+        losses=losses,
+        figures=figures or {},
+        rounds=recorder.rounds,
+        arms=kept.points if space.is_unit else space.from_unit(kept.points),
+        rewards=kept.rewards,
+        delays=kept.delays,
+        ends=kept.ends,
+        outstanding=kept.outstanding,
+        arrival_order=arrival_order if recorder.full else None,
+        times=times and times.at(recorder.rounds),
+        recommendations=Recommendations(advice_rounds, advice_arms, simple_regrets),
+        **earned,
+        **_regrets(recorder, counted),
+    )
+
+
+def _earned(recorder: Recorder, host: Host) -> dict[str, Any]:
+    """A host's sums, over the pulls that count and have a value."""
+    kept, counted = recorder.kept, host.counted
+    values = np.full(recorder.horizon, np.nan)
+    values[counted] = host.worth.values(kept.rewards[counted], kept.ends[counted])
+    has_value = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):  # there is no mean before the first value
+        means_so_far = np.nancumsum(values) / np.cumsum(has_value)
+    tally = Tally.of(
+        kept.ends[counted], values[counted], host.worth, host.ages[counted], host.waits
+    )
+    return {
+        "total_reward": math.fsum(values[has_value].tolist()),
+        "reward_curve": means_so_far,
+        "tally": tally,
+    }
+
+
+def _regrets(recorder: Recorder, counted: slice) -> dict[str, Any]:
+    """All that needs the mean rewards."""
+    kept, regret = recorder.kept, recorder.regret
+    if regret is None or (landscape := regret.landscape) is None:
+        return dict.fromkeys(("regret", "regret_tolerance", "best_arm", "means", "regret_curve"))
+    total, curve, dynamic = regret.total, regret.curve, regret.dynamic_curve
+    if (pulls := counted.stop - counted.start) < recorder.horizon:
+        curve = _within(counted, curve)
+        total, dynamic = float(curve[-1]), None if dynamic is None else _within(counted, dynamic)
+    some = slice(None, None, len(recorder.rounds) // WITNESSES + 1)
+    witnesses = recorder.rounds[some], kept.points[some].copy(), kept.means[some].copy()
+    return {
+        "regret": total,
+        "regret_curve": curve,
+        "dynamic_curve": dynamic,
+        "regret_tolerance": landscape.optimum.tolerance * pulls,
+        "best_arm": recorder.space.from_unit(landscape.optimum.point),
+        "means": -kept.means if recorder.minimize else kept.means,
+        "survey": partial(survey, landscape, *witnesses),
+    }
+
+
+def _within(counted: slice, curve: Floats) -> Floats:
+    """A running total of every round, as that of the counted rounds alone."""
+    totals = np.append(0.0, curve)
+    rounds = np.clip(np.arange(1, len(totals)), counted.start, counted.stop)
+    return totals[rounds] - totals[counted.start]

@@ -1,0 +1,169 @@
+"""Runs a model's environment to its end, also where the model's own code calls `env.run`."""
+
+import dis
+import inspect
+import math
+from collections.abc import Callable, Generator
+from typing import Any, cast
+
+import simpy
+from simpy.core import StopSimulation
+
+from asynclip.core.errors import HorizonError
+from asynclip.processes.learner import Learner
+from asynclip.processes.ties import LEARNER, Signal, Story
+
+PATIENCE = 100_000  # events without feedback, after the last pull, before the rest stays pending
+
+
+class _StopError(Exception):
+    pass
+
+
+def _stop(_: simpy.Event) -> None:
+    raise _StopError
+
+
+class Stepper:
+    """At `until`, feedback still arrives, and `pull()` no longer pulls."""
+
+    def __init__(self, learner: Learner, until: float) -> None:
+        self._learner, self._env, self._until = learner, learner.env, until
+        self._has_end = self._is_over = False
+        self._overtime = 0  # events that the model itself has run since the last pull
+        self._story: Generator[Any, Any, Any] | None = None
+        self._result: Any = None
+
+    def play(self, model: Callable[[], Any]) -> Any:
+        """Returns what the model returned, or None if it never did."""
+        self._start(model)
+        learner = self._learner
+        has_played_itself = learner.round and self._env.now > 0
+        if not self._is_over and not (has_played_itself and self._is_endless):
+            self._make_the_pulls()
+        if not self._is_over and not learner.remaining:
+            self._wait_for_feedback()
+            self._wait_for_the_return()
+        if isinstance(process := self._result, simpy.Process):
+            return process.value if process.triggered and process.ok else None
+        return self._result
+
+    @property
+    def _is_endless(self) -> bool:
+        return self._until == math.inf and self._learner.horizon is None
+
+    def _start(self, model: Callable[[], Any]) -> None:
+        def call() -> None:
+            self._result = model()
+
+        vars(self._env)["step"] = self._step_for_the_model  # which `env.run` calls
+        try:
+            self._advance(call)
+        finally:
+            del vars(self._env)["step"]
+        if inspect.isgenerator(self._result):
+            self._story = self._result
+            self._result = self._env.process(cast("Story", self._story))
+
+    def _step_for_the_model(self) -> None:
+        """The model's `env.run` returns at `until`. A model that then runs on is cut short."""
+        if self._is_over:
+            raise _StopError
+        if not self._learner.remaining:
+            self._overtime += 1
+            if self._overtime > PATIENCE:
+                self._is_over = True
+                raise StopSimulation(None)
+        if self._until <= self._env.peek() < math.inf:
+            self._schedule_the_end()
+        try:
+            simpy.Environment.step(self._env)
+        except _StopError:
+            raise StopSimulation(None) from None
+        except HorizonError as error:
+            if not self._is_ours(error):
+                raise
+            if not self._learner.ledger.open:
+                raise StopSimulation(None) from None
+
+    def _schedule_the_end(self) -> None:
+        def end(_: simpy.Event) -> None:
+            self._is_over = True
+            raise _StopError
+
+        if self._until < math.inf and not self._has_end:
+            self._has_end = True
+            Signal(self._env).send(LEARNER, self._until - self._env.now).callbacks.append(end)
+
+    def _make_the_pulls(self) -> None:
+        learner = self._learner
+
+        def stop_after_the_last_pull() -> None:
+            if learner.remaining == 1:
+                Signal(self._env).send(LEARNER).callbacks.append(_stop)
+
+        self._schedule_the_end()
+        if learner.horizon is not None:
+            learner.before_pull += (stop_after_the_last_pull,)
+        if learner.remaining:
+            self._advance(self._env.run)
+
+    def _step(self) -> bool:
+        """Whether there was an event before the end."""
+        if self._is_over or self._env.peek() > min(self._until, 1e300):
+            return False
+        self._advance(self._env.step)
+        return True
+
+    def _wait_for_feedback(self) -> None:
+        waiting, quiet = self._learner.ledger.open, 0
+        while waiting and quiet < PATIENCE:
+            before = len(waiting)
+            if not self._step():
+                return
+            quiet = quiet + 1 if len(waiting) == before else 0
+
+    def _wait_for_the_return(self) -> None:
+        """A model may close its books some time after the last feedback."""
+        steps = iter(range(PATIENCE))
+        for _ in steps:
+            if self._env.peek() > self._env.now or not self._step():
+                break
+        self._learner.close_figures()
+        if self._story is not None and _can_return(self._story):
+            for _ in steps:
+                if not self._result.is_alive or not self._step():
+                    break
+
+    def _advance(self, move: Callable[[], object]) -> None:
+        """A process that pulls past the horizon just ends."""
+        try:
+            move()
+            return
+        except (_StopError, StopSimulation):
+            return
+        except Exception as error:
+            if self._is_ours(error):
+                return
+            own = _original(error)
+        raise own
+
+    def _is_ours(self, error: BaseException) -> bool:
+        """Whether it is the horizon of the model's learner, and not of another in the model."""
+        own = _original(error)
+        return isinstance(own, HorizonError) and own.token == self._learner.ledger.origin.token
+
+
+def _original(error: BaseException) -> BaseException:
+    """SimPy raises a copy at each process. The first has the traceback into the model."""
+    while error.__cause__ is not None and type(error.__cause__) is type(error):
+        if not isinstance(error, HorizonError):
+            return error.__cause__
+        error = error.__cause__
+    return error
+
+
+def _can_return(story: Generator[Any, Any, Any]) -> bool:
+    """False for a `while True` with no way out, which is not worth waiting for."""
+    steps = dis.get_instructions(cast("Any", story).gi_code)
+    return any(step.opname in ("RETURN_VALUE", "RETURN_CONST") for step in steps)

@@ -1,0 +1,99 @@
+"""Compiled code must give what its Python original gives. Where it does not, Python's counts.
+
+Numba's whole numbers have 64 bits, and stay whole under `**`. So `t ** 5` overflows, and `2 ** -k`
+is 0. The two are therefore compared before a run and at points through it.
+"""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import numpy as np
+
+from asynclip.core.errors import Caution, MiscompiledError, shown
+from asynclip.usercode.marks import unmarked
+
+T = TypeVar("T")
+
+RELATIVE, ABSOLUTE = 1e-9, 1e-12  # rounding
+SURE_POINTS, SECONDS = 8, 1.0  # a slow original is asked at so many points, or for so long
+RAN_IN_PYTHON = "Your code ran as plain Python. "
+
+can_start_again = ContextVar("can_start_again", default=False)  # within `or_in_python`
+
+
+def outcome_of(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Its result, or the exception that it raises."""
+    try:
+        return function(*arguments)
+    except Exception as error:
+        return error
+
+
+def require_agreement(what: str, where: str, compiled: Any, python: Any) -> None:
+    """Of two outcomes. Both may be exceptions: a run that meets those explains them itself."""
+    raised = [isinstance(outcome, Exception) for outcome in (compiled, python)]
+    if not all(raised) and (any(raised) or not is_same(compiled, python)):
+        raise disagreement(what, where, compiled, python)
+
+
+def disagreement(what: str, where: str, compiled: Any, python: Any) -> MiscompiledError:
+    return MiscompiledError(
+        f"Compiled, {what} {_described(compiled)} {where}, but in Python it {_described(python)}. "
+        "Numba's whole numbers overflow at 2**63, and it takes 2 ** -1 for 0: write 2.0 and "
+        "float(t), or take off `jit`."
+    )
+
+
+def is_same(one: Any, other: Any) -> bool:
+    if one is other:
+        return True
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(is_same, one, other))
+    if isinstance(one, np.random.Generator):
+        return True  # a difference shows in what is drawn
+    try:
+        one, other = (np.asarray(np.inf if v is None else v, complex).ravel() for v in (one, other))
+    except (TypeError, ValueError, OverflowError):
+        return False
+    if len(one) != len(other):
+        return False
+    return bool((one == other).all()) or np.allclose(one, other, RELATIVE, ABSOLUTE, equal_nan=True)
+
+
+def _described(outcome: Any) -> str:
+    if isinstance(outcome, Exception):
+        return f"raises {type(outcome).__name__}"
+    return f"gives {shown(outcome)}"
+
+
+def affordable(points: Iterable[T]) -> Iterator[T]:
+    started = time.perf_counter()
+    for count, point in enumerate(points):
+        if count >= SURE_POINTS and time.perf_counter() - started > SECONDS:
+            return
+        yield point
+
+
+def spread_rows(count: int, most: int) -> list[int]:
+    """The last and the first row, then others in no fixed stride."""
+    between = np.arange(most - 2) * 0.6180339887 % 1 * count
+    return list(dict.fromkeys([count - 1, 0, *between.astype(int).tolist()])) if count else []
+
+
+def ran_in_python(error: MiscompiledError) -> Caution:
+    return Caution(f"{RAN_IN_PYTHON}{error}")
+
+
+def or_in_python(work: Callable[[list[str]], T]) -> T:
+    """Do the work, and if compiled code turns out wrong, again without any. It is given notes."""
+    token = can_start_again.set(True)
+    try:
+        return work([])
+    except MiscompiledError as error:
+        note = ran_in_python(error)
+    finally:
+        can_start_again.reset(token)
+    with unmarked():
+        return work([note])
