@@ -12,7 +12,7 @@ from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.errors import Doubt, LimitError
 from asynclip.core.space import Floats
-from asynclip.core.stats import interval
+from asynclip.core.stats import paired
 from asynclip.core.streams import stream
 from asynclip.engines.simulate import quietly
 from asynclip.model.run import first_difference, regret_of, warn_of
@@ -105,9 +105,9 @@ def search_adversary(
     best = max(dict.fromkeys(finalists), key=lambda plan: score(plan, own_seeds[count:]))
     worst = Explicit(delays_of(best, horizon, budget))
     fresh = range(FRESH_SEEDS)
-    extra = _regrets(calm, agent, worst, fresh) - _regrets(calm, agent, calm.delay, fresh)
+    extra = paired(*(dict(enumerate(_regrets(calm, agent, d, fresh))) for d in (worst, calm.delay)))
     note = "Found by search. Extra regret on {} fresh seeds: {:,.1f} (95%: {:,.1f} to {:,.1f})."
-    return attrs.evolve(worst, note=note.format(FRESH_SEEDS, *interval(extra)))
+    return attrs.evolve(worst, note=note.format(FRESH_SEEDS, extra.mean, extra.low, extra.high))
 
 
 @attrs.frozen(repr=False)

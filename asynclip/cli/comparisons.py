@@ -69,6 +69,8 @@ def compare(file: Path, orders: str | None, total_delay: float | None, out: Path
     ):
         print(harmless(place_of(labels)))
         show(comparison.grid())
+        for caveat in comparison.caveats:
+            print(harmless(caveat), end="\n\n")
         plots.differences(comparison, ax).set_title(plain(place_of(labels)), fontsize="medium")
     runs = [c.runs.assign(**labels) for (labels, _, _), c in zip(work, found, strict=True)]
     write_csv(pd.concat(runs), make_folder(out) / "comparison.csv")

@@ -1,11 +1,14 @@
 """The few sentences with which a report opens."""
 
 from collections import Counter, defaultdict
-from typing import Any
 
+from asynclip.core.stats import paired
+from asynclip.model.grids import number, words
 from asynclip.report.digests import fits
-from asynclip.report.findings import Difference, Findings, Outcome, number, words
+from asynclip.report.findings import Findings
 from asynclip.studies.cases import place_of
+from asynclip.studies.outcomes import Labels, contests_of
+from asynclip.studies.verdicts import EARNED, Verdict, fair_measure, lead_among
 
 MOST = 4
 
@@ -18,74 +21,79 @@ def answers(findings: Findings) -> list[str]:
     return best + _costs_of_delay(findings) + _effects_of_sweeps(findings)
 
 
-def _contests(findings: Findings) -> list[tuple[dict[str, Any], list[Outcome]]]:
-    """Each setting that is as specific as any, with the cases that fit it, best first."""
-    by_setting = defaultdict(list)
-    for outcome in findings.outcomes:
-        by_setting[tuple(item for item in outcome.labels.items() if item[0] != "agent")].append(
-            outcome
-        )
-    shapes = {tuple(name for name, _ in setting) for setting in by_setting}
-    sign, contests = -1 if findings.measure == "mean_reward" else 1, []
-    for setting in map(dict, by_setting):
-        within = [shape for shape in shapes if set(shape) <= setting.keys()]
-        keys = (tuple((name, setting[name]) for name in shape) for shape in within)
-        rivals = [outcome for key in keys for outcome in by_setting.get(key, ())]
-        if len(rivals) > 1:
-            contests.append(
-                (setting, sorted(rivals, key=lambda o: sign * o.mean(findings.measure)))
-            )
-    most = max((len(rivals) for _, rivals in contests), default=0)
-    return [(setting, rivals) for setting, rivals in contests if len(rivals) == most]
-
-
 def _best(findings: Findings) -> list[str]:
-    contests, measure, what = _contests(findings), findings.measure, words(findings.measure)
-    if not contests:
+    cases, measure = [case["labels"] for case in findings.manifest["cases"]], findings.measure
+    leads = [
+        (setting, lead_among([outcome.side("agent") for outcome in rivals], measure))
+        for setting, rivals in contests_of(cases, findings.outcomes)
+        if len(rivals) > 1
+    ]
+    if not leads and len(findings.outcomes) == 1:
+        (only,) = findings.outcomes
         return [
-            f"The {what} of {o.labels['agent']} was {o.with_interval(measure)[0]}."
-            for o in findings.outcomes[: len(findings.outcomes) == 1]
+            f"The {words(measure)} of {only.labels['agent']} was {only.with_interval(measure)[0]}."
         ]
-    leads = [ranked[0].less(ranked[1], measure) for _, ranked in contests]
-    unclear = [lead is None or lead.verdict == "not clear" for lead in leads]
-    winners = Counter(ranked[0].labels["agent"] for _, ranked in contests)
-    if len(contests) > 2:
-        (first, wins), *others = winners.most_common(MOST)
-        of = f"{wins:,} of {len(contests):,}" if others else f"all {wins:,}"
-        rest = "".join(f", {agent} in {count:,}" for agent, count in others)
-        noise = f" In {sum(unclear):,} of them the lead is within the noise." * any(unclear)
-        return [f"{first} did best in {of} settings{rest}.{noise}"]
+    if len(leads) > 2:
+        return _best_in_many(leads)
+    return [_lead(lead, place_of(setting) if len(leads) > 1 else "") for setting, lead in leads]
+
+
+def _lead(lead: Verdict, setting: str) -> str:
+    if lead.withheld or lead.outcome == "worse":  # on other seeds, another pair comes out otherwise
+        return lead.sentence(setting)
+    found, where = lead.difference, f" with {setting}" if setting else ""
+    own, rival = (
+        number(mean, found.high - found.mean) for mean in (found.own_mean, found.base_mean)
+    )
+    said = [
+        f"{lead.own} did best{where}: its {words(lead.measure)} was {own}, "
+        f"against {rival} for {lead.base}."
+    ]
+    said += ["That lead is within the noise."] if lead.outcome == "not clear" else []
+    return " ".join([*said, lead.remarks]).strip()
+
+
+def _best_in_many(leads: list[tuple[Labels, Verdict]]) -> list[str]:
     sentences = []
-    for (setting, (one, two, *_)), is_unclear in zip(contests, unclear, strict=True):
-        where = f" with {place_of(setting)}" * (len(contests) > 1)
-        sentences.append(
-            f"{one.labels['agent']} did best{where}: its {what} was {one.with_interval(measure)[0]}"
-            f", against {two.with_interval(measure)[0]} for {two.labels['agent']}."
-            + " That lead is within the noise."
-            * is_unclear
-        )
-    return sentences
+    if withheld := [lead.sentence(place_of(setting)) for setting, lead in leads if lead.withheld]:
+        alike = f" It is so in {len(withheld):,} of the {len(leads):,} settings."
+        sentences += [withheld[0] + (alike if len(withheld) > 1 else "")]
+    if not (given := [lead for _, lead in leads if not lead.withheld]):
+        return sentences
+    (first, wins), *others = Counter(lead.own for lead in given).most_common(MOST)
+    of = f"all {wins:,}" if wins == len(leads) else f"{wins:,} of {len(leads):,}"
+    rest = "".join(f", {agent} in {count:,}" for agent, count in others)
+    said = [f"{first} did best in {of} settings{rest}."]
+    if unclear := sum(lead.outcome != "better" for lead in given):
+        said += [f"In {unclear:,} of them the lead is within the noise."]
+    if any(lead.measure == EARNED for lead in given):
+        said += [
+            "Where they made different counts of pulls, they are ranked by what they earned in "
+            "the same time, not by regret."
+        ]
+    return [*sentences, " ".join(said)]
 
 
 def _costs_of_delay(findings: Findings) -> list[str]:
-    found: dict[str, dict[str, list[Difference]]] = defaultdict(lambda: defaultdict(list))
-    for difference in findings.paired("delay"):
-        found[difference.labels["delay"]][difference.labels["agent"]].append(difference)
+    found: dict[tuple[str, str], dict[str, list[Verdict]]] = defaultdict(lambda: defaultdict(list))
+    for labels, verdict in findings.paired("delay"):
+        if not verdict.withheld:
+            found[labels["delay"], words(verdict.measure)][labels["agent"]].append(verdict)
     sentences = []
-    for delay, by_agent in list(found.items())[:MOST]:
-        quiet = [a for a, own in by_agent.items() if all(d.verdict == "not clear" for d in own)]
+    for (delay, what), by_agent in list(found.items())[:MOST]:
+        quiet = [a for a, own in by_agent.items() if all(v.outcome == "not clear" for v in own)]
         changes = [f"{_extent(own)} for {a}" for a, own in by_agent.items() if a not in quiet]
         beside = f"Beside {findings.first('delay')}, the delay {delay}"
         if not changes:
-            sentences.append(f"{beside} changed no agent's regret by more than the noise.")
+            sentences.append(f"{beside} changed no agent's {what} by more than the noise.")
             continue
         noise = f" For {_some(quiet)} the change is within the noise." * bool(quiet)
-        sentences.append(f"{beside} changed the regret by {_some(changes)}.{noise}")
+        sentences.append(f"{beside} changed the {what} by {_some(changes)}.{noise}")
     return sentences
 
 
-def _extent(differences: list[Difference]) -> str:
-    ends = (pick(differences, key=lambda d: d.mean) for pick in (min, max))
+def _extent(verdicts: list[Verdict]) -> str:
+    ends = (pick(verdicts, key=lambda v: v.difference.mean).difference for pick in (min, max))
     texts = ("+" * bool(d.mean > 0) + number(d.mean, d.high - d.mean) for d in ends)
     return " to ".join(dict.fromkeys(texts))
 
@@ -96,7 +104,7 @@ def _some(parts: list[str]) -> str:
 
 
 def _effects_of_sweeps(findings: Findings) -> list[str]:
-    sweep, measure, sentences = findings.manifest["sweep"], findings.measure, []
+    sweep, sentences = findings.manifest["sweep"], []
     for path, values in list(sweep.items())[:MOST]:
         swept = [o for o in findings.outcomes if path in o.labels]
         if len(values) < 2 or not swept:
@@ -106,12 +114,18 @@ def _effects_of_sweeps(findings: Findings) -> list[str]:
             {o.labels["agent"]: o for o in swept if fits(o.labels, held | {path: value})}
             for value in (values[0], values[-1])
         )
-        moves = []
-        for agent in (agent for agent in starts if agent in ends):
-            change = ends[agent].less(starts[agent], measure)
-            noise = " (within the noise)" * (change is None or change.verdict == "not clear")
-            before, after = (side[agent].with_interval(measure)[0] for side in (starts, ends))
-            moves.append(f"from {before} to {after} for {agent}{noise}")
+        pairs = {agent: (starts[agent], ends[agent]) for agent in starts if agent in ends}
+        measure, moves = findings.measure, []
+        if path not in ("horizon", "until"):  # with those, more regret is what one looks for
+            fair = {fair_measure(measure, [o.side(path) for o in pair]) for pair in pairs.values()}
+            measure = EARNED if EARNED in fair else measure
+        for agent, (start, end) in pairs.items():
+            change = paired(end.values[measure], start.values[measure])
+            if change.by_seed:
+                error = change.high - change.mean
+                before, after = (number(m, error) for m in (change.base_mean, change.own_mean))
+                noise = " (within the noise)" if change.direction == "not clear" else ""
+                moves.append(f"from {before} to {after} for {agent}{noise}")
         if len(findings.manifest["delays"]) < 2:
             held.pop("delay", None)
         where = f", with {place_of(held)}" * bool(held)

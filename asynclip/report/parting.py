@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asynclip.core.ends import End
 from asynclip.core.records import Ints
 from asynclip.model.grids import Grid
 from asynclip.model.run import Run, first_difference
@@ -23,6 +24,12 @@ def _seen(run: Run, t: int) -> Ints:
     return order[run.arrivals[order - 1] < t]
 
 
+def _when(run: Run, s: int) -> str:
+    """When the feedback of round s arrived."""
+    words = {End.PENDING: "not by the end", End.LOST: "never", End.FAILED: "it failed"}
+    return words.get(np.asarray(run.ends)[s - 1], f"{run.arrivals[s - 1]:,.0f}")
+
+
 def parting_of(one: Run, other: Run, names: Sequence[str]) -> Parting:
     header = [
         "seen only by",
@@ -38,8 +45,10 @@ def parting_of(one: Run, other: Run, names: Sequence[str]) -> Parting:
     only, rows = [np.setdiff1d(seen[0], seen[1]), np.setdiff1d(seen[1], seen[0])], []
     for name, run, rival, rounds in zip(names, (one, other), (other, one), only, strict=True):
         for s in rounds[-MOST_ROWS:]:
-            arm, due = ", ".join(f"{x:.4g}" for x in run.arms[s - 1]), rival.arrivals[s - 1]
-            when = f"{run.arrivals[s - 1]:,.0f}", "never" if np.isinf(due) else f"{due:,.0f}"
+            arm, when = (
+                ", ".join(f"{x:.4g}" for x in run.arms[s - 1]),
+                (_when(r, s) for r in (run, rival)),
+            )
             rows.append([name, f"{s:,}", arm, f"{run.rewards[s - 1]:.4g}", *when])
     if rows:
         why = f"By then {names[0]} had seen {len(only[0]):,} rewards that {names[1]} had not, "

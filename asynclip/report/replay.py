@@ -9,6 +9,7 @@ import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.atomic import PathLike, make_folder
+from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown, unknown
 from asynclip.core.records import Ints
 from asynclip.core.space import Box
@@ -48,6 +49,7 @@ def write_replay(
         "axes": [axes_of(space)[axis] for axis in offered],
         "views": views,
         "reward": run.measure,
+        "fates": {end.name: end.value for end in End},
         "parting": parting and parting.round,
         "runs": [_course(one, rounds, offered) | _pictures(one, offered, views) for one in runs],
     }
@@ -94,11 +96,14 @@ def _kept(horizon: int, parting: int | None) -> Ints:
 def _course(run: Run, rounds: Ints, offered: list[int]) -> dict[str, Any]:
     rows, order = rounds[rounds <= run.horizon] - 1, np.asarray(run.arrival_order)
     overtook = np.zeros(run.horizon, bool)  # it arrived while an earlier pull's was yet to come
-    overtook[order - 1] = np.minimum.accumulate(order[::-1])[::-1] < order
+    pending = run.rounds[run.ends == End.PENDING].min(initial=run.horizon)
+    overtook[order - 1] = np.minimum(np.minimum.accumulate(order[::-1])[::-1], pending) < order
+    ends = np.asarray(run.ends)[rows]
     return {
         "arms": listed(run.arms[rows][:, offered].T),
         "rewards": listed(run.rewards[rows], 4),
-        "arrivals": listed(run.arrivals[rows], 12),
+        "arrivals": listed(np.where(ends == End.TOLD, run.arrivals[rows], np.inf), 12),
+        "fates": ends.tolist(),
         "overtook": overtook[rows].astype(int).tolist(),
         "outstanding": run.outstanding[rows].tolist(),
         "regret": None if run.regret_curve is None else listed(run.regret_curve[rows]),

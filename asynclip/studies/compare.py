@@ -1,7 +1,8 @@
 """One agent under several orders or delays, on paired seeds."""
 
+import html
+import warnings
 from collections.abc import Mapping, Sequence
-from operator import attrgetter
 from typing import Any
 
 import attrs
@@ -9,10 +10,10 @@ import attrs
 from asynclip.agents.base import Agent
 from asynclip.clocks.base import DISCIPLINES, Clock, Queue
 from asynclip.core import checks
-from asynclip.core.errors import Doubt, InputError, located, shown, unknown
-from asynclip.core.stats import checked_seeds, interval
+from asynclip.core.errors import AsynclipWarning, Doubt, InputError, located, shown, unknown
+from asynclip.core.stats import checked_seeds, interval, paired
 from asynclip.engines.simulate import quietly
-from asynclip.model.grids import Grid, plus_minus
+from asynclip.model.grids import Grid, percent, plus_minus, words
 from asynclip.model.order import ORDERS
 from asynclip.model.run import first_difference, regret_of, warn_of
 from asynclip.model.scenario import Scenario, plain_horizon
@@ -20,6 +21,11 @@ from asynclip.processes.host import Model, checked_problem
 from asynclip.rewards.base import one_search
 from asynclip.schedules.transforms import SLOT_RULES
 from asynclip.studies.manifest import measure_for
+from asynclip.studies.outcomes import SHARES
+from asynclip.studies.rows import facts_of, score_of
+from asynclip.studies.verdicts import Score, Side, Verdict, fair_measure, judge
+
+_BESIDE = ("regret", "horizon", *(f"share_{name}" for name in SHARES))  # columns that some have
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -28,27 +34,42 @@ class Comparison:
 
     `runs` is a DataFrame with one row a run. `first_divergence` is the first round in which the
     arm differs from the first variant's, and is missing where the two runs never part.
+    `measure` is "regret"; for a model "mean_reward" or "mean_cost"; and "total_reward" where the
+    variants made different counts of pulls in the same time.
     """
 
     runs: Any
-    measure: str = "regret"  # for a model, "mean_reward" or "mean_cost"
+    measure: str = "regret"
+    _verdicts: Sequence[Verdict] = attrs.field(default=(), kw_only=True)
+
+    @property
+    def verdicts(self) -> list[str]:
+        """A sentence for each variant on how it did beside the first, or why no one can say."""
+        return [verdict.sentence() for verdict in self._verdicts]
+
+    @property
+    def caveats(self) -> list[str]:
+        """The verdicts that say more than the table does."""
+        return [v.sentence() for v in self._verdicts if v.withheld or v.remarks]
 
     @property
     def table(self) -> Any:
         """One row a variant: means, the difference's 95% interval, and the earliest divergence."""
         import pandas as pd
 
-        rows = []
-        for variant, runs in self.runs.groupby("variant", sort=False):
-            difference, low, high = interval(runs["difference"])
+        rows, groups = [], dict(list(self.runs.groupby("variant", sort=False)))
+        values = [dict(zip(g["seed"], g[self.measure], strict=True)) for g in groups.values()]
+        means = [self.measure, *(name for name in _BESIDE if name in self.runs)]
+        for (variant, runs), own in zip(groups.items(), values, strict=True):
+            difference = paired(own, values[0])
             rows.append(
                 {
                     "variant": variant,
                     "total_delay": runs["total_delay"].mean(),
-                    self.measure: runs[self.measure].mean(),
-                    "difference": difference,
-                    "low": low,
-                    "high": high,
+                    **{name: runs[name].mean() for name in means},
+                    "difference": difference.mean,
+                    "low": difference.low,
+                    "high": difference.high,
                     "diverged": runs["first_divergence"].count(),
                     "first_divergence": runs["first_divergence"].min(),
                 }
@@ -57,10 +78,12 @@ class Comparison:
 
     @property
     def _rounded(self) -> Any:
-        return self.table.round(1 if self.measure == "regret" else 4)
+        table = self.table
+        shares = {name: table[name].map(percent) for name in table if name.startswith("share_")}
+        return table.assign(**shares).round(4 if self.measure.startswith("mean") else 1)
 
     def __repr__(self) -> str:
-        return self._rounded.to_string()
+        return "\n".join([self._rounded.to_string(), *self.caveats])
 
     def to_latex(self) -> str:
         """Each difference ± its 95% interval, rounded to that. It needs LaTeX's booktabs."""
@@ -71,18 +94,21 @@ class Comparison:
         return self.grid().to_markdown()
 
     def _repr_html_(self) -> str:
-        return self.grid().to_html()
+        return self.grid().to_html() + "".join(f"<p>{html.escape(c)}</p>" for c in self.caveats)
 
     def grid(self) -> Grid:
-        rows = []
+        rows, shares = [], [name for name in SHARES if f"share_{name}" in self.runs]
         for index, row in enumerate(self.table.itertuples()):
             mean, _, high = interval(self.runs[self.measure][self.runs["variant"] == row.Index])
             parted = f"round {row.first_divergence:,}" if row.diverged else "never"
             against = [plus_minus(row.difference, row.high - row.difference), parted]
+            if index and self._verdicts and self._verdicts[index - 1].withheld:
+                against[0] = "no verdict"
             own = [str(row.Index), f"{row.total_delay:,.0f}", plus_minus(mean, high - mean)]
+            own += [percent(getattr(row, f"share_{name}")) for name in shares]
             rows.append(own + (against if index else ["", ""]))
-        measure = self.measure.replace("_", " ")
-        return Grid(["variant", "total delay", measure, "difference", "first diverges"], rows, 1)
+        header = ["variant", "total delay", words(self.measure), *shares]
+        return Grid([*header, "difference", "first diverges"], rows, 1)
 
 
 def _name_or_clock(value: Any, name: str) -> Any:
@@ -174,18 +200,33 @@ def compare(
     import pandas as pd
 
     cases = cases_of(scenario, agent, variants, total_delay)
-    rows, measure = [], measure_for(scenario)
-    score = regret_of if measure == "regret" else attrgetter("mean_reward")
+    rows: list[dict[str, Any]] = []
+    scores: dict[str, dict[int, Score]] = {name: {} for name in cases}
     for seed in checked_seeds(seeds):
         first = None
         for name, (varied, player) in cases.items():
             with located(f"variant {name!r}"):
                 run = quietly(varied, player, seed, record="full")
-                first = first or run
-                difference = score(run) - score(first)
+                if isinstance(varied, Scenario):
+                    regret_of(run)
             warn_of(run, Doubt)
-            parted = first_difference(first.arms, run.arms)
-            rows.append((name, seed, run.total_delay, score(run), difference, parted))
+            first, scores[name][seed] = first or run, score_of(facts_of(run))
+            rows.append(
+                {"variant": name, "seed": seed, "total_delay": run.total_delay}
+                | dict(scores[name][seed].values)
+                | {"first_divergence": first_difference(first.arms, run.arms)}
+                | {f"share_{kind}": share for kind, share in run.shares.items()}
+            )
+    sides = [Side(str(name), own) for name, own in scores.items()]
+    measure = fair_measure(usual := measure_for(scenario), sides)
+    verdicts = dict(zip(cases, (judge(side, sides[0], measure) for side in sides), strict=True))
+    frame = pd.DataFrame(rows).astype({"first_divergence": "Int64"})
+    frame["difference"] = [verdicts[row["variant"]].difference.by_seed[row["seed"]] for row in rows]
     columns = ["variant", "seed", "total_delay", measure, "difference", "first_divergence"]
-    frame = pd.DataFrame(rows, columns=columns).astype({"first_divergence": "Int64"})
-    return Comparison(frame, measure)
+    columns += [] if measure == usual else [usual, "horizon"]
+    columns += [name for name in frame if name.startswith("share_") and frame[name].any()]
+    others = list(verdicts.values())[1:]
+    for verdict in others:
+        if verdict.withheld:
+            warnings.warn(verdict.sentence(), AsynclipWarning, stacklevel=3)
+    return Comparison(frame[columns], measure, verdicts=others)

@@ -1,16 +1,19 @@
 """What a store holds of one study."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import InputError, unknown
-from asynclip.core.stats import interval
-from asynclip.model.grids import Grid, plus_minus
+from asynclip.core.stats import paired
+from asynclip.model.grids import Grid, plus_minus, words
 from asynclip.model.run import Run
-from asynclip.studies.rows import NUMBERS, run_of
+from asynclip.studies.outcomes import SHARES, contests_of, counts_differ, outcomes_of, share_columns
+from asynclip.studies.rows import NUMBERS, run_of, shares_of
 from asynclip.studies.store import Store
+from asynclip.studies.verdicts import EARNED, lead_among
 
 NOT_RUN = "not run yet"
 _COUNTS = ("horizon", "total_delay", "lost", "pending")
@@ -58,6 +61,8 @@ def frame_of(store: Store, manifest: dict[str, Any]) -> Any:
     if measure != "regret":
         frame.insert(len(labels) + 3, "difference", _from_baseline(frame, manifest))
     frame = pd.concat([frame, pd.DataFrame(extras)], axis=1)
+    for name in {f"share_{share}" for share in SHARES} & set(frame):
+        frame.loc[frame[name].isna() & frame["error"].isna(), name] = 0.0
     return frame.fillna({"failed": 0}) if "failed" in frame else frame
 
 
@@ -67,20 +72,25 @@ def _extras(facts: dict[str, Any], taken: list[str]) -> dict[str, Any]:
     extras = {
         name: facts[name] for name in names if facts.get(name) is not None and name not in taken
     }
+    if "host" in facts:  # its counts include the warm-up, so they do not give the shares
+        extras |= {f"share_{name}": share for name, share in shares_of(facts).items() if share}
     for name, value in facts.get("host", {}).get("figures", {}).items():
-        extras[f"model_{name}" if name in (*taken, *names) else name] = value
+        extras[f"model_{name}" if name in (*taken, *names, *extras) else name] = value
     return extras | {f"recommended_{axis}": v for axis, v in facts.get("recommended", {}).items()}
 
 
 def _from_baseline(frame: Any, manifest: dict[str, Any]) -> Any:
     """Each run's measure, less the baseline's on the same seed and in the same model."""
     shared = [path for path in manifest["sweep"] if not path.startswith("agents.")]
-    keys, measure = [*shared, "seed"], measure_of(manifest)
-    if "horizon" in shared:  # its column holds the pulls that were made, which may be fewer
-        swept = [c["labels"]["horizon"] for c in manifest["cases"] for _ in seeds_of(c, manifest)]
-        frame = frame.assign(horizon=swept)
-    base = frame[frame["agent"] == baseline_of(manifest)].drop_duplicates(keys)
-    return frame[measure] - frame[keys].merge(base, "left", keys)[measure].to_numpy()
+    values, bases = iter(frame[measure_of(manifest)].tolist()), dict[Any, dict[int, float]]()
+    cases = []
+    for case in manifest["cases"]:
+        setting = tuple(map(case["labels"].get, shared))
+        cases.append((setting, {seed: next(values) for seed in seeds_of(case, manifest)}))
+        if case["labels"]["agent"] == baseline_of(manifest):
+            bases.setdefault(*cases[-1])
+    found = ((own, paired(own, bases.get(setting, {})).by_seed) for setting, own in cases)
+    return [by_seed.get(seed, math.nan) for own, by_seed in found for seed in own]
 
 
 class Results:
@@ -114,17 +124,44 @@ class Results:
 
     def _grid(self) -> Grid:
         names, measure = label_names(self.manifest), measure_of(self.manifest)
-        cases: dict[tuple[str, ...], list[float]] = {}
-        for labels, _, error, facts in self.facts():
-            if error is None:
-                key = tuple(str(labels.get(name, "")) for name in names)
-                cases.setdefault(key, []).append(facts[measure])
-        rows = [
-            [*key, plus_minus(mean, high - mean), f"{len(values):,}"]
-            for key, values in cases.items()
-            for mean, _, high in [interval(values)]
-        ]
-        return Grid([*names, measure.replace("_", " "), "runs"], rows, len(names))
+        outcomes = outcomes_of(self.facts())
+
+        def means(name: str) -> list[str]:
+            found = (outcome.interval(name) for outcome in outcomes)
+            return [plus_minus(mean, high - mean) for mean, _, high in found]
+
+        columns = {name: [str(o.labels.get(name, "")) for o in outcomes] for name in names}
+        figures = {words(measure): means(measure)}
+        if measure == "regret" and counts_differ(outcomes):
+            figures |= {"pulls": means("horizon"), words(EARNED): means(EARNED)}
+        figures |= share_columns(outcomes) | {"runs": [f"{len(o.scores):,}" for o in outcomes]}
+        rows = zip(*columns.values(), *figures.values(), strict=True)
+        return Grid([*columns, *figures], list(map(list, rows)), len(names))
+
+    def winners(self) -> Any:
+        """A DataFrame with one row a setting: a delay, and a value of each swept path.
+
+        `winner` is the agent that did better than each other one, beyond the noise. It is missing
+        where none can be named. `why` gives the comparison with the closest rival in words, or the
+        reason why there is none, and `measure` is what they were ranked by.
+        """
+        import pandas as pd
+
+        cases, rows = [case["labels"] for case in self.manifest["cases"]], []
+        for setting, rivals in contests_of(cases, outcomes_of(self.facts())):
+            sides = [outcome.side("agent") for outcome in rivals]
+            winner, measure = None, measure_of(self.manifest)
+            why = "It takes two agents with finished runs to name a winner."
+            if len(sides) > 1:
+                lead = lead_among(sides, measure)
+                winner = lead.own if lead.outcome == "better" else None
+                measure, why = lead.measure, lead.sentence()
+            for absent in self.manifest["agents"]:
+                if all(side.name != absent for side in sides):
+                    why += f" {absent} finished no run."
+            rows.append(setting | {"winner": winner, "measure": measure, "why": why})
+        columns = [*label_names(self.manifest)[1:], "winner", "measure", "why"]
+        return pd.DataFrame(rows, columns=columns)
 
     def runs(self, **labels: Any) -> Iterator[Run]:
         """The finished runs, as summaries: all, or those with the given values in their columns."""

@@ -14,7 +14,9 @@ from asynclip.core.space import Box
 from asynclip.model.catalog import to_table
 from asynclip.model.recommendations import Recommendations
 from asynclip.model.run import Run, Times
+from asynclip.model.tally import Tally
 from asynclip.rewards.survey import Survey
+from asynclip.studies.verdicts import Score
 
 MOST_CELLS = 20_000  # a larger partition is not stored
 
@@ -67,8 +69,8 @@ def _array(listed: Any) -> Any:
 _space_table = lru_cache(maxsize=16)(to_table)
 
 
-def row_of(key: str, run: Run) -> Row:
-    facts = {name: getattr(run, name) for name in (*NUMBERS, "random_regret", "simple_regret")}
+def facts_of(run: Run) -> dict[str, Any]:
+    facts = {name: getattr(run, name) for name in (*NUMBERS, "simple_regret")}
     facts |= {
         "notes": [str(note) for note in run.notes],
         "doubts": [str(note) for note in run.notes if isinstance(note, Doubt)],
@@ -85,6 +87,34 @@ def row_of(key: str, run: Run) -> Row:
         facts["recommended"] = run.space.parameters(run.recommendation)
     if run.reward_curve is not None:
         facts["host"] = {name: getattr(run, name) for name in HOST}
+    if run.tally is not None:
+        facts["tally"] = run.tally._asdict()
+    facts["until"] = run.scenario and run.scenario.until
+    return facts
+
+
+def shares_of(facts: dict[str, Any]) -> dict[str, float]:
+    return _tally_of(facts).shares
+
+
+def score_of(facts: dict[str, Any]) -> Score:
+    values = {name: facts.get(name) for name in ("horizon", "regret", "total_reward", "mean_cost")}
+    values["mean_reward"] = facts.get("mean_reward", facts["total_reward"] / facts["horizon"])
+    tally = _tally_of(facts) if "host" in facts else None
+    # Before version 3 a row did not say how long its run had, but a study gives all the same time.
+    return Score(values, facts.get("until", "the study's"), tally)
+
+
+def _tally_of(facts: dict[str, Any]) -> Tally:
+    if "tally" in facts:
+        return Tally(**facts["tally"])
+    totals = (facts.get(name, 0) for name in ("horizon", "lost", "failed", "pending"))
+    return Tally.of_totals(*totals)
+
+
+def row_of(key: str, run: Run) -> Row:
+    facts = facts_of(run) | {"random_regret": run.random_regret}
+    facts = {name: value for name, value in facts.items() if name not in ("tally", "until")}
     names = [name for name in SERIES + LATER_SERIES if getattr(run, name) is not None]
     if run.times is not None:
         names, facts["ended_at"] = [*names, "pulled_at", "arrived_at"], run.ended_at
@@ -111,6 +141,8 @@ def run_of(row: Row) -> Run:
     names = facts.get("series", SERIES)
     series: dict[str, Any] = dict.fromkeys(SERIES) | dict(zip(names, table.T, strict=False))
     series |= {name: series[name].astype(np.int64) for name in ("rounds", "outstanding")}
+    if "ends" in series:
+        series["ends"] = series["ends"].astype(np.int8)
     advice, times = facts.get("recommendations"), None
     if "recommendations" not in facts:  # version 1 did not note whether the rewards moved
         series["dynamic_curve"] = np.full(len(table), np.nan)
@@ -130,6 +162,7 @@ def run_of(row: Row) -> Run:
         arms=table[:, len(names) :],
         times=times,
         failed=facts.get("failed", 0),
+        tally=Tally(**facts["tally"]) if "tally" in facts else None,
         arrival_order=None,
         cells=cells,
         survey=Survey(*_unpack(row.survey_arrays, 2)) if row.survey_arrays else None,

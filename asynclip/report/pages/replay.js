@@ -1,5 +1,5 @@
 const RECENT = 120, FRAME_MS = 120;
-const STATES = { arrived: COLORS[0], "out of turn": COLORS[4], "in flight": COLORS[1], "never arrives": COLORS[3] };
+const STATES = { arrived: COLORS[0], "out of turn": COLORS[4], "in flight": COLORS[1], "never arrives": COLORS[3], failed: COLORS[5] };
 const slider = byId("slider");
 const view = addSelect(byId("controls"), "axes", data.views.map((axes) => axes.map((at) => data.axes[at].name).join(" × ")), show);
 const speed = addSelect(byId("controls"), "speed", ["ever faster", "a round a step"], null);
@@ -19,8 +19,10 @@ const delays = data.runs.flatMap((run) => run.arrivals.map((due, row) => (due ==
 const reach = Math.max(30, 1.5 * quantiles(delays, 0.9)[0]);
 
 function stateOf(run, row, t) {
-  const due = run.arrivals[row];
-  return due === null ? "never arrives" : due > t ? "in flight" : run.overtook[row] ? "out of turn" : "arrived";
+  const fate = run.fates[row];
+  if (fate === data.fates.LOST) return "never arrives";
+  if (fate === data.fates.FAILED) return "failed";
+  return fate === data.fates.PENDING || run.arrivals[row] > t ? "in flight" : run.overtook[row] ? "out of turn" : "arrived";
 }
 
 function cellTraces(run, [across, up], t) {
@@ -52,7 +54,7 @@ function showSpace(element, run, last, t) {
     mode: "markers", name: "pull", showlegend: false,
     marker: {
       color: states.map((state) => STATES[state]),
-      symbol: states.map((state) => ({ "in flight": "circle-open", "never arrives": "x" })[state] ?? "circle"),
+      symbol: states.map((state) => ({ "in flight": "circle-open", "never arrives": "x", failed: "x" })[state] ?? "circle"),
       size: rows.map((row) => (row === last ? 14 : 7)),
       line: { width: states.map((state) => (state === "in flight" ? 1.5 : 0)) },
     },
@@ -66,18 +68,19 @@ function showFeedback(element, run, last, t) {
   while (first > 0 && (data.rounds[first - 1] > t - reach || last - first < 20)) first--;
   const stride = Math.ceil((last - first + 1) / RECENT), rows = [], since = Math.min(data.rounds[first], Math.max(t - reach, 1));
   for (let row = Math.ceil(first / stride) * stride; row <= last; row += stride) rows.push(row);
-  const end = t + 0.6 * Math.max(t - since, 20);
+  const end = Math.min(Math.round(t + 0.6 * Math.max(t - since, 20)), data.rounds[run.rewards.length - 1]);
+  const arrives = (row) => run.arrivals[row] !== null && run.arrivals[row] <= end;
   const traces = Object.entries(STATES).map(([name, color]) => {
     const own = rows.filter((row) => stateOf(run, row, t) === name);
     return {
-      x: own.flatMap((row) => [data.rounds[row], run.arrivals[row] ?? end + 1, null]),
+      x: own.flatMap((row) => [data.rounds[row], arrives(row) ? run.arrivals[row] : end, null]),
       y: own.flatMap((row) => [data.rounds[row], data.rounds[row], null]),
-      name, mode: "lines+markers", line: { color, width: 1 }, marker: { size: own.flatMap(() => [0, 5, 0]), opacity: 1, line: { width: 0 } },
+      name, mode: "lines+markers", line: { color, width: 1 }, marker: { size: own.flatMap((row) => [0, arrives(row) ? 5 : 0, 0]), opacity: 1, line: { width: 0 } },
       hovertemplate: "pull of round %{y}, at round %{x}",
     };
   });
   const now = { type: "line", x0: t, x1: t, yref: "paper", y0: 0, y1: 1, line: { color: "#222", width: 1, dash: "dot" } };
-  draw(element, traces, { height: 250, showlegend: true, shapes: [now], xaxis: { title: "round", range: [since - 1, end] }, yaxis: { title: "pull", range: [since - 1, t + 1] } });
+  draw(element, traces, { height: 250, showlegend: true, shapes: [now], xaxis: { title: "round", range: [since - 1, end + 0.4] }, yaxis: { title: "pull", range: [since - 1, t + 0.4] } });
 }
 
 function show() {
