@@ -31,8 +31,8 @@ NUMBERS = (
     "engine",
 )
 SERIES = ("rounds", "means", "rewards", "delays", "outstanding", "regret_curve")  # version 1
-LATER_SERIES = ("reward_curve", "dynamic_curve")
-HOST = ("minimize", "warm_up", "figures")
+LATER_SERIES = ("reward_curve", "dynamic_curve", "ends")
+HOST = ("minimize", "warm_up", "cool_down", "figures")
 
 
 class Row(NamedTuple):
@@ -114,7 +114,6 @@ def _tally_of(facts: dict[str, Any]) -> Tally:
 
 def row_of(key: str, run: Run) -> Row:
     facts = facts_of(run) | {"random_regret": run.random_regret}
-    facts = {name: value for name, value in facts.items() if name not in ("tally", "until")}
     names = [name for name in SERIES + LATER_SERIES if getattr(run, name) is not None]
     if run.times is not None:
         names, facts["ended_at"] = [*names, "pulled_at", "arrived_at"], run.ended_at

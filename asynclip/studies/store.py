@@ -17,7 +17,7 @@ from asynclip.studies.rows import Row
 
 FILE = "runs.sqlite"
 APPLICATION_ID = 0x61636C70  # "aclp"
-VERSION = 2
+VERSION = 3
 
 _SCHEMA = (
     """CREATE TABLE runs (key TEXT, seed INTEGER, error TEXT, facts TEXT NOT NULL, survey TEXT,
@@ -54,7 +54,7 @@ class Store:
             if self._db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
                 raise InputError("this is not a store of asynclip's")
             require_known_format(self._db.execute("PRAGMA user_version").fetchone()[0], VERSION)
-            if create:  # each row names its own series, so those of version 1 stay as they are
+            if create:  # each row names its own series, so those of earlier versions stay as they are
                 self._db.execute(f"PRAGMA user_version = {VERSION}")
 
     def __enter__(self) -> Self:
