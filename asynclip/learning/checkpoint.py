@@ -21,7 +21,7 @@ from asynclip.learning.pull import Origin
 from asynclip.model.catalog import Builder, to_table
 
 FORMAT = "asynclip checkpoint"
-VERSION = 2
+VERSION = 3
 
 
 class Checkpoint(NamedTuple):
@@ -45,6 +45,7 @@ def write(saved: Checkpoint, path: PathLike) -> None:
         "added": history.added,
         "recommended": history.recommended,
         "first": saved.first,
+        **{f"figure.{at}": rows for at, rows in enumerate(history.figures.values())},
         **saved.state,
     }
     header = {
@@ -55,6 +56,8 @@ def write(saved: Checkpoint, path: PathLike) -> None:
         "horizon": saved.horizon,
         "seed": saved.seed,
         "minimize": saved.minimize,
+        **saved.worth._asdict(),
+        "figures": list(history.figures),
         "token": saved.origin.token,
         "reasons": list(history.reasons.items()),
         "digest": _digest(arrays),
@@ -104,7 +107,8 @@ def _parse(arrays: Arrays) -> Checkpoint:
     state = {name: array for name, array in arrays.items() if name.startswith("agent.")}
     origin = Origin(header["token"], space)
     first = exactly({"first": history.points[:0]} | arrays, "first", float, (None, space.dim))
-    rest = origin, history, first, header.get("minimize", False), Worth()
+    worth = Worth(header.get("silence"), header.get("failure"))  # from version 3 on
+    rest = origin, history, first, header.get("minimize", False), worth
     return Checkpoint(agent, state, header["horizon"], header["seed"], *rest)
 
 
@@ -126,7 +130,11 @@ def _history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
     endings = exactly(arrays, "endings", ENDING, (None,))
     recommended = exactly(arrays, "recommended", float, (None, 1 + dim))
     added = exactly(arrays, "added", float, (None, dim))
-    return History(points, times, endings, dict(header["reasons"]), added, recommended, {})
+    figures = {
+        name: exactly(arrays, f"figure.{at}", float, (None, 2))
+        for at, name in enumerate(header.get("figures", ()))
+    }
+    return History(points, times, endings, dict(header["reasons"]), added, recommended, figures)
 
 
 def _first_history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
