@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test browser package oldest bench leaderboard peers reproduce figures calibration
+.PHONY: demo test crossings browser package oldest bench leaderboard peers reproduce figures calibration
 
 demo: .venv/.installed
 	$(BIN)/asynclip run scenarios/demo.toml --out out/demo
@@ -13,6 +13,10 @@ test: .venv/.installed-dev
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/pytest -q -n 2
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m "not slow" tests/engines/test_engines.py -k "agree or bounds"
+
+MINUTES ?= 20
+crossings: .venv/.installed-dev
+	PYTHONPATH=tests $(BIN)/python -m crossings $(MINUTES) $(SEED)
 
 browser: .venv/.installed-browser
 	bash .ci/browser

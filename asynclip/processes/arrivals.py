@@ -29,6 +29,7 @@ class Arrivals:
         self.round = self.delivered = 0
         self.has_turn = False
         self.on_turn: Callable[[], None] = lambda: None
+        self.is_more_due: Callable[[], bool] = lambda: False  # at this instant, from the clock
         self._done = env.event().succeed()
         self._held: dict[float, list[Result]] = {}
         self._feedback: list[Result] = []
@@ -43,7 +44,7 @@ class Arrivals:
             self._never.append((pull, False))
         else:
             self._feedback.append((pull, reward))
-        self._ring()
+        self.ring()
         return self._done
 
     def get(self) -> simpy.Event:
@@ -51,7 +52,7 @@ class Arrivals:
             self._getter = Signal(self.env)
             self._getter.callbacks.append(self._hand_over)
         getter = self._getter
-        self._ring()
+        self.ring()
         return getter
 
     def put_in(self, due: float, result: Result) -> None:
@@ -62,24 +63,26 @@ class Arrivals:
 
     def put_never(self, pull: Pull, is_pending: bool) -> None:
         self._never.append((pull, is_pending))
-        self._ring()
+        self.ring()
 
     def put_turn(self) -> None:
         self.has_turn = True
-        self._ring()
+        self.ring()
 
     def end_last_round(self) -> None:
         self.has_turn = False
         self._feedback += self._held.pop(self.round, ())
         self._at_ends = False
-        self._ring()
+        self.ring()
 
     def close(self) -> None:
         self._closed = True
 
-    def _ring(self) -> None:
+    def ring(self) -> None:
         has_news = self.has_turn or self._feedback or self._never
-        if has_news and self._getter is not None and not (self._sent or self._closed):
+        if self._getter is None or self._sent or self._closed:
+            return
+        if has_news and not self.is_more_due():
             self._sent = True
             self._getter.send(LEARNER, 0, News())
 

@@ -49,7 +49,8 @@ class Timekeeper:
         self._left, self._work, self._over = 0, 0.0, False
         self._last_pull, self._at_once = 0.0, 0
         self._next_pull = later(0.0, self._gap(lambda: None)) if self._gap and clock else 0.0
-        arrivals.on_turn = self._turn_taken
+        self._woke_at = -math.inf
+        arrivals.on_turn, arrivals.is_more_due = self._turn_taken, self._is_about_to_wake
         results.on_put += (self._one_left,)
         self._alarm(self._until)
         self._alarm(self._next_pull)
@@ -143,11 +144,19 @@ class Timekeeper:
             wait = max(self._start + at * self._period - self.env.now, 0)
             Signal(self.env).send(CLOCK, wait).callbacks.append(self._wake)
 
+    def _is_about_to_wake(self) -> bool:
+        """What a host's process brings now must wait for the work that ends at the same instant."""
+        now = self.env.now
+        is_due = bool(self._alarms) and self._start + self._alarms[0] * self._period <= now
+        return is_due and now != self._woke_at and not self._over
+
     def _wake(self, _: Any) -> None:
         """Whichever alarm rings, the earliest is due: the host's time may round two into one."""
         self._time, self._seen_at = max(self._time, heapq.heappop(self._alarms)), self.env.now
+        self._woke_at = self.env.now
         self._serve()
         self._offer_turn()
+        self._arrivals.ring()
         if self._time >= self._until:
             self._finish()
 

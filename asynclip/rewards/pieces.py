@@ -94,7 +94,8 @@ def assemble(pieces: Sequence[Piece], untils: Sequence[int]) -> Program:
 
 
 def python_means(mean: Mean, rounds: Ints, points: Floats) -> Floats:
-    return np.array([mean(t, point) for t, point in zip(rounds.tolist(), points, strict=True)])
+    rows = np.array(points, float, order="C")  # compiled code reads a point as one stretch
+    return np.array([mean(t, point) for t, point in zip(rounds.tolist(), rows, strict=True)])
 
 
 def program_mean(program: Program) -> Mean:
@@ -103,7 +104,7 @@ def program_mean(program: Program) -> Mean:
 
 def program_means(program: Program, rounds: Ints, points: Floats) -> Floats:
     if len(points) <= FEW:  # such as the recommendations: not worth compiling the batch for
-        return python_means(program_mean(program), rounds, np.array(points, float, order="C"))
+        return python_means(program_mean(program), rounds, points)
     means = np.empty(len(points))
     arguments = program, np.array(rounds, np.int64), np.array(points, float, order="C"), means
     compiled(fill_means, *arguments)(*arguments)
@@ -168,7 +169,7 @@ class UserPiece(Piece):
         if self.compiled() is not None:
             with suppress(Exception):
                 return program_means(assemble([self], [1]), rounds, points)
-        return python_means(self.mean, rounds, np.array(points, order="C"))
+        return python_means(self.mean, rounds, points)
 
     def _call(self, t: int, point: Floats) -> float:
         arm = point.copy() if self._on_cube else self.space.from_unit(point)

@@ -60,7 +60,7 @@ def test_a_damaged_checkpoint_is_refused_or_was_damaged_harmlessly(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "version 3 is newer"),
+        ({"version": 4}, "version 4 is newer"),
         ({"agent": {"kind": "os:getcwd"}}, "neither code nor"),
     ],
 )
