@@ -151,7 +151,7 @@ class Drift(Reward):
                 best=None,
                 least=0,
                 stationary=False,
-                guess=(start + end) / 2,
+                guesses=[(start + end) / 2],
                 cost=self.dim**3,
                 peaks=partial(_along, start, (end - start) / max(horizon - 1, 1)),
             )

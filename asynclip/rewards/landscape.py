@@ -295,7 +295,7 @@ class Landscape:
         is_playable = is_playable and not (known and self.fail(known[0][None])[0])
         if len(self.pieces) == len(known) == 1 and is_playable and not self._leads:
             return Optimum(known[0], float(self.average(known[0][None])[0]), 0.0, 0.0)
-        guesses = [piece.guess for piece in self.pieces if piece.guess is not None]
+        guesses = [guess for piece in self.pieces for guess in piece.guesses]
         found = self._best_of(self._working_average, self._budget, known + self._leads + guesses)
         return found if found.value > -np.inf else found._replace(value=self.floor)
 

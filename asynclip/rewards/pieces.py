@@ -30,7 +30,7 @@ class Piece:
     lipschitz: float | None  # None: not known
     best: Floats | None  # None: to be searched for
     stationary: bool = True
-    guess: Floats | None = None  # where the search should look first
+    guesses: Sequence[Floats] = ()  # where the search should look first
     cost: int = 1  # of `average`, beside that of one evaluation
     peaks: Callable[[Ints], Floats] | None = None  # each round's best point, if it moves
     least: float = -math.inf  # no mean is lower

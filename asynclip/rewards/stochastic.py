@@ -23,6 +23,7 @@ def bumps(
         numbers=[floor, slope, radius, len(peaks), rows],
         lipschitz=slope,
         best=peaks[np.argmax(heights)],
+        guesses=list(peaks),
         least=floor,
     )
 
@@ -175,4 +176,9 @@ class Garland(Reward):
 
     def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         best = np.full(self.dim, math.pi / 6)  # the zero of sin 60x nearest to 1/2
-        return [Shape(formula=formulas.garland, numbers=[0], lipschitz=math.inf, best=best)]
+        spikes = [np.full(self.dim, zero * math.pi / 60) for zero in range(1, 20)]
+        return [
+            Shape(
+                formula=formulas.garland, numbers=[0], lipschitz=math.inf, best=best, guesses=spikes
+            )
+        ]

@@ -17,6 +17,7 @@ from asynclip.core.fingerprint import is_users, names_in
 from asynclip.core.kinds import Description
 
 MOST_ITEMS = 100_000  # a larger container or array is taken for data, and not watched
+MOST_INNER = 1_000  # nor are the containers and objects within one that has more items
 ITEM = "[]"  # in place of a name, for what is stored by index or key
 
 _MISSING = object()
@@ -180,12 +181,10 @@ class _Walk:
         content = place.read()
         if isinstance(place, _Variable):
             self.visit(content, place.name)
-        elif isinstance(content, list | set | dict | np.ndarray):
-            if (content.size if isinstance(content, np.ndarray) else len(content)) > MOST_ITEMS:
-                return
-            for item in content.values() if isinstance(content, dict) else ():
-                self.visit(item, place.name)
-            for item in content if isinstance(content, list) else ():
+        elif isinstance(content, list | set | dict) and len(content) > MOST_ITEMS:
+            return
+        elif isinstance(content, list | dict) and len(content) <= MOST_INNER:
+            for item in content.values() if isinstance(content, dict) else content:
                 self.visit(item, place.name)
         self.places.append(place)
 

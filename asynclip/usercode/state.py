@@ -7,6 +7,7 @@ is the new start. After a run, what the code appends to or adds up holds all run
 
 import sys
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -140,8 +141,10 @@ def _sum(first: Any, earlier: Any, now: Any, adds: bool) -> Any:
 
 def _forget_the_dropped() -> None:
     """Lists and cells take no weak references. One that only we still hold can be let go."""
-    alone = 2  # our reference, and that of the call
-    for key in [key for key, c in _changes.items() if sys.getrefcount(c.place.holder) <= alone]:
+    call = 1  # `getrefcount` has a reference too
+    ours = Counter(id(change.place.holder) for change in _changes.values())
+    places = (change.place for change in _changes.values())
+    for key in [p.key for p in places if sys.getrefcount(p.holder) <= ours[id(p.holder)] + call]:
         del _changes[key]
-    for key in [key for key in _used_iterators if sys.getrefcount(_used_iterators[key]) <= alone]:
-        del _used_iterators[key]
+    for used in [k for k in _used_iterators if sys.getrefcount(_used_iterators[k]) <= 1 + call]:
+        del _used_iterators[used]

@@ -195,3 +195,20 @@ def test_a_round_robin_under_batches_raises_no_alarm():
     for seed in range(6):
         notes = al.simulate(scenario, A.PhasedPruning(preset="practical"), seed).notes
         assert not any("goes with" in note for note in notes)
+
+
+@pytest.mark.parametrize("height", [0.9, 0.003])
+@pytest.mark.parametrize("rounds", [[0, 100], [100, 0]])
+def test_a_delay_by_the_arm_alone_is_not_blamed_on_the_coins(height, rounds):
+    reward, noise = R.Cone(peak=[0.9], height=height, slope=height), al.noise.Bernoulli()
+    delay = D.Dependent(on="arm", values=[0, 1], rounds=rounds)
+    for seed in range(10):
+        notes = al.simulate(
+            cone(3000, reward=reward, noise=noise, delay=delay), A.Uniform(), seed
+        ).notes
+        assert "goes with the arm" in notes[-1]
+        assert "goes with the reward" not in " ".join(notes)
+
+
+def test_failures_that_the_learner_hears_of_are_not_taken_for_silence():
+    assert not al.simulate(cone(3000, fails=al.Box([0.7], [1])), A.Uniform()).notes

@@ -229,3 +229,21 @@ def test_compare_takes_disciplines_and_clocks():
     timed = cone(None, until=50, clock=Workers(1, 1))
     table = al.compare(timed, A.Uniform(), [Workers(1, 1), Workers(3, 1)], seeds=2).table
     assert table["total_delay"].tolist() == [0, 150]
+
+
+@pytest.mark.parametrize("engine", ["simpy", "compiled"])
+@pytest.mark.parametrize(
+    ("gap", "service"), [(1, 3), (0.1, 0.3), (0.7, 2.1), (1 / 60, 0.05), (1e-6, 3e-6)]
+)
+def test_ties_are_the_same_in_any_unit(gap, service, engine):
+    scenario = cone(3_000, clock=al.clocks.Queue(gap, service, servers=3))
+    run = al.simulate(scenario, A.Uniform(), engine=engine)
+    assert (run.total_delay, run.notes) == (2 * 3_000 - 3, ())
+
+
+def test_a_distribution_may_have_no_upper_bound():
+    runtime = stats.truncnorm(-1, np.inf, loc=1)
+    run = al.simulate(cone(2_000, clock=al.clocks.Workers(1, runtime)), A.Uniform())
+    assert run.ended_at / 2_000 == pytest.approx(runtime.mean(), rel=0.05)
+    with pytest.raises(al.InputError, match="scale must be a finite number"):
+        al.clocks.Workers(1, stats.expon(scale=np.inf))

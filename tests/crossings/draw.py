@@ -270,15 +270,14 @@ class _Dice(random.Random):
         return self.one_of(*makers)
 
     def clock(self):
+        work = self.duration(True)
+        # Side by side, sums of the same few odd durations would tie, but for rounding.
+        servers = 1 if "measured" in str(work) else self.randint(1, 4)
         if self.chance(0.5):
-            return kind("workers", k=self.randint(1, 5), runtime=self.duration(True))
-        return kind(
-            "queue",
-            interarrival=self.duration(False),
-            service=self.duration(True),
-            servers=self.randint(1, 3),
-            discipline=self.choice(["fifo", "lifo", "random", "shortest"]),
-        )
+            return kind("workers", k=servers, runtime=work)
+        rule = self.choice(["fifo", "lifo", "random", "shortest"])
+        gaps = self.duration(False)
+        return kind("queue", interarrival=gaps, service=work, servers=servers, discipline=rule)
 
     def fails(self):
         if self.chance(0.4):

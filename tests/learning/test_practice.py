@@ -1,6 +1,7 @@
 """Whole numbers, choices, costs, history, first pulls and estimates."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -177,3 +178,17 @@ def test_an_estimates_interval_covers_the_mean():
             widths.append(found.high - found.low)
     assert np.mean(hits) >= 0.9
     assert np.median(widths) < 0.3
+
+
+def test_a_number_that_could_be_a_choice_or_its_position():
+    space = al.Box([0], [10], names=["speed"], choices={"lanes": [1, 2, 3]})
+    with pytest.warns(al.AsynclipWarning, match=r"position .* so lanes is 2.*\{'lanes': 1, "):
+        learner = al.AskTell(A.Fixed([5, 1]), space=space)
+    with pytest.warns(al.AsynclipWarning, match="read as a position"):
+        learner.add(np.array([[5.0, 2.0]]), [1.0])
+    with pytest.raises(al.InputError, match=r"lanes has no position 3.*by name"):
+        learner.add([5, 3], 1.0)
+    with warnings.catch_warnings(action="error"):
+        assert learner.ask().parameters == {"speed": 5, "lanes": 2}
+        learner.add(learner.recommend(), 1.0)
+        learner.add({"speed": 5, "lanes": 1}, 1.0)

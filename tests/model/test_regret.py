@@ -1,5 +1,7 @@
 """A regret is right or refused."""
 
+import math
+
 import numpy as np
 import pytest
 from helpers import A, Fixed, R, Spy, cone
@@ -161,3 +163,47 @@ def test_asking_for_a_recommendation_changes_no_pull():
     assert (
         al.simulate(cone(99), Dreamer()).arms.tolist() == al.simulate(cone(99), Spy()).arms.tolist()
     )
+
+
+def test_a_narrow_peak_that_wobbles_has_one_regret():
+    def f(t, x):
+        return max(0.6 - 0.3 * abs(x[0] - 0.2), 0.9 + 0.05 * math.sin(t / 9) - 30 * abs(x[0] - 0.7))
+
+    run = al.simulate(
+        al.Scenario(horizon=50, reward=R.TimeVarying(f, lipschitz=30)), A.Fixed([0.2])
+    )
+    right = sum(0.3 + 0.05 * math.sin(t / 9) for t in range(1, 51))
+    assert run.regret <= run.dynamic_regret
+    assert (run.regret, run.dynamic_regret) == pytest.approx((right, right), abs=1e-5)
+
+
+def jumping(t, x):
+    return max(0.6 - 0.3 * abs(x[0] - 0.2), 0.9 - 300 * abs(x[0] - t * 0.618 % 1))
+
+
+def test_the_lipschitz_constant_finds_a_peak_that_jumps_in_every_round():
+    scenario = al.Scenario(horizon=60, reward=R.TimeVarying(jumping, lipschitz=300))
+    run = al.simulate(scenario, A.Fixed([0.2]))
+    assert run.dynamic_regret == pytest.approx(0.9 * 60 - run.means.sum(), rel=0.005)
+
+
+class Follower(Fixed):
+    def act(self, t):
+        return [t * 0.618 % 1]
+
+
+@pytest.mark.parametrize("record", ["full", "summary"])
+@pytest.mark.parametrize(
+    ("reward", "agent"),
+    [
+        (R.TimeVarying(jumping), Follower(None)),
+        (R.TimeVarying(jumping, best=[0.2], best_at=lambda t: [0.2]), Follower(None)),
+        (R.TimeVarying(jumping, best=[0.2], best_at=lambda t: [0.9]), Fixed([1.0])),
+    ],
+    ids=["a pull beats the search", "a pull beats best_at", "the fixed arm beats best_at"],
+)
+def test_a_rounds_best_that_is_beaten_gives_no_dynamic_regret(reward, agent, record):
+    with pytest.warns(al.AsynclipWarning, match="no dynamic or simple regret.*beats the best"):
+        run = al.simulate(al.Scenario(horizon=60, reward=reward), agent, record=record)
+    assert (run.dynamic_regret, run.simple_regret) == (None, None)
+    assert run.regret is not None

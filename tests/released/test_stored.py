@@ -105,3 +105,27 @@ def test_a_store_of_version_2(tmp_path):
         assert results.to_frame()[list(columns)].to_dict("list") == columns
         assert all(run.pulled_at[0] == 0 for run in results.runs())
         assert al.write_report(tmp_path, study=number).exists()
+
+
+V3 = V1.with_name("v3")
+
+
+def test_a_checkpoint_of_version_3():
+    """It was told 4, 2 and 6; one pull failed, one was given up, and one is out."""
+    learner = al.AskTell.load(V3 / "Auto.npz")
+    run = learner.result()
+    assert run.ends.tolist() == [0, 0, 0, 4, 1, 2]
+    assert (run.mean_cost, run.figures) == ((4 + 2 + 6 + 10 + 1 + 1) / 6, {"wait": 3})
+    learner.tell(learner.outstanding[6], 1.0)
+    assert learner.ask().round == 7
+
+
+def test_a_store_of_version_3(tmp_path):
+    shutil.copy(V3 / "runs.sqlite", tmp_path)
+    for number, expected in enumerate(json.loads((V3 / "expected.json").read_text()), 1):
+        results = al.Results(tmp_path, study=number)
+        assert results.to_frame()[list(expected["frame"])].to_dict("list") == expected["frame"]
+        assert results.winners()["winner"].tolist() == expected["winners"]
+        runs = [[run.cool_down, run.shares, run.ends.tolist()] for run in results.runs()]
+        assert runs == expected["runs"]
+        assert al.write_report(tmp_path, study=number).exists()

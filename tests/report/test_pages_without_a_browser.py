@@ -126,3 +126,12 @@ def test_a_long_replay_is_thinned_and_keeps_its_cells_in_step(tmp_path):
         assert sorted(active) == pytest.approx(sorted(phase.cells.lower[:, 0]))
     with pytest.raises(al.InputError, match='record="full"'):
         al.write_replay(page, al.simulate(scenario, agent, record="summary"))
+
+
+def test_a_replay_knows_what_is_pending_and_shows_no_round_past_the_horizon(tmp_path):
+    runs = [al.simulate(cone(3, delay=[first, 0, 0]), Counter()) for first in (100, None, 0)]
+    page = al.write_replay(tmp_path / "r.html", *runs[:2])
+    pending, lost = data_of(page)["runs"]
+    assert (pending["overtook"], lost["overtook"]) == ([0, 1, 1], [0, 0, 0])
+    assert (pending["arrivals"], pending["fates"][0]) == ([None, 2, 3], al.End.PENDING)
+    assert "not by the end</td>" in own_part(al.write_replay(page, runs[0], runs[2]))

@@ -1,0 +1,218 @@
+"""A verdict is fair or withheld, and the same wherever it is given."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import A, D, R, cone
+from hosts import PRICES, kiln, route, shop
+from scipy import stats
+
+import asynclip as al
+from asynclip.cli.studies import report
+
+LOW, HIGH = A.Fixed([0]), A.Fixed([1])
+
+
+@pytest.fixture
+def judged(tmp_path):
+    """A study's row of winners, and the sentences with which its report opens."""
+
+    def judge(problem, seeds=4, **agents):
+        al.Study(problem, agents=agents, seeds=seeds).run(tmp_path)
+        page = al.write_report(tmp_path).read_text()
+        opening = html.unescape(re.search('class="answer"><p>(.*?)</div>', page)[1])
+        return al.Results(tmp_path).winners().iloc[0], opening
+
+    return judge
+
+
+@pytest.mark.parametrize(
+    ("model", "agents", "advice", "mended"),
+    [
+        (
+            al.Model(shop, space=PRICES, until=2_000),
+            {"right": A.Fixed([25]), "wrong": A.Fixed([80])},
+            "silence=",
+            {"silence": 0},
+        ),
+        (al.Model(kiln, until=300), {"right": LOW, "wrong": HIGH}, "failure=", {"failure": 0}),
+        (
+            al.Model(kiln, until=300, parameters={"risk": 0.03}),
+            {"right": LOW, "wrong": HIGH},
+            "failure=",
+            {"failure": -50},
+        ),
+        (
+            al.Model(route, until=300, minimize=True),
+            {"right": LOW, "wrong": HIGH},
+            "cool_down=",
+            {"until": 1_300, "cool_down": 1_000},
+        ),
+        (
+            al.Model(route, until=600, minimize=True, parameters={"risk": 0.02}),
+            {"right": LOW, "wrong": HIGH},
+            "cool_down=",
+            {"until": 3_000, "cool_down": 1_000},
+        ),
+    ],
+    ids=["shop", "kiln", "rare ruin", "route", "rare jam"],
+)
+def test_no_winner_is_named_until_every_pull_has_a_value(judged, model, agents, advice, mended):
+    row, opening = judged(model, **agents)
+    assert pd.isna(row["winner"])
+    for said in row["why"], opening:
+        assert said.startswith("Pulls with no value could change the order")
+        assert advice in said
+        assert not re.search("did (best|better|worse)", said)
+    with pytest.warns(al.AsynclipWarning, match="no verdict"):
+        comparison = al.compare(model, agents["right"], agents, seeds=4)
+    assert "no verdict" in comparison.to_markdown()
+
+    row, opening = judged(model.replace(**mended), **agents)
+    assert row["winner"] == "right"
+    assert opening.startswith("wrong did worse than right")
+    assert al.compare(model.replace(**mended), LOW, agents, seeds=4).verdicts[0] in opening
+
+
+def test_loss_at_random_and_a_few_pulls_in_flight_withhold_nothing(judged):
+    def post(env, learner, rng):
+        def letter(luck, fate):
+            pull = yield learner.pull()
+            yield env.timeout(3)
+            learner.give_up(pull) if fate < 0.3 else learner.tell(pull, pull.arm[0] / 4 + luck)
+
+        while True:
+            env.process(letter(rng.normal(), rng.random()))
+            yield env.timeout(1)
+
+    assert judged(al.Model(post, until=900), low=LOW, high=HIGH)[0]["winner"] == "high"
+
+
+def test_pulls_in_flight_that_could_turn_a_narrow_lead_withhold_it(judged):
+    def line(env, learner, rng):
+        def job(luck):
+            pull = yield learner.pull()
+            yield env.timeout(10)
+            learner.tell(pull, pull.arm[0] / 50 + luck)
+
+        while True:
+            env.process(job(rng.normal()))
+            yield env.timeout(1)
+
+    model = al.Model(line, until=100)
+    assert "no verdict" in judged(model, low=LOW, high=HIGH)[0]["why"]
+    assert judged(model.replace(cool_down=10), low=LOW, high=HIGH)[0]["winner"] == "high"
+
+
+def slow_when_high(reward):
+    clock = al.clocks.Workers(4, lambda x, rng: 0.5 + 60 * x[0] ** 4)
+    return al.Scenario(reward=reward, noise=al.noise.Gaussian(0.1), clock=clock, until=500)
+
+
+def test_few_pulls_do_not_win_by_their_low_regret(judged, tmp_path):
+    scenario, agents = (
+        slow_when_high(R.Cone(peak=[0.1])),
+        {"worst": HIGH, "learn": A.ThompsonZooming()},
+    )
+    row, opening = judged(scenario, **agents)
+    assert (row["winner"], row["measure"]) == ("learn", "total_reward")
+    assert re.match("learn did best.* earned in the same time.* and worst 36", opening)
+    assert "| regret | pulls | total reward |" in al.Results(tmp_path).to_markdown()
+    table = al.compare(scenario, HIGH, agents, seeds=4).table
+    assert table["regret"].idxmin() == "worst"
+    assert table["difference"]["learn"] == pytest.approx(table["total_reward"].diff()["learn"])
+
+
+def test_nor_by_losing_less_where_every_pull_loses(judged):
+    row, _ = judged(slow_when_high(R.Function(lambda x: -1 - x[0], best=[0])), good=LOW, idle=HIGH)
+    assert pd.isna(row["winner"])
+    assert "negative rewards" in row["why"]
+
+
+def test_runs_of_other_lengths_get_no_verdict(tmp_path):
+    runs = {
+        name: [al.simulate(cone(horizon), agent, seed) for seed in range(3)]
+        for name, horizon, agent in [("short", 10, HIGH), ("long", 999, A.Fixed([0.5]))]
+    }
+    assert "not in the same time" in al.write_report(tmp_path, runs=runs).read_text()
+    assert al.Results(tmp_path).winners()["winner"].isna().all()
+
+
+def test_agents_are_ranked_on_the_seeds_that_both_finished(judged):
+    def plant(env, learner, rng):
+        demand = rng.uniform(0, 10)
+        for _ in range(20):
+            pull = yield learner.pull()
+            if demand > 5 and pull.arm[0] > 0.5:
+                raise OverflowError
+            learner.tell(pull, demand + pull.arm[0])
+
+    model = al.Model(plant, minimize=True)
+    row, opening = judged(model, 20, new=HIGH, today=LOW, other=A.Fixed([0.4]))
+    assert row["winner"] == "today"
+    assert opening.startswith("today did best")
+    assert re.search(r"than new: its mean cost was 1.0 lower .* 12 of 20 seeds that both", opening)
+
+
+@pytest.mark.parametrize(("minimize", "best"), [(False, "high"), (True, "low")])
+def test_the_best_has_the_highest_reward_or_the_lowest_cost(judged, minimize, best):
+    def steady(env, learner, rng):
+        learner.tell(pull := learner.ask(), pull.arm[0] + rng.normal(0, 0.01))
+
+    row, opening = judged(
+        al.Model(steady, minimize=minimize), middle=A.Fixed([0.5]), low=LOW, high=HIGH
+    )
+    assert row["winner"] == best
+    assert opening.startswith(f"{best} did best")
+
+
+def test_an_interval_is_students_and_has_the_sign_of_its_sentence():
+    def till(env, learner, rng):
+        learner.tell(pull := learner.ask(), pull.arm[0] * rng.normal(-1_800, 50))
+
+    comparison = al.compare(al.Model(till), LOW, {"a": LOW, "b": HIGH}, seeds=5)
+    changes = comparison.runs.query("variant == 'b'")["mean_reward"]
+    low, high = stats.ttest_1samp(changes, 0).confidence_interval()
+    assert comparison.verdicts == [
+        f"b did worse than a: its mean reward was {-changes.mean():,.0f} lower "
+        f"(95% interval: {-high:,.0f} to {-low:,.0f} lower)."
+    ]
+
+
+def test_there_is_a_row_for_each_setting_and_no_winner_within_the_noise(tmp_path):
+    agents = {"moved": A.Fixed([0.5]), "still": A.Fixed([0.5])}
+    sweep = {"agents.moved.arm": [[0.4], [0.5], [0.9]], "horizon": [5, 9]}
+    al.Study(cone(5), agents=agents, delays={"no": 0, "late": 2}, sweep=sweep, seeds=2).run(
+        tmp_path
+    )
+    winners = al.Results(tmp_path).winners()
+    assert list(winners) == ["delay", *sweep, "winner", "measure", "why"]
+    assert winners["winner"].fillna("").tolist() == ["moved", "moved", "", "", "still", "still"] * 2
+
+
+def test_among_equal_agents_a_winner_is_seldom_named(tmp_path):
+    def coin(env, learner, rng, salt):
+        pull = learner.ask()
+        luck = np.random.default_rng([salt, learner.seed, int(pull.arm[0])]).normal()
+        learner.tell(pull, luck)
+
+    model, sweep = al.Model(coin, parameters={"salt": 0}), {"parameters.salt": range(150)}
+    al.Study(model, agents={"a": LOW, "b": HIGH}, sweep=sweep, seeds=3).run(tmp_path)
+    assert al.Results(tmp_path).winners()["winner"].notna().mean() == pytest.approx(0.05, abs=0.04)
+
+
+def test_tables_show_the_shares_where_there_are_any(tmp_path, capsys):
+    scenario = cone(10, delay=D.Explicit([0] * 7 + [None, 0, 5]), fails=al.Box([0.9], [1]))
+    al.Study(scenario, agents={"low": LOW, "high": HIGH}, seeds=2).run(tmp_path)
+    lines = al.Results(tmp_path).to_markdown().splitlines()
+    assert lines[0].endswith("| failed | silent | pending | runs |")
+    assert lines[2].endswith("| 0% | 10% | 10% | 2 |")
+    assert lines[3].endswith("| 80% | 20% | 0% | 2 |")
+    report(tmp_path, None, None)
+    assert re.search(r"failed +silent +pending(?s:.*)80% +20% +0%", capsys.readouterr().out)
+    frame = al.Study(al.Model(kiln, until=99), agents={"low": LOW, "high": HIGH}, seeds=1).run()
+    assert frame["share_failed"].tolist() == (frame["failed"] / 99).tolist()
+    assert "share_silent" not in frame
