@@ -91,7 +91,10 @@ class JittedMachine:
         self._twin: Any = None
 
     def sync(self, t: int) -> None:
-        """Bring the Python object up to date."""
+        """The loop has played up to this round."""
+        self._update_the_object()
+
+    def _update_the_object(self) -> None:
         for name, value in self._compiled.holder.values().items():
             if name in vars(self._agent) or value is not getattr(type(self._agent), name):
                 vars(self._agent)[name] = value
@@ -99,7 +102,7 @@ class JittedMachine:
     def start_stretch(self) -> None:
         """Log the next calls, so that a copy of the agent can repeat them in Python."""
         self.end_stretch()
-        self.sync(0)
+        self._update_the_object()
         self._twin = snapshot(self._agent)
         self.state.calls[["is_logging", "logged", "acts"]] = True, 0, 0
 
@@ -124,7 +127,9 @@ class JittedMachine:
             where = f"after round {t:,}"
             require_agreement(f"{name}.{attribute}", where, value, getattr(twin, attribute))
 
-    grow = end_stretch  # what the loop calls when `settle` is not content
+    def grow(self) -> None:
+        """The loop calls this when `settle` is not content: here, when a stretch is complete."""
+        self.end_stretch()
 
     def place(self, t: int) -> str | None:
         """Where it was, if the loop stopped inside it. Round t is the last that was pulled."""

@@ -37,7 +37,7 @@ def report(folder: Path, study: int | None, figures: str | None) -> int:
         show(findings.means())
     if findings.measure != "regret" and (own := findings.figures()).rows:
         show(own)
-    for sentence in answers(findings) + findings.verdicts() + findings.notes():
+    for sentence in answers(findings) + findings.near_random() + findings.notes():
         print(harmless(sentence), end="\n\n")
     print(f"Wrote {page} and {folder / 'summary.csv'}")
     if not findings.failures:

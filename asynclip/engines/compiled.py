@@ -36,7 +36,13 @@ from asynclip.processes.host import Model
 from asynclip.rewards.program import mean_at
 from asynclip.schedules.base import Pulled, lookup
 from asynclip.schedules.rules import Recipe, delay_of
-from asynclip.usercode.agreement import affordable, spread_rows
+from asynclip.usercode.agreement import (
+    GOES_ON,
+    affordable,
+    disagreement,
+    is_about_whole_numbers,
+    spread_rows,
+)
 from asynclip.usercode.marks import WRONG_ARM, is_marked
 
 SECONDS_A_CALL = 0.1  # Python sees Ctrl-C only between calls
@@ -240,6 +246,8 @@ class _Loop:
         """Compiled code raises with no traceback, so its Python original is called again."""
         (t, row), scenario = self._last_pull(), self._scenario
         if isinstance(self._machine, JittedMachine) and (place := self._machine.place(t)):
+            if is_about_whole_numbers(error):
+                return disagreement("the agent", f"in its {place}", error, GOES_ON)
             if str(error) == WRONG_ARM:
                 return InputError(f"round {t + 1}: {error}. Take off `jit` to see the arm.")
             error.add_note(
@@ -266,8 +274,4 @@ class _Loop:
                 stage(np.array([t], float), seen)
         except Exception as cause:
             return cause
-        where = f"in round {t:,}, at {shown(arm)}"
-        return MiscompiledError(
-            f"Compiled, your code raises {type(error).__name__} {where}, but in Python it does "
-            "not. Take off `jit`."
-        )
+        return disagreement("your code", f"in round {t:,}, at {shown(arm)}", error, GOES_ON)

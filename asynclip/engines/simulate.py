@@ -17,6 +17,7 @@ from asynclip.model.scenario import Scenario, landscape_of, space_of
 from asynclip.processes.host import Model, checked_problem
 from asynclip.rewards.base import one_search
 from asynclip.usercode.agreement import RAN_IN_PYTHON, or_in_python
+from asynclip.usercode.marks import heeds_marks
 from asynclip.usercode.state import first_state
 
 ENGINES = ("auto", "simpy", "compiled")
@@ -68,7 +69,7 @@ def quietly(
 
     def attempt(notes: list[str]) -> Run:
         with first_state(scenario) as state, one_search():
-            if not notes:
+            if heeds_marks.get():  # or else this is the same run's second attempt
                 state.require_fresh_iterators()
             in_the_way = None if engine == "simpy" else obstacle(scenario, agent, seed)
             if engine == "compiled" and in_the_way:

@@ -48,13 +48,15 @@ def observations(history: History, worth: Worth, now: float) -> tuple[Floats, Fl
     """
     ends, (ages, waits) = history.ends(), history.ages_and_waits(now)
     values = worth.values(history.rewards(), ends)
-    for doubt in Tally.of(ends, values, worth, ages, waits).left_out_of("The estimate"):
-        warnings.warn(str(doubt), AsynclipWarning, stacklevel=3)
-    if worth.silence is not None and len(waits):
-        is_young = ages < min(np.quantile(waits, 0.99), np.median(ages))
+    counts = np.ones(len(ends), bool)
+    if worth.silence is not None and np.any(ends == End.TOLD):
+        is_young = ages < min(np.quantile(waits[ends == End.TOLD], 0.99), np.median(ages))
         if np.any(is_young & (ends == End.PENDING)):
-            values[is_young] = np.nan
-    known, added = ~np.isnan(values), history.ended(ADDED)
+            counts = ~is_young
+    tally = Tally.of(ends[counts], values[counts], worth, ages[counts], waits[counts])
+    for doubt in tally.doubts("The estimate"):
+        warnings.warn(str(doubt), AsynclipWarning, stacklevel=3)
+    known, added = counts & ~np.isnan(values), history.ended(ADDED)
     points = np.vstack([history.added[added["round"]], history.points[known]])
     return points, np.concatenate([added["reward"], values[known]])
 

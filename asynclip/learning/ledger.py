@@ -70,13 +70,11 @@ class History(NamedTuple):
         return Times.of(self.pulled_at, self._by_round("time", np.inf))
 
     def ages_and_waits(self, now: float) -> tuple[Floats, Floats]:
-        """Each pull's age, and each told one's wait: in time if that passes, else in rounds."""
+        """Of each pull: in time if that passes, else in rounds. One not told waits for ever."""
         steps = np.diff(self.pulled_at, append=now)
         if np.all(steps >= 0) and steps.any():
-            ages, waits = now - self.pulled_at, self.times().arrived_at - self.pulled_at
-        else:
-            ages, waits = np.arange(len(self.points) - 1.0, -1, -1), self.delays()
-        return ages, waits[np.isfinite(waits)]
+            return now - self.pulled_at, self.times().arrived_at - self.pulled_at
+        return np.arange(len(self.points) - 1.0, -1, -1), self.delays()
 
     def losses(self) -> tuple[Event, ...]:
         rounds = [t for t in self.of_pulls()["round"].tolist() if t in self.reasons]

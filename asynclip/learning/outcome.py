@@ -53,6 +53,12 @@ def run_of(
     recorder.recommended = history.recommended.tolist()
 
     early, late = np.sum(history.pulled_at < window.start), np.sum(history.pulled_at >= window.end)
+    figures = mean_figures(history, window)
+    notes = [*notes] + [
+        f"The figure {name} is missing: it was recorded only in the warm-up or the cool-down."
+        for name in history.figures
+        if name not in figures
+    ]
     counted = slice(int(early), count - int(late))
     has_time = learner.engine != "ask_tell" or not np.isnan(history.pulled_at).all()
     return assemble_run(
@@ -63,7 +69,7 @@ def run_of(
         notes,
         times=history.times() if has_time else None,
         losses=history.losses(),
-        figures=mean_figures(history, window),
+        figures=figures,
         host=Host(learner.worth, counted, *history.ages_and_waits(learner.now)),
     )
 

@@ -27,7 +27,7 @@ class Host(NamedTuple):
     worth: Worth
     counted: slice  # of the rounds, without the warm-up and the cool-down
     ages: Floats  # of each pull, at the end
-    waits: Floats  # of each reward that came
+    waits: Floats  # inf where no reward came
 
 
 def assemble_run(
@@ -63,7 +63,7 @@ def assemble_run(
     earned: dict[str, Any] = {"total_reward": recorder.total_reward}
     if host is not None:
         earned = _earned(recorder, host)
-        notes += earned["tally"].doubts("cost" if recorder.minimize else "reward")
+        notes += earned["tally"].doubts(f"The mean {'cost' if recorder.minimize else 'reward'}")
         notes += other_silence(agent, host.worth.silence)
 
     return Run(
@@ -73,6 +73,7 @@ def assemble_run(
         engine=engine,
         horizon=horizon,
         space=space,
+        until=recorder.scenario.until if recorder.scenario else None,
         minimize=recorder.minimize,
         warm_up=counted.start,
         cool_down=horizon - counted.stop,
@@ -106,7 +107,7 @@ def _earned(recorder: Recorder, host: Host) -> dict[str, Any]:
     with np.errstate(invalid="ignore"):  # there is no mean before the first value
         means_so_far = np.nancumsum(values) / np.cumsum(has_value)
     tally = Tally.of(
-        kept.ends[counted], values[counted], host.worth, host.ages[counted], host.waits
+        kept.ends[counted], values[counted], host.worth, host.ages[counted], host.waits[counted]
     )
     return {
         "total_reward": math.fsum(values[has_value].tolist()),

@@ -14,7 +14,7 @@ from asynclip.rewards.optimum import steepest_slope
 RECHECKED = 64  # rounds whose means are asked for a second time
 PROBED = 512  # rounds of each block, between whose pulls the slope is taken
 ROUNDING, NOTABLE = 1e-9, 1e-6  # parts of a mean
-DYNAMIC_ERROR, TOP_ERROR = 0.02, 1e-4  # allowed: parts of the dynamic regret, and of a round's best
+DYNAMIC_ERROR, TOP_ERROR = 0.02, 1e-3  # allowed: parts of the dynamic regret, and of the spread
 STRETCH = 2**16  # rounds that are added up at once
 
 
@@ -104,7 +104,13 @@ class Regret:
         rounds, advised = advice_rounds[given], self._space.to_unit(advice[given])
         witnesses = [*extremes, *map(Witness, rounds, advised, self._first.means(rounds, advised))]
         yield from self._beaten(witnesses, points)
-        if self._moves and (doubt := self._tops_beaten(witnesses, points, means)):
+        if (self.landscape or self._first).optimum.tolerance == np.inf:
+            self.landscape = None
+            yield Doubt(
+                "The run has no regret, because every arm that was tried for the best one fails. "
+                "If some arm works, give the best of those as the reward's best=."
+            )
+        elif self._moves and (doubt := self._tops_beaten(witnesses, points, means)):
             self._knows_tops = False
             yield doubt
 
@@ -164,7 +170,7 @@ class Regret:
         landscape = self.landscape or self._first
         tops, horizon = landscape.tops(self._rounds), landscape.horizon
         gap = max(self.total + self._lead_total, 0) / horizon
-        allowed = DYNAMIC_ERROR * gap + TOP_ERROR * np.abs(tops).max()
+        allowed = DYNAMIC_ERROR * gap + TOP_ERROR * landscape.spread + ROUNDING * np.abs(tops).max()
         pulled, fixed = (
             (means - tops).argmax(),
             (landscape.best_means(self._rounds) - tops).argmax(),

@@ -75,6 +75,7 @@ class Run:
     minimize: bool = False  # then `rewards`, `means` and their sums are costs
     warm_up: int = 0  # the first rounds, which are left out of the regret and the rewards' sums
     cool_down: int = 0  # the last rounds, which are left out too
+    until: float | None = None  # the simulated time that its scenario allowed
     ends: Ends | None = None  # each pull's `End`; None in a run stored before those were kept
     tally: Tally | None = None  # of a host's run
     reward_curve: Floats | None = None  # of a host's run: the mean value of a pull, up to a round

@@ -16,9 +16,7 @@ FEW_PULLS = 20  # among fewer, a share says little
 
 FOR_FAILURES = "Set failure= to what a failed pull is worth."
 FOR_SILENCE = "If no news is worth something, such as 0 for no sale, set silence=."
-FOR_SLOW_PULLS = (
-    "If they are only slow, run for longer, with a cool_down= in which they can finish."
-)
+FOR_SLOW_PULLS = "If they are only slow, run for longer, and give a Model a cool_down=."
 
 
 class Tally(NamedTuple):
@@ -34,6 +32,7 @@ class Tally(NamedTuple):
     to_come: float = 0.0  # the rewards still to be expected, going by the waits of the others
     lowest: float = math.nan  # of the pulls' values
     highest: float = math.nan
+    slowest: float = math.nan  # the mean of the rewards that came latest, as many as are pending
 
     @classmethod
     def of_totals(cls, horizon: int, lost: int, failed: int, pending: int) -> "Tally":
@@ -42,16 +41,23 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, ends: Ends, values: Floats, worth: Worth, ages: Floats, waits: Floats) -> "Tally":
-        """`ages` are the pulls' at the end, and `waits` are those of all rewards that came."""
-        counts = [int(np.sum(ends == end)) for end in (End.TOLD, End.FAILED, End.LOST, End.PENDING)]
-        overdue = np.sum((ends == End.PENDING) & (ages > OVERDUE * waits.max(initial=0)))
-        told, pending, to_come = counts[0], counts[3], 0.0
-        if told:
-            share_in = np.searchsorted(np.sort(waits), ages, side="right").mean() / len(waits)
-            to_come = min(float(told / share_in - told), pending)
-        known = values[~np.isnan(values)].tolist()
-        extremes = min(known, default=math.nan), max(known, default=math.nan)
-        return cls(told, counts[1], counts[2], pending, *worth, int(overdue), to_come, *extremes)
+        """`ages` are the pulls' at the end. Their `waits` are inf where no reward came."""
+        told, failed, lost, pending = (
+            int(np.sum(ends == end)) for end in (End.TOLD, End.FAILED, End.LOST, End.PENDING)
+        )
+        if np.isnan(values).all():
+            return cls(told, failed, lost, pending, *worth, overdue=pending)
+        by_wait = np.argsort(waits, kind="stable")[:told]
+        longest = waits[by_wait].max(initial=0)
+        overdue = int(np.sum((ends == End.PENDING) & (ages > OVERDUE * longest)))
+        to_come, slowest = 0.0, math.nan
+        if told and pending:
+            # The chance that a pull's reward, if it has one, has come by the pull's age.
+            is_in = np.searchsorted(waits[by_wait], ages, side="right").mean() / told
+            to_come = min(float(told * (1 - is_in) / is_in), pending)
+            slowest = float(values[by_wait[-pending:]].mean())
+        extremes = float(np.nanmin(values)), float(np.nanmax(values))
+        return cls(told, failed, lost, pending, *worth, overdue, to_come, *extremes, slowest)
 
     @property
     def pulls(self) -> int:
@@ -65,28 +71,27 @@ class Tally(NamedTuple):
         counts = {"failed": self.failed, "silent": silent, "pending": pending}
         return {name: count / max(self.pulls, 1) for name, count in counts.items()}
 
-    def left_out_of(self, figure: str) -> Iterator[Doubt]:
-        """Where a figure that is made of the pulls with a value may be far off."""
+    def doubts(self, figure: str) -> Iterator[Doubt]:
+        """Where a figure that is made of the pulls' values, such as "The mean", may be far off."""
         if (pulls := self.pulls) < FEW_PULLS:
             return
-        if self.failure is None and self.failed >= NOTABLE * pulls:
-            yield Doubt(
-                f"{figure} leaves out the {self.failed / pulls:.0%} of pulls that failed. "
-                f"{FOR_FAILURES}"
-            )
-        is_much = self.overdue >= NOTABLE * pulls or self.pending >= MANY * pulls
-        if self.silence is None and is_much:
-            yield Doubt(
-                f"{figure} leaves out the {self.pending / pulls:.0%} of pulls that were never "
-                f"told. {FOR_SILENCE} {FOR_SLOW_PULLS}"
+
+        def leaves_out(count: int, which: str, advice: str) -> Doubt:
+            return Doubt(
+                f"{figure} leaves out the {count / pulls:.0%} of pulls that {which}. {advice}"
             )
 
-    def doubts(self, measure: str) -> Iterator[Doubt]:
-        """About the mean reward or cost of a host's run."""
-        yield from self.left_out_of(f"The mean {measure}")
+        if self.failure is None and self.failed >= NOTABLE * pulls:
+            yield leaves_out(self.failed, "failed", FOR_FAILURES)
+        if self.silence is None and self.lost >= MANY * pulls:
+            yield leaves_out(self.lost, "were given up", FOR_SILENCE)
+        if self.silence is None and (
+            self.overdue >= NOTABLE * pulls or self.pending >= MANY * pulls
+        ):
+            yield leaves_out(self.pending, "were never told", f"{FOR_SILENCE} {FOR_SLOW_PULLS}")
         late = self.to_come / max(self.told + self.to_come, 1)
-        if self.silence is not None and self.pulls >= FEW_PULLS and late >= NOTABLE:
+        if self.silence is not None and late >= NOTABLE:
             yield Doubt(
-                f"About {late:.0%} of the {measure}s were still on their way at the end, and count "
-                "as silence. Run for longer, with a cool_down= in which they can come."
+                f"{figure} counts rewards that are still on their way as silence: about {late:.0%} "
+                "of them, or more. Run for longer, and give a Model a cool_down=."
             )

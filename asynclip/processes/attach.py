@@ -200,6 +200,6 @@ def attach(
     require_recordable(checked_scenario(scenario).rounds or 0, space_of(scenario).dim)
     given = {"learner": learner, "oracle": oracle, "channel": channel}
     own = {name: process for name, process in given.items() if process is not None}
-    state = FirstState(scenario, is_guest=True)
+    state = FirstState(scenario, is_attached=True)
     state.require_fresh_iterators()
     return Attachment(Parts(env, scenario, agent, seed, period, own), state)

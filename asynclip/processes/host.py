@@ -12,7 +12,7 @@ import simpy
 from asynclip.agents.base import Agent
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, points_of
-from asynclip.core.errors import InputError, located, shown, unknown
+from asynclip.core.errors import Doubt, InputError, located, shown, unknown
 from asynclip.core.kinds import Description, construct, parameters
 from asynclip.core.space import Box
 from asynclip.core.streams import stream
@@ -25,6 +25,11 @@ from asynclip.processes.learner import Learner
 from asynclip.processes.stepping import Stepper
 from asynclip.rewards import Function
 from asynclip.rewards.base import Reward, checked_reward
+
+_CUT_SHORT = Doubt(
+    "The model's function went on past the end of the run, and was stopped before it returned. Any "
+    "figures that it would have returned are missing."
+)
 
 
 def _history(value: Any, name: str) -> tuple[Any, Any]:
@@ -119,7 +124,8 @@ class Model(Description):
     def run(self, agent: Agent, seed: int, full: bool) -> Run:
         learner = self.learner(agent, seed)
         model = partial(self.f, learner.env, learner, stream(seed, "model"), **self.parameters)
-        returned = Stepper(learner, self.until or math.inf).play(model)
+        stepper = Stepper(learner, self.until or math.inf)
+        returned = stepper.play(model)
         if not learner.round:
             raise InputError(
                 f"the model {self._name} made no pull. Its processes must be started with "
@@ -127,7 +133,8 @@ class Model(Description):
             )
         if isinstance(returned, Mapping):
             learner.record_at(math.nan, checks.table(returned, f"what {self._name} returns"))
-        run = learner.quiet_result(self._scenario(learner.round), window=self._window)
+        notes = [_CUT_SHORT] if stepper.was_cut_short else []
+        run = learner.quiet_result(self._scenario(learner.round), *notes, window=self._window)
         if math.isnan(run.mean_reward):
             raise self._nothing_counts(run)
         return run if full else run.thinned(checkpoints(run.horizon))

@@ -71,7 +71,7 @@ class Learner(AskTell):
             silence=silence,
             failure=failure,
         )
-        self._closed_figures: set[str] = set()
+        self._closed_figures: set[str] | None = None
         self.clock = env
         self._awaited: dict[int | None, simpy.Event] = {}
 
@@ -97,13 +97,14 @@ class Learner(AskTell):
 
     def record(self, **figures: float) -> None:
         """Note values of the model's own, as in record(wait=3.2). `run.figures` has their means."""
-        for name in self._closed_figures & figures.keys():
-            del figures[name]
+        for name in self._closed_figures or ():
+            figures.pop(name, None)
         self.record_at(self.env.now, figures)
 
     def close_figures(self) -> None:
         """The run is over: from now on only figures that are new are recorded."""
-        self._closed_figures = set(self.history().figures)
+        if self._closed_figures is None:
+            self._closed_figures = set(self.history().figures)
 
     def record_at(self, time: float, figures: Mapping[str, Any]) -> None:
         """A figure of the whole run has the time NaN."""

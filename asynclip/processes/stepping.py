@@ -29,7 +29,8 @@ class Stepper:
 
     def __init__(self, learner: Learner, until: float) -> None:
         self._learner, self._env, self._until = learner, learner.env, until
-        self._has_end = self._is_over = False
+        self._has_end = self._is_over = self._awaits_an_event = False
+        self.was_cut_short = False  # whether the model's function was stopped before it returned
         self._overtime = 0  # events that the model itself has run since the last pull
         self._story: Generator[Any, Any, Any] | None = None
         self._result: Any = None
@@ -55,26 +56,36 @@ class Stepper:
     def _start(self, model: Callable[[], Any]) -> None:
         def call() -> None:
             self._result = model()
+            self.was_cut_short = False
 
-        vars(self._env)["step"] = self._step_for_the_model  # which `env.run` calls
+        vars(self._env).update(run=self._run_for_the_model, step=self._step_for_the_model)
         try:
+            self.was_cut_short = True
             self._advance(call)
         finally:
-            del vars(self._env)["step"]
+            del vars(self._env)["run"], vars(self._env)["step"]
         if inspect.isgenerator(self._result):
             self._story = self._result
             self._result = self._env.process(cast("Story", self._story))
 
+    def _run_for_the_model(self, until: Any = None) -> Any:
+        self._awaits_an_event = isinstance(until, simpy.Event)
+        return simpy.Environment.run(self._env, until)
+
     def _step_for_the_model(self) -> None:
-        """The model's `env.run` returns at `until`. A model that then runs on is cut short."""
+        """The model's `env.run` returns at the end. A model that then runs on is cut short."""
+        learner, upcoming = self._learner, self._env.peek()
         if self._is_over:
             raise _StopError
-        if not self._learner.remaining:
+        if not learner.remaining:
             self._overtime += 1
-            if self._overtime > PATIENCE:
+            is_done = not learner.ledger.open and self._env.now < upcoming < math.inf
+            if is_done:
+                learner.close_figures()
+            if (is_done and not self._awaits_an_event) or self._overtime > PATIENCE:
                 self._is_over = True
                 raise StopSimulation(None)
-        if self._until <= self._env.peek() < math.inf:
+        if self._until <= upcoming < math.inf:
             self._schedule_the_end()
         try:
             simpy.Environment.step(self._env)
@@ -83,8 +94,6 @@ class Stepper:
         except HorizonError as error:
             if not self._is_ours(error):
                 raise
-            if not self._learner.ledger.open:
-                raise StopSimulation(None) from None
 
     def _schedule_the_end(self) -> None:
         def end(_: simpy.Event) -> None:
@@ -110,7 +119,8 @@ class Stepper:
 
     def _step(self) -> bool:
         """Whether there was an event before the end."""
-        if self._is_over or self._env.peek() > min(self._until, 1e300):
+        upcoming = self._env.peek()
+        if self._is_over or upcoming > self._until or upcoming == math.inf:
             return False
         self._advance(self._env.step)
         return True
@@ -125,15 +135,15 @@ class Stepper:
 
     def _wait_for_the_return(self) -> None:
         """A model may close its books some time after the last feedback."""
-        steps = iter(range(PATIENCE))
-        for _ in steps:
-            if self._env.peek() > self._env.now or not self._step():
-                break
+        self._step_while(lambda: self._env.peek() == self._env.now)
         self._learner.close_figures()
         if self._story is not None and _can_return(self._story):
-            for _ in steps:
-                if not self._result.is_alive or not self._step():
-                    break
+            self._step_while(lambda: self._result.is_alive)
+
+    def _step_while(self, holds: Callable[[], bool]) -> None:
+        for _ in range(PATIENCE):
+            if not (holds() and self._step()):
+                return
 
     def _advance(self, move: Callable[[], object]) -> None:
         """A process that pulls past the horizon just ends."""

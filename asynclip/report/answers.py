@@ -8,9 +8,18 @@ from asynclip.report.digests import fits
 from asynclip.report.findings import Findings
 from asynclip.studies.cases import place_of
 from asynclip.studies.outcomes import Labels, contests_of
-from asynclip.studies.verdicts import EARNED, Verdict, fair_measure, lead_among
+from asynclip.studies.verdicts import (
+    EARNED,
+    NO_VERDICT,
+    Side,
+    Verdict,
+    fair_measure,
+    judge,
+    lead_among,
+)
 
 MOST = 4
+YARDSTICKS = ("horizon", "until", "silence", "failure")  # a sweep of one of these is no contest
 
 
 def answers(findings: Findings) -> list[str]:
@@ -18,6 +27,8 @@ def answers(findings: Findings) -> list[str]:
     best = findings.against_baseline()
     if len(findings.manifest["agents"]) > 2 or not 0 < len(best) <= MOST:
         best = _best(findings) + best[:MOST]
+    withheld = [sentence for sentence in best if NO_VERDICT in sentence]
+    best = [sentence for sentence in best if sentence not in withheld[2:]]  # they are much alike
     return best + _costs_of_delay(findings) + _effects_of_sweeps(findings)
 
 
@@ -39,7 +50,7 @@ def _best(findings: Findings) -> list[str]:
 
 
 def _lead(lead: Verdict, setting: str) -> str:
-    if lead.withheld or lead.outcome == "worse":  # on other seeds, another pair comes out otherwise
+    if lead.withheld or lead.lead <= 0:  # a tie, or pairs on other seeds that disagree
         return lead.sentence(setting)
     found, where = lead.difference, f" with {setting}" if setting else ""
     own, rival = (
@@ -56,7 +67,7 @@ def _lead(lead: Verdict, setting: str) -> str:
 def _best_in_many(leads: list[tuple[Labels, Verdict]]) -> list[str]:
     sentences = []
     if withheld := [lead.sentence(place_of(setting)) for setting, lead in leads if lead.withheld]:
-        alike = f" It is so in {len(withheld):,} of the {len(leads):,} settings."
+        alike = f" In all, {len(withheld):,} of the {len(leads):,} settings have no verdict."
         sentences += [withheld[0] + (alike if len(withheld) > 1 else "")]
     if not (given := [lead for _, lead in leads if not lead.withheld]):
         return sentences
@@ -76,10 +87,14 @@ def _best_in_many(leads: list[tuple[Labels, Verdict]]) -> list[str]:
 
 def _costs_of_delay(findings: Findings) -> list[str]:
     found: dict[tuple[str, str], dict[str, list[Verdict]]] = defaultdict(lambda: defaultdict(list))
-    for labels, verdict in findings.paired("delay"):
-        if not verdict.withheld:
+    verdicts = list(findings.paired("delay"))
+    withheld = {
+        labels["delay"]: v.sentence(labels["agent"]) for labels, v in verdicts if v.withheld
+    }
+    for labels, verdict in verdicts:
+        if labels["delay"] not in withheld:
             found[labels["delay"], words(verdict.measure)][labels["agent"]].append(verdict)
-    sentences = []
+    sentences = list(withheld.values())[:MOST]
     for (delay, what), by_agent in list(found.items())[:MOST]:
         quiet = [a for a, own in by_agent.items() if all(v.outcome == "not clear" for v in own)]
         changes = [f"{_extent(own)} for {a}" for a, own in by_agent.items() if a not in quiet]
@@ -116,12 +131,16 @@ def _effects_of_sweeps(findings: Findings) -> list[str]:
         )
         pairs = {agent: (starts[agent], ends[agent]) for agent in starts if agent in ends}
         measure, moves = findings.measure, []
-        if path not in ("horizon", "until"):  # with those, more regret is what one looks for
+        if path not in YARDSTICKS:
             fair = {fair_measure(measure, [o.side(path) for o in pair]) for pair in pairs.values()}
             measure = EARNED if EARNED in fair else measure
         for agent, (start, end) in pairs.items():
+            last, first = (Side(f"{path} {o.labels[path]}", o.scores) for o in (end, start))
+            verdict = judge(last, first, measure)
             change = paired(end.values[measure], start.values[measure])
-            if change.by_seed:
+            if verdict.withheld and path not in YARDSTICKS:
+                sentences.append(verdict.sentence(agent))
+            elif change.by_seed:
                 error = change.high - change.mean
                 before, after = (number(m, error) for m in (change.base_mean, change.own_mean))
                 noise = " (within the noise)" if change.direction == "not clear" else ""

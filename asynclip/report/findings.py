@@ -145,7 +145,7 @@ class Findings:
             ]
         )
 
-    def verdicts(self) -> list[str]:
+    def near_random(self) -> list[str]:
         """A sentence for each agent that random play would match, with the likely reasons."""
         alike: dict[tuple[str, str, str], list[Outcome]] = defaultdict(list)
         for outcome in self.outcomes:
@@ -169,8 +169,8 @@ class Findings:
         return _first_few(sentences)
 
     def notes(self) -> list[str]:
-        """Each case's notes, but for those that a verdict gives. Alike ones come once."""
-        said = wording(" ".join(self.verdicts()))
+        """Each case's notes, but for those that `near_random` gives. Alike ones come once."""
+        said = wording(" ".join(self.near_random()))
         alike: dict[str, list[tuple[Labels, str]]] = defaultdict(list)
         for outcome in self.outcomes:
             for note in outcome.notes:

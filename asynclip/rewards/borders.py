@@ -10,7 +10,7 @@ from asynclip.core.space import Floats, spread_points
 Fails = Callable[[Floats], Any]  # for rows of points, whether each fails
 
 PROBES = 4096
-BISECTIONS = 36
+PARTS, NARROWINGS = 4, 16  # a stretch is cut into so many parts, so many times
 
 
 def nearest(among: Floats, points: Floats) -> tuple[Floats, Any]:
@@ -22,13 +22,14 @@ def nearest(among: Floats, points: Floats) -> tuple[Floats, Any]:
 
 def last_working(fails: Fails, working: Floats, failing: Floats) -> Floats:
     """Row by row, a point that works at the border between the two."""
-    for _ in range(BISECTIONS):
-        middle = (working + failing) / 2
-        has_failed = fails(middle)[:, None]
-        working, failing = (
-            np.where(has_failed, working, middle),
-            np.where(has_failed, middle, failing),
-        )
+    rows, shares = np.arange(len(working)), np.linspace(0, 1, PARTS + 1)[:, None, None]
+    for _ in range(NARROWINGS):
+        along = working + shares * (failing - working)
+        has_failed = np.ones((PARTS + 1, len(rows)), bool)
+        has_failed[0] = False
+        has_failed[1:-1] = fails(along[1:-1].reshape(-1, working.shape[1])).reshape(PARTS - 1, -1)
+        first = has_failed.argmax(axis=0)
+        working, failing = along[first - 1, rows], along[first, rows]
     return working
 
 

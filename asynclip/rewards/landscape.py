@@ -1,6 +1,7 @@
 """A reward laid out on the unit cube for one horizon: what the engines evaluate."""
 
 import bisect
+import itertools
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,8 +10,15 @@ import numpy as np
 
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats, spread_points
-from asynclip.rewards.borders import Fails, border_points
-from asynclip.rewards.optimum import Objective, Optimum, best_arm, maximize, steepest_slope
+from asynclip.rewards.borders import PROBES, Fails, border_points
+from asynclip.rewards.optimum import (
+    Objective,
+    Optimum,
+    best_arm,
+    combinations,
+    maximize,
+    steepest_slope,
+)
 from asynclip.rewards.pieces import (
     Mean,
     Piece,
@@ -28,8 +36,10 @@ from asynclip.usercode.agreement import affordable, spread_rows
 COMPILED_BUDGET = 100_000
 PYTHON_BUDGET = 4_000  # for each axis
 TIME_VARYING_CALLS = 2_000_000
+ROUND_BUDGET = 1_000  # for each axis, in a round that gets a whole search
 BORDER_BUDGET = 16_000  # where arms fail, each step of the search costs more
 
+MOST_CORNERS = 32  # of failing boxes, at which the search starts
 COMPARED = 64  # points at which compiled code is compared with its Python before a run
 
 
@@ -219,19 +229,20 @@ class Landscape:
             return np.full(len(rounds), self.optimum.value)
         if piece.stationary:
             return self._tops.values[self.ruling(rounds)]
-        if piece.peaks is not None and self._trusts_peaks:
+        if piece.peaks is not None and self._follows_peaks:
             return self.means(rounds, piece.peaks(rounds))
         return self._tops.values[rounds - 1]
 
     @property
-    def _trusts_peaks(self) -> bool:
+    def _follows_peaks(self) -> bool:
         """A peak may fail, and a built-in one may lie between the arms that can be played."""
-        return self.failing is None and (self.space.is_continuous or not self.is_built_in)
+        are_playable = self.failing is None and (self.space.is_continuous or not self.is_built_in)
+        return self.pieces[0].peaks is not None and are_playable
 
     @property
     def shortfall(self) -> float:
         """By how much `tops` are thought to be too low, on average."""
-        return vars(self)["_tops"].shortfall if "_tops" in vars(self) else 0.0
+        return 0.0 if self._follows_peaks else self._tops.shortfall
 
     @cached_property
     def _tops(self) -> Tops:
@@ -245,9 +256,9 @@ class Landscape:
         hints += [piece.peaks(np.arange(1, self.horizon + 1))] if piece.peaks else []
         found = tops_by_search(
             self._working_means,
-            lambda t, hints: self._best_of(self._in_round(t), PYTHON_BUDGET * self.dim, hints),
+            lambda t, hints: self._best_of(self._in_round(t), ROUND_BUDGET * self.dim, hints),
             self.horizon,
-            self.dim,
+            self.space,
             lipschitz=None if piece.peaks else self.declared_slope,
             budget=self._budget,
             hints=hints,
@@ -297,7 +308,10 @@ class Landscape:
             return Optimum(known[0], float(self.average(known[0][None])[0]), 0.0, 0.0)
         guesses = [guess for piece in self.pieces for guess in piece.guesses]
         found = self._best_of(self._working_average, self._budget, known + self._leads + guesses)
-        return found if found.value > -np.inf else found._replace(value=self.floor)
+        if found.value > -np.inf:
+            return found
+        is_sure = self.space.is_whole.all() and combinations(self.space, self._budget) is not None
+        return found._replace(value=self.floor, tolerance=0.0 if is_sure else np.inf)
 
     @property
     def _budget(self) -> int:
@@ -315,7 +329,20 @@ class Landscape:
                 for hint in hints or [np.full(self.dim, 0.5)]
                 for axis, beyond in faces
             ]
+            hints += self._between(faces)
         return best_arm(objective, self.space, self.declared_slope, budget, hints, self._fails)
+
+    def _between(self, faces: Sequence[tuple[int, float]]) -> list[Floats]:
+        """Where faces meet. If any arm lies outside some boxes, one of these does."""
+        places = [[at for own, at in faces if own == axis] or [0.5] for axis in range(self.dim)]
+        corners = np.array([*itertools.islice(itertools.product(*places), PROBES)])
+        return list(corners[~self.fail(corners)][:MOST_CORNERS]) if faces else []
+
+    @cached_property
+    def spread(self) -> float:
+        """How much the means differ, over the arms and the rounds: their scale."""
+        rounds = np.linspace(1, self.horizon, COMPARED).astype(np.int64)
+        return float(np.ptp(self.means(rounds, spread_points(COMPARED, self.dim))))
 
     @cached_property
     def steepest(self) -> float:

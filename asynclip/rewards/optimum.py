@@ -18,6 +18,7 @@ LEAST_BUDGET = 100  # for each continuous axis, in each combination of the whole
 # The best arm may lie in a box whose centre fails. Each box then answers for its neighbours too, so
 # that arms which work are tried ever closer to it.
 REACH_AT_BORDERS = 3
+SHRINKINGS = 12
 
 Objective = Callable[[Floats], Floats]
 
@@ -49,7 +50,7 @@ def maximize(
     """
     centers, radii = np.full((1, dim), 0.5), np.full((1, dim), 0.5)
     values = objective(centers)
-    inland = np.empty((0, dim)) if fails is None else _working_probes(fails, dim, budget)
+    inland = np.empty((0, dim)) if fails is None else _working_probes(fails, dim, budget, hints)
     starts = np.array([centers[0], *hints, *inland])
     start_values = objective(starts)
     starts, start_values = starts[start_values > -np.inf], start_values[start_values > -np.inf]
@@ -58,9 +59,8 @@ def maximize(
     best, best_value = starts[start_values.argmax()], float(start_values.max())
     steepest = 0.0 if fails is None else steepest_slope(starts - best, start_values - best_value)
     while True:
-        if lipschitz is not None and steepest <= lipschitz * (1 + 1e-6) < np.inf:
-            slope = lipschitz
-        else:
+        slope = np.inf if lipschitz is None else lipschitz
+        if slope == np.inf or steepest > slope * (1 + 1e-6):  # none is given, or it does not hold
             slope = max(2 * steepest, 1.0)
         if fails is None:
             ceilings = values + slope * radii.max(axis=1)
@@ -85,19 +85,26 @@ def maximize(
         centers = np.concatenate([centers, fresh])
         radii = np.concatenate([radii, radii[chosen], radii[chosen]])
         values = np.concatenate([values, fresh_values])
-    unseen_peak = lipschitz is None and best_value > values.max()  # that only a hint is on
-    if len(open_boxes) or unseen_peak:
-        reach = 1e-4 if unseen_peak and fails is None else float(radii[values.argmax()].max())
-        onto_working = _retraction(fails, inland, best)
-        best, best_value = _polish(
-            objective, onto_working, best, reach, min(budget // 2, 400 * dim)
-        )
+    is_on_a_hint = lipschitz is None and best_value > values.max()  # a peak that no box has seen
+    if len(open_boxes) or is_on_a_hint:
+        reach = 1e-4 if is_on_a_hint and fails is None else float(radii[values.argmax()].max())
+        # A step that is taken back to the border costs dozens of calls.
+        steps = min(budget // 2, 400 * dim) if fails is None else min(budget // 10, 200 * dim)
+        best, best_value = _polish(objective, _retraction(fails, inland, best), best, reach, steps)
     return Optimum(best, best_value, max(float(ceilings.max()) - best_value, 0.0), steepest)
 
 
-def _working_probes(fails: Fails, dim: int, budget: int) -> Floats:
+def _working_probes(fails: Fails, dim: int, budget: int, hints: Sequence[Floats]) -> Floats:
+    """Points that work. If they are few, more are looked for ever closer to one that does."""
     probes = spread_points(min(PROBES, 8 * budget), dim)
-    return probes[~fails(probes)][: budget // 8]
+    tried = np.vstack([probes, probes[: 2 ** min(dim + 2, 10)].round(), *hints])  # and corners
+    found = np.unique(tried[~fails(tried)], axis=0)
+    for halvings in range(1, SHRINKINGS + 1):
+        if not 0 < len(found) < 8 * dim:
+            break
+        closer = found[0] + (probes[: 64 * dim] - found[0]) / 2**halvings
+        found = np.vstack([found, closer[~fails(closer)]])
+    return found[:: 1 + 8 * len(found) // budget]
 
 
 def _extended(points: Floats, values: Floats, slope: float) -> Floats:
@@ -132,6 +139,16 @@ def best_arm(
     return _maximize_among(objective, space, lipschitz, budget, hints, fails)
 
 
+def combinations(space: Box, most: int) -> Floats | None:
+    """A point for each combination of the whole numbers, in the middle of the other axes."""
+    counts = space.counts[space.is_whole].tolist()
+    if (total := math.prod(counts)) > most:
+        return None
+    arms = np.tile(space.lower, (total, 1))
+    arms[:, space.is_whole] += np.indices(counts).reshape(len(counts), total).T
+    return np.where(space.is_whole, space.to_unit(arms), 0.5)
+
+
 def _maximize_among(
     objective: Objective,
     space: Box,
@@ -141,13 +158,10 @@ def _maximize_among(
     fails: Fails | None,
 ) -> Optimum:
     """Where some axes have whole numbers. Each combination of those is tried, if few enough."""
-    whole, free = space.is_whole, ~space.is_whole
-    combinations = math.prod(space.counts[whole].tolist())
-    if combinations * (LEAST_BUDGET * free.sum() or 1) > 4 * budget:
+    free = ~space.is_whole
+    least_for_each = max(LEAST_BUDGET * int(free.sum()), 1)
+    if (points := combinations(space, 4 * budget // least_for_each)) is None:
         return _climb(objective, space, maximize(objective, space.dim, None, budget, hints, fails))
-    arms = np.tile(space.lower, (combinations, 1))
-    arms[:, whole] += np.indices(space.counts[whole].tolist()).reshape(-1, combinations).T
-    points = space.to_unit(arms)
     if not free.any():
         values = objective(points)
         return Optimum(points[values.argmax()], float(values.max()), 0.0, 0.0)
@@ -165,7 +179,7 @@ def _maximize_among(
         )
         return found._replace(point=filled(found.point[None])[0])
 
-    rough = [within(p, max(budget // combinations, LEAST_BUDGET * free.sum())) for p in points]
+    rough = [within(p, max(budget // len(points), least_for_each)) for p in points]
     rough.sort(key=lambda one: one.value)
     found = [*rough[:-1], max(rough[-1], within(rough[-1].point, budget), key=lambda o: o.value)]
     ceiling, steepest = max(o.value + o.tolerance for o in found), max(o.steepest for o in found)

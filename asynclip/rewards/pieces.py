@@ -169,10 +169,13 @@ class UserPiece(Piece):
         if self.compiled() is not None:
             with suppress(Exception):
                 return program_means(assemble([self], [1]), rounds, points)
-        return python_means(self.mean, rounds, points)
+            return python_means(self.mean, rounds, points)
+        arms = np.ascontiguousarray(self.space.from_unit(points))
+        return np.array([*map(self._call, rounds.tolist(), points, arms)], float)
 
-    def _call(self, t: int, point: Floats) -> float:
-        arm = point.copy() if self._on_cube else self.space.from_unit(point)
+    def _call(self, t: int, point: Floats, arm: Floats | None = None) -> float:
+        if arm is None:
+            arm = point.copy() if self._on_cube else self.space.from_unit(point)
         try:
             result = self.function(arm) if self.stationary else self.function(t, arm)
         except Exception as error:
@@ -202,6 +205,9 @@ class _Negated(Piece):
 
     def require_as_in_python(self, t: int, point: Floats) -> None:
         self.piece.require_as_in_python(t, point)
+
+    def means(self, rounds: Ints, points: Floats) -> Floats:
+        return -self.piece.means(rounds, points)
 
     def average(self, points: Floats, horizon: int) -> Floats:
         return -self.piece.average(points, horizon)

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.core.records import Ints
-from asynclip.core.space import Floats, spread_points
+from asynclip.core.space import Box, Floats, spread_points
 from asynclip.rewards.borders import nearest
-from asynclip.rewards.optimum import Optimum
+from asynclip.rewards.optimum import Optimum, combinations
 
-LEADING, CHECKED = 12, 8  # rounds that get a whole search, before and after
+LEADING, CHECKED = 6, 6  # rounds that get a whole search, before and after
 SPREAD, HALVINGS = 24, 16  # arms an axis at the start, and steps of the climb
+SHRINK = 0.55  # a little over a half, so that the steps do not stay on one grid
 CLOSE = 1e-3  # of the Lipschitz constant: a bound this near is left to the climb
 MOST_NUMBERS = 2**21  # in the boxes of the rounds that are bounded together
 
@@ -54,7 +55,7 @@ def tops_by_search(
     means: Means,
     search: Callable[[int, list[Floats]], Optimum],
     horizon: int,
-    dim: int,
+    space: Box,
     *,
     lipschitz: float | None,
     budget: int,
@@ -62,9 +63,16 @@ def tops_by_search(
     border: Floats,
 ) -> Tops:
     """`search` is the whole search of one round, from hints. `budget` counts arms a round."""
-    best = _Best(means, horizon, dim, border)
-    for points in [*hints, *spread_points(SPREAD * dim, dim)]:
+    dim, best = space.dim, _Best(means, horizon, space.dim, border)
+    # Each combination of the whole numbers is a box of its own, if they are few enough.
+    centers, is_free = combinations(space, budget), ~space.is_whole
+    if centers is None:
+        centers, is_free = np.full((1, dim), 0.5), np.ones(dim, bool)
+    spread = spread_points(-(-SPREAD * dim // len(centers)) if is_free.any() else 1, dim)
+    for points in [*hints, *(np.where(is_free, at, center) for center in centers for at in spread)]:
         best.attempt(points)
+    if not is_free.any():
+        return Tops(best.values)
 
     def search_whole(rows: Ints) -> None:
         found = [search(row + 1, [best.points[row]]) for row in rows.tolist()]
@@ -79,22 +87,30 @@ def tops_by_search(
     if lipschitz is not None and lipschitz < np.inf:
         together = max(MOST_NUMBERS // (budget * dim), 1)
         for first in range(0, horizon, together):
-            _branch_and_bound(
-                best, np.arange(first, min(first + together, horizon)), lipschitz, budget
-            )
+            rows = np.arange(first, min(first + together, horizon))
+            _branch_and_bound(best, rows, centers, np.where(is_free, 0.5, 0.0), lipschitz, budget)
     _climb(best)
 
     checked = np.unique((spread_points(CHECKED, 1)[:, 0] * horizon).astype(np.int64))
     before = best.values[checked]
     search_whole(checked)
-    gains = np.subtract(best.values[checked], before, where=np.isfinite(before), out=0.0 * checked)
-    return Tops(best.values, float(gains.mean()))
+    was_known = before > -np.inf
+    gained = (best.values[checked][was_known] - before[was_known]).sum()
+    return Tops(best.values, float(gained) / CHECKED)
 
 
-def _branch_and_bound(best: _Best, rows: Ints, lipschitz: float, budget: int) -> None:
+def _branch_and_bound(
+    best: _Best,
+    rows: Ints,
+    first_centers: Floats,
+    first_radii: Floats,
+    lipschitz: float,
+    budget: int,
+) -> None:
     """As `optimum.maximize` does, with a row of boxes for each round."""
-    centers, radii = np.full((2, len(rows), 1, best.dim), 0.5)
-    values = _levels(best, rows, centers, np.ones((len(rows), 1), bool))
+    centers = np.tile(first_centers, (len(rows), 1, 1))
+    radii = np.zeros_like(centers) + first_radii
+    values = _levels(best, rows, centers, np.ones(centers.shape[:2], bool))
     while (count := min(1 + values.shape[1] // 4, (budget - values.shape[1]) // 2)) > 0:
         room = values + lipschitz * (radii.max(axis=2) - CLOSE) - best.values[rows, None]
         if not (is_open := room.max(axis=1) > 0).any():
@@ -104,7 +120,7 @@ def _branch_and_bound(best: _Best, rows: Ints, lipschitz: float, budget: int) ->
         )
         chosen = np.arange(len(rows))[:, None], np.argpartition(-room, count - 1)[:, :count]
         along = np.eye(best.dim)[radii[chosen].argmax(axis=2)]
-        radii[chosen] /= 1 + 2 * along
+        radii[chosen] /= np.where(along, 3, 1)
         moves = 2 * radii[chosen] * along
         fresh = np.hstack([centers[chosen] - moves, centers[chosen] + moves])
         values = np.hstack([values, _levels(best, rows, fresh, np.tile(room[chosen] > 0, 2))])
@@ -127,7 +143,7 @@ def _climb(best: _Best) -> None:
     dim = best.dim
     diagonals = np.where(spread_points(HALVINGS, dim) < 0.5, -1.0, 1.0)
     for halving, diagonal in enumerate(diagonals):
-        step = (SPREAD * dim) ** (-1 / dim) * 0.55**halving
+        step = (SPREAD * dim) ** (-1 / dim) * SHRINK**halving
         for direction in np.eye(dim) if dim == 1 else [*np.eye(dim), diagonal]:
             best.attempt(best.points + step * direction)
             best.attempt(best.points - step * direction)

@@ -9,11 +9,15 @@ import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.errors import AsynclipWarning, InputError, MiscompiledError
+from asynclip.core.records import Ints
 from asynclip.core.space import Floats
 from asynclip.schedules.base import Schedule, Stage, checked_delay, checked_delays
 from asynclip.usercode.agreement import (
+    GOES_ON,
     affordable,
     can_start_again,
+    disagreement,
+    is_about_whole_numbers,
     outcome_of,
     ran_in_python,
     require_agreement,
@@ -115,18 +119,24 @@ class Function(_OfTime):
         rounds = np.minimum(times, horizon).astype(np.int64)
         if len(rounds) > 1 and (each := if_compiled(self.f, lambda made: made.over_rounds(self.f))):
             try:
-                delays = each(rounds)
-                for row in affordable(spread_rows(len(rounds), COMPARED)):
-                    t, name = int(rounds[row]), self.f.__qualname__
-                    require_agreement(name, f"in round {t:,}", delays[row], outcome_of(self.f, t))
-                return checked_delays(delays, "the delays").copy()
+                return self._compiled(each, rounds)
             except MiscompiledError as error:
                 if can_start_again.get():
                     raise
                 warnings.warn(ran_in_python(error), AsynclipWarning, stacklevel=2)
-            except Exception:  # the plain function says what is wrong
+            except InputError:  # the plain function says what is wrong
                 pass
         return np.array([ask_user(self.f, t, t) for t in rounds.tolist()])
+
+    def _compiled(self, each: Callable[[Ints], Floats], rounds: Ints) -> Floats:
+        name = self.f.__qualname__
+        if is_about_whole_numbers(delays := outcome_of(each, rounds)):
+            raise disagreement(name, f"by round {rounds.max():,}", delays, GOES_ON)
+        delays = checked_delays(delays, "the delays")
+        for row in affordable(spread_rows(len(rounds), COMPARED)):
+            t = int(rounds[row])
+            require_agreement(name, f"in round {t:,}", delays[row], outcome_of(self.f, t))
+        return delays.copy()
 
 
 def ask_user(function: Callable[[Any], Any], argument: Any, t: int) -> float:

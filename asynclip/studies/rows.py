@@ -89,7 +89,7 @@ def facts_of(run: Run) -> dict[str, Any]:
         facts["host"] = {name: getattr(run, name) for name in HOST}
     if run.tally is not None:
         facts["tally"] = run.tally._asdict()
-    facts["until"] = run.scenario and run.scenario.until
+    facts["until"] = run.until
     return facts
 
 
@@ -162,6 +162,7 @@ def run_of(row: Row) -> Run:
         times=times,
         failed=facts.get("failed", 0),
         tally=Tally(**facts["tally"]) if "tally" in facts else None,
+        until=facts.get("until"),
         arrival_order=None,
         cells=cells,
         survey=Survey(*_unpack(row.survey_arrays, 2)) if row.survey_arrays else None,

@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core.stats import Difference, paired
-from asynclip.model.grids import number, percent, words
-from asynclip.model.tally import FOR_FAILURES, FOR_SILENCE, FOR_SLOW_PULLS, Tally
+from asynclip.model.grids import number, words
+from asynclip.model.tally import Tally
+from asynclip.studies.unvalued import Means, objection
 
 EARNED = "total_reward"  # the measure where the runs differ in their count of pulls
 HIGHER_IS_BETTER = ("mean_reward", EARNED)
 
-SURE = 3.0  # standard errors, from which on two shares differ
-FAR_APART = 0.05  # shares of pulls with no value that differ by this much always count
-SOME_OVERDUE = 0.005  # a share of the pulls
+NO_VERDICT = "So there is no verdict on"
 OTHER_COUNT = 1.25  # times the pulls, from which on a mean for each pull needs a remark
 
 
@@ -34,6 +33,11 @@ class Side(NamedTuple):
 
     def values(self, measure: str) -> dict[int, float]:
         return {seed: score.values[measure] for seed, score in self.scores.items()}
+
+    def means(self, measure: str) -> Means:
+        runs = self.scores.values()
+        tallies = [run.tally or Tally(run.values["horizon"], 0, 0, 0) for run in runs]
+        return Means(self.name, [run.values[measure] for run in runs], tallies)
 
 
 class Verdict(NamedTuple):
@@ -65,7 +69,7 @@ class Verdict(NamedTuple):
         where = f" with {setting}" if setting else ""
         if self.withheld:
             pair = f"{self.own} and {self.base}{where}"
-            return f"{self.withheld} So there is no verdict on {pair}. {self.advice}".strip()
+            return f"{self.withheld} {NO_VERDICT} {pair}. {self.advice}".strip()
         found = self.difference
         how = (
             "could not be told from" if self.outcome == "not clear" else f"did {self.outcome} than"
@@ -99,7 +103,7 @@ def fair_measure(measure: str, sides: Sequence[Side]) -> str:
 
 
 def judge(own: Side, base: Side, measure: str) -> Verdict:
-    measure = fair_measure(measure, [own, base])
+    asked, measure = measure, fair_measure(measure, [own, base])
     found = paired(own.values(measure), base.values(measure))
     verdict = Verdict(own.name, base.name, measure, found)
     if not (seeds := list(found.by_seed)):
@@ -112,11 +116,13 @@ def judge(own: Side, base: Side, measure: str) -> Verdict:
     counts = f"{own.name} made {pulls[0]:,.0f} pulls a run, and {base.name} {pulls[1]:,.0f}"
     if measure == EARNED:
         withheld, advice = _uneven_earnings(own, base, counts, found)
+        if asked == EARNED and fair_measure("regret", [own, base]) != EARNED:
+            counts = "another agent made a different count of pulls"
         remarks += [
             f"They are ranked by what they earned in the same time, not by regret: {counts}."
         ]
     else:
-        withheld, advice = _unvalued_pulls(own, base, measure, found)
+        withheld, advice = objection(own.means(measure), base.means(measure), found.direction)
         if max(pulls) > OTHER_COUNT * min(pulls):
             remarks += [f"The mean is for one pull: {counts}."]
     return verdict._replace(withheld=withheld, advice=advice, remarks=" ".join(remarks))
@@ -134,100 +140,6 @@ def _uneven_earnings(own: Side, base: Side, counts: str, found: Difference) -> t
             "Give a horizon in place of until, or shift the rewards so that no pull loses.",
         )
     return "", ""
-
-
-class _Unvalued(NamedTuple):
-    """Counts of the pulls that a mean leaves out, each an array over the seeds."""
-
-    pulls: Any
-    failed: Any
-    lost: Any
-    pending: Any
-    overdue: Any  # of the pending
-
-    @classmethod
-    def of(cls, side: Side) -> "_Unvalued":
-        rows = []
-        for score in side.scores.values():
-            tally = score.tally or Tally(score.values["horizon"], 0, 0, 0)
-            failed = tally.failed if tally.failure is None else 0
-            silent = tally.lost, tally.pending, tally.overdue
-            # Where silence has a worth, only what is still on its way lacks its own.
-            rows += [
-                (tally.pulls, failed, *(silent if tally.silence is None else (0, tally.to_come, 0)))
-            ]
-        return cls(*np.array(rows, float).T)
-
-    def share(self, kind: str) -> float:
-        return float(getattr(self, kind).sum() / self.pulls.sum())
-
-
-_KINDS = {
-    "failed": ("failed", FOR_FAILURES),
-    "lost": ("stayed silent", FOR_SILENCE),
-    "pending": ("were still out at the end", f"{FOR_SILENCE} {FOR_SLOW_PULLS}"),
-}
-
-
-def _unvalued_pulls(own: Side, base: Side, measure: str, found: Difference) -> tuple[str, str]:
-    """Why the pulls that the means leave out could change the order, and what to set."""
-    one, other = _Unvalued.of(own), _Unvalued.of(base)
-    kinds = [kind for kind in _KINDS if _differ(one, other, kind)]
-    if max(one.share("overdue"), other.share("overdue")) > SOME_OVERDUE:
-        kinds += ["pending"]  # nothing that was seen bounds what those are worth
-    if not kinds and found.direction != "not clear" and _could_turn(own, base, measure, found):
-        kinds = [kind for kind in _KINDS if one.share(kind) or other.share(kind)]
-    if not kinds:
-        return "", ""
-    shares = [
-        f"{percent(one.share(kind))} of {own.name}'s {verb}, and "
-        f"{percent(other.share(kind))} of {base.name}'s"
-        for kind, (verb, _) in _KINDS.items()
-        if kind in kinds
-    ]
-    advice = [_KINDS[kind][1] for kind in _KINDS if kind in kinds]
-    tallies = [score.tally for side in (own, base) for score in side.scores.values()]
-    if all(tally and tally.silence is not None for tally in tallies):
-        advice = [text.removeprefix(f"{FOR_SILENCE} ") for text in advice]
-    elif {"lost", "pending"} <= set(kinds):
-        advice.remove(FOR_SILENCE)  # the advice on pending pulls has it too
-    return f"Pulls with no value could change the order: {'; '.join(shares)}.", " ".join(advice)
-
-
-def _differ(one: _Unvalued, other: _Unvalued, kind: str) -> bool:
-    """Pulls that are merely in flight at the end may differ a little."""
-    if kind == "pending":
-        is_far = abs(one.share(kind) - other.share(kind)) > FAR_APART
-        return is_far or _differ(one, other, "overdue")
-    sizes = one.pulls.sum(), other.pulls.sum()
-    both = (getattr(one, kind).sum() + getattr(other, kind).sum()) / sum(sizes)
-    error = math.sqrt(both * (1 - both) * (1 / sizes[0] + 1 / sizes[1]))
-    return abs(one.share(kind) - other.share(kind)) > min(SURE * error, FAR_APART)
-
-
-def _could_turn(own: Side, base: Side, measure: str, found: Difference) -> bool:
-    """Give the pulls with no value the extremes that were seen, and look at the order again.
-
-    What failed or was lost is worth the same to both. What is pending may go against the leader.
-    """
-    pairs = zip(own.scores.values(), base.scores.values(), strict=True)
-    seen = [
-        [(s.tally.lowest, s.tally.highest) if s.tally else (math.nan,) * 2 for s in p]
-        for p in pairs
-    ]
-    lowest, highest = np.min(seen, axis=(1, 2)), np.max(seen, axis=(1, 2))
-
-    def completed(side: Side, gone_worth: Any, pending_worth: Any) -> Any:
-        counts, means = _Unvalued.of(side), np.array(list(side.values(measure).values()))
-        gone = counts.failed + counts.lost
-        shifts = gone * (gone_worth - means) + counts.pending * (pending_worth - means)
-        return float(np.mean(means + shifts / counts.pulls))
-
-    against = (lowest, highest) if found.mean > 0 else (highest, lowest)
-    return any(
-        (completed(own, worth, against[0]) - completed(base, worth, against[1])) * found.mean < 0
-        for worth in (np.minimum(lowest, 0), np.maximum(highest, 0))
-    )
 
 
 def lead_among(sides: Sequence[Side], measure: str) -> Verdict:

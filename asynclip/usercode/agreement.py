@@ -1,7 +1,7 @@
 """Compiled code must give what its Python original gives. Where it does not, Python's counts.
 
-Numba's whole numbers have 64 bits, and stay whole under `**`. So `t ** 5` overflows, and `2 ** -k`
-is 0. The two are therefore compared before a run and at points through it.
+The two are compared before a run and at points through it. The commonest cause of a difference,
+Numba's whole numbers, is also caught wherever it happens: see `arithmetic.py`.
 """
 
 import time
@@ -18,7 +18,11 @@ T = TypeVar("T")
 
 RELATIVE, ABSOLUTE = 1e-9, 1e-12  # rounding
 SURE_POINTS, SECONDS = 8, 1.0  # a slow original is asked at so many points, or for so long
+OVERFLOW = "makes a whole number beyond 2**63"
+NEGATIVE_POWER = "takes a whole number to a negative power"
 RAN_IN_PYTHON = "Your code ran as plain Python. "
+
+GOES_ON = object()  # as the outcome of Python code that does not raise
 
 can_start_again = ContextVar("can_start_again", default=False)  # within `or_in_python`
 
@@ -39,10 +43,12 @@ def require_agreement(what: str, where: str, compiled: Any, python: Any) -> None
 
 
 def disagreement(what: str, where: str, compiled: Any, python: Any) -> MiscompiledError:
+    advice = "Change that"
+    if is_about_whole_numbers(compiled):
+        advice = "Numba cannot do that: write 2.0 for 2, and float(t) for t"
     return MiscompiledError(
-        f"Compiled, {what} {_described(compiled)} {where}, but in Python it {_described(python)}. "
-        "Numba's whole numbers overflow at 2**63, and it takes 2 ** -1 for 0: write 2.0 and "
-        "float(t), or take off `jit`."
+        f"Compiled, {what} {_described(compiled)} {where}, but in Python it "
+        f"{_described(python)}. {advice}, or take off `jit`."
     )
 
 
@@ -62,9 +68,17 @@ def is_same(one: Any, other: Any) -> bool:
     return bool((one == other).all()) or np.allclose(one, other, RELATIVE, ABSOLUTE, equal_nan=True)
 
 
+def is_about_whole_numbers(outcome: Any) -> bool:
+    return isinstance(outcome, ArithmeticError) and str(outcome) in (OVERFLOW, NEGATIVE_POWER)
+
+
 def _described(outcome: Any) -> str:
+    if is_about_whole_numbers(outcome):
+        return str(outcome)
     if isinstance(outcome, Exception):
         return f"raises {type(outcome).__name__}"
+    if outcome is GOES_ON:
+        return "goes on"
     return f"gives {shown(outcome)}"
 
 

@@ -17,6 +17,7 @@ from numba.extending import is_jitted, overload, overload_method
 from asynclip.core.errors import InputError
 from asynclip.core.fingerprint import Fingerprint, names_in
 from asynclip.core.jit import announcing, declare_kernels
+from asynclip.usercode.arithmetic import CheckingCompiler
 from asynclip.usercode.marks import twin_of
 
 T = TypeVar("T")
@@ -50,7 +51,9 @@ def compilable(function: Any, done: dict[int, Any] | None = None) -> Any:
         twin = twin_of(plain, names, tuple(cells) or None)
         if "integers" not in names:
             twin.__code__ = _with_our_integers(twin.__code__)
-        done[id(function)] = numba.njit(fastmath=fast, **OPTIONS)(twin)
+        # One of Numba's own functions means what Numba makes of it.
+        checks: Any = {} if is_jitted(function) else {"pipeline_class": CheckingCompiler}
+        done[id(function)] = numba.njit(fastmath=fast, **checks, **OPTIONS)(twin)
         for name in names_in(plain.__code__) & names.keys():
             names[name] = _helper(names[name], done)
         for cell, own in zip(cells, plain.__closure__ or (), strict=True):

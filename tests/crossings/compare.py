@@ -32,11 +32,8 @@ def require_right_regrets(run, story, counted):
         grid.floor = floor
     means, best = grid.means(rounds, arms), grid.means(rounds, run.best_arm)
     tolerance = min(run.regret_tolerance / max(counted.sum(), 1), SEARCH_ERROR) + 1e-7
-    if grid.works.any():
-        assert not story.fails(run.best_arm[None])[0], "the best arm fails"
-        assert best.mean() >= grid.best_average(rounds) - tolerance, "an arm beats the best one"
-    elif not has_failed.any():
-        return means
+    assert not story.fails(run.best_arm[None])[0], "the best arm fails"
+    assert best.mean() >= grid.best_average(rounds) - tolerance, "an arm beats the best one"
     curve = np.cumsum((best - means) * counted)
     require_same(run, {"means": sign * means, "regret_curve": curve, "regret": curve[-1]})
 

@@ -4,7 +4,7 @@ import itertools
 import random
 from dataclasses import dataclass, field
 
-from crossings.formulas import Space
+from crossings.formulas import Space, failing_function
 
 SCENARIO_WAYS = ("simulate", "attach", "own learner", "own oracle", "own channel", "study", "file")
 HOST_WAYS = ("loose parts", "ask and tell", "model", "model that runs itself", "study of a model")
@@ -106,7 +106,7 @@ class _Dice(random.Random):
 
     def long_crossing(self):
         c = Crossing(
-            self.number, "simulate", self.box, LONG + self.randint(0, LONG), files=self.files
+            self.number, "simulate", self.box, LONG + self.randint(0, 999), files=self.files
         )
         self.horizon = c.horizon
         c.reward = kind("cone", peak=self.arm())
@@ -282,7 +282,9 @@ class _Dice(random.Random):
     def fails(self):
         if self.chance(0.4):
             return own(self.choice(["beyond_a_slant", "fast_slant", "in_stripes"]))
-        return [self.failing_box() for _ in range(self.choice([1, 1, 2]))]
+        boxes = [self.failing_box() for _ in range(self.choice([1, 1, 2]))]
+        some = self.space.arm([[self.random() for _ in self.space.names] for _ in range(50)])
+        return boxes[:1] if failing_function(boxes, self.space)(some).all() else boxes
 
     def failing_box(self):
         """With some of the axes, in any order, if they have names."""

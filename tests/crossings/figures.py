@@ -5,9 +5,8 @@ import math
 
 import numpy as np
 
-from crossings.formulas import LOST
-
-TOLD, SILENT, PENDING, FAILED = 0, 1, 2, 4
+NEVER = math.inf
+TOLD, LOST, PENDING, FAILED = 0, 1, 2, 4
 STATIONARY = (
     "cone",
     "plateau",
@@ -25,8 +24,8 @@ def end_of(pull, c, is_host):
     if pull.arrived_at is not None:
         return FAILED if math.isnan(pull.reward) else TOLD
     if is_host:  # its learner knows only what it was told
-        return SILENT if pull.due == LOST and c.gives_up else PENDING
-    return SILENT if pull.due == LOST or math.isnan(pull.reward) else PENDING
+        return LOST if pull.due == NEVER and c.gives_up else PENDING
+    return LOST if pull.due == NEVER or math.isnan(pull.reward) else PENDING
 
 
 def counted_rounds(story, until):
@@ -42,13 +41,13 @@ def plain_figures(story, is_host):
     is_told, rounds = ends == TOLD, np.arange(1, last + 1)
     rewards = np.array([pull.reward for pull in pulls])
     delays = np.array(
-        [LOST if pull.due is None else pull.due - pull.round for pull in pulls], float
+        [NEVER if pull.due is None else pull.due - pull.round for pull in pulls], float
     )
-    delays[~is_told if is_host else np.isnan(rewards)] = LOST
+    delays[~is_told if is_host else np.isnan(rewards)] = NEVER
     arrivals = np.sort((rounds + delays)[is_told])
     pulled_at = [float(pull.pulled_at) for pull in pulls]
     arrived_at = [
-        float(p.arrived_at) if told else LOST for p, told in zip(pulls, is_told, strict=True)
+        float(p.arrived_at) if told else NEVER for p, told in zip(pulls, is_told, strict=True)
     ]
     return {
         "horizon": last,
@@ -59,12 +58,12 @@ def plain_figures(story, is_host):
         "outstanding": rounds - np.searchsorted(arrivals, rounds, side="right"),
         "arrival_order": [pull.round for step, pull, _ in story.steps if step == "tell"],
         "total_delay": np.minimum(delays, last - rounds).sum(),
-        "lost": np.isin(ends, [SILENT, FAILED]).sum(),
+        "lost": np.isin(ends, [LOST, FAILED]).sum(),
         "failed": (ends == FAILED).sum(),
         "pending": (ends == PENDING).sum(),
         "pulled_at": np.array(pulled_at),
         "arrived_at": np.array(arrived_at),
-        "ended_at": max(time for time in pulled_at + arrived_at if time < LOST),
+        "ended_at": max(time for time in pulled_at + arrived_at if time < NEVER),
         "recommendation": story.recommendations[last],
     }
 
@@ -72,8 +71,8 @@ def plain_figures(story, is_host):
 def sums(ends, values, counted, silence):
     """`values` is NaN for a pull that has none. Where silence has a worth, nothing is pending."""
     ends, values = ends[counted], values[counted & ~np.isnan(values)]
-    ends = ends if silence is None else np.where(ends == PENDING, SILENT, ends)
-    kinds = {"failed": FAILED, "silent": SILENT, "pending": PENDING}
+    ends = ends if silence is None else np.where(ends == PENDING, LOST, ends)
+    kinds = {"failed": FAILED, "silent": LOST, "pending": PENDING}
     return {
         "total_reward": values.sum(),
         "mean_reward": values.mean() if len(values) else math.nan,
@@ -82,7 +81,7 @@ def sums(ends, values, counted, silence):
 
 
 def host_values(story, ends, silence):
-    worth = {SILENT: silence, PENDING: silence, FAILED: story.c.failure}
+    worth = {LOST: silence, PENDING: silence, FAILED: story.c.failure}
     return np.array([worth.get(e, p.reward) for p, e in zip(story.pulls, ends, strict=True)], float)
 
 

@@ -35,6 +35,7 @@ def rounds_of(c):
 class Story:
     """After `play`, `pulls` holds every pull, and `steps` what the learner met, in order.
 
+    The agent hears a cost c as the reward `mirror` − c.
     `rewards_seen` are the package's, by round. Where one is right to the last few bits, the story
     goes on with it, so that rounding does not send the agent elsewhere.
     """
@@ -74,14 +75,13 @@ class Story:
         service = formulas.duration_function(
             clock.get("runtime") or clock["service"], services, files
         )
-        gap = clock["kind"] == "queue" and formulas.duration_function(
-            clock["interarrival"], gaps, files
-        )
+        is_queue = clock["kind"] == "queue"
+        gap = formulas.duration_function(clock.get("interarrival", 0), gaps, files)
         now, line, busy = 0, [], []
-        next_arrival = gap(None) if gap else None
+        next_arrival = gap(None)
         while True:
-            next_pull = next_arrival if gap else now if len(busy) < servers else math.inf
-            if len(self.pulls) == self.horizon:
+            next_pull = next_arrival if is_queue else now  # workers pull whenever one is free
+            if len(self.pulls) == self.horizon or (not is_queue and len(busy) == servers):
                 next_pull = math.inf
             next_done = min((done for done, _ in busy), default=math.inf)
             if busy and next_done <= min(next_pull, until):
@@ -94,7 +94,7 @@ class Story:
                 self._end_round(now)
                 pull = self._pull(now)
                 line.append((service(pull.arm), pull))
-                next_arrival = gap and now + gap(None)
+                next_arrival = now + gap(None)
             else:
                 break
             while line and len(busy) < servers:

@@ -66,8 +66,18 @@ def test_a_failing_arm_is_worth_0_or_the_lowest_mean_elsewhere(reward, floor):
     assert (run.means[0], run.mean_reward) == pytest.approx((floor, floor), abs=1e-6)
 
 
-def test_where_all_arms_fail_there_is_nothing_to_regret():
-    assert run_of(R.Cone(), lambda x: True).regret == 0
+def test_a_small_region_that_works_is_found():
+    two = [al.Box([0.01, 0], [1, 1]), al.Box([0, 0.01], [1, 1])]
+    assert run_of(R.Cone(peak=[0.5, 0.5]), two, A.Fixed([1, 1])).regret == pytest.approx(41)
+    for dim in 5, 8:
+        slope = R.Function(lambda x: x @ np.arange(1, len(x) + 1), dim)
+        run = run_of(slope, lambda x: x.sum() > 1, A.Fixed([0] * dim))
+        assert run.regret == pytest.approx(100 * dim, rel=1e-3)
+
+
+def test_where_no_arm_is_seen_to_work_there_is_no_regret():
+    with pytest.warns(al.AsynclipWarning, match="no regret, because every arm"):
+        assert run_of(R.Cone(), lambda x: True).regret is None
 
 
 @pytest.mark.parametrize(

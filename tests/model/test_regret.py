@@ -207,3 +207,19 @@ def test_a_rounds_best_that_is_beaten_gives_no_dynamic_regret(reward, agent, rec
         run = al.simulate(al.Scenario(horizon=60, reward=reward), agent, record=record)
     assert (run.dynamic_regret, run.simple_regret) == (None, None)
     assert run.regret is not None
+
+
+def test_every_arm_of_a_small_space_is_tried_in_every_round():
+    def rare(t, x):
+        return 0.5 + (t % 10 == 7 and x[0] == t % 12 and x[1] == t % 11)
+
+    space = al.Box(choices={"a": list("abcdefghijkl"), "b": list("abcdefghijk")})
+    run = al.simulate(cone(200, reward=R.TimeVarying(rare, 2), space=space), A.Uniform())
+    assert run.dynamic_regret == 0.5 * 200 + 20 - run.means.sum()
+
+
+def test_the_checks_do_not_depend_on_the_level_of_the_rewards():
+    reward = R.TimeVarying(lambda t, x: 1e4 + jumping(t, x), best=[0.2], best_at=lambda t: [0.2])
+    assert (
+        al.simulate(al.Scenario(horizon=60, reward=reward), Follower(None)).dynamic_regret is None
+    )

@@ -97,6 +97,19 @@ def test_an_estimate_counts_silence_but_not_that_of_young_pulls(wait):
         shop_learner(A.Uniform()).estimate([25])
 
 
+def test_an_estimate_says_if_even_the_old_pulls_may_yet_be_told():
+    with pytest.warns(al.AsynclipWarning, match="The estimate counts rewards that are still on"):
+        shop_learner(A.Fixed([25]), wait=1_000, silence=0).estimate([25])
+
+
+def test_many_pulls_that_were_given_up_are_pointed_out():
+    learner = al.AskTell(A.Fixed([0.5]))
+    for t in range(40):
+        learner.tell(learner.ask(), 1) if t % 2 else learner.give_up(learner.ask())
+    with pytest.warns(al.AsynclipWarning, match="50% of pulls that were given up"):
+        learner.result()
+
+
 def test_an_estimate_counts_failures():
     learner = al.AskTell(A.Fixed([0.5]), failure=-1)
     for t in range(40):
@@ -157,6 +170,24 @@ def test_a_model_that_runs_its_own_environment_ends_on_time(ends, runs, pulls):
 
     run = al.simulate(al.Model(model, **ends), A.Uniform())
     assert (run.horizon, run.ended_at, run.figures) == (pulls, pulls - 1, {"returned": 1})
+
+
+def test_it_also_stops_at_the_horizon_and_is_told_if_it_runs_on():
+    def monitor(env, learner):
+        while True:
+            learner.record(time=env.now)
+            yield env.timeout(1)
+
+    def model(env, learner, rng, ends):
+        env.process(monitor(env, learner)), env.process(ticks(env, learner))
+        for end in ends:
+            env.run(end)
+        return {"closed": env.now}
+
+    once = al.Model(model, horizon=11, parameters={"ends": [1_000]})
+    assert al.simulate(once, A.Uniform()).figures == {"time": 5, "closed": 10}
+    with pytest.warns(al.AsynclipWarning, match="stopped before it returned"):
+        al.simulate(once.replace(parameters={"ends": [500, 1_000]}), A.Uniform())
 
 
 def test_the_horizon_of_a_second_learner_is_its_own_error():

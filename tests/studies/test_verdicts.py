@@ -91,20 +91,44 @@ def test_loss_at_random_and_a_few_pulls_in_flight_withhold_nothing(judged):
     assert judged(al.Model(post, until=900), low=LOW, high=HIGH)[0]["winner"] == "high"
 
 
-def test_pulls_in_flight_that_could_turn_a_narrow_lead_withhold_it(judged):
-    def line(env, learner, rng):
-        def job(luck):
+def test_few_pulls_in_flight_withhold_a_verdict_only_if_slow_ones_are_unlike_the_rest(judged):
+    def line(env, learner, rng, cost_is_the_wait):
+        def job(wait, luck):
             pull = yield learner.pull()
-            yield env.timeout(10)
-            learner.tell(pull, pull.arm[0] / 50 + luck)
+            wait = wait if pull.arm[0] else 9.6
+            yield env.timeout(wait)
+            learner.tell(pull, wait if cost_is_the_wait else luck - pull.arm[0] / 50)
 
         while True:
-            env.process(job(rng.normal()))
+            env.process(job(rng.exponential(10), rng.normal()))
             yield env.timeout(1)
 
-    model = al.Model(line, until=100)
-    assert "no verdict" in judged(model, low=LOW, high=HIGH)[0]["why"]
-    assert judged(model.replace(cool_down=10), low=LOW, high=HIGH)[0]["winner"] == "high"
+    model = al.Model(line, until=500, minimize=True, parameters={"cost_is_the_wait": False})
+    assert judged(model.replace(until=2_000), 10, even=LOW, varied=HIGH)[0]["winner"] == "varied"
+    model = model.replace(until=150, parameters={"cost_is_the_wait": True})
+    assert "no verdict" in judged(model, 200, even=LOW, varied=HIGH)[0]["why"]
+    mended = model.replace(until=250, cool_down=100)
+    assert judged(mended, 200, even=LOW, varied=HIGH)[0]["winner"] == "even"
+
+
+def test_means_that_count_silence_unlike_get_no_verdict(judged):
+    model = al.Model(shop, space=PRICES, until=300)
+    for other in A.Timeout(A.Fixed([25]), 5, value=-10), A.Fixed([25]):
+        agents = {"fair": other, "dear": A.Timeout(A.Fixed([90]), 5)}
+        assert "do not count silence alike" in judged(model, **agents)[0]["why"]
+        assert judged(model.replace(silence=0, until=2_000), **agents)[0]["winner"] == "fair"
+
+
+def test_nor_does_an_agent_whose_every_reward_takes_longer_than_the_run(judged):
+    model = al.Model(route, until=50, silence=0, parameters={"risk": 1})
+    assert "No pull of slow was told" in judged(model, quick=LOW, slow=HIGH)[0]["why"]
+
+
+def test_a_sweep_is_judged_too(tmp_path):
+    model, sweep = al.Model(shop, space=PRICES, until=900), {"agents.fixed.arm": [[25], [90]]}
+    al.Study(model, agents=[A.Fixed([25])], sweep=sweep, seeds=2).run(tmp_path)
+    page = al.write_report(tmp_path).read_text().partition("<script>")[0]
+    assert ("no verdict on agents.fixed.arm" in page, "went from" in page) == (True, False)
 
 
 def slow_when_high(reward):
@@ -121,6 +145,8 @@ def test_few_pulls_do_not_win_by_their_low_regret(judged, tmp_path):
     assert (row["winner"], row["measure"]) == ("learn", "total_reward")
     assert re.match("learn did best.* earned in the same time.* and worst 36", opening)
     assert "| regret | pulls | total reward |" in al.Results(tmp_path).to_markdown()
+    stored = {name: list(al.Results(tmp_path).runs(agent=name)) for name in agents}
+    assert "learn did best" in al.write_report(tmp_path, runs=stored).read_text()
     table = al.compare(scenario, HIGH, agents, seeds=4).table
     assert table["regret"].idxmin() == "worst"
     assert table["difference"]["learn"] == pytest.approx(table["total_reward"].diff()["learn"])

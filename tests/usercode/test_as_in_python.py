@@ -33,7 +33,47 @@ class Halving:
         self.total += feedback.round**5 / 1e20
 
 
+class Epochs(Halving):
+    """It goes wrong in few rounds, and the harm stays."""
+
+    def act(self, t):
+        if t % 500 == 250:
+            self.total = 2 ** -(t // 500 % 4)
+        return self.total
+
+    def observe(self, feedback):
+        pass
+
+
+def single(value):
+    """No whole number is at fault here: NumPy keeps to 32 bits, and Numba goes to 64."""
+    return float(np.float32(value) * 0.37)
+
+
+class Single(Epochs):
+    def observe(self, feedback):
+        if feedback.round > 6_000:
+            self.total = single(feedback.reward) ** 2
+
+    def act(self, t):
+        return 0.5
+
+
 PARTS = {
+    "32 bits, in a reward": lambda mark: (
+        {"reward": R.Function(mark(lambda x: single(x[0]) if x[0] == 0.3 else x[0]), best=[1])},
+        A.Fixed([0.3]),
+    ),
+    "32 bits, in noise": lambda mark: (
+        {"noise": al.noise.Function(mark(lambda mean, x, u: single(u)))},
+        A.Uniform(),
+    ),
+    "32 bits, in a delay": lambda mark: (
+        {"delay": D.Adaptive(mark(lambda pull: int(1e12 * single(pull.reward)) % 7))},
+        A.Uniform(),
+    ),
+    "32 bits, in an agent": lambda mark: ({}, mark(Single)()),
+    "epochs": lambda mark: ({}, mark(Epochs)()),
     "steps": lambda mark: ({"reward": R.TimeVarying(mark(steps), best=[1])}, A.Uniform()),
     "fade": lambda mark: ({"reward": R.TimeVarying(mark(fade), best=[1])}, A.Uniform()),
     "at one arm": lambda mark: (
@@ -71,8 +111,8 @@ def test_outside_simulate_too():
     reward, env = R.TimeVarying(al.jit(steps), best=[1]), simpy.Environment()
     assert reward.mean([1], horizon=5) == 0.875
     assert env.run(al.attach(env, cone(5, reward=reward), A.Fixed([1]))).means[0] == 0.875
-    with pytest.warns(al.AsynclipWarning, match="in round 7,000"):
+    with pytest.warns(al.AsynclipWarning, match="by round 7,000"):
         assert D.Function(al.jit(lambda t: t**5 % 7)).sample(7_000)[-2] == 6_999**5 % 7
     late = cone(5, reward=R.Function(al.jit(only_at_the_pull), best=[1]))
-    with pytest.raises(al.InputError, match=r"at x = \[0.125\], but in Python"):
+    with pytest.raises(al.InputError, match=r"negative power.* at x = \[0.125\], but in Python"):
         env.run(al.attach(env, late, A.Fixed([0.125])))

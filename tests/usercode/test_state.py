@@ -1,8 +1,12 @@
 """A run does not depend on the runs before it, whatever the user's code keeps."""
 
+import array
 import collections
+import functools
 import gc
 import itertools
+import random
+import types
 import weakref
 
 import numpy as np
@@ -11,6 +15,7 @@ import simpy
 from helpers import A, D, R, cone
 
 import asynclip as al
+from asynclip.usercode.reads import names_that_count
 
 LEFT = 500
 
@@ -84,6 +89,7 @@ BUDGETS = {
     "closure": D.Adaptive(in_a_closure()),
     "list": D.Adaptive(in_a_container(list)),
     "deque": D.Capped(D.Adaptive(in_a_container(collections.deque)), rounds=9),
+    "array": D.Adaptive(in_a_container(lambda: array.array("q"))),
     "default": D.Adaptive(in_an_array),
 }
 
@@ -134,35 +140,83 @@ def test_noise_and_rewards_start_anew_too():
     assert second.regret is None
 
 
-def test_code_that_only_logs_sees_all_runs():
+def make_a_logger():
+    count, text, ids = 0, "", itertools.count()
+    books, best, pairs = {"n": 0}, np.zeros(1), collections.defaultdict(lambda: [0, 0])
+
     class Logger:
         def __init__(self):
-            self.calls, self.rounds, self.by_round, self.seen = 0, [], {}, collections.Counter()
+            self.left, self.calls, self.rounds, self.by_round = 2, 0, [], {}
 
         def __call__(self, pull):
+            nonlocal count, text
+            count = count + 1
+            text += "x"
+            books["n"] += 1
+            books["last"] = pull.round
+            best[0] = max(best[0], pull.reward)
+            pairs["a"][0] += 1
             self.calls += 1
-            self.rounds.append(pull.round)
-            self.by_round.setdefault(pull.round, []).append(pull.round)
-            self.seen[pull.round] += 1
-            self.last = pull.round
-            return 0
+            self.rounds.append((next(ids), pull.round, self.calls))
+            self.by_round.setdefault(pull.round, []).append(pull.reward)
+            delay, self.left = min(self.left, 1), max(self.left - 1, 0)
+            return delay
 
-    log = Logger()
-    for horizon in 3, 3, 2:
-        assert not any(
-            "your code" in n.lower()
-            for n in al.simulate(cone(horizon, delay=D.Adaptive(log)), A.Uniform()).notes
-        )
-    assert (log.calls, log.rounds, log.last) == (8, [1, 2, 3, 1, 2, 3, 1, 2], 2)
-    assert (log.by_round, log.seen) == ({1: [1] * 3, 2: [2] * 3, 3: [3] * 2}, {1: 3, 2: 3, 3: 2})
-    log.rounds.clear()
-    al.simulate(cone(2, delay=D.Adaptive(log)), A.Uniform())
-    assert log.rounds == [1, 2]
-    alive = weakref.ref(log)
-    del log
+        def logs(self):
+            return count, text, books, best[0], pairs, self.calls, self.rounds, self.by_round
+
+    return Logger()
+
+
+def test_a_log_is_left_as_if_the_code_had_been_called_by_hand():
+    logger, by_hand = make_a_logger(), make_a_logger()
+    for seed, horizon in enumerate([4, 4, 3]):
+        run = al.simulate(cone(horizon, delay=D.Adaptive(logger)), A.Uniform(), seed)
+        assert run.delays[:3].tolist() == [1, 1, 0]
+        for t, reward in enumerate(run.rewards, 1):
+            by_hand(types.SimpleNamespace(round=t, reward=reward))
+    assert logger.logs() == by_hand.logs()
+    alive = weakref.ref(logger)
+    del logger, run
     gc.collect()
     al.simulate(cone(2), A.Uniform())
     assert alive() is None
+
+
+def test_so_is_one_in_a_lambda_or_an_argument():
+    def noted(log, t):
+        log.append(t)
+        return 0
+
+    one, other = [], []
+    for delay in lambda t: one.append(t) or 0, functools.partial(noted, other):
+        for _ in range(2):
+            al.simulate(cone(2, delay=delay), A.Uniform())
+    assert one == other == [1, 2, 1, 2]
+
+
+def test_other_code_finds_what_a_run_has_left():
+    table = {}
+
+    def record(t):
+        table[t] = t % 3
+        return table[t]
+
+    runs = [al.simulate(cone(9, delay=f), A.Uniform()) for f in (record, lambda t: table.get(t, 0))]
+    assert runs[0].total_delay == runs[1].total_delay > 0
+
+
+def test_setting_one_key_leaves_the_others_to_start_anew():
+    books = {"left": 3}
+
+    def hold(t):
+        books["left"] -= 1
+        return max(books["left"], 0)
+
+    for label in "ab":
+        books["label"] = label
+        assert al.simulate(cone(9, delay=hold), A.Uniform()).total_delay == 3
+    assert books["label"] == "b"
 
 
 def test_an_iterator_serves_one_run():
@@ -180,9 +234,39 @@ def test_a_generator_of_its_own_is_pointed_out():
         al.simulate(scenario, A.Uniform())
 
 
-def test_a_guest_leaves_the_hosts_state_alone_and_says_so():
+@pytest.mark.parametrize("draw", [np.random.random, random.random])
+def test_so_is_a_global_one_which_is_never_put_back(draw):
+    scenario = cone(9, noise=al.noise.Function(lambda mean, x, u: mean + draw()))
+    with pytest.warns(al.AsynclipWarning, match="the global generator"):
+        first, second = (al.simulate(scenario, A.Uniform()) for _ in range(2))
+    assert first.total_reward != second.total_reward
+
+
+def test_an_attached_run_leaves_the_hosts_state_alone_and_says_so():
     scenario, env = cone(100, delay=D.Adaptive(hold := Hold())), simpy.Environment()
     assert env.run(al.attach(env, scenario, A.Uniform())).total_delay == 500
     with pytest.warns(al.AsynclipWarning, match="`left` in your code changed"):
         env.run(al.attach(env, scenario, A.Uniform()))
     assert hold.left == 0
+
+
+@pytest.mark.parametrize(
+    ("body", "counts"),
+    [
+        ("s.n += 1; return 1", False),
+        ("s.log.append(s.n); s.n = s.n + 1; return t", False),
+        ("s.log[t] = s.n = t; return t", False),
+        ("s.n += 1; return s.n", True),
+        ("d, s.n = s.n, s.n + 1; return d", True),
+        ("s.n, s.m = s.n + 1, s.n; return s.m", True),
+        ("return max(s.n, (d := 1), t)", True),
+        ("s.log.append(s.n); return len(s.log)", True),
+        ("log = s.log; log[0] = s.n; return log[0]", True),
+        ("return 1 if s.n else 0", True),
+        ("return sum(s.n for _ in 'ab')", True),
+        ("print(s.n); return 1", True),
+    ],
+)
+def test_which_names_count(body, counts):
+    exec(f"def f(s, t): {body}", names := {})
+    assert ("n" in names_that_count([names["f"].__code__])) == counts
