@@ -29,7 +29,7 @@ class Stepper:
 
     def __init__(self, learner: Learner, until: float) -> None:
         self._learner, self._env, self._until = learner, learner.env, until
-        self._has_end = self._is_over = self._awaits_an_event = False
+        self._has_end = self._is_over = self._has_asked_for_more = False
         self.was_cut_short = False  # whether the model's function was stopped before it returned
         self._overtime = 0  # events that the model itself has run since the last pull
         self._story: Generator[Any, Any, Any] | None = None
@@ -58,22 +58,21 @@ class Stepper:
             self._result = model()
             self.was_cut_short = False
 
-        vars(self._env).update(run=self._run_for_the_model, step=self._step_for_the_model)
+        vars(self._env)["step"] = self._step_for_the_model  # which `env.run` calls
         try:
             self.was_cut_short = True
             self._advance(call)
         finally:
-            del vars(self._env)["run"], vars(self._env)["step"]
+            del vars(self._env)["step"]
         if inspect.isgenerator(self._result):
             self._story = self._result
             self._result = self._env.process(cast("Story", self._story))
 
-    def _run_for_the_model(self, until: Any = None) -> Any:
-        self._awaits_an_event = isinstance(until, simpy.Event)
-        return simpy.Environment.run(self._env, until)
-
     def _step_for_the_model(self) -> None:
-        """The model's `env.run` returns at the end. A model that then runs on is cut short."""
+        """The model's `env.run` returns at `until`, or if it wants more pulls than the horizon.
+
+        A model that then runs on is cut short.
+        """
         learner, upcoming = self._learner, self._env.peek()
         if self._is_over:
             raise _StopError
@@ -82,7 +81,7 @@ class Stepper:
             is_done = not learner.ledger.open and self._env.now < upcoming < math.inf
             if is_done:
                 learner.close_figures()
-            if (is_done and not self._awaits_an_event) or self._overtime > PATIENCE:
+            if (is_done and self._has_asked_for_more) or self._overtime > PATIENCE:
                 self._is_over = True
                 raise StopSimulation(None)
         if self._until <= upcoming < math.inf:
@@ -94,6 +93,7 @@ class Stepper:
         except HorizonError as error:
             if not self._is_ours(error):
                 raise
+            self._has_asked_for_more = True
 
     def _schedule_the_end(self) -> None:
         def end(_: simpy.Event) -> None:

@@ -155,7 +155,9 @@ class _Dice(random.Random):
             lambda: kind("needle", **self.choice([{"peak": peak}, {"dim": dim}])),
             lambda: kind("garland", dim=dim),
             lambda: kind(
-                "function", f=own(self.choice(["hills", "fast_hills", "losses"])), dim=dim
+                "function",
+                f=own(self.choice(["hills", "fast_hills", "losses", "fast_halves"])),
+                dim=dim,
             ),
         ]
         return self.one_of(*makers)
@@ -280,11 +282,13 @@ class _Dice(random.Random):
         return kind("queue", interarrival=gaps, service=work, servers=servers, discipline=rule)
 
     def fails(self):
+        """Never all arms: such a run has no regret."""
         if self.chance(0.4):
-            return own(self.choice(["beyond_a_slant", "fast_slant", "in_stripes"]))
-        boxes = [self.failing_box() for _ in range(self.choice([1, 1, 2]))]
+            fails = own(self.choice(["beyond_a_slant", "fast_slant", "in_stripes"]))
+        else:
+            fails = [self.failing_box() for _ in range(self.choice([1, 1, 2]))]
         some = self.space.arm([[self.random() for _ in self.space.names] for _ in range(50)])
-        return boxes[:1] if failing_function(boxes, self.space)(some).all() else boxes
+        return self.fails() if failing_function(fails, self.space)(some).all() else fails
 
     def failing_box(self):
         """With some of the axes, in any order, if they have names."""

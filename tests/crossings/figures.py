@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+from scipy import stats
 
 NEVER = math.inf
 TOLD, LOST, PENDING, FAILED = 0, 1, 2, 4
@@ -83,6 +84,21 @@ def sums(ends, values, counted, silence):
 def host_values(story, ends, silence):
     worth = {LOST: silence, PENDING: silence, FAILED: story.c.failure}
     return np.array([worth.get(e, p.reward) for p, e in zip(story.pulls, ends, strict=True)], float)
+
+
+def winner_of(frame):
+    """Of two agents in a scenario, from the rows of their runs."""
+    one, other = (rows.set_index("seed") for _, rows in frame.groupby("agent", sort=False))
+    leads = other["regret"] - one["regret"]
+    if (one["horizon"] != other["horizon"]).any():
+        leads = one["total_reward"] - other["total_reward"]
+        a_pull = one["total_reward"] / one["horizon"] - other["total_reward"] / other["horizon"]
+        is_loss = min(one["total_reward"].mean(), other["total_reward"].mean()) < 0
+        if is_loss and leads.mean() * a_pull.mean() < 0:
+            return None
+    if abs(leads.mean()) <= stats.t.ppf(0.975, len(leads) - 1) * leads.sem() + 1e-11:
+        return None
+    return (one if leads.mean() > 0 else other)["agent"].iloc[0]
 
 
 class Grid:

@@ -20,6 +20,12 @@ def losses(x):
     return -1 - (squashed(x[0]) - 0.3) ** 2 - squashed(x[-1]) / 4
 
 
+@al.jit
+def fast_halves(x):
+    """Numba would get this wrong."""
+    return sum([2**-k * squashed(x[0]) ** k for k in range(1, 4)])
+
+
 def tide(t, x):
     return 0.5 + 0.2 * np.sin(t / 7) - abs(squashed(x[0]) - 0.3 - 0.15 * np.cos(t / 11))
 
@@ -40,11 +46,12 @@ class Saboteur:
     """It keeps state: a budget, which every run must find whole."""
 
     def __init__(self):
-        self.budget = 150
+        self.budget, self.log = 150, []
 
     def __call__(self, pull):
         delay = min(9, self.budget) * (pull.reward > 0.5)
         self.budget -= delay
+        self.log.append(delay)
         return delay
 
 

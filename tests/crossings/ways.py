@@ -122,7 +122,8 @@ class Trial:
             parts.env.process(carry(pull, reward, pulls[pull.round - 1].due))
 
     def study_of(self, problem):
-        return al.Study(problem, agents={"agent": self.agent}, seeds=self.seeds)
+        agents = {"rival": al.agents.Uniform(), "agent": self.agent}
+        return al.Study(problem, agents=agents, seeds=self.seeds)
 
     @property
     def seeds(self):
@@ -139,8 +140,12 @@ class Trial:
 
     def run_of_a_study(self, study):
         """The last seed's run, as the store has it. Its row must say the same."""
-        row = study.run(self.folder).iloc[-1]
+        frame = study.run(self.folder)
+        row = frame.iloc[-1]
         assert not isinstance(row["error"], str), row["error"]
+        if len(study.agents) > 1 and frame["error"].isna().all():
+            winner = al.Results(self.folder).winners()["winner"][0]
+            assert (winner if isinstance(winner, str) else None) == figures.winner_of(frame)
         run = list(al.Results(self.folder).runs())[-1]
         columns = [
             "horizon",

@@ -185,7 +185,7 @@ def test_it_also_stops_at_the_horizon_and_is_told_if_it_runs_on():
         return {"closed": env.now}
 
     once = al.Model(model, horizon=11, parameters={"ends": [1_000]})
-    assert al.simulate(once, A.Uniform()).figures == {"time": 5, "closed": 10}
+    assert al.simulate(once, A.Uniform()).figures == {"time": 5, "closed": 11}
     with pytest.warns(al.AsynclipWarning, match="stopped before it returned"):
         al.simulate(once.replace(parameters={"ends": [500, 1_000]}), A.Uniform())
 
