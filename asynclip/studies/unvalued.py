@@ -124,7 +124,7 @@ def _explained(one: Means, other: Means, kinds: set[str]) -> tuple[str, str]:
     has_silence = one.tallies[0].silence is not None
     verbs = _VERBS | ({"pending": "may yet be told"} if has_silence else {})
     shares = [
-        f"{percent(one.share(kind))} of {one.name}'s {verb}, and "
+        f"{percent(one.share(kind))} of {one.name}'s pulls {verb}, and "
         f"{percent(other.share(kind))} of {other.name}'s"
         for kind, verb in verbs.items()
         if kind in kinds

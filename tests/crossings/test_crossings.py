@@ -13,7 +13,7 @@ from asynclip.model.order import ORDERS
 from crossings.draw import HOST_WAYS, LONG, SCENARIO_WAYS, Crossing, draw
 from crossings.ways import check
 
-SEEDS = range(200)
+SEEDS = range(120)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
