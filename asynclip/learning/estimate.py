@@ -49,8 +49,8 @@ def observations(history: History, worth: Worth, now: float) -> tuple[Floats, Fl
     ends, (ages, waits) = history.ends(), history.ages_and_waits(now)
     values = worth.values(history.rewards(), ends)
     counts = np.ones(len(ends), bool)
-    if worth.silence is not None and np.any(ends == End.TOLD):
-        is_young = ages < min(np.quantile(waits[ends == End.TOLD], 0.99), np.median(ages))
+    if worth.silence is not None and np.isfinite(waits).any():
+        is_young = ages < min(np.quantile(waits[np.isfinite(waits)], 0.99), np.median(ages))
         if np.any(is_young & (ends == End.PENDING)):
             counts = ~is_young
     tally = Tally.of(ends[counts], values[counts], worth, ages[counts], waits[counts])

@@ -55,9 +55,10 @@ class History(NamedTuple):
         ends[ended["round"] - 1] = ended["how"]
         return ends
 
-    def _by_round(self, field: str, missing: float) -> Floats:
-        column, told = np.full(len(self.points), missing), self.ended(End.TOLD)
-        column[told["round"] - 1] = told[field]
+    def _by_round(self, field: str, missing: float, ends: tuple[End, ...] = (End.TOLD,)) -> Floats:
+        column = np.full(len(self.points), missing)
+        for ended in map(self.ended, ends):
+            column[ended["round"] - 1] = ended[field]
         return column
 
     def rewards(self) -> Floats:
@@ -70,11 +71,12 @@ class History(NamedTuple):
         return Times.of(self.pulled_at, self._by_round("time", np.inf))
 
     def ages_and_waits(self, now: float) -> tuple[Floats, Floats]:
-        """Of each pull: in time if that passes, else in rounds. One not told waits for ever."""
-        steps = np.diff(self.pulled_at, append=now)
+        """Of each pull: in time if that passes, else in rounds. A wait ends with any news."""
+        steps, news = np.diff(self.pulled_at, append=now), (End.TOLD, End.FAILED)
         if np.all(steps >= 0) and steps.any():
-            return now - self.pulled_at, self.times().arrived_at - self.pulled_at
-        return np.arange(len(self.points) - 1.0, -1, -1), self.delays()
+            return now - self.pulled_at, self._by_round("time", np.inf, news) - self.pulled_at
+        rounds = np.arange(1.0, len(self.points) + 1)
+        return len(rounds) - rounds, self._by_round("asked", np.inf, news) - rounds
 
     def losses(self) -> tuple[Event, ...]:
         rounds = [t for t in self.of_pulls()["round"].tolist() if t in self.reasons]

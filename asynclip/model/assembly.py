@@ -27,7 +27,7 @@ class Host(NamedTuple):
     worth: Worth
     counted: slice  # of the rounds, without the warm-up and the cool-down
     ages: Floats  # of each pull, at the end
-    waits: Floats  # inf where no reward came
+    waits: Floats  # inf where no news came
 
 
 def assemble_run(

@@ -29,10 +29,10 @@ class Tally(NamedTuple):
     silence: float | None = None
     failure: float | None = None
     overdue: int = 0  # of the pending
-    to_come: float = 0.0  # the rewards still to be expected, going by the waits of the others
+    to_come: float = 0.0  # the rewards and failures to expect, going by the waits of the others
     lowest: float = math.nan  # of the pulls' values
     highest: float = math.nan
-    slowest: float = math.nan  # the mean of the rewards that came latest, as many as are pending
+    slowest: float = math.nan  # the mean value of the pulls that took longest, as many as are out
 
     @classmethod
     def of_totals(cls, horizon: int, lost: int, failed: int, pending: int) -> "Tally":
@@ -41,21 +41,19 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, ends: Ends, values: Floats, worth: Worth, ages: Floats, waits: Floats) -> "Tally":
-        """`ages` are the pulls' at the end. Their `waits` are inf where no reward came."""
+        """`ages` are the pulls' at the end. Their `waits` are inf where no news came."""
         told, failed, lost, pending = (
             int(np.sum(ends == end)) for end in (End.TOLD, End.FAILED, End.LOST, End.PENDING)
         )
         if np.isnan(values).all():
             return cls(told, failed, lost, pending, *worth, overdue=pending)
-        by_wait = np.argsort(waits, kind="stable")[:told]
-        longest = waits[by_wait].max(initial=0)
+        longest = waits[np.isfinite(waits)].max(initial=0)
         overdue = int(np.sum((ends == End.PENDING) & (ages > OVERDUE * longest)))
-        to_come, slowest = 0.0, math.nan
-        if told and pending:
-            # The chance that a pull's reward, if it has one, has come by the pull's age.
-            is_in = np.searchsorted(waits[by_wait], ages, side="right").mean() / told
-            to_come = min(float(told * (1 - is_in) / is_in), pending)
-            slowest = float(values[by_wait[-pending:]].mean())
+        expected = sum(_still_to_come(waits[ends == end], ages) for end in (End.TOLD, End.FAILED))
+        to_come, has_come = min(expected, pending), np.isfinite(waits) & ~np.isnan(values)
+        by_wait = values[has_come][np.argsort(waits[has_come], kind="stable")]
+        slow = by_wait[::-1][: pending if worth.silence is None else math.ceil(to_come)]
+        slowest = float(slow.mean()) if len(slow) else math.nan
         extremes = float(np.nanmin(values)), float(np.nanmax(values))
         return cls(told, failed, lost, pending, *worth, overdue, to_come, *extremes, slowest)
 
@@ -89,9 +87,17 @@ class Tally(NamedTuple):
             self.overdue >= NOTABLE * pulls or self.pending >= MANY * pulls
         ):
             yield leaves_out(self.pending, "were never told", f"{FOR_SILENCE} {FOR_SLOW_PULLS}")
-        late = self.to_come / max(self.told + self.to_come, 1)
+        late = self.to_come / max(self.told + self.failed + self.to_come, 1)
         if self.silence is not None and late >= NOTABLE:
             yield Doubt(
-                f"{figure} counts rewards that are still on their way as silence: about {late:.0%} "
-                "of them, or more. Run for longer, and give a Model a cool_down=."
+                f"{figure} counts news that is still on its way as silence: about {late:.0%} "
+                "of it, or more. Run for longer, and give a Model a cool_down=."
             )
+
+
+def _still_to_come(waits: Floats, ages: Floats) -> float:
+    """How much more news of one kind to expect, going by the waits of that which came."""
+    if not len(waits):
+        return 0.0
+    chance_in = np.searchsorted(np.sort(waits), ages, side="right").mean() / len(waits)
+    return float(len(waits) * (1 - chance_in) / chance_in)

@@ -101,8 +101,9 @@ def score_of(facts: dict[str, Any]) -> Score:
     values = {name: facts.get(name) for name in ("horizon", "regret", "total_reward", "mean_cost")}
     values["mean_reward"] = facts.get("mean_reward", facts["total_reward"] / facts["horizon"])
     tally = _tally_of(facts) if "host" in facts else None
+    cools = bool(facts.get("host", {}).get("cool_down"))
     # Before version 3 a row did not say how long its run had, but a study gives all the same time.
-    return Score(values, facts.get("until", "the study's"), tally)
+    return Score(values, facts.get("until", "the study's"), tally, cools)
 
 
 def _tally_of(facts: dict[str, Any]) -> Tally:

@@ -13,6 +13,7 @@ from asynclip.model.tally import FOR_FAILURES, FOR_SILENCE, FOR_SLOW_PULLS, Tall
 SURE = 3.0  # standard errors, from which on two shares differ
 FAR_APART = 0.05  # two shares that differ by this much always do
 SOME_OVERDUE = 0.005  # a share of the pulls
+MUCH_TO_COME = 0.15  # from here on the longest waits were not seen, so it may be far more
 BEYOND_THE_SLOWEST = 2  # a pending pull may be so many times as far from the mean as those were
 
 _VERBS = {"failed": "failed", "lost": "were given up", "pending": "were still out at the end"}
@@ -24,6 +25,7 @@ class Means(NamedTuple):
     name: str
     values: Sequence[float]
     tallies: Sequence[Tally]
+    has_cool_down: bool  # then the user has said how long a pull may take
 
     def column(self, field: str) -> Floats:
         return np.array([getattr(tally, field) for tally in self.tallies], float)
@@ -32,12 +34,20 @@ class Means(NamedTuple):
         """How many pulls of each run are of this kind, and have no value."""
         if kind == "failed":
             return np.where(np.isnan(self.column("failure")), self.column(kind), 0)
-        # Where silence has a worth, only a reward that is still on its way lacks its own.
+        # Where silence has a worth, nothing is overdue, and only news on its way lacks a value.
         despite_silence = self.column("to_come") if kind == "pending" else 0
         return np.where(np.isnan(self.column("silence")), self.column(kind), despite_silence)
 
     def share(self, kind: str) -> float:
         return float(self.unvalued(kind).sum() / self.column("pulls").sum())
+
+    @property
+    def late(self) -> float:
+        """The share of its news that is still on its way, and counts as silence."""
+        to_come = self.column("to_come")[~np.isnan(self.column("silence"))].sum()
+        return float(
+            to_come / max(to_come + (self.column("told") + self.column("failed")).sum(), 1)
+        )
 
 
 def objection(one: Means, other: Means, direction: str) -> tuple[str, str]:
@@ -50,6 +60,7 @@ def objection(one: Means, other: Means, direction: str) -> tuple[str, str]:
     kinds = {kind for kind in ("failed", "lost") if _differ(one, other, kind)}
     if (
         abs(one.share("pending") - other.share("pending")) > FAR_APART
+        or max(one.late, other.late) > MUCH_TO_COME
         or _differ(one, other, "overdue")
         or max(one.share("overdue"), other.share("overdue")) > SOME_OVERDUE
     ):
@@ -86,7 +97,7 @@ def _worth(value: float | None) -> str:
 
 
 def _never_told(side: Means) -> tuple[str, str] | None:
-    if side.column("told").any() or not side.column("pending").any():
+    if side.has_cool_down or side.column("told").any() or not side.column("pending").any():
         return None
     return f"No pull of {side.name} was told in any run, so all may yet be.", FOR_SLOW_PULLS
 

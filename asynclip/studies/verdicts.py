@@ -25,6 +25,7 @@ class Score(NamedTuple):
     values: Mapping[str, Any]  # the measures and "horizon", by name
     until: object  # equal in two runs that had the same time; None if not known
     tally: Tally | None  # None where every pull has a value
+    has_cool_down: bool
 
 
 class Side(NamedTuple):
@@ -37,7 +38,8 @@ class Side(NamedTuple):
     def means(self, measure: str) -> Means:
         runs = self.scores.values()
         tallies = [run.tally or Tally(run.values["horizon"], 0, 0, 0) for run in runs]
-        return Means(self.name, [run.values[measure] for run in runs], tallies)
+        cools = any(run.has_cool_down for run in runs)
+        return Means(self.name, [run.values[measure] for run in runs], tallies, cools)
 
 
 class Verdict(NamedTuple):
@@ -103,7 +105,7 @@ def fair_measure(measure: str, sides: Sequence[Side]) -> str:
 
 
 def judge(own: Side, base: Side, measure: str) -> Verdict:
-    asked, measure = measure, fair_measure(measure, [own, base])
+    measure = fair_measure(measure, [own, base])
     found = paired(own.values(measure), base.values(measure))
     verdict = Verdict(own.name, base.name, measure, found)
     if not (seeds := list(found.by_seed)):
@@ -116,7 +118,7 @@ def judge(own: Side, base: Side, measure: str) -> Verdict:
     counts = f"{own.name} made {pulls[0]:,.0f} pulls a run, and {base.name} {pulls[1]:,.0f}"
     if measure == EARNED:
         withheld, advice = _uneven_earnings(own, base, counts, found)
-        if asked == EARNED and fair_measure("regret", [own, base]) != EARNED:
+        if own.values("horizon") == base.values("horizon"):
             counts = "another agent made a different count of pulls"
         remarks += [
             f"They are ranked by what they earned in the same time, not by regret: {counts}."

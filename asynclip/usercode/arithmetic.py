@@ -41,6 +41,11 @@ def _shifted(value: int, bits: int) -> int:
     return value << bits
 
 
+def power(base: Any, exponent: Any) -> Any:
+    """In place of the built-in `pow`, so that it is checked as `**` is."""
+    return base**exponent
+
+
 _CHECKED = {
     operator.mul: _product,
     operator.imul: _product,

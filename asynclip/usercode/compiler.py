@@ -17,7 +17,7 @@ from numba.extending import is_jitted, overload, overload_method
 from asynclip.core.errors import InputError
 from asynclip.core.fingerprint import Fingerprint, names_in
 from asynclip.core.jit import announcing, declare_kernels
-from asynclip.usercode.arithmetic import CheckingCompiler
+from asynclip.usercode.arithmetic import CheckingCompiler, power
 from asynclip.usercode.marks import twin_of
 
 T = TypeVar("T")
@@ -54,6 +54,8 @@ def compilable(function: Any, done: dict[int, Any] | None = None) -> Any:
         # One of Numba's own functions means what Numba makes of it.
         checks: Any = {} if is_jitted(function) else {"pipeline_class": CheckingCompiler}
         done[id(function)] = numba.njit(fastmath=fast, **checks, **OPTIONS)(twin)
+        if "pow" in names_in(plain.__code__):
+            names.setdefault("pow", power)
         for name in names_in(plain.__code__) & names.keys():
             names[name] = _helper(names[name], done)
         for cell, own in zip(cells, plain.__closure__ or (), strict=True):

@@ -36,6 +36,10 @@ class Place:
         now = self.read()
         return first if self.is_same(now, left) else now
 
+    def joined(self, first: Any, earlier: Any) -> Any:
+        """Its content after a run from `first`, with what `earlier` runs had appended to that."""
+        return self.read()
+
 
 def is_same_item(one: Any, other: Any) -> bool:
     return one is other or (type(one) in PLAIN and type(one) is type(other) and one == other)
@@ -118,7 +122,10 @@ class Container(_Whole):
         return len(one) == len(other) and all(map(is_same_item, one, other))
 
     def undone(self, first: Any, left: Any) -> Any:
-        """A dict goes key by key, as an object's attributes do."""
+        """A dict goes key by key, and a list of a fixed length item by item."""
+        if isinstance(first, list) and len(first) == len(left) == len(self.holder):
+            trios = zip(first, left, self.read(), strict=True)
+            return [one if is_same_item(now, last) else now for one, last, now in trios]
         if not isinstance(first, dict):
             return super().undone(first, left)
         now, undone = self.read(), {}
@@ -128,6 +135,15 @@ class Container(_Whole):
                 first.get(key, MISSING) if is_same_item(value, left.get(key, MISSING)) else value
             )
         return {key: value for key, value in undone.items() if value is not MISSING}
+
+    def joined(self, first: Any, earlier: Any) -> Any:
+        """A list that the code reads may serve as a log too."""
+        now = self.read()
+        if isinstance(first, list) and all(
+            self.is_same(first, c[: len(first)]) for c in (now, earlier)
+        ):
+            return earlier + now[len(first) :]
+        return now
 
 
 class RandomSource(_Whole):

@@ -8,6 +8,7 @@ import types
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any, cast
 
 import attrs
@@ -26,11 +27,12 @@ from asynclip.usercode.places import (
     Place,
     RandomSource,
 )
-from asynclip.usercode.reads import names_that_count
+from asynclip.usercode.reads import names_of, spelled_in
 
 # Beyond these sizes it is taken for data, and not watched.
 MOST_ITEMS = 100_000  # in a container or an array
 MOST_OBJECTS = 2_000  # the nearest come first
+SAMPLED = 16  # items of what seems a log, which are enough to show its classes
 
 _CONTAINERS = (list, dict, set, deque, array.array, bytearray)
 _SOURCES = np.random.Generator | np.random.RandomState | random.Random
@@ -43,13 +45,14 @@ class Reach:
     def __init__(self, code: Any, prepare: Callable[[Place, "Reach"], None]) -> None:
         self.places: list[Place] = []
         self.iterators: dict[str, Any] = {}  # that the code takes values from, by name
+        self.written: set[str] = set()  # the names that the code assigns or appends to
         self._prepare, self._seen = prepare, dict[Any, Any]()
         self._waiting = deque[tuple[Any, str]]()
         self._functions: list[types.FunctionType] = []
         self._objects: list[Any] = []  # the user's, whose attributes may hold state
         self._arguments: list[tuple[str, Any]] = []  # that functions are always called with
         self._room, self._counted = MOST_OBJECTS, set[str]()
-        self._visit(code, "it")
+        self._visit(code, name="your code")
         while self._waiting:
             while self._waiting:
                 self._look_into(*self._waiting.popleft())
@@ -78,7 +81,7 @@ class Reach:
                 self._visit(item, name)
 
     def _add(self, place: Place) -> Any:
-        """Returns its content, if the place is new."""
+        """Returns its content, or None for a place that was added before."""
         if place.key in self._seen:
             return None
         self._seen[place.key] = place
@@ -101,6 +104,7 @@ class Reach:
             if len(thing) <= MOST_ITEMS:
                 self.places.append(Container(thing, name))
                 self._visit_items(thing.values() if isinstance(thing, dict) else thing, name)
+            self._look_into_code(thing, name)  # it may be of a class of the user's
         elif isinstance(thing, _SOURCES):
             is_global = any(thing is source.holder for source in GLOBAL_SOURCES)
             if not is_global and not isinstance(thing, random.SystemRandom):
@@ -139,19 +143,21 @@ class Reach:
             for kind in thing.__bases__ if isinstance(thing, type) else [type(thing)]:
                 self._visit(kind, name)
             for member, value in vars(thing).items() if isinstance(thing, type) else ():
-                is_entry = member == "draw" or member.startswith("__")  # called without its name
+                is_entry = member == "draw" or member.startswith("__")  # as `Custom` calls
                 if is_entry and member != "__init__" and isinstance(value, types.FunctionType):
                     self._visit(value, member)
 
     def _follow_names(self) -> None:
         """A function found just now may make more names count, in any function or object."""
-        self._counted |= names_that_count(function.__code__ for function in self._functions)
+        codes = [function.__code__ for function in self._functions]
+        counted, self.written = names_of(codes)
+        self._counted |= counted
         places: list[Place] = []
         for function in self._functions:
             cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
             places += [Cell(cell, name) for name, cell in cells]
             places += [Global(function.__globals__, n) for n in sorted(names_in(function.__code__))]
-        attributes = set().union(*(names_in(f.__code__) for f in self._functions))
+        attributes = set().union(*map(names_in, codes), *map(spelled_in, codes))
         for thing in self._objects:
             places += [Attribute(thing, name) for name in sorted(attributes) if name[:2] != "__"]
         for place in places:
@@ -159,6 +165,9 @@ class Reach:
                 self._visit(self._add(place), place.name)
             elif _is_code(content := place.read()):  # it may change state that counts elsewhere
                 self._visit(content, place.name)
+            elif isinstance(content, list | tuple | dict):  # and so may code within a container
+                items = content.values() if isinstance(content, dict) else content
+                self._visit_items(filter(_is_code, islice(items, SAMPLED)), place.name)
         for name, value in self._arguments:
             if name in self._counted or _is_code(value):
                 self._visit(value, name)

@@ -2,81 +2,124 @@
 
 Each statement is read as a flow from the names that it loads to the name that it stores or appends
 to. A name that is loaded for anything else, such as a `return` or an `if`, counts. So does whatever
-flows into one that counts. In doubt, a name counts.
+flows into one that counts. Names are bare words, the same in every object and scope, so in doubt a
+name counts. We read bytecode, since a notebook or a worker may not have the source.
 """
 
 import dis
 import types
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 RESULT = ""  # the target of a flow that counts in any case
 
-_WRITERS = {"append", "appendleft", "extend", "add", "insert", "update", "write"}  # return nothing
+_WRITERS = frozenset({"append", "appendleft", "extend", "add", "insert", "update", "write"})
+_BY_TEXT = {"getattr", "hasattr", "setattr", "vars", "__dict__"}
 _LOADS = ("LOAD_FAST", "LOAD_DEREF", "LOAD_CLOSURE", "LOAD_GLOBAL", "LOAD_ATTR", "LOAD_METHOD")
-_USES = ("JUMP", "RETURN", "POP_TOP", "FOR_ITER", "RAISE", "YIELD")
+_USES = ("RETURN", "POP_TOP", "FOR_ITER", "RAISE", "YIELD")
 
 Flow = tuple[str, str]  # from a name to a name
+Step = dis.Instruction
 
 
-def names_that_count(codes: Iterable[types.CodeType]) -> set[str]:
-    flows, counted = {flow for code in codes for flow in _flows(code)}, {RESULT}
+class Names(NamedTuple):
+    counted: set[str]
+    written: set[str]
+
+
+def names_of(codes: Iterable[types.CodeType]) -> Names:
+    codes = list(codes)
+    writers = _WRITERS - {code.co_name for code in codes}  # the user's own `add` may do anything
+    flows, counted = {flow for code in codes for flow in _flows(code, writers)}, {RESULT}
     while more := {name for name, target in flows if target in counted} - counted:
         counted |= more
-    return counted - {RESULT}
+    return Names(counted - {RESULT}, {target for _, target in flows} - {RESULT})
+
+
+def spelled_in(code: types.CodeType) -> set[str]:
+    """The attributes that it may name as text, as in `hasattr(self, "started")`."""
+    texts = {const for const in code.co_consts if isinstance(const, str) and const.isidentifier()}
+    return texts if _BY_TEXT & set(code.co_names) else set()
 
 
 @lru_cache(maxsize=1024)
-def _flows(code: types.CodeType) -> set[Flow]:
-    flows: set[Flow] = set()
-    loaded: list[dis.Instruction] = []  # in the statement so far
-    may_end_here, opname = False, ""
-
-    def flow(loads: list[dis.Instruction], target: str) -> None:
-        flows.update((name, target) for load in loads for name in _names(load))
-
-    for step in dis.get_instructions(code):
-        # A store ends its statement, unless it is that of `:=` or another follows: `a, b = b, a`.
-        if may_end_here and all(_start(load) < _start(step) for load in loaded):
-            loaded = []
-        may_end_here = step.opname.startswith("STORE_") and opname != "COPY"
-        opname = step.opname
-        if opname.startswith("STORE_"):
-            is_named = opname not in ("STORE_SUBSCR", "STORE_SLICE")
-            for target in _names(step) if is_named else _chain(step, loaded)[-1:] or [RESULT]:
-                flow(loaded, target)
-        if opname.startswith(_LOADS) or opname == "STORE_FAST_LOAD_FAST":
-            loaded.append(step)
-        elif opname == "CALL" and (receiver := _written_to(_chain(step, loaded))):
-            within = [load for load in loaded if _start(load) >= _start(step)]
-            flow(within, receiver)
-            # The method may be the user's own, and keep state.
-            flows.add((_chain(step, loaded)[-1], RESULT))
-            loaded = [load for load in loaded if load not in within]
-        elif any(word in opname for word in _USES):
-            flow(loaded, RESULT)
-            loaded = []
-    inner = (_flows(const) for const in code.co_consts if isinstance(const, types.CodeType))
-    return flows.union(*inner)
+def _flows(code: types.CodeType, writers: frozenset[str]) -> set[Flow]:
+    statement = _Statement(code, writers)
+    steps = list(dis.get_instructions(code))
+    for before, step, after in zip(steps, steps[1:], [*steps[2:], steps[-1]], strict=False):
+        if step.opname.startswith("STORE_"):
+            # `:=` copies its value first, and `a, b = b, a` goes on to the left of its values.
+            statement.store(step, is_last=before.opname != "COPY" and statement.is_over_at(after))
+        if step.opname.startswith(_LOADS) or step.opname == "STORE_FAST_LOAD_FAST":
+            statement.loads.append(step)
+        elif step.opname == "CALL":
+            statement.call(step)
+        elif "JUMP" in step.opname and "_IF_" in step.opname:
+            statement.flow(statement.take_within(step), RESULT)
+        elif any(use in step.opname for use in _USES):
+            statement.flow(statement.take_within(None), RESULT)
+    inner = (_flows(c, writers) for c in code.co_consts if isinstance(c, types.CodeType))
+    return statement.flows.union(*inner, ((name, RESULT) for name in spelled_in(code)))
 
 
-def _written_to(chain: list[str]) -> str | None:
-    """`log`, for a call such as `self.log.append(x)` or `log.setdefault(t, []).append(x)`."""
-    names = [name for name in chain if name != "setdefault"]
-    return names[-2] if len(names) > 1 and names[-1] in _WRITERS else None
+class _Statement:
+    """The loads of the statement that is being read, and all flows so far."""
+
+    def __init__(self, code: types.CodeType, writers: frozenset[str]) -> None:
+        self.loads: list[Step] = []
+        self.flows: set[Flow] = set()
+        self._writers = writers
+        self._parameters = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+
+    def flow(self, loads: list[Step], target: str) -> None:
+        self.flows |= {(name, target) for load in loads for name in _names(load)}
+
+    def _flow_into(self, loads: list[Step], holder: str) -> None:
+        """A container that came as a parameter has other names elsewhere, which may count."""
+        self.flow(loads, holder)
+        if holder in self._parameters:
+            self.flow([load for load in loads if _names(load) != [holder]], RESULT)
+
+    def is_over_at(self, step: Step) -> bool:
+        return all(_start(load) < _start(step) for load in self.loads)
+
+    def take_within(self, step: Step | None) -> list[Step]:
+        """The loads in the step's own stretch of the source, or with no step all."""
+        within = [load for load in self.loads if step is None or _start(load) >= _start(step)]
+        self.loads = [load for load in self.loads if load not in within]
+        return within
+
+    def store(self, step: Step, *, is_last: bool) -> None:
+        if step.opname in ("STORE_SUBSCR", "STORE_SLICE"):
+            self._flow_into(self.loads, [RESULT, *self._chain(step)][-1])
+        else:
+            target = _names(step)[0]
+            self.flow(self.loads, target)
+            self.flows.add((target, target))  # so that it is known to be written
+        if step.opname.startswith("STORE_FAST") and self.loads:  # `log = self.log` are one thing
+            self.flows.update((target, name) for name in self._chain(self.loads[0])[-1:])
+        if is_last:
+            self.loads = []
+
+    def call(self, step: Step) -> None:
+        """Only one such as `self.log.append(x)` or `log.setdefault(t, []).append(x)` is a write."""
+        chain = [name for name in self._chain(step) if name != "setdefault"]
+        if len(chain) > 1 and chain[-1] in self._writers:
+            self._flow_into(self.take_within(step), chain[-2])
+            self.flows.add((chain[-1], RESULT))  # so that a method of that name is looked into
+
+    def _chain(self, step: Step) -> list[str]:
+        """For `self.log[t].append(x)`: self, log, append. Their source starts where that does."""
+        if step.positions is None or step.positions.col_offset is None:
+            return []
+        return [_names(load)[0] for load in self.loads if _start(load) == _start(step)]
 
 
-def _names(step: dis.Instruction) -> list[str]:
+def _names(step: Step) -> list[str]:
     return list(step.argval) if isinstance(step.argval, tuple) else [step.argval]
 
 
-def _start(step: dis.Instruction) -> tuple[int, int]:
+def _start(step: Step) -> tuple[int, int]:
     place = step.positions
     return (place.lineno or 0, place.col_offset or 0) if place else (0, 0)
-
-
-def _chain(step: dis.Instruction, loaded: list[dis.Instruction]) -> list[str]:
-    """For `self.log[t].append(x)`: self, log, append. They start where the whole does."""
-    if step.positions is None or step.positions.col_offset is None:
-        return []
-    return [_names(load)[0] for load in loaded if _start(load) == _start(step)]

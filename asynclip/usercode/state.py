@@ -22,7 +22,7 @@ class _Change(NamedTuple):
     place: Place
     first: Any  # its content before the run
     left: Any  # and after
-    users: set[CodeType]  # other code finds the place as it was left
+    users: set[CodeType]  # those that have its name; none if it has no name
     may_be_the_hosts: bool
 
 
@@ -48,9 +48,11 @@ class FirstState:
         self._global_states = [(source, source.read()) for source in watched]
 
     def _put_back(self, place: Place, reach: Reach) -> None:
-        change = _changes.get(place.key)
-        if change is None or (change.users and not change.users & reach.users_of(place)):
+        if (change := _changes.get(place.key)) is None:
             return
+        is_same_code = not change.users or change.users & reach.users_of(place)
+        if not is_same_code and place.name not in reach.written:
+            return  # other code, which only reads it, finds it as it was left
         found, first = place.read(), place.undone(change.first, change.left)
         if place.is_same(found, first):
             return
@@ -104,9 +106,11 @@ class FirstState:
             changed = self._changed()
             for place, first in changed.items():
                 is_shared = self._is_attached and place.key not in self._found
+                if place.key in self._found:
+                    place.write(place.joined(first, self._found[place.key]))
                 users = self._reach.users_of(place)
                 _changes[place.key] = _Change(place, first, place.read(), users, is_shared)
-            for place in self._reach.places:
+            for place in self._reach.places:  # what was put back for nothing is as it was found
                 if place.key in self._found and place not in changed:
                     place.write(self._found[place.key])
             _forget_the_dropped()

@@ -66,7 +66,7 @@ def test_a_cool_down_lets_slow_trips_finish(arm, cost):
 
 def test_sales_that_are_still_on_their_way_are_noted():
     model = al.Model(shop, space=PRICES, until=600, silence=0, parameters={"wait": 150})
-    with pytest.warns(al.AsynclipWarning, match="still on their way.*cool_down"):
+    with pytest.warns(al.AsynclipWarning, match="still on its way.*cool_down"):
         al.simulate(model, A.Fixed([25]))
     assert not al.simulate(model.replace(until=1_600, cool_down=1_000), A.Fixed([25])).notes
 
@@ -98,7 +98,7 @@ def test_an_estimate_counts_silence_but_not_that_of_young_pulls(wait):
 
 
 def test_an_estimate_says_if_even_the_old_pulls_may_yet_be_told():
-    with pytest.warns(al.AsynclipWarning, match="The estimate counts rewards that are still on"):
+    with pytest.warns(al.AsynclipWarning, match="The estimate counts news that is still on"):
         shop_learner(A.Fixed([25]), wait=1_000, silence=0).estimate([25])
 
 

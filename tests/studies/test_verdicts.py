@@ -122,6 +122,41 @@ def test_means_that_count_silence_unlike_get_no_verdict(judged):
 def test_nor_does_an_agent_whose_every_reward_takes_longer_than_the_run(judged):
     model = al.Model(route, until=50, silence=0, parameters={"risk": 1})
     assert "No pull of slow was told" in judged(model, quick=LOW, slow=HIGH)[0]["why"]
+    assert judged(model.replace(cool_down=9), quick=LOW, slow=HIGH)[0]["winner"] == "quick"
+
+
+def news(env, learner, rng, fates):
+    """For each arm: the chance of the late news, its mean wait, and whether it is a failure."""
+
+    def one(luck, late):
+        pull = yield learner.pull()
+        chance, wait, is_failure = fates[int(pull.arm[0])]
+        if luck < chance:
+            yield env.timeout(wait if is_failure else late * wait)
+            learner.fail(pull) if is_failure else learner.tell(pull, 1.0)
+        elif is_failure:
+            learner.tell(pull, 1.0)
+
+    while True:
+        env.process(one(rng.random(), rng.exponential()))
+        yield env.timeout(1)
+
+
+@pytest.mark.parametrize(
+    ("fates", "best"),
+    [
+        ([(0.05, 1, True), (0.06, 300, True)], "low"),
+        ([(0.2, 700, False), (0.26, 1500, False)], "high"),
+    ],
+    ids=["slow failures", "slow sales"],
+)
+def test_news_on_its_way_is_not_taken_for_silence(judged, fates, best):
+    model = al.Model(news, until=1_000, silence=0, failure=-10, parameters={"fates": fates})
+    assert "no verdict" in judged(model, 10, low=LOW, high=HIGH)[0]["why"]
+    assert (
+        judged(model.replace(until=12_000, cool_down=9_000), low=LOW, high=HIGH)[0]["winner"]
+        == best
+    )
 
 
 def test_a_sweep_is_judged_too(tmp_path):

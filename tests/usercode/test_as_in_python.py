@@ -73,6 +73,10 @@ PARTS = {
         A.Uniform(),
     ),
     "32 bits, in an agent": lambda mark: ({}, mark(Single)()),
+    "pow, in one round": lambda mark: (
+        {"delay": D.Adaptive(mark(lambda pull: int(80 * pow(2, -3 * (pull.round == 211)))))},
+        A.Uniform(),
+    ),
     "epochs": lambda mark: ({}, mark(Epochs)()),
     "steps": lambda mark: ({"reward": R.TimeVarying(mark(steps), best=[1])}, A.Uniform()),
     "fade": lambda mark: ({"reward": R.TimeVarying(mark(fade), best=[1])}, A.Uniform()),

@@ -15,7 +15,7 @@ import simpy
 from helpers import A, D, R, cone
 
 import asynclip as al
-from asynclip.usercode.reads import names_that_count
+from asynclip.usercode.reads import names_of
 
 LEFT = 500
 
@@ -81,7 +81,17 @@ def in_an_array(pull, left=np.array([500])):  # noqa: B008
     return delay
 
 
+class Purse(dict):
+    left = 500
+
+    def add(self, wanted):
+        self.left -= (given := min(wanted, self.left))
+        return given
+
+
+PURSES = [Purse()]
 BUDGETS = {
+    "a method named as a list's": D.Adaptive(lambda pull: PURSES[0].add(7)),
     "object": D.Adaptive(Hold()),
     "slots": D.Adaptive(Slotted().hold),
     "class": D.Custom(InTheClass()),
@@ -188,11 +198,15 @@ def test_so_is_one_in_a_lambda_or_an_argument():
         log.append(t)
         return 0
 
-    one, other = [], []
-    for delay in lambda t: one.append(t) or 0, functools.partial(noted, other):
+    one, other, third = [], [], []
+    for delay in (
+        lambda t: one.append(t) or 0,
+        functools.partial(noted, other),
+        lambda t: noted(third, t),
+    ):
         for _ in range(2):
             al.simulate(cone(2, delay=delay), A.Uniform())
-    assert one == other == [1, 2, 1, 2]
+    assert one == other == third == [1, 2, 1, 2]
 
 
 def test_other_code_finds_what_a_run_has_left():
@@ -204,6 +218,17 @@ def test_other_code_finds_what_a_run_has_left():
 
     runs = [al.simulate(cone(9, delay=f), A.Uniform()) for f in (record, lambda t: table.get(t, 0))]
     assert runs[0].total_delay == runs[1].total_delay > 0
+
+
+def test_two_functions_that_spend_one_budget_both_find_it_whole():
+    def also_in_a_global(t):
+        global LEFT
+        LEFT -= (delay := min(9, LEFT))
+        return delay
+
+    delays = {"one": in_a_global, "other": also_in_a_global}
+    frame = al.Study(cone(100), agents=[A.Uniform()], delays=delays, seeds=1).run()
+    assert frame["total_delay"].tolist() == [500, 500]
 
 
 def test_setting_one_key_leaves_the_others_to_start_anew():
@@ -256,6 +281,10 @@ def test_an_attached_run_leaves_the_hosts_state_alone_and_says_so():
         ("s.n += 1; return 1", False),
         ("s.log.append(s.n); s.n = s.n + 1; return t", False),
         ("s.log[t] = s.n = t; return t", False),
+        ("s.n += 1 if t > 2 else 0; return t", False),
+        ("o = s.out; o[0] = s.n; return s.out[0]", True),
+        ("t.append(s.n); return 1", True),
+        ("return hasattr(s, 'n')", True),
         ("s.n += 1; return s.n", True),
         ("d, s.n = s.n, s.n + 1; return d", True),
         ("s.n, s.m = s.n + 1, s.n; return s.m", True),
@@ -269,4 +298,4 @@ def test_an_attached_run_leaves_the_hosts_state_alone_and_says_so():
 )
 def test_which_names_count(body, counts):
     exec(f"def f(s, t): {body}", names := {})
-    assert ("n" in names_that_count([names["f"].__code__])) == counts
+    assert ("n" in names_of([names["f"].__code__]).counted) == counts
