@@ -90,7 +90,8 @@ class Case:
             )
             if isinstance(scenario, Scenario):
                 regret_of(run)
-            with first_state(scenario):  # the regret of random play calls the reward too
+            # The regret of random play calls the reward too.
+            with first_state(scenario if self.calls_user else None):
                 return row_of(self.key, run)
         except InputError as error:
             return failed(self.key, seed, str(error), trace=None)
