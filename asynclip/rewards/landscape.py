@@ -1,8 +1,7 @@
-"""A reward laid out on the unit cube for one horizon: what the engines evaluate."""
+"""The mean rewards with their extremes: the best fixed arm, each round's best, and the floor."""
 
-import bisect
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats, spread_points
 from asynclip.rewards.borders import PROBES, Fails, border_points
+from asynclip.rewards.means import MeanRewards
 from asynclip.rewards.optimum import (
     Objective,
     Optimum,
@@ -20,17 +20,11 @@ from asynclip.rewards.optimum import (
     steepest_slope,
 )
 from asynclip.rewards.pieces import (
-    Mean,
     Piece,
-    Shape,
-    assemble,
     negated,
-    program_mean,
-    program_means,
 )
-from asynclip.rewards.program import Program
 from asynclip.rewards.tops import Tops, tops_by_search
-from asynclip.usercode.agreement import affordable, spread_rows
+from asynclip.usercode.agreement import spread_rows
 
 # Evaluations that the search for the best fixed arm may spend.
 COMPILED_BUDGET = 100_000
@@ -43,10 +37,11 @@ MOST_CORNERS = 32  # of failing boxes, at which the search starts
 COMPARED = 64  # points at which compiled code is compared with its Python before a run
 
 
-class Landscape:
-    """Piece i rules until round `untils[i]`, and after the last one they repeat.
+class Landscape(MeanRewards):
+    """Each extreme is searched for when it is first needed.
 
-    Where `failing` is not 0, an arm fails, and its mean is `floor`.
+    `leads` are points at which to look first. `whole` is the landscape that this one was cut from,
+    or searched anew from, and whose floor it keeps.
     """
 
     def __init__(
@@ -55,20 +50,13 @@ class Landscape:
         untils: Sequence[int],
         space: Box,
         horizon: int,
-        failing: "Landscape | None" = None,
+        failing: MeanRewards | None = None,
         leads: Sequence[Floats] = (),
         whole: "Landscape | None" = None,
     ) -> None:
-        self.pieces, self.untils, self.horizon = list(pieces), list(untils), horizon
-        self.space, self.dim, self.failing, self._leads = space, space.dim, failing, list(leads)
-        self._whole = whole  # the landscape that this one was cut from or searched anew from
+        super().__init__(pieces, untils, space, horizon, failing)
+        self._leads, self._whole = list(leads), whole
         self.notes: list[str] = whole.notes if whole else []
-        self.stationary = len(pieces) == 1 and pieces[0].stationary
-        self.is_built_in = all(isinstance(piece, Shape) for piece in pieces)
-        self.calls_user: bool = not self.is_built_in or (failing is not None and failing.calls_user)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: part for name, part in vars(self).items() if name != "program"}
 
     def _with(self, **changes: Any) -> "Landscape":
         given: Any = {
@@ -85,14 +73,6 @@ class Landscape:
             points = spread_points(COMPARED, self.dim + 1)[:, 1:]
             self.require_as_in_python([*zip(rounds.tolist(), points, strict=True)])
         return self
-
-    def require_as_in_python(self, pulls: list[tuple[int, Floats]]) -> None:
-        for t, point in affordable(pulls):
-            point = self.space.playable(point)
-            if self.failing is not None:
-                self.failing.pieces[0].require_as_in_python(1, point)
-            if not self.fail(point[None])[0]:
-                self.pieces[self.ruling(np.array([t]))[0]].require_as_in_python(t, point)
 
     def cut_at(self, horizon: int) -> "Landscape":
         """The same rewards for a run that ended early, and so has its own best fixed arm."""
@@ -115,14 +95,6 @@ class Landscape:
     def searched_from(self, point: Floats) -> "Landscape":
         """The same rewards, whose best arm is searched for again with this lead."""
         return self._with(leads=[point])
-
-    @property
-    def compiles(self) -> bool:
-        return self.is_built_in or all(piece.compiled() is not None for piece in self.pieces)
-
-    @cached_property
-    def program(self) -> Program:
-        return assemble(self.pieces, self.untils)
 
     @cached_property
     def floor(self) -> float:
@@ -150,63 +122,9 @@ class Landscape:
         fails = None if self.failing is None else lambda points: self.fail(points[:, 1:])
         return -maximize(depths, 1 + self.dim, None, BORDER_BUDGET, [], fails).value
 
-    def fail(self, points: Floats) -> Any:
-        if self.failing is None:
-            return np.zeros(len(points), bool)
-        return self.failing.means(np.ones(len(points), np.int64), points) != 0
-
     @property
     def _fails(self) -> Fails | None:
         return None if self.failing is None else self.fail
-
-    @property
-    def mean(self) -> Mean:
-        """μ_t(x) as a function of t and a point. It is that of the arm which the point plays."""
-        mean, playable = self._mean_between_arms(), self.space.playable
-        played = mean if self.space.is_continuous else lambda t, point: mean(t, playable(point))
-        if self.failing is None:
-            return played
-        fails = self.failing.mean
-        return lambda t, point: self.floor if fails(1, point) else played(t, point)
-
-    def _mean_between_arms(self) -> Mean:
-        if self.is_built_in:
-            return program_mean(self.program)
-        if len(self.pieces) == 1:
-            return self.pieces[0].mean
-        means, untils = [piece.mean for piece in self.pieces], self.untils
-        return lambda t, point: means[bisect.bisect(untils, (t - 1) % untils[-1])](t, point)
-
-    def _where_working(self, points: Floats, values: Callable[[Any, Floats], Floats]) -> Floats:
-        """−inf where an arm fails. The user's function is never called there."""
-        points = self.space.playable(points)
-        if self.failing is None:
-            return values(slice(None), points)
-        found, works = np.full(len(points), -np.inf), ~self.fail(points)
-        found[works] = values(works, points[works])
-        return found
-
-    def _floored(self, values: Floats) -> Floats:
-        return values if self.failing is None else np.where(values == -np.inf, self.floor, values)
-
-    def means(self, rounds: Ints, points: Floats) -> Floats:
-        return self._floored(self._working_means(rounds, points))
-
-    def _working_means(self, rounds: Ints, points: Floats) -> Floats:
-        return self._where_working(points, lambda rows, at: self._means(rounds[rows], at))
-
-    def _means(self, rounds: Ints, points: Floats) -> Floats:
-        if self.is_built_in:
-            return program_means(self.program, rounds, points)
-        if len(self.pieces) == 1:
-            return self.pieces[0].means(rounds, points)
-        means, ruling = np.empty(len(rounds)), self.ruling(rounds)
-        for index, piece in enumerate(self.pieces):
-            means[ruling == index] = piece.means(rounds[ruling == index], points[ruling == index])
-        return means
-
-    def ruling(self, rounds: Ints) -> Ints:
-        return np.searchsorted(self.untils, (rounds - 1) % self.untils[-1], "right")
 
     def best_means(self, rounds: Ints | range) -> Floats | float:
         """μ_t(x*) in the given rounds."""
@@ -269,28 +187,6 @@ class Landscape:
     def _in_round(self, t: int) -> Objective:
         return lambda points: self._working_means(np.full(len(points), t), points)
 
-    def average(self, points: Floats) -> Floats:
-        """Each point's mean reward, averaged over the horizon."""
-        return self._floored(self._working_average(points))
-
-    def _working_average(self, points: Floats) -> Floats:
-        return self._where_working(points, lambda _, at: self._average(at))
-
-    def _average(self, points: Floats) -> Floats:
-        if len(self.pieces) == 1:
-            return self.pieces[0].average(points, self.horizon)
-        cycles, rest = divmod(self.horizon, self.untils[-1])
-        total = np.zeros(len(points))
-        for piece, start, until in zip(self.pieces, [0, *self.untils], self.untils, strict=False):
-            rounds = cycles * (until - start) + min(max(rest - start, 0), until - start)
-            total += rounds / self.horizon * piece.average(points, self.horizon)
-        return total
-
-    @property
-    def declared_slope(self) -> float | None:
-        slopes = [piece.lipschitz for piece in self.pieces if piece.lipschitz is not None]
-        return max(slopes) if len(slopes) == len(self.pieces) else None
-
     @cached_property
     def optimum(self) -> Optimum:
         """The best fixed arm."""
@@ -337,12 +233,6 @@ class Landscape:
         places = [[at for own, at in faces if own == axis] or [0.5] for axis in range(self.dim)]
         corners = np.array([*itertools.islice(itertools.product(*places), PROBES)])
         return list(corners[~self.fail(corners)][:MOST_CORNERS]) if faces else []
-
-    @cached_property
-    def spread(self) -> float:
-        """How much the means differ, over the arms and the rounds: their scale."""
-        rounds = np.linspace(1, self.horizon, COMPARED).astype(np.int64)
-        return float(np.ptp(self.means(rounds, spread_points(COMPARED, self.dim))))
 
     @cached_property
     def steepest(self) -> float:
