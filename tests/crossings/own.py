@@ -46,7 +46,7 @@ class Saboteur:
     """It keeps state: a budget, which every run must find whole."""
 
     def __init__(self):
-        self.budget, self.log = 150, []
+        self.budget, self.log = 60, []
 
     def __call__(self, pull):
         delay = min(9, self.budget) * (pull.reward > 0.5)

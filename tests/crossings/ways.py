@@ -64,6 +64,8 @@ class Trial:
     # A scenario: the oracle knows every pull's reward.
 
     def check_scenario(self):
+        if "saboteur" in str(self.c.delay):  # what an earlier run has spent must not matter
+            al.simulate(self.scenario, self.agent, self.c.seed)
         c, run = self.c, self.run_scenario()
         story = self.story(run)
         expected = figures.plain_figures(story, is_host=False)
@@ -171,7 +173,9 @@ class Trial:
         else:
             story = self.story()
         expected = figures.plain_figures(story, is_host=True)
-        until = math.ceil(story.steps[-1][-1]) + 13
+        until = math.ceil(max(time for *_, time in story.steps)) + 2
+        if until <= c.warm_up + c.cool_down:
+            c.warm_up = c.cool_down = 0
         counted = figures.counted_rounds(story, until)
         silence = (
             c.silence if c.silence is not None else c.agent.get("silence", c.agent.get("value"))
