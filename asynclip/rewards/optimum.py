@@ -62,6 +62,8 @@ def maximize(
         slope = np.inf if lipschitz is None else lipschitz
         if slope == np.inf or steepest > slope * (1 + 1e-6):  # none is given, or it does not hold
             slope = max(2 * steepest, 1.0)
+            if len(values) < budget // 8:  # a few slopes say little, so the largest boxes go first
+                slope = 1e6 * max(slope, abs(best_value))
         if fails is None:
             ceilings = values + slope * radii.max(axis=1)
         else:

@@ -207,7 +207,8 @@ class _Dice(random.Random):
     def plain_delay(self):
         listed = [self.choice([0, 0, 1, 2, 5, 30, LOST]) for _ in range(self.horizon)]
         logged = [[self.randint(0, 9)] for _ in range(11)]
-        total = self.randint(0, self.horizon * (self.horizon - 1) // 8)
+        fewest = min(self.horizon, 25)  # rounds, if `until` cuts the run short
+        total = self.randint(0, fewest * (fewest - 1) // 2)
         return self.one_of(
             *[self.random_delay] * 6,
             lambda: kind("constant", rounds=self.choice([0, 0, 3])),
@@ -342,6 +343,7 @@ def _needs_horizon(c):
     without = ("uniform", "fixed", "thompson_zooming", "auto", "gp_ucb", own("Climber"))
     whole = (
         "explicit",
+        "trace",
         "ramp",
         "custom",
         "rescaled",

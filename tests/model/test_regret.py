@@ -223,3 +223,11 @@ def test_the_checks_do_not_depend_on_the_level_of_the_rewards():
     assert (
         al.simulate(al.Scenario(horizon=60, reward=reward), Follower(None)).dynamic_regret is None
     )
+
+
+def test_a_good_lead_does_not_end_the_search_before_the_slopes_are_known():
+    """The waves have a crest at each peak, and the slope beside them favours the far one."""
+    waves = R.Sine(peak=[0.6, 0.72], amplitude=0.7)
+    tilt = R.Function(lambda x: 0.5 - 0.05 * x[1] - 0.05 * abs(x[0] - 0.6), 2)
+    run = al.simulate(cone(100, reward=R.Switch([tilt, waves], after=[20])), A.Uniform())
+    assert run.best_arm == pytest.approx([0.6, 0.22], abs=0.001)
