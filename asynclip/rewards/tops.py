@@ -69,8 +69,16 @@ def tops_by_search(
     if centers is None:
         centers, is_free = np.full((1, dim), 0.5), np.ones(dim, bool)
     spread = spread_points(-(-SPREAD * dim // len(centers)) if is_free.any() else 1, dim)
-    for points in [*hints, *(np.where(is_free, at, center) for center in centers for at in spread)]:
+    for points in hints:
         best.attempt(points)
+    # One that starts out behind may have the higher top, so each climbs, as far as can be afforded.
+    halvings = min(budget // (2 * dim * len(centers)), HALVINGS) if len(centers) > 1 else 0
+    for center in centers:
+        own = _Best(means, horizon, dim, border)
+        for at in spread:
+            own.attempt(np.where(is_free, at, center))
+        _climb(own, is_free, halvings)
+        best.offer(own.rounds - 1, own.points, own.values)
     if not is_free.any():
         return Tops(best.values)
 
@@ -89,7 +97,7 @@ def tops_by_search(
         for first in range(0, horizon, together):
             rows = np.arange(first, min(first + together, horizon))
             _branch_and_bound(best, rows, centers, np.where(is_free, 0.5, 0.0), lipschitz, budget)
-    _climb(best)
+    _climb(best, np.ones(dim, bool), HALVINGS)
 
     checked = np.unique((spread_points(CHECKED, 1)[:, 0] * horizon).astype(np.int64))
     before = best.values[checked]
@@ -139,12 +147,12 @@ def _levels(best: _Best, rows: Ints, centers: Floats, is_wanted: np.ndarray) -> 
     return np.where(is_wanted & np.isinf(values), best.values[rows, None], values)
 
 
-def _climb(best: _Best) -> None:
-    dim = best.dim
-    diagonals = np.where(spread_points(HALVINGS, dim) < 0.5, -1.0, 1.0)
-    for halving, diagonal in enumerate(diagonals):
+def _climb(best: _Best, is_free: np.ndarray, halvings: int) -> None:
+    dim, axes = best.dim, np.eye(best.dim)[is_free]
+    diagonals = np.where(spread_points(HALVINGS, dim) < 0.5, -1.0, 1.0) * is_free
+    for halving, diagonal in enumerate(diagonals[: halvings if len(axes) else 0]):
         step = (SPREAD * dim) ** (-1 / dim) * SHRINK**halving
-        for direction in np.eye(dim) if dim == 1 else [*np.eye(dim), diagonal]:
+        for direction in axes if len(axes) == 1 else [*axes, diagonal]:
             best.attempt(best.points + step * direction)
             best.attempt(best.points - step * direction)
         if halving % 4 == 3:  # rounds in a row mostly have their best arms close together

@@ -116,3 +116,14 @@ def test_a_box_that_does_not_fit(box, message):
 def test_a_space_needs_two_choices():
     with pytest.raises(al.InputError, match="kind needs two choices or more"):
         al.AskTell(A.Uniform(), space=al.Box(choices={"kind": ["a"]}))
+
+
+def test_a_moving_peak_that_fails_for_some_whole_numbers():
+    def peak(t):
+        return 0.8 + 0.2 * np.cos(t / 3)
+
+    space = al.Box([0, 0], [2, 3], integer=[False, True])
+    reward = R.TimeVarying(lambda t, x: 1 - abs(x[0] - peak(t)), dim=2)
+    fails = al.Box([0, 0], [0.76, 2])
+    run = run_of(reward, fails, A.Fixed([1, 3]), space=space)
+    assert run.dynamic_regret == pytest.approx(sum(1 - peak(t) for t in range(1, 101)), abs=0.01)
