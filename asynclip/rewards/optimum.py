@@ -127,6 +127,16 @@ def _retraction(fails: Fails | None, inland: Floats, start: Floats) -> Callable[
     return lambda point: last_working(fails, anchor, point) if fails(point)[0] else point
 
 
+def combinations(space: Box, most: int) -> Floats | None:
+    """A point for each combination of the whole numbers, in the middle of the other axes."""
+    counts = space.counts[space.is_whole].tolist()
+    if (total := math.prod(counts)) > most:
+        return None
+    arms = np.tile(space.lower, (total, 1))
+    arms[:, space.is_whole] += np.indices(counts).reshape(len(counts), total).T
+    return np.where(space.is_whole, space.to_unit(arms), 0.5)
+
+
 def best_arm(
     objective: Objective,
     space: Box,
@@ -138,28 +148,7 @@ def best_arm(
     """The best of the arms that can be played. Its value is −inf if all of them fail."""
     if space.is_continuous:
         return maximize(objective, space.dim, lipschitz, budget, hints, fails)
-    return _maximize_among(objective, space, lipschitz, budget, hints, fails)
-
-
-def combinations(space: Box, most: int) -> Floats | None:
-    """A point for each combination of the whole numbers, in the middle of the other axes."""
-    counts = space.counts[space.is_whole].tolist()
-    if (total := math.prod(counts)) > most:
-        return None
-    arms = np.tile(space.lower, (total, 1))
-    arms[:, space.is_whole] += np.indices(counts).reshape(len(counts), total).T
-    return np.where(space.is_whole, space.to_unit(arms), 0.5)
-
-
-def _maximize_among(
-    objective: Objective,
-    space: Box,
-    lipschitz: float | None,
-    budget: int,
-    hints: Sequence[Floats],
-    fails: Fails | None,
-) -> Optimum:
-    """Where some axes have whole numbers. Each combination of those is tried, if few enough."""
+    # Each combination of the whole numbers is tried, if they are few enough.
     free = ~space.is_whole
     least_for_each = max(LEAST_BUDGET * int(free.sum()), 1)
     if (points := combinations(space, 4 * budget // least_for_each)) is None:
