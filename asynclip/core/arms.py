@@ -41,11 +41,11 @@ def point_of(space: Box, arm: Any, *, is_row: bool = False) -> Floats:
 
 def _number(space: Box, axis: int, value: Any, by_name: bool) -> float:
     label = space.labels[axis]
-    if space.is_choice[axis] and (by_name or value is None or isinstance(value, str | bool)):
-        if value not in (options := space.choices[label]):
+    options = space.choices[label] if space.is_choice[axis] else ()
+    if options and (by_name or value is None or isinstance(value, str | bool)):
+        if value not in options:
             raise unknown(label, value, map(str, options))
         return options.index(value)
-    options = space.choices[label] if space.is_choice[axis] else ()
     if value in options and value not in range(len(options)):
         raise InputError(f"{label} has no position {shown(value)}. {_how_to_name(label, value)}")
     bounds = {"least": space.lower[axis], "most": space.upper[axis]}

@@ -34,9 +34,8 @@ class Piece:
     cost: int = 1  # of `average`, beside that of one evaluation
     peaks: Callable[[Ints], Floats] | None = None  # each round's best point, if it moves
     least: float = -math.inf  # no mean is lower
-    faces: Sequence[
-        tuple[int, float]
-    ] = ()  # of a failing region: an axis, and a place just outside
+    # Of a failing region: an axis, and a place just outside.
+    faces: Sequence[tuple[int, float]] = ()
 
     @property
     def mean(self) -> Mean:

@@ -76,8 +76,8 @@ def _spans(box: Box, space: Box) -> list[list[Span]]:
         elif values is None:
             covered[axis] = _span_of_choices(box, own, label, options)
         else:
-            for value in (value for value in values if value not in options):
-                raise unknown(label, value, map(str, options))
+            if strangers := [value for value in values if value not in options]:
+                raise unknown(label, strangers[0], map(str, options))
             covered[axis] = [(options.index(value),) * 2 for value in values]
     return covered
 

@@ -54,9 +54,8 @@ class Store:
             if self._db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
                 raise InputError("this is not a store of asynclip's")
             require_known_format(self._db.execute("PRAGMA user_version").fetchone()[0], VERSION)
-            if (
-                create
-            ):  # each row names its own series, so those of earlier versions stay as they are
+            # Each row names its own series, so those of earlier versions stay as they are.
+            if create:
                 self._db.execute(f"PRAGMA user_version = {VERSION}")
 
     def __enter__(self) -> Self:

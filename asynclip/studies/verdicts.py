@@ -19,6 +19,10 @@ NO_VERDICT = "So there is no verdict on"
 OTHER_COUNT = 1.25  # times the pulls, from which on a mean for each pull needs a remark
 
 
+def _sign(measure: str) -> int:
+    return 1 if measure in HIGHER_IS_BETTER else -1
+
+
 class Score(NamedTuple):
     """What a verdict needs of one run."""
 
@@ -56,7 +60,7 @@ class Verdict(NamedTuple):
     @property
     def lead(self) -> float:
         """By how much `own` is ahead."""
-        return self.difference.mean * (1 if self.measure in HIGHER_IS_BETTER else -1)
+        return self.difference.mean * _sign(self.measure)
 
     @property
     def outcome(self) -> str:
@@ -151,7 +155,7 @@ def lead_among(sides: Sequence[Side], measure: str) -> Verdict:
     """
     measure = fair_measure(measure, sides)
     values = [side.values(measure) for side in sides]
-    sign, wins = 1 if measure in HIGHER_IS_BETTER else -1, [0] * len(sides)
+    sign, wins = _sign(measure), [0] * len(sides)
     for one, other in product(range(len(sides)), repeat=2):
         shared = values[one].keys() & values[other].keys()
         wins[one] += sign * sum(values[one][seed] - values[other][seed] for seed in shared) > 0

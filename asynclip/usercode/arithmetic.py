@@ -67,9 +67,8 @@ class _CheckWholeNumbers(FunctionPass):  # type: ignore[misc]
         for block in state.func_ir.blocks.values():
             for step in (*block.find_exprs("binop"), *block.find_exprs("inplace_binop")):
                 signature = state.calltypes[step]
-                if step.fn in _CHECKED and {*signature.args, signature.return_type} == {
-                    numba.int64
-                }:
+                is_whole = {*signature.args, signature.return_type} == {numba.int64}
+                if step.fn in _CHECKED and is_whole:
                     step.fn = step.immutable_fn = _CHECKED[step.fn]
                     step.static_lhs = step.static_rhs = ir.UNDEFINED
         return True
