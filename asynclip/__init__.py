@@ -8,7 +8,6 @@ from asynclip.core.version import __version__
 # Names load on first use, so that the command line starts quickly.
 if TYPE_CHECKING:
     from asynclip import agents, clocks, delays, noise, plots, rewards, theory
-    from asynclip.agents.base import Agent
     from asynclip.core.ends import End
     from asynclip.core.errors import (
         AsynclipError,
@@ -22,19 +21,20 @@ if TYPE_CHECKING:
     from asynclip.core.space import Box
     from asynclip.engines.conformance import check_agent
     from asynclip.engines.simulate import simulate
+    from asynclip.harness.protocol import Agent
     from asynclip.learning.aio import drive
     from asynclip.learning.asktell import AskTell
     from asynclip.learning.estimate import Estimate
     from asynclip.learning.pull import Pull
-    from asynclip.model.run import Run
-    from asynclip.model.scenario import Scenario
     from asynclip.processes.attach import Parts, attach
     from asynclip.processes.channel import Channel
-    from asynclip.processes.host import Model
     from asynclip.processes.learner import Learner
+    from asynclip.processes.model import Model
     from asynclip.processes.oracle import Oracle
     from asynclip.report.page import write_report
     from asynclip.report.replay import write_replay
+    from asynclip.runs.run import Run
+    from asynclip.runs.scenario import Scenario
     from asynclip.studies.compare import Comparison, compare
     from asynclip.studies.files import load_study
     from asynclip.studies.results import Results
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from asynclip.usercode.marks import jit
 
 _HOMES = {
-    "agents.base": "Agent",
+    "harness.protocol": "Agent",
     "core.ends": "End",
     "core.errors": "AsynclipError AsynclipWarning HorizonError InputError LimitError RunError",
     "core.records": "Cell Cells Event Feedback Setting",
@@ -53,11 +53,11 @@ _HOMES = {
     "learning.pull": "Pull",
     "processes.channel": "Channel",
     "engines.conformance": "check_agent",
-    "processes.host": "Model",
+    "processes.model": "Model",
     "processes.learner": "Learner",
     "processes.oracle": "Oracle",
-    "model.run": "Run",
-    "model.scenario": "Scenario",
+    "runs.run": "Run",
+    "runs.scenario": "Scenario",
     "engines.simulate": "simulate",
     "processes.attach": "Parts attach",
     "studies.compare": "Comparison compare",

@@ -7,8 +7,8 @@ from asynclip import schedules as _schedules
 from asynclip.adversaries.greedy import GreedyAdversary, greedy_adversary
 from asynclip.adversaries.search import SearchAdversary, search_adversary
 from asynclip.core.atomic import PathLike as _PathLike
-from asynclip.core.timing import LOST
-from asynclip.model import catalog as _catalog
+from asynclip.core.timing import NEVER as LOST
+from asynclip.runs import catalog as _catalog
 from asynclip.schedules import *  # noqa: F403
 from asynclip.schedules.base import Pulled, Schedule
 from asynclip.schedules.summary import DelaySummary

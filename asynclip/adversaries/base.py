@@ -2,10 +2,10 @@
 
 import attrs
 
-from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.kinds import Description
-from asynclip.model.scenario import Scenario
+from asynclip.harness.protocol import Agent
+from asynclip.runs.scenario import Scenario
 from asynclip.schedules.base import Schedule
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from asynclip.adversaries.base import Adversary
 from asynclip.agents import PhasedPruning
-from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.space import Floats
-from asynclip.engines.simulate import quietly
-from asynclip.model.run import regret_of
-from asynclip.model.scenario import Scenario, plain_horizon
+from asynclip.engines.simulate import simulate_without_warnings
+from asynclip.harness.protocol import Agent
 from asynclip.rewards.base import one_search
+from asynclip.runs.run import regret_of
+from asynclip.runs.scenario import Scenario, plain_horizon
 from asynclip.schedules import Constant, Explicit
 from asynclip.schedules.base import require_holdable
 
@@ -74,7 +74,7 @@ def greedy_adversary(
     horizon = plain_horizon(scenario, "an adversary")
     calm = scenario.replace(delay=Constant(0))
     require_holdable("the adversary's schedule", horizon)
-    ended = [p for p in quietly(calm, agent, seed).agent.phases() if p.ended_at]
+    ended = [p for p in simulate_without_warnings(calm, agent, seed).agent.phases() if p.ended_at]
     if not ended or (phase is not None and checks.whole(phase, "phase", least=1) > len(ended)):
         raise InputError(
             f"phase {phase or 1} cannot be prolonged: without delay, only {len(ended)} phases "
@@ -90,7 +90,10 @@ def greedy_adversary(
     )
     if phase is not None:
         return next(schedules)
-    return max(schedules, key=lambda s: regret_of(quietly(calm.replace(delay=s), agent, seed)))
+    return max(
+        schedules,
+        key=lambda s: regret_of(simulate_without_warnings(calm.replace(delay=s), agent, seed)),
+    )
 
 
 @attrs.frozen(repr=False)

@@ -9,7 +9,7 @@ import numpy as np
 from asynclip import schedules
 from asynclip.adversaries.greedy import staircase
 from asynclip.core.space import Floats
-from asynclip.core.timing import LOST, total_delay
+from asynclip.core.timing import NEVER, total_delay
 from asynclip.schedules.base import Schedule
 
 # Built-in shapes of about a given mean delay, which rescaling then makes exact.
@@ -50,14 +50,14 @@ def _one(move: Move, horizon: int, budget: int) -> Floats:
     delays, left = np.zeros(horizon), horizon - move.at + 1
     later = delays[move.at - 1 :]
     if move.kind == "loss":
-        later[np.cumsum(np.arange(left - 1, -1, -1)) <= budget] = LOST
+        later[np.cumsum(np.arange(left - 1, -1, -1)) <= budget] = NEVER
     elif move.kind == "outage":
         held = min((math.isqrt(8 * budget + 1) - 1) // 2, left - 1)
         later[:held] = np.arange(held, 0, -1)
     elif budget:
         size = min(move.size, left)
         later[:size] = SHAPES[move.kind](budget / size).sample(size)
-        reachable = total_delay(np.where(delays > 0, LOST, 0))
+        reachable = total_delay(np.where(delays > 0, NEVER, 0))
         return schedules.Explicit(delays).rescaled(min(budget, reachable)).sample()
     return delays
 

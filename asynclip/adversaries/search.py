@@ -8,16 +8,16 @@ import numpy as np
 
 from asynclip.adversaries.base import Adversary
 from asynclip.adversaries.moves import SHAPES, Move, Plan, delays_of, varied
-from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.errors import Doubt, LimitError
 from asynclip.core.space import Floats
 from asynclip.core.stats import paired
 from asynclip.core.streams import stream
-from asynclip.engines.simulate import quietly
-from asynclip.model.run import first_difference, regret_of, warn_of
-from asynclip.model.scenario import Scenario, plain_horizon
+from asynclip.engines.simulate import simulate_without_warnings
+from asynclip.harness.protocol import Agent
 from asynclip.rewards.base import one_search
+from asynclip.runs.run import first_difference, regret_of, warn_of
+from asynclip.runs.scenario import Scenario, plain_horizon
 from asynclip.schedules import Constant, Explicit, Outage
 from asynclip.schedules.base import Schedule, require_holdable
 
@@ -28,17 +28,24 @@ FINALISTS = 8
 
 def _regrets(scenario: Scenario, agent: Agent, delay: Schedule, seeds: Sequence[int]) -> Floats:
     delayed = scenario.replace(delay=delay)
-    return np.array([regret_of(warn_of(quietly(delayed, agent, seed), Doubt)) for seed in seeds])
+    return np.array(
+        [
+            regret_of(warn_of(simulate_without_warnings(delayed, agent, seed), Doubt))
+            for seed in seeds
+        ]
+    )
 
 
 def _turning_points(calm: Scenario, agent: Agent, seed: int) -> Iterator[int]:
     """Rounds after which the agent acts on feedback: withhold it, and see where the arms change."""
-    usual, start = quietly(calm, agent, seed, record="full").arms, 1
+    usual, start = simulate_without_warnings(calm, agent, seed, record="full").arms, 1
     horizon = len(usual)
     while start < horizon:
         silent = calm.replace(delay=Outage(start=start, end=horizon + 1))
         try:
-            changed = first_difference(usual, quietly(silent, agent, seed, record="full").arms)
+            changed = first_difference(
+                usual, simulate_without_warnings(silent, agent, seed, record="full").arms
+            )
         except LimitError:  # the agent cannot hold that many pulls in flight
             return
         if changed is None:

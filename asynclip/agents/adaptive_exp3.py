@@ -6,11 +6,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents import machine
-from asynclip.agents.base import KernelAgent
-from asynclip.agents.silence import (
-    HEARING,
-    SILENCE,
+from asynclip.agents.mute_cells import (
+    ANSWERS,
+    CELL_WAIT,
     is_mute,
     is_time_to_probe,
     note_answer,
@@ -33,6 +31,8 @@ from asynclip.core.records import Ints, Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits, uniform
 from asynclip.core.tree import Tree, put_sample
+from asynclip.harness import machine
+from asynclip.harness.kernel_agent import KernelAgent
 
 STEP = 10.0
 CAUTION = 2.5  # how strongly staleness shortens the step
@@ -132,7 +132,10 @@ class AdaptiveExp3(WeightsAgent):
         trees.require_zoomable(setting.dim)
         tree = trees.plant(setting.dim)
         variables, in_flight = single(VARS, active=1), (with_room(64), np.zeros(64, PULL))
-        cells, rest = plant_cells(tree), (*in_flight, single(HEARING), single(SILENCE), np.zeros(1))
+        cells, rest = (
+            plant_cells(tree),
+            (*in_flight, single(ANSWERS), single(CELL_WAIT), np.zeros(1)),
+        )
         return AdaptiveState(variables, seed_bits(rng), tree, cells, self._rewards(), *rest)
 
     @staticmethod

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.agents import machine
 from asynclip.agents.weights import ancestor_of, clip, draw, plant_cells, release, weigh, zoom_ripe
 from asynclip.core import limits
 from asynclip.core import tree as trees
@@ -19,6 +18,7 @@ from asynclip.core.records import Ints, Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, put_sample
+from asynclip.harness import machine
 
 GAMMA_CAP = 0.5
 

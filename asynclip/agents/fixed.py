@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents import machine
-from asynclip.agents.base import KernelAgent
 from asynclip.core import checks
 from asynclip.core.arms import point_of
 from asynclip.core.errors import located
 from asynclip.core.records import Setting
 from asynclip.core.space import Floats
 from asynclip.core.tree import Tree, plant
+from asynclip.harness import machine
+from asynclip.harness.kernel_agent import KernelAgent
 
 
 class FixedState(NamedTuple):
@@ -41,7 +41,7 @@ def _arm(value: Any, name: str) -> Any:
         return item.item() if isinstance(item, np.generic) else item
 
     if isinstance(value, Mapping):
-        return {axis: plain(item) for axis, item in checks.table(value, name).items()}
+        return {axis: plain(item) for axis, item in checks.mapping(value, name).items()}
     return checks.several(value, name, each=plain)
 
 

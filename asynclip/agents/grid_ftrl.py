@@ -10,7 +10,6 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents import machine
 from asynclip.agents.grid_ucb import grid_of
 from asynclip.agents.weights import WeightsAgent, clip, draw, plant_cells, release
 from asynclip.core import checks
@@ -20,6 +19,7 @@ from asynclip.core.records import Ints, Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, plant, put_sample
+from asynclip.harness import machine
 
 VARS = record(active=int, outstanding=int, waited=float)
 PULL = record(chosen=int, probability=float)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents import machine
-from asynclip.agents.base import KernelAgent
 from asynclip.core import checks
 from asynclip.core.jit import record, single
 from asynclip.core.records import Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.tree import CORNER, Tree, plant, put_center
+from asynclip.harness import machine
+from asynclip.harness.kernel_agent import KernelAgent
 
 VARS = record(sigma=float)
 CELL = record(average=float, width=float, seen=int, pulled=int)

@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from asynclip.agents import exp3
-from asynclip.agents.base import PRESETS
 from asynclip.agents.grid_ucb import grid_of
 from asynclip.agents.weights import WeightsAgent
 from asynclip.core import checks
@@ -16,6 +15,7 @@ from asynclip.core.errors import Caution
 from asynclip.core.jit import compiled
 from asynclip.core.records import Event, Setting
 from asynclip.core.space import Floats
+from asynclip.harness.kernel_agent import PRESETS
 
 
 @attrs.frozen(slots=False, repr=False)

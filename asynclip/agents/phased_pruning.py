@@ -6,8 +6,6 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents import machine
-from asynclip.agents.base import PRESETS, KernelAgent
 from asynclip.core import checks, limits
 from asynclip.core import tree as trees
 from asynclip.core.jit import kernel, record, single
@@ -15,6 +13,8 @@ from asynclip.core.records import Cells, Event, Ints, Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, fan_out, has_room, put_center, put_sample, zoom
+from asynclip.harness import machine
+from asynclip.harness.kernel_agent import PRESETS, KernelAgent
 
 NEVER = 2**62
 

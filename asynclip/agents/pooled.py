@@ -8,19 +8,20 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asynclip.agents.base import Agent, checked_agent, optional, running
-from asynclip.agents.driver import silence_of
-from asynclip.agents.layout import Arrays, exactly
 from asynclip.core import checks, limits
 from asynclip.core.errors import Caution, InputError
 from asynclip.core.kinds import Description
 from asynclip.core.records import Feedback, Setting
 from asynclip.core.space import Floats
+from asynclip.harness.abilities import Abilities, Wrapper
+from asynclip.harness.kernel_agent import running
+from asynclip.harness.layout import Arrays, exactly
+from asynclip.harness.protocol import Agent, checked_agent
 
 
 class _Pool:
-    def __init__(self, model: Agent, setting: Setting, rng: np.random.Generator) -> None:
-        self.model, self.setting, self.entropy = model, setting, int(rng.integers(2**63))
+    def __init__(self, template: Agent, setting: Setting, rng: np.random.Generator) -> None:
+        self.template, self.setting, self.entropy = template, setting, int(rng.integers(2**63))
         self.copies: list[Any] = []
         self.pulls: list[int] = []  # each copy's own round
         self.free: list[int] = []
@@ -31,7 +32,7 @@ class _Pool:
         index = len(self.copies)
         advice = "Each lost or outstanding pull holds one: use an agent made for delays."
         limits.require_at_most(index + 1, limits.POOL_COPIES, "copies in the pool", advice)
-        agent = copy.deepcopy(self.model)
+        agent = copy.deepcopy(self.template)
         agent.reset(self.setting, np.random.default_rng([self.entropy, index]))
         self.copies.append(agent)
         self.pulls.append(0)
@@ -40,7 +41,7 @@ class _Pool:
 
 @attrs.frozen(slots=False, repr=False)
 class PoolAgent(Description):
-    def _model(self) -> Agent:
+    def _template(self) -> Agent:
         raise NotImplementedError
 
     @property
@@ -49,7 +50,7 @@ class PoolAgent(Description):
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Forget everything and get ready for round 1."""
-        vars(self)["_running"] = _Pool(self._model(), setting, rng)
+        vars(self)["_running"] = _Pool(self._template(), setting, rng)
 
     def act(self, t: int) -> ArrayLike:
         """Ask the first copy that waits for nothing, or a new one."""
@@ -64,42 +65,49 @@ class PoolAgent(Description):
 
     def observe(self, feedback: Feedback) -> None:
         """Pass the feedback to the copy that made the pull, for which it is immediate."""
-        self._pass_on("observe", feedback)
+        self._pass_on(feedback, has_failed=False)
 
     def observe_failure(self, feedback: Feedback) -> None:
         """The same for a failure. A copy that cannot hear of one waits for good."""
-        self._pass_on("observe_failure", feedback)
+        self._pass_on(feedback, has_failed=True)
 
-    def _pass_on(self, method: str, feedback: Feedback) -> None:
+    def _pass_on(self, feedback: Feedback, *, has_failed: bool) -> None:
         pool = self._pool
         if feedback.round not in pool.waiting:
             raise InputError(f"no pull of round {feedback.round} is waiting for feedback")
         index = pool.waiting[feedback.round]
-        if hear := getattr(pool.copies[index], method, None):
-            hear(Feedback(pool.pulls[index], feedback.arm, feedback.reward, 0))
+        agent = pool.copies[index]
+        if observe := Abilities(agent).observe_failure if has_failed else agent.observe:
+            observe(Feedback(pool.pulls[index], feedback.arm, feedback.reward, 0))
             heapq.heappush(pool.free, pool.waiting.pop(feedback.round))
 
     def recommend(self) -> Floats:
         """The choice of the copy with the most pulls, in the user's units."""
         pool = self._pool
-        best = optional(pool.copies[int(np.argmax(pool.pulls))], "recommend")
+        recommend = Abilities(pool.copies[int(np.argmax(pool.pulls))]).recommend
+        best = None if recommend is None else recommend()
         return pool.setting.space.from_unit([0.5] * pool.setting.dim) if best is None else best
 
     def notes(self) -> list[str]:
         """The pool's size, and the cautions of the first copy that has any."""
         copies = self._pool.copies
-        notes = [f"The pool grew to {len(copies):,} copies, which share nothing."] * (
-            len(copies) > 1
-        )
+        notes = []
+        if len(copies) > 1:
+            notes.append(f"The pool grew to {len(copies):,} copies, which share nothing.")
+            if Abilities(self).expects_silence and self._pool.waiting:
+                notes[0] += (
+                    " A copy that still waits has learned nothing from that. To let it, put the "
+                    "pool inside a Timeout."
+                )
         for agent in copies:
-            cautions = [n for n in optional(agent, "notes") or () if isinstance(n, Caution)]
+            cautions = [n for n in Abilities(agent).notes() or () if isinstance(n, Caution)]
             if cautions:
                 return notes + [Caution(f"In a copy in the pool: {note}") for note in cautions]
         return notes
 
 
 @attrs.frozen(slots=False, repr=False)
-class Pooled(PoolAgent):
+class Pooled(PoolAgent, Wrapper):
     """Runs an agent made for immediate feedback under delay, with a pool of copies.
 
     Each pull goes to a copy that waits for nothing (Joulani, György and Szepesvári, 2013).
@@ -107,19 +115,16 @@ class Pooled(PoolAgent):
 
     agent: Agent = checks.field(checked_agent, positional=True, holds="agents")
 
-    @property
-    def lipschitz(self) -> float | None:
-        return getattr(self.agent, "lipschitz", None)
+    takes_history = False  # the copies share nothing, and each would need all of it
 
     @property
-    def reward_range(self) -> Any:
-        return getattr(self.agent, "reward_range", None)
+    def inner_abilities(self) -> Abilities:
+        return Abilities(self._pool.copies[0] if "_running" in vars(self) else self.agent)
 
-    @property
-    def silence(self) -> float | None:
-        return silence_of(self.agent)
+    def cells(self) -> None:
+        """The pool has none: each copy has its own."""
 
-    def _model(self) -> Agent:
+    def _template(self) -> Agent:
         return self.agent
 
     def export(self, prefix: str) -> Arrays:

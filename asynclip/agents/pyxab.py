@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asynclip.agents.base import Agent
-from asynclip.agents.layout import Arrays
 from asynclip.agents.pooled import PoolAgent
 from asynclip.core import checks, kinds
 from asynclip.core.errors import InputError, located
 from asynclip.core.records import Feedback, Setting
 from asynclip.core.space import Floats
+from asynclip.harness.layout import Arrays
+from asynclip.harness.protocol import Agent
 
 _MODULES = {"T_HOO": "HOO"} | {name: name for name in ("HCT", "VHCT", "Zooming")}
 
@@ -28,10 +28,10 @@ class Pyxab(PoolAgent):
 
     algorithm: str = checks.field(checks.choice, "HCT", positional=True, among=tuple(_MODULES))
     parameters: Mapping[str, Any] = checks.field(
-        checks.table, {}, eq=lambda given: repr(sorted(given.items()))
+        checks.mapping, {}, eq=lambda given: repr(sorted(given.items()))
     )
 
-    def _model(self) -> Agent:
+    def _template(self) -> Agent:
         try:
             module = importlib.import_module(f"PyXAB.algos.{_MODULES[self.algorithm]}")
         except ImportError:

@@ -13,9 +13,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents import machine
-from asynclip.agents.base import KernelAgent
-from asynclip.agents.silence import HEARING, SILENCE, is_mute, note_answer, note_pull
+from asynclip.agents.mute_cells import ANSWERS, CELL_WAIT, is_mute, note_answer, note_pull
 from asynclip.core import limits
 from asynclip.core import tree as trees
 from asynclip.core.jit import enlarged, kernel, record, single
@@ -23,6 +21,8 @@ from asynclip.core.records import Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, next_bits, seed_bits, uniform
 from asynclip.core.tree import ROOT, Tree, has_room, middle, put_sample, split
+from asynclip.harness import machine
+from asynclip.harness.kernel_agent import KernelAgent
 
 WARM_UP = 24  # rewards an axis from uniform pulls, without which a hidden peak is often missed
 TEMPERATURE = 0.75  # the least factor on the posterior's spread
@@ -325,7 +325,7 @@ class ThompsonZooming(KernelAgent):
     def _initial(self, setting: Setting, rng: np.random.Generator) -> ThompsonState:
         depths = np.zeros(limits.DEPTH * setting.dim + 1, DEPTH)
         root = trees.plant(setting.dim), np.zeros(1, CELL), np.zeros((1, 3, 3))
-        guards = single(HEARING), single(SILENCE), np.full((2, 3), np.inf)
+        guards = single(ANSWERS), single(CELL_WAIT), np.full((2, 3), np.inf)
         held = np.zeros((HELD, 1 + setting.dim))
         return ThompsonState(single(VARS, ripe=-1), seed_bits(rng), *root, depths, *guards, held)
 

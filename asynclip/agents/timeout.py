@@ -8,14 +8,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.agents.base import Agent, checked_agent, optional, running
-from asynclip.agents.driver import add_failure, driver_of, require_history
-from asynclip.agents.layout import Arrays, exactly
 from asynclip.core import checks
 from asynclip.core.errors import Caution, InputError
 from asynclip.core.kinds import Description
-from asynclip.core.records import Cells, Event, Feedback, Setting
+from asynclip.core.records import Event, Feedback, Setting
 from asynclip.core.space import Floats
+from asynclip.harness.abilities import Abilities, Wrapper
+from asynclip.harness.driver import driver_of
+from asynclip.harness.kernel_agent import running
+from asynclip.harness.layout import Arrays, exactly
+from asynclip.harness.protocol import Agent, checked_agent
 
 
 class _Waiting:
@@ -27,7 +29,7 @@ class _Waiting:
 
 
 @attrs.frozen(slots=False, repr=False)
-class Timeout(Description):
+class Timeout(Wrapper, Description):
     """Each pull's outcome reaches the agent `rounds` later: its reward, or `value` if none came.
 
     Early feedback waits for the deadline too, or the agent would hear good news first. Feedback
@@ -45,21 +47,12 @@ class Timeout(Description):
         return running(self)
 
     @property
-    def lipschitz(self) -> float | None:
-        return getattr(self.agent, "lipschitz", None)
-
-    @property
-    def reward_range(self) -> Any:
-        return getattr(self.agent, "reward_range", None)
+    def inner_abilities(self) -> Abilities:
+        return Abilities(self._own.agent if "_running" in vars(self) else self.agent)
 
     @property
     def silence(self) -> float:
         return self.value
-
-    @property
-    def takes_history(self) -> bool:
-        require_history(self._own.agent)
-        return True
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         """Forget everything and get ready for round 1."""
@@ -102,41 +95,22 @@ class Timeout(Description):
             own.late += 1
             own.late_from = own.late_from or feedback.round + feedback.delay
 
-    def add(self, arm: Floats, reward: float) -> None:
-        """History needs no deadline."""
-        self._own.agent.add(arm, reward)
-
-    def add_failure(self, arm: Floats) -> None:
-        """Nor does a failure in it."""
-        add_failure(self._own.agent, arm)
-
-    def recommend(self) -> Floats:
-        """The agent's own choice, in the user's units."""
-        if not hasattr(agent := self._own.agent, "recommend"):
-            raise InputError(f"{type(agent).__name__} has no recommend() method")
-        return agent.recommend()
-
-    def cells(self) -> Cells | None:
-        return optional(self._own.agent, "cells")
-
     def events(self) -> list[Event]:
         own = self._own
         late = [Event(round=own.late_from, kind="late", count=own.late)] if own.late else []
-        return sorted([*(optional(own.agent, "events") or ()), *late], key=lambda e: e.round)
+        return sorted([*(Abilities(own.agent).events() or ()), *late], key=lambda e: e.round)
 
     def notes(self) -> list[str]:
         own = self._own
-        notes, share = (
-            list(optional(own.agent, "notes") or ()),
-            own.late / max(own.late + own.in_time, 1),
-        )
-        note = (
-            f"{own.late:,} rewards, {share:.0%} of those that came, missed the deadline of "
-            f"{self.rounds:,} rounds. The agent was told {self.value:g} for them."
-        )
-        return notes + [Caution(f"{note} Give it longer.") if share > 0.5 else note] * (
-            own.late > 0
-        )
+        notes = list(Abilities(own.agent).notes() or ())
+        if own.late:
+            share = own.late / (own.late + own.in_time)
+            note = (
+                f"{own.late:,} rewards, {share:.0%} of those that came, missed the deadline of "
+                f"{self.rounds:,} rounds. The agent was told {self.value:g} for them."
+            )
+            notes.append(Caution(f"{note} Give it longer.") if share > 0.5 else note)
+        return notes
 
     def export(self, prefix: str) -> Arrays:
         own = self._own

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents import machine
-from asynclip.agents.base import KernelAgent
 from asynclip.core.jit import record, single
 from asynclip.core.records import Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import ROOT, Tree, plant, put_sample
+from asynclip.harness import machine
+from asynclip.harness.kernel_agent import KernelAgent
 
 VARS = record(best_reward=float)
 

@@ -12,7 +12,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.agents.base import KernelAgent
 from asynclip.core import checks
 from asynclip.core.errors import Caution, InputError
 from asynclip.core.jit import kernel, record, single
@@ -21,6 +20,7 @@ from asynclip.core.records import Event, Ints, Records
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, uniform
 from asynclip.core.tree import SIDES, Tree, fan_out, has_room, zoom
+from asynclip.harness.kernel_agent import KernelAgent
 
 # The log weight is log_volume + η · score. `evidence` is what the zooming rule adds up.
 # earned / exposure is the importance-weighted mean reward, kept for `recommend`.

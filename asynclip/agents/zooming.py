@@ -13,14 +13,14 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents import machine
-from asynclip.agents.base import PRESETS, KernelAgent
 from asynclip.core import checks, limits
 from asynclip.core import tree as trees
 from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.records import Event, Records, Setting
 from asynclip.core.space import Floats
 from asynclip.core.tree import SIDES, Tree, has_room, middle, put_center, split
+from asynclip.harness import machine
+from asynclip.harness.kernel_agent import PRESETS, KernelAgent
 
 NOBODY = -1
 PRACTICAL_SPREAD = 0.05

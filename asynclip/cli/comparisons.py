@@ -14,9 +14,9 @@ from asynclip.core import checks
 from asynclip.core.atomic import make_folder, replacing
 from asynclip.core.errors import InputError, located
 from asynclip.core.progress import bar
-from asynclip.engines.simulate import quietly
+from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.plots.style import plain
-from asynclip.processes.host import Model
+from asynclip.processes.model import Model
 from asynclip.report.figures import rendered
 from asynclip.report.page import write_csv
 from asynclip.report.replay import write_replay
@@ -88,5 +88,8 @@ def _replay(path: Path, comparison: comparing.Comparison, cases: dict[str, Any])
     others = comparison.runs[comparison.runs["variant"] != next(iter(cases))]
     farthest = others.loc[others["difference"].abs().idxmax()]
     names, seed = [next(iter(cases)), farthest["variant"]], int(farthest["seed"])
-    runs = [quietly(cases[name][0], cases[name][1], seed, record="full") for name in names]
+    runs = [
+        simulate_without_warnings(cases[name][0], cases[name][1], seed, record="full")
+        for name in names
+    ]
     return write_replay(path, *runs, names=[f"{name}, seed {seed}" for name in names])

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 
 from asynclip.core.space import Box
-from asynclip.model.catalog import FAMILIES, to_table
-from asynclip.processes.host import Model
+from asynclip.processes.model import Model
+from asynclip.runs.catalog import FAMILIES, to_data
 from asynclip.studies.files import ADVERSARIES
 
 _TABLES: dict[str, dict[str, Any]] = {
@@ -34,7 +34,7 @@ def parameters(cls: type) -> str:
         elif field.default is None or field.default in ({}, ()):
             described.append(f"[{field.name}]")
         else:
-            default = json.dumps(to_table(field.default), separators=(",", ":"))
+            default = json.dumps(to_data(field.default), separators=(",", ":"))
             described.append(f"{field.name}={default}")
     return ", ".join(described) or "no parameters"
 

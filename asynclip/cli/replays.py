@@ -8,10 +8,10 @@ from asynclip.cli.terminal import harmless
 from asynclip.clocks.base import DISCIPLINES
 from asynclip.core.errors import InputError, located, unknown
 from asynclip.engines.simulate import simulate
-from asynclip.model.order import ORDERS
-from asynclip.model.run import Run
-from asynclip.model.scenario import Scenario
 from asynclip.report.replay import write_replay
+from asynclip.runs.order import ORDERS
+from asynclip.runs.run import Run
+from asynclip.runs.scenario import Scenario
 from asynclip.studies.compare import variant_of
 from asynclip.studies.files import load_study
 from asynclip.studies.study import Study

@@ -69,7 +69,7 @@ def function(value: Any, name: str) -> Any:
     return value
 
 
-def table(value: Any, name: str) -> dict[str, Any]:
+def mapping(value: Any, name: str) -> dict[str, Any]:
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
         raise InputError(f"{name} must be a table of names and values, got {shown(value)}")
     return dict(value)

@@ -19,7 +19,7 @@ def is_distribution(value: Any) -> bool:
 
 
 def _numbers(value: Any, name: str) -> dict[str, float]:
-    return {key: _parameter(item, key) for key, item in checks.table(value, name).items()}
+    return {key: _parameter(item, key) for key, item in checks.mapping(value, name).items()}
 
 
 def _parameter(value: Any, name: str) -> float:

@@ -31,7 +31,7 @@ def _choices(value: Any, name: str) -> dict[str, tuple[Any, ...]]:
             checks.number(item, f"each of {axis}, if it is no text,")
         return item
 
-    table = checks.table(value, name)
+    table = checks.mapping(value, name)
     choices = {axis: checks.several(given, axis, each=option) for axis, given in table.items()}
     for axis, options in choices.items():
         if len(set(options)) < len(options):

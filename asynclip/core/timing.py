@@ -7,7 +7,7 @@ import numpy as np
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
 
-LOST = math.inf
+NEVER = math.inf  # the delay of lost feedback, which users know as delays.LOST
 
 
 def total_delay(delays: Floats) -> int:

@@ -6,10 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.agents.base import Agent, runs_as_kernels
-from asynclip.agents.driver import own_copy
-from asynclip.agents.jitted import CALLS_OF_EACH, JittedMachine
-from asynclip.agents.outcomes import new_outcomes
 from asynclip.core.arms import packed, put_playable
 from asynclip.core.ends import ends_by_schedule
 from asynclip.core.errors import InputError, MiscompiledError, shown
@@ -17,13 +13,21 @@ from asynclip.core.jit import address_of, compiled, single
 from asynclip.core.streams import stream
 from asynclip.engines import wheel as wheels
 from asynclip.engines.loop import AGENT_FULL, CLOCK, DONE, PAUSED, WHEEL_FULL, World, advance
-from asynclip.engines.timetabled import course_of
-from asynclip.model.assembly import assemble_run
-from asynclip.model.order import Priorities
-from asynclip.model.recommendations import next_mark, recommendation_row
-from asynclip.model.recorder import BLOCK, Recorder, Rounds
-from asynclip.model.run import Run
-from asynclip.model.scenario import (
+from asynclip.engines.timetabled import clocked_delays
+from asynclip.harness.driver import own_copy
+from asynclip.harness.failures import new_outcomes
+from asynclip.harness.jitted import CALLS_OF_EACH, JittedMachine
+from asynclip.harness.kernel_agent import runs_as_kernels
+from asynclip.harness.protocol import Agent
+from asynclip.noise import Function
+from asynclip.processes.model import Model
+from asynclip.rewards.program import mean_at
+from asynclip.runs.assembly import assemble_run
+from asynclip.runs.order import Priorities
+from asynclip.runs.recommendations import next_mark, recommendation_row
+from asynclip.runs.recorder import BLOCK, Recorder, Rounds
+from asynclip.runs.run import Run
+from asynclip.runs.scenario import (
     Scenario,
     bad_mean,
     landscape_of,
@@ -31,9 +35,6 @@ from asynclip.model.scenario import (
     scenario_notes,
     space_of,
 )
-from asynclip.noise import Function
-from asynclip.processes.host import Model
-from asynclip.rewards.program import mean_at
 from asynclip.schedules.base import Pulled, lookup
 from asynclip.schedules.rules import Recipe, delay_of
 from asynclip.usercode.agreement import (
@@ -91,7 +92,7 @@ def run_compiled(
     trainee = own_copy(agent, scenario.rounds, space, seed)
     horizon, times, ends, recipe = scenario.rounds or 0, None, None, Recipe(space)
     if scenario.clock is not None:
-        delays, times, ends, clock_notes = course_of(scenario, scenario.clock, seed)
+        delays, times, ends, clock_notes = clocked_delays(scenario, scenario.clock, seed)
         horizon, stage, notes = len(delays), lookup(delays, len(delays)), notes + clock_notes
     elif scenario.delay.adaptive:
         recipe = _recipe(scenario, seed)

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from asynclip import schedules
-from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks
 from asynclip.core.space import Box
-from asynclip.engines.simulate import quietly
-from asynclip.model.run import first_difference
-from asynclip.model.scenario import Scenario
+from asynclip.engines.simulate import simulate_without_warnings
+from asynclip.harness.abilities import Abilities
+from asynclip.harness.protocol import Agent, checked_agent
 from asynclip.noise import Bernoulli
 from asynclip.rewards import Cone
+from asynclip.runs.run import first_difference
+from asynclip.runs.scenario import Scenario
 
 CASES: dict[str, dict[str, Any]] = {
     "immediate feedback": {},
@@ -48,16 +49,16 @@ def check_agent(agent: Agent, *, dims: Iterable[int] = (1, 2), horizon: int = 30
 
 def _fault(scenario: Scenario, agent: Agent, space: Box) -> str | None:
     before = _global_state()
-    first = quietly(scenario, agent, 1, engine="simpy", record="full")
+    first = simulate_without_warnings(scenario, agent, 1, engine="simpy", record="full")
     if _global_state() != before:
         return "used the global random state. Draw from the rng that reset() receives."
-    if hasattr(first.agent, "recommend"):
-        space.to_unit(first.agent.recommend())
+    if recommend := Abilities(first.agent).recommend:
+        space.to_unit(recommend())
     for again, cause in (
         (agent, "Draw from the rng that reset() receives, and keep no state in the class."),
         (copy.deepcopy(first.agent), "reset() must forget all that an earlier run taught."),
     ):
-        repeated = quietly(scenario, again, 1, engine="simpy", record="full")
+        repeated = simulate_without_warnings(scenario, again, 1, engine="simpy", record="full")
         if (t := first_difference(first.arms, repeated.arms)) is not None:
             return f"is not reproducible: on the same seed, round {t} differed. {cause}"
     return None

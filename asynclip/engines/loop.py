@@ -3,16 +3,16 @@
 import math
 from typing import Any, NamedTuple
 
-from asynclip.agents.machine import NOT_YET, act, observe, release, settle
-from asynclip.agents.outcomes import heard
 from asynclip.core.jit import call, kernel, record
 from asynclip.core.places import is_full
 from asynclip.core.records import Ints, Records
 from asynclip.core.space import Floats
 from asynclip.engines.wheel import Wheel, collect, put, take
-from asynclip.model.recorder import Rounds
-from asynclip.model.scenario import add_noise
+from asynclip.harness.failures import reward_to_learn
+from asynclip.harness.machine import NOT_YET, act, observe, release, settle
 from asynclip.rewards.program import Program, mean_at
+from asynclip.runs.recorder import Rounds
+from asynclip.runs.scenario import add_noise
 from asynclip.schedules.rules import Rules
 
 DONE, PAUSED, AGENT_FULL, WHEEL_FULL, BAD_MEAN = range(5)
@@ -60,7 +60,11 @@ def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -
         if wheel.vars[0].due > 0:
             index = take(wheel)
             entry, point = wheel.entries[index], wheel.points[index]
-            reward = heard(world.outcomes, point, entry.reward) if clock.fails else entry.reward
+            reward = (
+                reward_to_learn(world.outcomes, point, entry.reward)
+                if clock.fails
+                else entry.reward
+            )
             observe(state, t, entry.pulled_at, entry.ticket, point, reward)
             if entry.reward != entry.reward:  # a failure stays outstanding
                 continue

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import simpy
 
-from asynclip.agents.base import Agent
 from asynclip.core.records import Ints
-from asynclip.model.assembly import assemble_run
-from asynclip.model.recorder import BLOCK, Recorder
-from asynclip.model.run import Run
-from asynclip.model.scenario import Scenario
+from asynclip.harness.protocol import Agent
 from asynclip.processes.attach import Parts
 from asynclip.processes.ties import Story
+from asynclip.runs.assembly import assemble_run
+from asynclip.runs.recorder import BLOCK, Recorder
+from asynclip.runs.run import Run
+from asynclip.runs.scenario import Scenario
 
 
 def run_simpy(

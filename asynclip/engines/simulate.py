@@ -4,18 +4,18 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.progress import reporting
 from asynclip.core.streams import checked_seed
 from asynclip.engines.compiled import obstacle, run_compiled
 from asynclip.engines.on_simpy import run_simpy
-from asynclip.model.recorder import require_recordable
-from asynclip.model.run import Run, warn_of
-from asynclip.model.scenario import Scenario, landscape_of, space_of
-from asynclip.processes.host import Model, checked_problem
+from asynclip.harness.protocol import Agent, checked_agent
+from asynclip.processes.model import Model, checked_problem
 from asynclip.rewards.base import one_search
+from asynclip.runs.recorder import require_recordable
+from asynclip.runs.run import Run, warn_of
+from asynclip.runs.scenario import Scenario, landscape_of, space_of
 from asynclip.usercode.agreement import RAN_IN_PYTHON, or_in_python
 from asynclip.usercode.marks import heeds_marks
 from asynclip.usercode.state import first_state
@@ -42,11 +42,13 @@ def simulate(
     progress: True for a bar, or a function to call now and then with the rounds played.
     """
     with reporting(progress, "rounds", checked_problem(scenario).rounds) as report:
-        run = quietly(scenario, agent, seed, engine=engine, record=record, progress=report)
+        run = simulate_without_warnings(
+            scenario, agent, seed, engine=engine, record=record, progress=report
+        )
     return warn_of(run)
 
 
-def quietly(
+def simulate_without_warnings(
     scenario: Scenario | Model,
     agent: Agent,
     seed: int,

@@ -11,18 +11,18 @@ from asynclip.core.ends import End, Ends, ends_by_schedule
 from asynclip.core.limits import HORIZON
 from asynclip.core.space import Floats
 from asynclip.core.streams import stream
-from asynclip.model.run import Times
-from asynclip.model.scenario import Scenario
+from asynclip.runs.run import Times
+from asynclip.runs.scenario import Scenario
 
 
-class Course(NamedTuple):
+class ClockedDelays(NamedTuple):
     delays: Floats  # inf also where the oracle did not finish
     times: Times
     ends: Ends
     notes: list[str]
 
 
-def course_of(scenario: Scenario, clock: Clock, seed: int) -> Course:
+def clocked_delays(scenario: Scenario, clock: Clock, seed: int) -> ClockedDelays:
     until = scenario.until or math.inf
     table = timetable(clock.station, seed, scenario.horizon, until)
     count, leaving = len(table.pulled_at), table.leaving
@@ -38,4 +38,4 @@ def course_of(scenario: Scenario, clock: Clock, seed: int) -> Course:
     delays = due - np.arange(1, count + 1)
     pull_ends = ends_by_schedule(delays, count - 1)
     pull_ends[np.isinf(table.left_at)] = End.PENDING
-    return Course(delays, times, pull_ends, notes)
+    return ClockedDelays(delays, times, pull_ends, notes)

@@ -10,7 +10,7 @@ from asynclip.core.errors import Caution, InputError, RunError, shown
 from asynclip.core.space import Floats
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.pull import Pull
-from asynclip.model.run import Run, warn_of
+from asynclip.runs.run import Run, warn_of
 
 Evaluate = Callable[[Floats], Awaitable[float]]
 
@@ -79,9 +79,9 @@ async def drive(
             "The learner keeps what it has learned: drive it again."
         )
     if not failures:
-        return warn_of(learner.quiet_result(None))
+        return warn_of(learner.result_without_warnings(None))
     causes = ", ".join(f"{count:,} × {name}" for name, count in failures.most_common())
     if failures.total() == attempts:
         raise RunError(f"all {attempts:,} evaluations failed: {causes}") from first_failure
     caution = Caution(f"{failures.total():,} of {attempts:,} evaluations were lost: {causes}.")
-    return warn_of(learner.quiet_result(None, caution))
+    return warn_of(learner.result_without_warnings(None, caution))

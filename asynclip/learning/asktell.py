@@ -6,8 +6,6 @@ import uuid
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from asynclip.agents.base import Agent
-from asynclip.agents.driver import Briefed, own_copy, require_history, silence_of, snapshot
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, point_of, points_of
 from asynclip.core.atomic import PathLike
@@ -15,17 +13,20 @@ from asynclip.core.ends import End, Worth
 from asynclip.core.errors import HorizonError, InputError, located, shown
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import checked_seed
+from asynclip.harness.abilities import Abilities
+from asynclip.harness.driver import UserTerms, own_copy, silence_of, snapshot
+from asynclip.harness.protocol import Agent
 from asynclip.learning import checkpoint
 from asynclip.learning.checkpoint import Checkpoint
 from asynclip.learning.estimate import Estimate, estimate_at, observations
 from asynclip.learning.ledger import History, Ledger, Outstanding
 from asynclip.learning.outcome import ALL_TIME, LearnerFacts, Window, run_of
 from asynclip.learning.pull import Origin, Pull
-from asynclip.learning.replay import replay
-from asynclip.model.catalog import is_built_in, to_table
-from asynclip.model.recommendations import next_mark, recommendation_row
-from asynclip.model.run import Run, warn_of
-from asynclip.model.scenario import Scenario, checked_scenario, checked_space, space_of
+from asynclip.learning.retraining import retrain
+from asynclip.runs.catalog import is_built_in, to_data
+from asynclip.runs.recommendations import next_mark, recommendation_row
+from asynclip.runs.run import Run, warn_of
+from asynclip.runs.scenario import Scenario, checked_scenario, checked_space, space_of
 from asynclip.usercode.agreement import or_in_python
 
 L = TypeVar("L", bound="AskTell")
@@ -48,7 +49,7 @@ def _checked_reward(reward: Any, t: int) -> float:
     return value
 
 
-class _NoClock:
+class _NoTime:
     now = math.nan
 
 
@@ -95,7 +96,7 @@ class AskTell:
             self._first = points_of(self.space, () if first is None else first)
         self.ledger = Ledger(Origin(uuid.uuid4().hex, self.space))
         self._adopt(self._untrained(agent))
-        self.clock: Any = _NoClock()  # its `now` dates each step
+        self.time_source: Any = _NoTime()  # its `now` dates each step
         self.before_pull: tuple[Callable[[], None], ...] = ()
         self._on_ending: Callable[[Pull], None] | None = None
         self._pause = 0
@@ -138,7 +139,7 @@ class AskTell:
                 self._look_up()
             try:
                 self._state = STEPPING
-                pull = ledger.pulled(self._driver.act(ledger.round + 1), self.clock.now)
+                pull = ledger.pulled(self._driver.act(ledger.round + 1), self.time_source.now)
                 self._state = IDLE
             except BaseException as error:
                 self._state = _state_after(error)
@@ -172,7 +173,7 @@ class AskTell:
             try:
                 self._state = STEPPING
                 self._driver.observe(pull.round, pull.point, reward, ledger.round - pull.round)
-                ledger.ended(pull.round, End.TOLD, reward, self.clock.now)
+                ledger.ended(pull.round, End.TOLD, reward, self.time_source.now)
                 self._state = IDLE
             except BaseException as error:
                 self._state = _state_after(error)
@@ -193,13 +194,13 @@ class AskTell:
 
         It counts for the agent and for `estimate`, and not in the run's rounds or totals.
         """
-        require_history(self._agent)
+        Abilities(self._agent).require_history()
         points, rewards = observations_of(self.space, arm, reward)
 
         def add() -> None:
             for point, value in zip(points, rewards.tolist(), strict=True):
-                self._briefed.add(point, value)
-            self.ledger.added(points, rewards, self.clock.now)
+                self._terms.add(point, value)
+            self.ledger.added(points, rewards, self.time_source.now)
 
         if len(points):
             self._step(add)
@@ -216,7 +217,7 @@ class AskTell:
             else:
                 self._driver.release(t)
             self.ledger.explain(t, reason)
-            self.ledger.ended(t, how, math.nan, self.clock.now)
+            self.ledger.ended(t, how, math.nan, self.time_source.now)
 
         self._step(close)
         if self._on_ending is not None:
@@ -241,11 +242,11 @@ class AskTell:
         )
 
     def _adopt(self, agent: Any) -> None:
-        briefed = self._brief(agent)
-        self._agent, self._briefed, self._driver = agent, briefed, briefed.fastest
+        terms = self._in_user_terms(agent)
+        self._agent, self._terms, self._driver = agent, terms, terms.fastest
 
-    def _brief(self, agent: Any) -> Briefed:
-        return Briefed(agent, self.space.dim, self._first, self.minimize, self._worth.failure)
+    def _in_user_terms(self, agent: Any) -> UserTerms:
+        return UserTerms(agent, self.space.dim, self._first, self.minimize, self._worth.failure)
 
     def _whole_ledger(self) -> Ledger:
         if self._state == TORN:
@@ -269,7 +270,7 @@ class AskTell:
         if loaded is not None:
             agent.restore("agent", loaded.state)
             seen = len(loaded.history.points), len(loaded.history.endings)
-        replay(self._brief(agent), history, *seen)
+        retrain(self._in_user_terms(agent), history, *seen)
         return agent, history
 
     def _settled(self) -> tuple[Any, History]:
@@ -282,14 +283,12 @@ class AskTell:
         """The arm that the agent thinks best so far, in the user's units."""
         with self._lock:
             agent = self._settled()[0] if self._state else self._agent
-            if not hasattr(agent, "recommend"):
-                raise InputError(f"{type(agent).__name__} has no recommend() method")
-            return agent.recommend()
+            return Abilities(agent).recommendation()
 
     def estimate(self, arm: Any) -> Estimate:
         """The arm's mean reward or cost, with a 95% interval, from the pulls and the history."""
         point = point_of(self.space, arm)
-        known = observations(self.history(), self._worth, self.clock.now)
+        known = observations(self.history(), self._worth, self.time_source.now)
         return estimate_at(self.space, *known, point)
 
     def history(self) -> History:
@@ -301,9 +300,9 @@ class AskTell:
 
         A pull that was not told has the reward NaN and the delay inf.
         """
-        return warn_of(self.quiet_result(scenario))
+        return warn_of(self.result_without_warnings(scenario))
 
-    def quiet_result(
+    def result_without_warnings(
         self, scenario: Scenario | None, *notes: str, window: Window = ALL_TIME
     ) -> Run:
         if scenario is not None and space_of(checked_scenario(scenario)) != self.space:
@@ -312,13 +311,19 @@ class AskTell:
             agent, history = self._settled()
             agent = snapshot(agent)  # learning may go on
         facts = LearnerFacts(
-            agent, self.space, self.seed, self.engine, self.minimize, self._worth, self.clock.now
+            agent,
+            self.space,
+            self.seed,
+            self.engine,
+            self.minimize,
+            self._worth,
+            self.time_source.now,
         )
         return or_in_python(lambda more: run_of(history, facts, scenario, [*notes, *more], window))
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint, outstanding pulls included. The agent must be a built-in one."""
-        to_table(self._agent)
+        to_data(self._agent)
         with self._lock:
             agent, history = self._settled()
             own = self.ledger.origin, history, self._first, self.minimize, self._given

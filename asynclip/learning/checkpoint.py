@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.agents.base import Agent
-from asynclip.agents.layout import Arrays, exactly
 from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.ends import End, Worth
 from asynclip.core.errors import InputError, located
 from asynclip.core.space import Box, Floats
+from asynclip.harness.layout import Arrays, exactly
+from asynclip.harness.protocol import Agent
 from asynclip.learning.ledger import ENDING, History
 from asynclip.learning.pull import Origin
-from asynclip.model.catalog import Builder, to_table
+from asynclip.runs.catalog import Builder, to_data
 
 FORMAT = "asynclip checkpoint"
 VERSION = 3
@@ -51,8 +51,8 @@ def write(saved: Checkpoint, path: PathLike) -> None:
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "agent": to_table(saved.agent),
-        "space": to_table(saved.origin.space),
+        "agent": to_data(saved.agent),
+        "space": to_data(saved.origin.space),
         "horizon": saved.horizon,
         "seed": saved.seed,
         "minimize": saved.minimize,

@@ -12,9 +12,9 @@ from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.core.stats import interval
 from asynclip.learning.ledger import ADDED, History
-from asynclip.model.tally import Tally
 from asynclip.regression import process
 from asynclip.regression.sites import Embedding, merged, pooled
+from asynclip.runs.tally import Tally
 
 LEAST = 3  # observations, below which there is no interval
 OWN = 30  # observations of the arm itself, from which on they alone count

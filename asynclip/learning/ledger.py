@@ -16,7 +16,7 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Event, Ints, Records
 from asynclip.core.space import Floats
 from asynclip.learning.pull import Origin, Pull
-from asynclip.model.run import Times
+from asynclip.runs.run import Times
 
 # Beside the ends of pulls, the ledger holds the observations that no pull made. Such an entry has
 # this in place of an `End`, and its `round` is its row among those, from 0.

@@ -10,10 +10,10 @@ import numpy as np
 from asynclip.core.ends import End, Worth
 from asynclip.core.space import Box
 from asynclip.learning.ledger import History
-from asynclip.model.assembly import Host, assemble_run
-from asynclip.model.recorder import Recorder
-from asynclip.model.run import Run
-from asynclip.model.scenario import Scenario
+from asynclip.runs.assembly import HostFacts, assemble_run
+from asynclip.runs.recorder import Recorder
+from asynclip.runs.run import Run
+from asynclip.runs.scenario import Scenario
 
 
 class LearnerFacts(NamedTuple):
@@ -70,7 +70,7 @@ def run_of(
         times=history.times() if has_time else None,
         losses=history.losses(),
         figures=figures,
-        host=Host(learner.worth, counted, *history.ages_and_waits(learner.now)),
+        host=HostFacts(learner.worth, counted, *history.ages_and_waits(learner.now)),
     )
 
 

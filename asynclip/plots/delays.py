@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from asynclip.core import timing
-from asynclip.core.timing import LOST
+from asynclip.core.timing import NEVER
 from asynclip.plots.style import GREY, axes, legend, plain, rounds_axis
 from asynclip.schedules.base import as_schedule
 
@@ -22,7 +22,7 @@ def timeline(
     horizon = len(delays)
     sample = np.random.default_rng(0).choice(horizon, min(horizon, MOST_LINES), replace=False)
     rounds, delays = sample + 1, delays[sample]
-    lost, arrives = delays == LOST, rounds + delays <= horizon
+    lost, arrives = delays == NEVER, rounds + delays <= horizon
     ends = np.minimum(rounds + delays, horizon)
     ax.hlines(rounds[~lost], rounds[~lost], ends[~lost], color=GREY, linewidth=0.6)
     ax.plot(ends[arrives], rounds[arrives], ".", color="C0", markersize=3)

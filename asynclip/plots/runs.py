@@ -14,9 +14,9 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Cells
 from asynclip.core.space import Box, Floats
-from asynclip.model.run import Run
 from asynclip.plots.series import Line
 from asynclip.plots.style import axes, legend, plain, rounds_axis
+from asynclip.runs.run import Run
 
 Runs = Run | Iterable[Run]
 

@@ -8,8 +8,8 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.space import Floats
 from asynclip.core.stats import interval
-from asynclip.model.recorder import checkpoints
-from asynclip.model.run import Run
+from asynclip.runs.recorder import checkpoints
+from asynclip.runs.run import Run
 
 MOST_DOTS = 4_000
 

@@ -7,18 +7,14 @@ from typing import Any
 
 import simpy
 
-from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown
 from asynclip.core.limits import HORIZON
 from asynclip.core.records import Ints
+from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import mean_figures
 from asynclip.learning.pull import Pull
-from asynclip.model.assembly import assemble_run
-from asynclip.model.recorder import Recorder, require_recordable
-from asynclip.model.run import Run, warn_of
-from asynclip.model.scenario import Scenario, checked_scenario, scenario_notes, space_of
 from asynclip.processes.arrivals import Arrivals
 from asynclip.processes.channel import Carrier, channel_process
 from asynclip.processes.learner import Learner, learner_process
@@ -29,6 +25,10 @@ from asynclip.processes.stores import Mailbox
 from asynclip.processes.tape import Tape
 from asynclip.processes.ties import Story
 from asynclip.processes.timekeeper import Timekeeper
+from asynclip.runs.assembly import assemble_run
+from asynclip.runs.recorder import Recorder, require_recordable
+from asynclip.runs.run import Run, warn_of
+from asynclip.runs.scenario import Scenario, checked_scenario, scenario_notes, space_of
 from asynclip.usercode.state import FirstState
 
 Replacement = Callable[["Parts"], Story]
@@ -64,7 +64,7 @@ class Parts:
             self.arrivals = arrivals = Arrivals(env, sort, at_ends=clock is None)
             ends: Any = {"period": period, "horizon": horizon, "until": scenario.until or math.inf}
             self._clock = Timekeeper(arrivals, self.results, clock, self.learner.seed, **ends)
-        self.learner.clock, last = self._clock, horizon or HORIZON
+        self.learner.time_source, last = self._clock, horizon or HORIZON
         self._channel = Carrier(
             self.learner, scenario.delay, self.arrivals, last=last, by_round=is_plain
         )

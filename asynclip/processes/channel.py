@@ -9,16 +9,16 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.limits import HORIZON
 from asynclip.core.streams import CHUNK, stream
-from asynclip.core.timing import LOST
+from asynclip.core.timing import NEVER
 from asynclip.learning.pull import Pull
-from asynclip.model.order import Order, checked_order
-from asynclip.model.scenario import checked_schedule
 from asynclip.processes.learner import Learner
 from asynclip.processes.periods import Periods
 from asynclip.processes.sorting import sorter
 from asynclip.processes.stores import FAILURE, Mailbox, Outlet
 from asynclip.processes.tape import Tape
 from asynclip.processes.ties import Story
+from asynclip.runs.order import Order, checked_order
+from asynclip.runs.scenario import checked_schedule
 from asynclip.schedules.base import Pulled, Schedule, horizon_for
 
 
@@ -52,8 +52,8 @@ class Carrier:
         outlet, delay = self._outlet, self._ahead.pop(pull.round, None)
         due = outlet.round + (self._draw(pull, reward) if delay is None else delay)
         if due > self._last or reward is None:
-            due = LOST if reward is None else due
-            outlet.put_never(pull, due != LOST)
+            due = NEVER if reward is None else due
+            outlet.put_never(pull, due != NEVER)
         else:
             outlet.put_in(due, (pull, reward))
         return due

@@ -7,13 +7,13 @@ from typing import Any
 
 import simpy
 
-from asynclip.agents.base import Agent
 from asynclip.core import checks
 from asynclip.core.atomic import PathLike
 from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Feedback
 from asynclip.core.space import Box
+from asynclip.harness.protocol import Agent
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.pull import Pull
 from asynclip.processes.requests import PullRequest
@@ -72,7 +72,7 @@ class Learner(AskTell):
             failure=failure,
         )
         self._closed_figures: set[str] | None = None
-        self.clock = env
+        self.time_source = env
         self._awaited: dict[int | None, simpy.Event] = {}
 
     def pull(self) -> simpy.Event:

@@ -6,7 +6,10 @@ from asynclip import noise
 from asynclip.core.errors import InputError, MiscompiledError, shown
 from asynclip.core.streams import CHUNK, checked_seed
 from asynclip.learning.pull import Pull
-from asynclip.model.scenario import (
+from asynclip.processes.stores import FAILURE, Mailbox, Result
+from asynclip.processes.tape import Tape
+from asynclip.processes.ties import Story
+from asynclip.runs.scenario import (
     Scenario,
     add_noise,
     bad_mean,
@@ -15,9 +18,6 @@ from asynclip.model.scenario import (
     noise_of,
     space_of,
 )
-from asynclip.processes.stores import FAILURE, Mailbox, Result
-from asynclip.processes.tape import Tape
-from asynclip.processes.ties import Story
 
 
 def oracle_process(

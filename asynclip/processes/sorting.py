@@ -4,8 +4,8 @@ from typing import Any
 
 from asynclip.core.records import Feedback
 from asynclip.learning.asktell import AskTell
-from asynclip.model.order import Order, Priorities
 from asynclip.processes.stores import Result, Sort
+from asynclip.runs.order import Order, Priorities
 
 
 def _round_of(result: Result) -> int:

@@ -5,7 +5,7 @@ import numpy as np
 from asynclip.core.ends import End, ends_by_schedule
 from asynclip.core.space import Floats
 from asynclip.learning.ledger import History
-from asynclip.model.recorder import Rounds
+from asynclip.runs.recorder import Rounds
 
 
 class Tape:

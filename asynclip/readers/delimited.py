@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from asynclip.core.errors import InputError, shown
-from asynclip.readers.table import MISSING, Request, Table, cleaned, key_of
+from asynclip.readers.sheet import MISSING, Request, Sheet, cleaned, key_of
 
 # The comma is last: in a file with decimal commas it splits every line evenly too.
 DELIMITERS = "\t;|,"
@@ -22,7 +22,7 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")  # StringIO would copy the 
 _SPACED_FIELDS = re.compile(r"\S+(?: \S+)*"), re.compile(r'"[^"]*"|\[[^\]]*\]|\S+')
 
 
-def from_text(text: str, request: Request) -> Table:
+def from_text(text: str, request: Request) -> Sheet:
     names = request.names
     if _is_split_by_spaces(text, names):
         text = _with_tabs(text)
@@ -55,7 +55,7 @@ def from_text(text: str, request: Request) -> Table:
             append(row[position])
         numbers.append(line)
         too_long.append(len(row) > width and bool("".join(row[width:]).strip()))
-    return Table(
+    return Sheet(
         [header[position] for position in positions],
         [cleaned(column) for column in cells],
         np.array(numbers, dtype=np.int64),

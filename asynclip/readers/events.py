@@ -7,31 +7,31 @@ import numpy as np
 import pandas as pd
 
 from asynclip.core.errors import InputError, shown, unknown
-from asynclip.readers.clocks import read_clocks
 from asynclip.readers.options import LogFormat
-from asynclip.readers.sources import read_table
-from asynclip.readers.table import Mask, Request, Table, key_of, position_of
+from asynclip.readers.sheet import Mask, Request, Sheet, key_of, position_of
+from asynclip.readers.sources import read_sheet
+from asynclip.readers.time_columns import read_time_columns
 
 _TIME = re.compile("time|date", re.IGNORECASE)
 
 
-def read_events(form: LogFormat) -> tuple[Table, list[str]]:
+def read_events(form: LogFormat) -> tuple[Sheet, list[str]]:
     """`issued` and `arrived` name two events; or both the column of times, if an id's first row
     is its issue and its second the arrival. Of repeated events the earliest counts."""
-    table = read_table(form, Request([str(form.id)], form.no_header, also=lambda name: True))
-    if (missing := table.columns[0].isna()).any():
-        raise InputError(f"{table.place(int(missing.argmax()))}: the id is empty")
+    sheet = read_sheet(form, Request([str(form.id)], form.no_header, also=lambda name: True))
+    if (missing := sheet.columns[0].isna()).any():
+        raise InputError(f"{sheet.place(int(missing.argmax()))}: the id is empty")
     is_named = form.issued != form.arrived
-    event = _event_column(table, form) if is_named else 0
-    both = table.only([_time_column(table, form.time if is_named else form.issued, event)] * 2)
-    times = read_clocks(both, form).issued
+    event = _event_column(sheet, form) if is_named else 0
+    both = sheet.only([_time_column(sheet, form.time if is_named else form.issued, event)] * 2)
+    times = read_time_columns(both, form).issued
     unreadable = np.isnan(times) & both.columns[0].notna().to_numpy()
     order = np.argsort(np.where(unreadable, -np.inf, times), kind="stable")  # so that it shows
-    table, both = table.rows(order), both.rows(order)
-    ids = table.columns[0]
+    sheet, both = sheet.rows(order), both.rows(order)
+    ids = sheet.columns[0]
     if is_named:
         issues, arrivals = (
-            _is_event(table, event, name) for name in map(str, (form.issued, form.arrived))
+            _is_event(sheet, event, name) for name in map(str, (form.issued, form.arrived))
         )
     else:
         turn = ids.groupby(ids).cumcount().to_numpy()
@@ -55,39 +55,39 @@ def read_events(form: LogFormat) -> tuple[Table, list[str]]:
         both, columns=columns, lines=both.lines[pairs.max(axis=1)], too_long=too_long
     )
     notes = [f"Repeats of an id's event are left out: {repeats:,}."] * bool(repeats)
-    if len(others := table.columns[event][~(issues | arrivals)]):
+    if len(others := sheet.columns[event][~(issues | arrivals)]):
         names = shown(others.unique().tolist())
         notes.append(f"Rows of other events are left out: {len(others):,}, of {names}.")
     return joined, notes
 
 
-def _is_event(table: Table, column: int, name: str) -> Mask:
-    values = table.columns[column]
+def _is_event(sheet: Sheet, column: int, name: str) -> Mask:
+    values = sheet.columns[column]
     found = values.isin([v for v in values.dropna().unique() if key_of(str(v)) == key_of(name)])
     return found.to_numpy()
 
 
-def _event_column(table: Table, form: LogFormat) -> int:
+def _event_column(sheet: Sheet, form: LogFormat) -> int:
     issued, arrived = str(form.issued), str(form.arrived)
-    among = [position_of(table.names, form.event)] if form.event else range(1, len(table.names))
-    found = [at for at in among if _is_event(table, at, issued).any()]
+    among = [position_of(sheet.names, form.event)] if form.event else range(1, len(sheet.names))
+    found = [at for at in among if _is_event(sheet, at, issued).any()]
     if len(found) != 1:
         raise InputError(
             f"with an id, issued and arrived name events, but {len(found)} columns hold "
             f"{issued!r}. Check the name, or set event to their column."
         )
-    if not _is_event(table, found[0], arrived).any():
-        raise unknown("event", arrived, map(str, table.columns[found[0]].dropna().unique()[:30]))
+    if not _is_event(sheet, found[0], arrived).any():
+        raise unknown("event", arrived, map(str, sheet.columns[found[0]].dropna().unique()[:30]))
     return found[0]
 
 
-def _time_column(table: Table, name: str | None, event: int) -> int:
+def _time_column(sheet: Sheet, name: str | None, event: int) -> int:
     if name is not None:
-        return position_of(table.names, name)
-    others = [at for at in range(1, len(table.names)) if at != event]
-    others = [at for at in others if _TIME.search(table.names[at])] or others
+        return position_of(sheet.names, name)
+    others = [at for at in range(1, len(sheet.names)) if at != event]
+    others = [at for at in others if _TIME.search(sheet.names[at])] or others
     if len(others) != 1:
         raise InputError(
-            f"set time to the events' column of times, of {', '.join(table.names[:60])}"
+            f"set time to the events' column of times, of {', '.join(sheet.names[:60])}"
         )
     return others[0]

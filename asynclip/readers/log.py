@@ -8,13 +8,13 @@ import pandas as pd
 
 from asynclip.core.errors import InputError, shown
 from asynclip.core.space import Floats
-from asynclip.readers.clocks import ISSUED, OTHER, read_clocks
 from asynclip.readers.events import read_events
 from asynclip.readers.never import unmistakable, without_losses
 from asynclip.readers.numbers import decimal_mark, read_numbers
 from asynclip.readers.options import LogFormat
-from asynclip.readers.sources import read_table
-from asynclip.readers.table import Mask, Request, Table, key_of
+from asynclip.readers.sheet import Mask, Request, Sheet, key_of
+from asynclip.readers.sources import read_sheet
+from asynclip.readers.time_columns import ISSUED, OTHER, read_time_columns
 
 FEW = 0.05  # of the rows; dropping more is never advised
 
@@ -50,19 +50,19 @@ def read_log(form: LogFormat, rate: float) -> Log:
             "column that joins them."
         )
     else:
-        table = read_table(form, Request([form.issued, *other], form.no_header))
-        log = _read_timed(table, [], form, rate)
+        sheet = read_sheet(form, Request([form.issued, *other], form.no_header))
+        log = _read_timed(sheet, [], form, rate)
     if not len(log.delays):
         raise InputError(f"no usable rows ({log.skipped} skipped, {log.dropped} dropped)")
     return log
 
 
-def _read_timed(table: Table, earlier: list[str], form: LogFormat, rate: float) -> Log:
-    table, on_losses = without_losses(table, OTHER, form.lost or ())
-    table.columns[ISSUED] = table.columns[ISSUED].where(~unmistakable(table.columns[ISSUED]), None)
-    issued, other, notes = read_clocks(table, form)
+def _read_timed(sheet: Sheet, earlier: list[str], form: LogFormat, rate: float) -> Log:
+    sheet, on_losses = without_losses(sheet, OTHER, form.lost or ())
+    sheet.columns[ISSUED] = sheet.columns[ISSUED].where(~unmistakable(sheet.columns[ISSUED]), None)
+    issued, other, notes = read_time_columns(sheet, form)
     notes = earlier + on_losses + notes
-    absent = [pd.isna(column).to_numpy() for column in table.columns]
+    absent = [pd.isna(column).to_numpy() for column in sheet.columns]
     other = np.where(absent[OTHER], np.inf, other)
     # Whole ticks make 0.1 + 0.2 tie with 0.3. For dates a tick is a microsecond.
     largest = float(np.abs(issued[np.isfinite(issued)]).max(initial=1e-280))
@@ -73,7 +73,7 @@ def _read_timed(table: Table, earlier: list[str], form: LogFormat, rate: float) 
     present = ~absent[ISSUED]
     early = "is negative" if form.duration is not None else "is before its issue"
     invalid = _invalid_rows(
-        table,
+        sheet,
         form,
         (present & ~np.isfinite(issued), ISSUED, "is not a time that can be read"),
         (present & np.isnan(other), OTHER, "is not a time or duration that can be read"),
@@ -90,44 +90,44 @@ def _read_timed(table: Table, earlier: list[str], form: LogFormat, rate: float) 
 
 
 def _read_bare(form: LogFormat) -> Log:
-    table = read_table(form, Request(None if form.delay is None else [form.delay], form.no_header))
-    if len(table.columns) != 1:
+    sheet = read_sheet(form, Request(None if form.delay is None else [form.delay], form.no_header))
+    if len(sheet.columns) != 1:
         raise InputError(
-            f"say which columns to read, of {', '.join(table.names[:60])}: issued with arrived or "
+            f"say which columns to read, of {', '.join(sheet.names[:60])}: issued with arrived or "
             "duration, or delay for delays in rounds"
         )
-    table, notes = without_losses(table, 0, form.lost or ())
-    delays = read_numbers(table, 0, form.decimal or decimal_mark(table, [0]))
-    delays[pd.isna(table.columns[0]).to_numpy()] = np.inf
+    sheet, notes = without_losses(sheet, 0, form.lost or ())
+    delays = read_numbers(sheet, 0, form.decimal or decimal_mark(sheet, [0]))
+    delays[pd.isna(sheet.columns[0]).to_numpy()] = np.inf
     unusable = ~((delays >= 0) & (delays == np.floor(delays)))
-    invalid = _invalid_rows(table, form, (unusable, 0, "is not a whole number of rounds from 0"))
-    if blank := int(np.sum(np.diff(table.lines) - 1)):
+    invalid = _invalid_rows(sheet, form, (unusable, 0, "is not a whole number of rounds from 0"))
+    if blank := int(np.sum(np.diff(sheet.lines) - 1)):
         notes += [f"{blank:,} empty lines between the delays are not rounds; NA marks a lost one."]
     return Log(delays[~invalid], 0, int(invalid.sum()), notes)
 
 
-def _invalid_rows(table: Table, form: LogFormat, *faults: tuple[Mask, int, str]) -> Mask:
+def _invalid_rows(sheet: Sheet, form: LogFormat, *faults: tuple[Mask, int, str]) -> Mask:
     """The rows with any fault. Unless they may be dropped, the first is an error."""
-    invalid = np.logical_or.reduce([table.too_long, *(rows for rows, _, _ in faults)])
+    invalid = np.logical_or.reduce([sheet.too_long, *(rows for rows, _, _ in faults)])
     if invalid.any() and not form.drop_invalid:
         row = int(invalid.argmax())
-        reasons = [table.too_long_reason()] if table.too_long[row] else []
-        reasons += [f"{table.cell(at, row)} {why}" for rows, at, why in faults if rows[row]]
+        reasons = [sheet.too_long_reason()] if sheet.too_long[row] else []
+        reasons += [f"{sheet.cell(at, row)} {why}" for rows, at, why in faults if rows[row]]
         column = next((at for rows, at, _ in faults if rows[row]), None)
-        advice = _advice(table, None if table.too_long[row] else column, row, reasons[0])
+        advice = _advice(sheet, None if sheet.too_long[row] else column, row, reasons[0])
         if invalid.mean() <= FEW:
             advice += " If those rows are errors, set drop_invalid to leave them out."
         raise InputError(
-            f"{table.place(row)}: {reasons[0]}. Invalid rows: {invalid.sum():,} of "
+            f"{sheet.place(row)}: {reasons[0]}. Invalid rows: {invalid.sum():,} of "
             f"{len(invalid):,}.{advice}"
         )
     return invalid
 
 
-def _advice(table: Table, column: int | None, row: int, reason: str) -> str:
+def _advice(sheet: Sheet, column: int | None, row: int, reason: str) -> str:
     advice = ""
-    if column == len(table.columns) - 1:
-        value = shown(str(table.columns[column].iloc[row]))
+    if column == len(sheet.columns) - 1:
+        value = shown(str(sheet.columns[column].iloc[row]))
         advice += f" If it means that the feedback never arrived, set lost to {value}."
     if "not a time" in reason:
         advice += " For times in another form, set time_format, such as '%d %b %Y %H:%M'."

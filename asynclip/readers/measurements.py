@@ -10,8 +10,8 @@ from asynclip.core.errors import InputError
 from asynclip.core.space import Box, Floats
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers
 from asynclip.readers.options import GridFormat
+from asynclip.readers.sheet import Column, Mask, Sheet
 from asynclip.readers.spans import read_spans
-from asynclip.readers.table import Column, Mask, Table
 from asynclip.readers.trials import read_trials
 
 GRID_AXES = 8  # interpolation on a grid looks at 2^d corners
@@ -27,23 +27,23 @@ class Measurements(NamedTuple):
 
 def read_measurements(form: GridFormat, value: Column | None, *, spans: bool) -> Measurements:
     """With `spans`, the values may be durations in text, which become seconds."""
-    table, unfinished = read_trials(form, value)
-    last = len(table.columns) - 1
-    numeric = [at for at in range(last + 1) if looks_numeric(table, at)]
-    mark = form.decimal or decimal_mark(table, numeric)
+    sheet, unfinished = read_trials(form, value)
+    last = len(sheet.columns) - 1
+    numeric = [at for at in range(last + 1) if looks_numeric(sheet, at)]
+    mark = form.decimal or decimal_mark(sheet, numeric)
     is_text = spans and last not in numeric
-    measured = read_spans(table, last, None) if is_text else read_numbers(table, last, mark)
-    has_result = table.columns[last].notna().to_numpy() & ~np.isinf(measured)
-    _require_numbers(table, last, measured, has_result)
+    measured = read_spans(sheet, last, None) if is_text else read_numbers(sheet, last, mark)
+    has_result = sheet.columns[last].notna().to_numpy() & ~np.isinf(measured)
+    _require_numbers(sheet, last, measured, has_result)
     if not has_result.any():
-        raise InputError(f"no row has a result in column {table.names[last]!r}")
+        raise InputError(f"no row has a result in column {sheet.names[last]!r}")
 
     axes, indices, choices = [], [], {}
-    for at, name in enumerate(table.names[:-1]):
+    for at, name in enumerate(sheet.names[:-1]):
         if at in numeric:
-            numbers = _require_numbers(table, at, read_numbers(table, at, mark), has_result)
+            numbers = _require_numbers(sheet, at, read_numbers(sheet, at, mark), has_result)
         else:
-            choices[name], numbers = _choices(table, at, has_result)
+            choices[name], numbers = _choices(sheet, at, has_result)
         axis, index = _levels(numbers[has_result])
         if len(axis) < 2:
             found = choices.get(name, axis.tolist())
@@ -51,7 +51,7 @@ def read_measurements(form: GridFormat, value: Column | None, *, spans: bool) ->
         axes.append(axis)
         indices.append(index)
 
-    names = table.names[:-1]
+    names = sheet.names[:-1]
     space = Box(
         [axis[0] for axis in axes],
         [axis[-1] for axis in axes],
@@ -73,22 +73,22 @@ def read_measurements(form: GridFormat, value: Column | None, *, spans: bool) ->
     return Measurements(space, points, means, knots if is_grid else None, failed)
 
 
-def _require_numbers(table: Table, column: int, numbers: Floats, rows: Mask) -> Floats:
+def _require_numbers(sheet: Sheet, column: int, numbers: Floats, rows: Mask) -> Floats:
     if (unusable := rows & ~(np.abs(numbers) < 1e100)).any():
         row = int(unusable.argmax())
-        raise InputError(f"{table.place(row)}: {table.cell(column, row)} is not a finite number")
+        raise InputError(f"{sheet.place(row)}: {sheet.cell(column, row)} is not a finite number")
     return numbers
 
 
-def _choices(table: Table, column: int, has_result: Mask) -> tuple[list[Any], Floats]:
+def _choices(sheet: Sheet, column: int, has_result: Mask) -> tuple[list[Any], Floats]:
     """Those of all rows, so that a table's rewards and its runtimes number them alike."""
-    cells = [cell if isinstance(cell, str) else None for cell in table.columns[column]]
+    cells = [cell if isinstance(cell, str) else None for cell in sheet.columns[column]]
     options = sorted(set(cells), key=lambda option: option or "")
     place = {option: index for index, option in enumerate(options)}
     numbers = np.array([place[cell] for cell in cells], float)
     for option in np.setdiff1d(numbers, numbers[has_result]):
         raise InputError(
-            f"no row with {table.names[column]} = {options[int(option)]!r} has a result, so "
+            f"no row with {sheet.names[column]} = {options[int(option)]!r} has a result, so "
             "nothing can be said of that choice. Take its rows out."
         )
     return options, numbers

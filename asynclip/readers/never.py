@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from asynclip.core.errors import shown
-from asynclip.readers.table import Mask, Table
+from asynclip.readers.sheet import Mask, Sheet
 
 _UNMISTAKABLE = re.compile(
     r"unknown|never|pending|(still )?running|in[ _]progress|ongoing|not[ _]yet|timed?[ _-]?out"
@@ -22,20 +22,20 @@ _UNMISTAKABLE = re.compile(
 _ZERO_DATE = re.compile(r"(1970-01-01|1900-01-01|1899-12-30|1601-01-01)([ T]00:00[:0.+Z]*)?")
 
 
-def without_losses(table: Table, column: int, given: Sequence[str]) -> tuple[Table, list[str]]:
+def without_losses(sheet: Sheet, column: int, given: Sequence[str]) -> tuple[Sheet, list[str]]:
     """The table with those spellings emptied in one column, and a note that counts them."""
-    values = table.columns[column]
+    values = sheet.columns[column]
     lost = _spelled(values, given) | unmistakable(values)
     if column:
-        lost |= _is_zero_date(values, table.columns[0])
+        lost |= _is_zero_date(values, sheet.columns[0])
     if not lost.any():
-        absent = f"No value of column {table.names[column]!r} is {' or '.join(given)}."
-        return table, [absent] * bool(given)
+        absent = f"No value of column {sheet.names[column]!r} is {' or '.join(given)}."
+        return sheet, [absent] * bool(given)
     spellings = ", ".join(shown(str(value)) for value in values[lost].unique()[:5])
-    columns = [*table.columns]
+    columns = [*sheet.columns]
     columns[column] = values.where(~lost, None)
-    note = f"Rows with {spellings} in column {table.names[column]!r} count as lost: {lost.sum():,}."
-    return attrs.evolve(table, columns=columns), [note]
+    note = f"Rows with {spellings} in column {sheet.names[column]!r} count as lost: {lost.sum():,}."
+    return attrs.evolve(sheet, columns=columns), [note]
 
 
 def _spelled(values: Any, given: Sequence[str]) -> Mask:

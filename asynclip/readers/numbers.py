@@ -8,7 +8,7 @@ import numpy as np
 
 from asynclip.core.errors import InputError
 from asynclip.core.space import Floats
-from asynclip.readers.table import Table
+from asynclip.readers.sheet import Sheet
 
 _PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _CURRENCY = re.compile(r"(?<![\d.,])[$€£¥][ \xa0]?|[ \xa0]?[$€£¥]$")
@@ -36,9 +36,9 @@ def _number(cell: str | None, mark: str) -> float:
     return float(cell) if _PLAIN.fullmatch(cell) else math.nan
 
 
-def looks_numeric(table: Table, column: int) -> bool:
+def looks_numeric(sheet: Sheet, column: int) -> bool:
     """Whether most of a sample of the column's values are numbers."""
-    values = table.columns[column].dropna()
+    values = sheet.columns[column].dropna()
     if values.dtype.kind != "O":
         return values.dtype.kind in "iuf"
     sample = values.iloc[:: 1 + len(values) // 200]
@@ -46,14 +46,14 @@ def looks_numeric(table: Table, column: int) -> bool:
     return numbers > len(sample) / 2
 
 
-def decimal_mark(table: Table, columns: Sequence[int]) -> str:
+def decimal_mark(sheet: Sheet, columns: Sequence[int]) -> str:
     """The one decimal mark of these columns. 1,234 alone cannot tell, and is an error."""
     votes = {".": 0, ",": 0}
     doubtful = None
     for column in columns:
-        if table.columns[column].dtype.kind != "O":
+        if sheet.columns[column].dtype.kind != "O":
             continue
-        for row, cell in enumerate(table.columns[column].tolist()):
+        for row, cell in enumerate(sheet.columns[column].tolist()):
             if cell is None or not ("," in cell or "." in cell):
                 continue
             fits = [mark for mark in ".," if _SPELLINGS[mark].fullmatch(_CURRENCY.sub("", cell))]
@@ -61,8 +61,8 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
                 votes[fits[0]] += 1
                 if votes[fits[0]] >= 1000:
                     return fits[0]
-            elif fits and not doubtful and ("," in cell or table.delimiter == ";"):
-                doubtful = f"{table.place(row)}: {table.cell(column, row)}"
+            elif fits and not doubtful and ("," in cell or sheet.delimiter == ";"):
+                doubtful = f"{sheet.place(row)}: {sheet.cell(column, row)}"
     if doubtful and not any(votes.values()):
         raise InputError(
             f"{doubtful} may hold a decimal mark or a thousands separator, and no other value "
@@ -71,9 +71,9 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-def read_numbers(table: Table, column: int, mark: str) -> Floats:
+def read_numbers(sheet: Sheet, column: int, mark: str) -> Floats:
     """NaN where a value is missing or unreadable."""
-    values = table.columns[column]
+    values = sheet.columns[column]
     if values.dtype.kind in "iuf":
         return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if values.dtype.kind != "O":

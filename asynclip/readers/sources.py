@@ -16,11 +16,11 @@ from asynclip.core import limits
 from asynclip.core.errors import InputError
 from asynclip.readers.delimited import from_text
 from asynclip.readers.options import PACKAGE, TableFormat
-from asynclip.readers.table import Request, Table, cleaned
+from asynclip.readers.sheet import Request, Sheet, cleaned
 from asynclip.readers.text import FALLBACK, ZIP, decode, read_bytes
 
 
-def read_table(form: TableFormat, request: Request) -> Table:
+def read_sheet(form: TableFormat, request: Request) -> Sheet:
     source = form.path.to_frame() if isinstance(form.path, pd.Series) else form.path
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, request)
@@ -101,7 +101,7 @@ def _sheets(content: bytes) -> Iterator[tuple[str, str]]:
         raise InputError(f"the workbook is damaged ({error})") from None
 
 
-def _from_workbook(content: bytes, request: Request) -> Table:
+def _from_workbook(content: bytes, request: Request) -> Sheet:
     tables, errors = {}, []
     for name, text in _sheets(content):
         try:
@@ -115,7 +115,7 @@ def _from_workbook(content: bytes, request: Request) -> Table:
     return next(iter(tables.values()))
 
 
-def _from_frame(frame: Any, request: Request) -> Table:
+def _from_frame(frame: Any, request: Request) -> Sheet:
     if request.wanted and any(name and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     header = list(map(str, range(frame.shape[1]) if request.no_header else frame.columns))
@@ -127,4 +127,4 @@ def _from_frame(frame: Any, request: Request) -> Table:
             column = cleaned(["" if pd.isna(value) is True else str(value) for value in column])
         columns.append(column)
     rows = np.arange(1, len(frame) + 1)
-    return Table([header[at] for at in positions], columns, rows, np.zeros(len(rows), bool), None)
+    return Sheet([header[at] for at in positions], columns, rows, np.zeros(len(rows), bool), None)

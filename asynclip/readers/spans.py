@@ -9,7 +9,7 @@ import pandas as pd
 from asynclip.core.errors import InputError
 from asynclip.core.space import Floats
 from asynclip.readers.options import UNITS
-from asynclip.readers.table import Table
+from asynclip.readers.sheet import Sheet
 
 _CLOCK = re.compile(r"-?(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?|P[\dTDHMS.]+")
 _WITH_DAYS = re.compile(r"^(\d+)[-. ](?=\d\d?:\d\d:\d\d)")  # Slurm, .NET and SQL
@@ -27,9 +27,9 @@ def unit_in_name(name: str) -> str | None:
     return word if word in UNITS else within[0] if len(within) == 1 else None
 
 
-def read_spans(table: Table, column: int, unit: str | None) -> Floats:
+def read_spans(sheet: Sheet, column: int, unit: str | None) -> Floats:
     """Seconds, from 0:13:05, 1-06:00:00, 1h 5min or PT5M. `unit` settles what 12:30 is."""
-    values = table.columns[column]
+    values = sheet.columns[column]
     if values.dtype.kind == "m":
         return _seconds(values)
     cells = [
@@ -46,7 +46,7 @@ def read_spans(table: Table, column: int, unit: str | None) -> Floats:
     for row, pair in pairs.items():
         if second_field is None:
             raise InputError(
-                f"{table.place(row)}: {table.cell(column, row)} may be minutes and seconds, or "
+                f"{sheet.place(row)}: {sheet.cell(column, row)} may be minutes and seconds, or "
                 "hours and minutes. Set unit to that of its first field: min or h."
             )
         seconds[row] = (60 * float(pair[1]) + float(pair[2])) * second_field

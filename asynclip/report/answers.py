@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 
 from asynclip.core.stats import paired
-from asynclip.model.grids import number, words
 from asynclip.report.digests import fits
 from asynclip.report.findings import Findings
+from asynclip.runs.grids import number, words
 from asynclip.studies.cases import place_of
 from asynclip.studies.outcomes import Labels, contests_of
 from asynclip.studies.verdicts import (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.model.grids import OWN, Grid, number, span, words
+from asynclip.runs.grids import OWN, Grid, number, span, words
 from asynclip.studies.cases import place_of
 from asynclip.studies.outcomes import (
     Labels,

@@ -7,8 +7,8 @@ import numpy as np
 
 from asynclip.core.ends import End
 from asynclip.core.records import Ints
-from asynclip.model.grids import Grid
-from asynclip.model.run import Run, first_difference
+from asynclip.runs.grids import Grid
+from asynclip.runs.run import Run, first_difference
 
 MOST_ROWS = 50
 

@@ -13,10 +13,10 @@ from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown, unknown
 from asynclip.core.records import Ints
 from asynclip.core.space import Box
-from asynclip.model.run import Run
-from asynclip.model.scenario import landscape_of
 from asynclip.report.html import axes_of, listed, write_page
 from asynclip.report.parting import parting_of
+from asynclip.runs.run import Run
+from asynclip.runs.scenario import landscape_of
 
 MOST_ROUNDS, MOST_CELLS, MOST_AXES = 20_000, 3_000, 5
 

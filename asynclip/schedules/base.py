@@ -17,7 +17,7 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
 from asynclip.core.space import Floats
 from asynclip.core.streams import stream
-from asynclip.core.timing import LOST
+from asynclip.core.timing import NEVER
 from asynclip.schedules.rules import Recipe
 from asynclip.schedules.summary import DelaySummary, summarize
 from asynclip.usercode.state import first_state
@@ -166,8 +166,8 @@ def lookup(delays: Floats, horizon: int) -> Stage:
 
 def checked_delay(value: Any, name: str) -> float:
     """One delay: a whole number from 0, or None or inf for lost."""
-    delay = LOST if value is None else checks.scalar(value)
-    if isinstance(value, bool) or not (delay >= 0 and (delay == LOST or delay.is_integer())):
+    delay = NEVER if value is None else checks.scalar(value)
+    if isinstance(value, bool) or not (delay >= 0 and (delay == NEVER or delay.is_integer())):
         raise InputError(
             f"{name} is {shown(value)}; a delay is a whole number of rounds from 0, "
             "or inf for lost feedback"

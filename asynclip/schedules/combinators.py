@@ -11,7 +11,7 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
 from asynclip.core.streams import CHUNK, Draws
-from asynclip.core.timing import LOST
+from asynclip.core.timing import NEVER
 from asynclip.schedules.base import Pulled, Schedule, Stage, as_schedule
 from asynclip.schedules.rules import CAP, DEADLINE, Recipe
 from asynclip.schedules.structural import Constant
@@ -53,7 +53,7 @@ class Series(Schedule):
             waited = np.zeros(len(times))
             for stage in stages:
                 # Lost feedback still passes through, to use up its draws.
-                waited += stage(np.where(waited == LOST, times, times + waited), pull)
+                waited += stage(np.where(waited == NEVER, times, times + waited), pull)
             return waited
 
         return series
@@ -168,7 +168,7 @@ class Capped(_Limited):
     """No delay is longer than `rounds`. Lost feedback stays lost."""
 
     def _limit(self, delays: Floats) -> Floats:
-        return np.where(delays == LOST, LOST, np.minimum(delays, self.rounds))
+        return np.where(delays == NEVER, NEVER, np.minimum(delays, self.rounds))
 
 
 @attrs.frozen(repr=False)
@@ -176,7 +176,7 @@ class Deadline(_Limited):
     """Feedback that would take longer than `rounds` is lost."""
 
     def _limit(self, delays: Floats) -> Floats:
-        return np.where(delays > self.rounds, LOST, delays)
+        return np.where(delays > self.rounds, NEVER, delays)
 
 
 @attrs.frozen(repr=False)
@@ -194,9 +194,9 @@ class Fifo(Schedule):
         def fifo(times: Floats, pull: Pulled | None) -> Floats:
             nonlocal latest
             arrivals = times + stage(times, pull)
-            lost = arrivals == LOST
+            lost = arrivals == NEVER
             queue = np.maximum.accumulate(np.where(lost, latest, np.maximum(arrivals, latest)))
             latest = queue[-1]
-            return np.where(lost, LOST, queue - times)
+            return np.where(lost, NEVER, queue - times)
 
         return fifo

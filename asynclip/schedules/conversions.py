@@ -6,7 +6,7 @@ import numpy as np
 from asynclip.core import checks
 from asynclip.core.space import Floats
 from asynclip.core.streams import Draws
-from asynclip.core.timing import LOST
+from asynclip.core.timing import NEVER
 from asynclip.schedules.base import Pulled, Schedule, Stage
 from asynclip.schedules.combinators import one_schedule
 from asynclip.schedules.rules import GATE, Recipe
@@ -39,7 +39,7 @@ class Conversions(Schedule):
 
         def conversions(times: Floats, pull: Pulled | None) -> Floats:
             delays = stage(times, pull)  # drawn in any case, so that a draw belongs to its round
-            return np.full(1, LOST) if pull is not None and pull.reward == 0 else delays
+            return np.full(1, NEVER) if pull is not None and pull.reward == 0 else delays
 
         return conversions
 
@@ -61,6 +61,6 @@ class _Arrived(Schedule):
 
         def arrived(times: Floats, pull: Pulled | None) -> Floats:
             delays = stage(times, pull)
-            return np.where(delays == LOST, stand_ins.take(len(times)), delays)
+            return np.where(delays == NEVER, stand_ins.take(len(times)), delays)
 
         return arrived

@@ -11,7 +11,7 @@ from asynclip.core import checks
 from asynclip.core.distributions import SciPyLaw
 from asynclip.core.errors import InputError, shown
 from asynclip.core.streams import Draws
-from asynclip.core.timing import LOST
+from asynclip.core.timing import NEVER
 from asynclip.schedules.base import Schedule, Stage
 
 
@@ -94,7 +94,7 @@ class Loss(_Independent):
     probability: float = checks.field(checks.number, positional=True, least=0, most=1)
 
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
-        return np.where(rng.random(count) < self.probability, LOST, 0.0)
+        return np.where(rng.random(count) < self.probability, NEVER, 0.0)
 
 
 @attrs.frozen(repr=False, slots=False, getstate_setstate=True)

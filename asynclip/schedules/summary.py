@@ -8,7 +8,7 @@ import numpy as np
 from asynclip.core.jit import compiled, kernel
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
-from asynclip.core.timing import LOST, arrival_rounds, backlog, total_delay
+from asynclip.core.timing import NEVER, arrival_rounds, backlog, total_delay
 
 QUANTILES = (0.5, 0.9, 0.99)
 
@@ -43,7 +43,7 @@ class DelaySummary:
 
 
 def summarize(delays: Floats) -> DelaySummary:
-    finite, arrivals = delays[delays < LOST], arrival_rounds(delays)
+    finite, arrivals = delays[delays < NEVER], arrival_rounds(delays)
     delivered = arrivals[arrivals <= len(delays)].astype(np.int64)
     counts = np.zeros(len(delays) + 1, np.int64)
     some = len(finite) > 0

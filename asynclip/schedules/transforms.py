@@ -10,7 +10,7 @@ from asynclip.core.errors import InputError
 from asynclip.core.jit import compiled, kernel
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
-from asynclip.core.timing import LOST, total_delay
+from asynclip.core.timing import NEVER, total_delay
 from asynclip.schedules.base import Schedule, Stage, lookup, whole_horizon
 from asynclip.schedules.combinators import one_schedule
 
@@ -32,14 +32,14 @@ class Rescaled(Schedule):
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         delays = whole_horizon(self.schedule, horizon, rng)
         room = np.arange(horizon - 1.0, -1, -1)
-        least, most = int(room[delays == LOST].sum()), int(room[delays > 0].sum())
+        least, most = int(room[delays == NEVER].sum()), int(room[delays > 0].sum())
         if not least <= self.total <= most:
             raise InputError(
                 f"{self.schedule!r} cannot be rescaled to a total delay of {self.total:,}: over "
                 f"{horizon:,} rounds it can reach from {least:,} to {most:,}"
             )
         if total_delay(delays) != self.total:
-            free = (delays > 0) & (delays < LOST)
+            free = (delays > 0) & (delays < NEVER)
             delays[free] = _stretch(delays[free], room[free], self.total - least)
         return lookup(delays, horizon)
 

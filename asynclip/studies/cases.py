@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 import attrs
 
 from asynclip.adversaries.base import Adversary
-from asynclip.agents.base import Agent
-from asynclip.agents.driver import own_copy
 from asynclip.core.errors import InputError, RunError
 from asynclip.core.fingerprint import Fingerprint, versions
 from asynclip.core.limits import HORIZON
 from asynclip.core.streams import stream
-from asynclip.engines.simulate import quietly
-from asynclip.model.run import regret_of
-from asynclip.model.scenario import Scenario, plain_horizon, space_of
-from asynclip.processes.host import Model
+from asynclip.engines.simulate import simulate_without_warnings
+from asynclip.harness.driver import own_copy
+from asynclip.harness.protocol import Agent
+from asynclip.processes.model import Model
 from asynclip.rewards.base import one_search
+from asynclip.runs.run import regret_of
+from asynclip.runs.scenario import Scenario, plain_horizon, space_of
 from asynclip.studies.rows import Row, failed, row_of
 from asynclip.usercode.state import first_state
 
@@ -82,7 +82,7 @@ class Case:
             if self.adversary is not None and isinstance(scenario, Scenario):
                 delay = self.adversary.for_seed(scenario, self.agent, seed)
                 scenario = scenario.replace(delay=delay)
-            run = quietly(
+            run = simulate_without_warnings(
                 scenario,
                 self.agent,
                 seed,

@@ -7,18 +7,18 @@ from typing import Any
 
 import attrs
 
-from asynclip.agents.base import Agent
 from asynclip.clocks.base import DISCIPLINES, Clock, Queue
 from asynclip.core import checks
 from asynclip.core.errors import AsynclipWarning, Doubt, InputError, located, shown, unknown
 from asynclip.core.stats import checked_seeds, interval, paired
-from asynclip.engines.simulate import quietly
-from asynclip.model.grids import Grid, percent, plus_minus, words
-from asynclip.model.order import ORDERS
-from asynclip.model.run import first_difference, regret_of, warn_of
-from asynclip.model.scenario import Scenario, plain_horizon
-from asynclip.processes.host import Model, checked_problem
+from asynclip.engines.simulate import simulate_without_warnings
+from asynclip.harness.protocol import Agent
+from asynclip.processes.model import Model, checked_problem
 from asynclip.rewards.base import one_search
+from asynclip.runs.grids import Grid, percent, plus_minus, words
+from asynclip.runs.order import ORDERS
+from asynclip.runs.run import first_difference, regret_of, warn_of
+from asynclip.runs.scenario import Scenario, plain_horizon
 from asynclip.schedules.transforms import SLOT_RULES
 from asynclip.studies.manifest import measure_for
 from asynclip.studies.outcomes import SHARES
@@ -206,7 +206,7 @@ def compare(
         first = None
         for name, (varied, player) in cases.items():
             with located(f"variant {name!r}"):
-                run = quietly(varied, player, seed, record="full")
+                run = simulate_without_warnings(varied, player, seed, record="full")
                 if isinstance(varied, Scenario):
                     regret_of(run)
             warn_of(run, Doubt)

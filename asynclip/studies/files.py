@@ -13,10 +13,10 @@ from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike, require_known_format
 from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
 from asynclip.core.space import Box
-from asynclip.model.catalog import FAMILIES, Builder
-from asynclip.model.scenario import Scenario
-from asynclip.processes.host import Model
+from asynclip.processes.model import Model
 from asynclip.readers.text import FALLBACK, decode, read_bytes
+from asynclip.runs.catalog import FAMILIES, Builder
+from asynclip.runs.scenario import Scenario
 from asynclip.studies.study import Study
 
 VERSION = 1
@@ -85,16 +85,16 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
             return builder.build(family, given)
 
     def group(family: str) -> dict[str, Any]:
-        members = checks.table(table.get(family, {}), family)
+        members = checks.mapping(table.get(family, {}), family)
         if isinstance(members.get("kind"), str):
             raise InputError(f"[{family}] needs a name for each entry, as in [{family}.NAME]")
         return {key: build(family, f"{family}.{key}", given) for key, given in members.items()}
 
     agents, delays = group("agents"), group("delays")
-    sweep = dict(_swept(checks.table(table.get("sweep", {}), "sweep"), builder))
+    sweep = dict(_swept(checks.mapping(table.get("sweep", {}), "sweep"), builder))
     with located("[space]"):
         space = (
-            kinds.construct(Box, checks.table(table["space"], "it")) if "space" in table else None
+            kinds.construct(Box, checks.mapping(table["space"], "it")) if "space" in table else None
         )
     rest = {"seeds": table.get("seeds", 10), "sweep": sweep, "title": table.get("title", name)}
     if "model" in table:
@@ -122,7 +122,7 @@ def _model(table: dict[str, Any], builder: Builder, space: Box | None) -> Model:
     beside |= {"space": space} if space else {}
     with located("[model]"):
         if not isinstance(table["model"], str):
-            return builder.construct(Model, beside | checks.table(table["model"], "it"))
+            return builder.construct(Model, beside | checks.mapping(table["model"], "it"))
         if not isinstance(model := builder.imported(table["model"]), Model):
             raise InputError(f"{table['model']} is {shown(model)}, not a Model")
         return model.replace(**beside)

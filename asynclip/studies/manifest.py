@@ -12,10 +12,10 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.fingerprint import engine_digest
 from asynclip.core.version import __version__
-from asynclip.model.recorder import checkpoints
-from asynclip.model.run import Run
-from asynclip.model.scenario import Scenario
-from asynclip.processes.host import Model
+from asynclip.processes.model import Model
+from asynclip.runs.recorder import checkpoints
+from asynclip.runs.run import Run
+from asynclip.runs.scenario import Scenario
 from asynclip.studies.rows import row_of
 from asynclip.studies.store import Store
 
@@ -69,7 +69,7 @@ def store_by_hand(runs: Any, folder: Path, title: str) -> int:
     Runs are paired by seed. Where a seed repeats under one label, they are paired by position.
     """
     labelled = runs if isinstance(runs, Mapping) else {"runs": runs}
-    groups = {label: _runs(group) for label, group in checks.table(labelled, "runs").items()}
+    groups = {label: _runs(group) for label, group in checks.mapping(labelled, "runs").items()}
     every = [run for group in groups.values() for run in group]
     if len({(run.minimize, run.space) for run in every}) != 1:
         raise InputError("the runs of one report need one space, and all rewards or all costs")

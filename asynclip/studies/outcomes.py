@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from asynclip.core.stats import interval
-from asynclip.model.grids import OWN, number, percent, span
+from asynclip.runs.grids import OWN, number, percent, span
 from asynclip.studies.rows import score_of, shares_of
 from asynclip.studies.verdicts import Score, Side
 

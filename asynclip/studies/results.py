@@ -8,8 +8,8 @@ from typing import Any
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import InputError, unknown
 from asynclip.core.stats import paired
-from asynclip.model.grids import Grid, plus_minus, words
-from asynclip.model.run import Run
+from asynclip.runs.grids import Grid, plus_minus, words
+from asynclip.runs.run import Run
 from asynclip.studies.outcomes import SHARES, contests_of, counts_differ, outcomes_of, share_columns
 from asynclip.studies.rows import NUMBERS, run_of, shares_of
 from asynclip.studies.store import Store

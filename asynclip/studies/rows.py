@@ -11,11 +11,11 @@ import numpy as np
 from asynclip.core.errors import Doubt
 from asynclip.core.records import Cells
 from asynclip.core.space import Box
-from asynclip.model.catalog import to_table
-from asynclip.model.recommendations import Recommendations
-from asynclip.model.run import Run, Times
-from asynclip.model.tally import Tally
 from asynclip.rewards.survey import Survey
+from asynclip.runs.catalog import to_data
+from asynclip.runs.recommendations import Recommendations
+from asynclip.runs.run import Run, Times
+from asynclip.runs.tally import Tally
 from asynclip.studies.verdicts import Score
 
 MOST_CELLS = 20_000  # a larger partition is not stored
@@ -66,7 +66,7 @@ def _array(listed: Any) -> Any:
     return None if listed is None else np.array(listed)
 
 
-_space_table = lru_cache(maxsize=16)(to_table)
+_space_table = lru_cache(maxsize=16)(to_data)
 
 
 def facts_of(run: Run) -> dict[str, Any]:

@@ -11,15 +11,15 @@ from typing import Any
 import attrs
 
 from asynclip.adversaries.base import Adversary
-from asynclip.agents.base import Agent, checked_agent
 from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import AsynclipWarning, InputError, located
 from asynclip.core.progress import reporting
 from asynclip.core.stats import checked_seeds
-from asynclip.model.scenario import Scenario, checked_schedule
-from asynclip.processes.host import Model, checked_problem
+from asynclip.harness.protocol import Agent, checked_agent
+from asynclip.processes.model import Model, checked_problem
 from asynclip.rewards.base import one_search
+from asynclip.runs.scenario import Scenario, checked_schedule
 from asynclip.studies import sweep as sweeps
 from asynclip.studies.cases import Case, place_of
 from asynclip.studies.execution import Pending, Progress, Runner, execute
@@ -40,7 +40,7 @@ def _named(value: Any, name: str, *, each: checks.Check) -> dict[str, Any]:
             raise InputError(f"two of the {name} are of one class: give a dict that names them")
     if not value:
         raise InputError(f"{name} must not be empty")
-    return {key: each(item, f"{name}.{key}") for key, item in checks.table(value, name).items()}
+    return {key: each(item, f"{name}.{key}") for key, item in checks.mapping(value, name).items()}
 
 
 def _delays(value: Any, name: str) -> dict[str, Any] | None:

@@ -29,7 +29,7 @@ Changes = dict[str, Any]
 
 def checked_sweep(value: Any, name: str) -> dict[str, tuple[Any, ...]]:
     sweep = {}
-    for path, values in checks.table(value, name).items():
+    for path, values in checks.mapping(value, name).items():
         if path.split(".")[0] not in NAMED + SHARED or path in NAMED:
             raise unknown("start of the swept path", path.split(".")[0], NAMED + SHARED)
         if not isinstance(values, list | tuple | range | np.ndarray):

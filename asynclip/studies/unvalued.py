@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.core.space import Floats
-from asynclip.model.grids import percent
-from asynclip.model.tally import FOR_FAILURES, FOR_SILENCE, FOR_SLOW_PULLS, Tally
+from asynclip.runs.grids import percent
+from asynclip.runs.tally import FOR_FAILURES, FOR_SILENCE, FOR_SLOW_PULLS, Tally
 
 SURE = 3.0  # standard errors, from which on two shares differ
 FAR_APART = 0.05  # two shares that differ by this much always do

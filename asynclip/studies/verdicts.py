@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core.stats import Difference, paired
-from asynclip.model.grids import number, words
-from asynclip.model.tally import Tally
+from asynclip.runs.grids import number, words
+from asynclip.runs.tally import Tally
 from asynclip.studies.unvalued import Means, objection
 
 EARNED = "total_reward"  # the measure where the runs differ in their count of pulls

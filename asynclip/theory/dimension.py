@@ -16,8 +16,8 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Floats
 from asynclip.core.timing import arrival_rounds
-from asynclip.model.scenario import Scenario, checked_scenario, landscape_of, plain_horizon
 from asynclip.rewards.landscape import Landscape
+from asynclip.runs.scenario import Scenario, checked_scenario, landscape_of, plain_horizon
 
 FINER = 2
 _ADVICE = "Give smaller depths."

@@ -172,8 +172,8 @@ def test_a_run_says_what_its_silence_hides(changes, agent, words, record):
 
 def test_innocent_delays_raise_hardly_any_alarm():
     """An oblivious scenario is never suspected, so its runs are judged as a host's would be."""
-    from asynclip.model.recorder import Rounds
-    from asynclip.model.silence import Watch
+    from asynclip.runs.feedback_notes import BiasCheck
+    from asynclip.runs.recorder import Rounds
 
     alarms = []
     for seed, delay in enumerate(SCHEDULES):
@@ -182,7 +182,7 @@ def test_innocent_delays_raise_hardly_any_alarm():
             rewards = np.where(np.isinf(run.arrived_at), np.nan, run.rewards)
             delays = np.where(np.isinf(run.arrived_at), INF, run.delays)
             watch, rounds = (
-                Watch(run.space, 2000, True, False),
+                BiasCheck(run.space, 2000, True, False),
                 Rounds(run.arms, 0 * run.means, rewards, delays, None, run.ends),
             )
             watch.add(rounds, 0)

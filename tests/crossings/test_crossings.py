@@ -8,8 +8,8 @@ import pytest
 
 import asynclip as al
 from asynclip.clocks.base import DISCIPLINES
-from asynclip.model.catalog import FAMILIES
-from asynclip.model.order import ORDERS
+from asynclip.runs.catalog import FAMILIES
+from asynclip.runs.order import ORDERS
 from crossings.draw import HOST_WAYS, LONG, SCENARIO_WAYS, Crossing, draw
 from crossings.ways import check
 

@@ -11,7 +11,7 @@ import pytest
 import simpy
 
 import asynclip as al
-from asynclip.model.catalog import Builder, is_built_in
+from asynclip.runs.catalog import Builder, is_built_in
 from crossings import figures, formulas, own
 from crossings.compare import require_right_regrets, require_same
 from crossings.draw import HOST_WAYS

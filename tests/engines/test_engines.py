@@ -165,7 +165,7 @@ def test_a_summary_is_the_full_run_at_checkpoints(engine):
 
 @pytest.mark.parametrize(("engine", "horizon"), [("simpy", 10_000), ("compiled", 500_000)])
 def test_a_summarys_memory_does_not_follow_the_horizon(engine, horizon, monkeypatch):
-    for module in ("model.recorder", "engines.on_simpy") if engine == "simpy" else ():
+    for module in ("runs.recorder", "engines.on_simpy") if engine == "simpy" else ():
         monkeypatch.setattr(f"asynclip.{module}.BLOCK", 1024)
 
     def peak(rounds):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asynclip as al
-from asynclip.model.catalog import FAMILIES
+from asynclip.runs.catalog import FAMILIES
 
 SCALARS = st.sampled_from(
     [

@@ -6,14 +6,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.agents.base import KernelAgent
-from asynclip.agents.layout import mapped
 from asynclip.agents.planned import state as states
 from asynclip.agents.planned.planning import Planner
 from asynclip.agents.planned.state import PlannedState
 from asynclip.core import checks, limits
 from asynclip.core.records import Event, Setting
 from asynclip.core.space import Floats
+from asynclip.harness.kernel_agent import KernelAgent
+from asynclip.harness.layout import mapped
 
 
 @attrs.frozen(slots=False, repr=False)

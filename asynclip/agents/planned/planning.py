@@ -19,10 +19,10 @@ PACE = 14  # a batch is the time so far over this
 PICKS = 24  # points in a batch
 MARGIN = 0.3  # of the cube, left out of the first pulls: its faces are seldom best
 TRUST = 0.08  # how far from given history the first pulls go
-WARM = 3, 1  # pulls with feedback before the first model: so many, and so many an axis
+WARM = 3, 1  # pulls with feedback before the first belief: so many, and so many an axis
 
 
-class Model(NamedTuple):
+class Belief(NamedTuple):
     posterior: Posterior
     sites: Sites
     works: Floats  # at each site: the pulls that were answered, that failed, and that stayed silent
@@ -52,7 +52,7 @@ class Planner:
         if now["arrived"] + now["mail"] > 1.1 * now["planned_with"]:
             evidence.digest(state, self._careful, self._silence)
             with process.one_thread():
-                self._model(state)
+                self._belief(state)
         return state.best
 
     def _plan(self, state: PlannedState) -> PlannedState:
@@ -60,13 +60,13 @@ class Planner:
         rng = np.random.default_rng([int(state.bits[0]), int(now["plans"])])
         age = now["now"] - now["era_began"] + min(now["era_began"], 200)
         size = max(1, int(age // (PACE if age > 200 else 2 * PACE)))
-        model = self._model(state)
-        if model is None:
+        belief = self._belief(state)
+        if belief is None:
             counts = np.diff(np.linspace(0, size, min(size, 2 * PICKS) + 1).astype(int))
             points = self._blind(state, len(counts))
             expected = doubts = np.full(len(counts), np.nan)
         else:
-            points, counts, expected, doubts = self._batch(state, model, size, rng)
+            points, counts, expected, doubts = self._batch(state, belief, size, rng)
         state, rows = with_rows(state, points)
         rows["planned"], rows["expected"], rows["doubt"] = counts, expected, doubts
         now = state.vars[0]
@@ -133,7 +133,7 @@ class Planner:
             answered = sites.counts
         return np.array([answered, failed, sums_at(pulls["site"], self._silent(state))])
 
-    def _model(self, state: PlannedState) -> Model | None:
+    def _belief(self, state: PlannedState) -> Belief | None:
         now, dim = state.vars[0], self._space.dim
         if not now["used"]:
             return None
@@ -152,33 +152,34 @@ class Planner:
             state.parameters[:] = process.fit(seen, self._embedding, start)
             now["fitted_with"] = now["arrived"] + 1
         posterior = Posterior(sites, self._embedding, state.parameters, now["era"], awaited)
-        model = Model(posterior, sites, works)
+        belief = Belief(posterior, sites, works)
         points = self._space.playable(seen.points)
         means, variances, _ = posterior.at(points)
-        state.best[:] = points[self._valued(model, points, means - np.sqrt(variances) / 2).argmax()]
-        return model
+        cautious = self._valued(belief, points, means - np.sqrt(variances) / 2)
+        state.best[:] = points[cautious.argmax()]
+        return belief
 
-    def _valued(self, model: Model, points: Floats, values: Floats) -> Floats:
-        return self._discounted(model, self._chances(model, points), values)
+    def _valued(self, belief: Belief, points: Floats, values: Floats) -> Floats:
+        return self._discounted(belief, self._chances(belief, points), values)
 
-    def _discounted(self, model: Model, chances: Floats | None, values: Floats) -> Floats:
+    def _discounted(self, belief: Belief, chances: Floats | None, values: Floats) -> Floats:
         if chances is None:
             return values
-        means = model.sites.means[model.sites.counts > 0]
+        means = belief.sites.means[belief.sites.counts > 0]
         return chances * values + (1 - chances) * (means.min() - np.ptp(means))
 
-    def _chances(self, model: Model, points: Floats) -> Floats | None:
+    def _chances(self, belief: Belief, points: Floats) -> Floats | None:
         """Less than 1 where the nearest sites fail or stay silent far more often than is usual."""
         from scipy.spatial.distance import cdist
 
-        answered, failed, silent = model.works
+        answered, failed, silent = belief.works
         due = answered + 4 * failed + np.minimum(silent, 12)  # a blackout must not bar an arm
         if np.all(due <= answered):
             return None
         tried, live = due > 0, answered > 0
         usual = np.mean(answered[live] / (answered + silent + 0.5)[live])
         features = self._embedding.features
-        apart = cdist(features(points), features(model.sites.points[tried]), "sqeuclidean") + 1e-12
+        apart = cdist(features(points), features(belief.sites.points[tried]), "sqeuclidean") + 1e-12
         capped, chances = np.minimum(1, 30 / due[tried]), np.ones(len(points))
         # The nearest site must work, and so must the three nearest: it may have had too few pulls.
         for reach in np.sort(apart)[:, :3:2].T:
@@ -198,10 +199,10 @@ class Planner:
         return DARING * math.sqrt(max(state.vars["now"][0] / LONG_RUN, 1))
 
     def _candidates(
-        self, state: PlannedState, model: Model, beta: float, rng: np.random.Generator
+        self, state: PlannedState, belief: Belief, beta: float, rng: np.random.Generator
     ) -> Floats:
         """Promising points: from all over the space, then ever closer around the best of them."""
-        posterior, space, reach = model.posterior, self._space, self._reach(state)
+        posterior, space, reach = belief.posterior, self._space, self._reach(state)
         count, steps = min(40 * space.dim, 160), np.minimum(posterior.lengths, 1) / space.dim**0.5
 
         def allowed(points: Floats) -> Floats:
@@ -227,7 +228,7 @@ class Planner:
         def best_of(points: Floats, count: int) -> Floats:
             means, variances, _ = posterior.at(points := allowed(points))
             values = self._valued(
-                model, points, means + np.outer([0, beta, self._daring(state)], np.sqrt(variances))
+                belief, points, means + np.outer([0, beta, self._daring(state)], np.sqrt(variances))
             )
             return points[np.argsort(-values, axis=1)[:, :count]]
 
@@ -244,12 +245,12 @@ class Planner:
         return np.unique(allowed(np.vstack(chosen)), axis=0)
 
     def _batch(
-        self, state: PlannedState, model: Model, size: int, rng: np.random.Generator
+        self, state: PlannedState, belief: Belief, size: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        posterior, beta, t = model.posterior, self._optimism(state), state.vars["now"][0]
-        points = self._candidates(state, model, beta, rng)
+        posterior, beta, t = belief.posterior, self._optimism(state), state.vars["now"][0]
+        points = self._candidates(state, belief, beta, rng)
         means, variances, explained = posterior.at(points)
-        chances, doubts = self._chances(model, points), np.sqrt(variances)
+        chances, doubts = self._chances(belief, points), np.sqrt(variances)
         daring = int(size * DARING_SHARE / math.sqrt(t) + rng.random()) if self._careful else 0
         counts, learned = np.zeros(len(points), int), np.empty((0, len(points)))
         while (left := size - counts.sum()) > 0:
@@ -257,7 +258,7 @@ class Planner:
             bounds = means + (self._daring(state) if dares else beta) * np.sqrt(
                 np.maximum(variances, 0)
             )
-            at = int(self._discounted(model, chances, bounds).argmax())
+            at = int(self._discounted(belief, chances, bounds).argmax())
             # So many pulls narrow its variance by about a sixth.
             narrowing = 0.2 * posterior.noise / max(variances[at], 1e-12 * posterior.noise)
             even = left / max(PICKS - len(learned), 1) * (not dares and len(learned) > PICKS // 2)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.agents import machine
 from asynclip.core.jit import enlarged, record, single
 from asynclip.core.records import Records
 from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, plant
+from asynclip.harness import machine
 
 MAILBOX, RECENT, WAITS = 4096, 512, 2048
 SCALES = 4  # sizes of a fall in the rewards that are watched for

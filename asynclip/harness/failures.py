@@ -22,7 +22,7 @@ def new_outcomes(dim: int, value: float, *, by_rewards: bool) -> Floats:
 
 
 @kernel
-def heard(outcomes: Floats, point: Floats, reward: float) -> float:
+def reward_to_learn(outcomes: Floats, point: Floats, reward: float) -> float:
     """Note an outcome, and return the reward to learn from. NaN is a failure."""
     lowest, highest = outcomes[LOWEST], outcomes[HIGHEST]
     if reward != reward:

@@ -8,6 +8,7 @@ import numpy as np
 from asynclip.core.errors import Caution, Doubt, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
+from asynclip.harness.abilities import Abilities
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import steepest_slope
 
@@ -133,8 +134,7 @@ class Regret:
         return None
 
     def _too_steep(self, agent: object) -> Iterator[Caution]:
-        assumed = getattr(agent, "lipschitz", None)
-        if isinstance(assumed, int | float):
+        if (assumed := Abilities(agent).lipschitz) is not None:
             steepest = max(self._first.steepest, self._steepest)
             if steepest > assumed * (1 + 1e-6):
                 yield Caution(

@@ -21,7 +21,7 @@ MISSING = frozenset(
 
 
 @attrs.frozen(eq=False)
-class Table:
+class Sheet:
     """The wanted columns: text stripped of spaces, or typed values; NA where missing."""
 
     names: list[str]
@@ -42,13 +42,13 @@ class Table:
         hint = " (an unquoted decimal comma?)" if self.delimiter == "," else ""
         return f"more fields than the header has{hint}"
 
-    def only(self, positions: Sequence[int]) -> "Table":
+    def only(self, positions: Sequence[int]) -> "Sheet":
         names, columns = ([part[at] for at in positions] for part in (self.names, self.columns))
         return attrs.evolve(self, names=names, columns=columns)
 
-    def rows(self, which: Any) -> "Table":
+    def rows(self, which: Any) -> "Sheet":
         columns = [column.iloc[which].reset_index(drop=True) for column in self.columns]
-        return Table(self.names, columns, self.lines[which], self.too_long[which], self.delimiter)
+        return Sheet(self.names, columns, self.lines[which], self.too_long[which], self.delimiter)
 
 
 @attrs.frozen

@@ -5,11 +5,13 @@ import math
 from contextlib import nullcontext
 from typing import Any, Protocol
 
-from asynclip.agents.base import Agent, checked_agent, checked_point, no_history, runs_as_kernels
 from asynclip.core.errors import InputError, located
 from asynclip.core.records import Feedback, Setting
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import stream
+from asynclip.harness.abilities import Abilities
+from asynclip.harness.kernel_agent import runs_as_kernels
+from asynclip.harness.protocol import Agent, checked_agent, checked_point
 
 
 def own_copy(
@@ -28,21 +30,17 @@ def own_copy(
             f"a run trains its own copy of the agent, but {type(agent).__name__} cannot be "
             f"copied ({error}). Create such parts in reset()."
         ) from error
-    mirror = _mirror(agent) if minimize else None
+    mirror = Abilities(agent).mirror if minimize else None
     setting = Setting(horizon, space.dim, space=space, mirror=mirror, silence=silence)
     with located(type(agent).__name__) if horizon is None else nullcontext():
         trainee.reset(setting, stream(seed, "agent"))
     return trainee
 
 
-def _mirror(agent: object) -> float:
-    return float(sum(getattr(agent, "reward_range", None) or ()))
-
-
 def silence_of(agent: object, given: float | None = None) -> float | None:
     """What no news is worth: as given, or else as the agent takes it."""
-    own = getattr(agent, "silence", None) if given is None else given
-    return float(own) if isinstance(own, int | float) and not isinstance(own, bool) else None
+    own = Abilities(agent).silence if given is None else given
+    return None if own is None or isinstance(own, bool) else float(own)
 
 
 def snapshot(agent: Any) -> Any:
@@ -86,8 +84,8 @@ class ProtocolAgent:
             raise
 
     def fail(self, pulled_at: int, point: Floats, delay: int) -> None:
-        if callable(hear := getattr(self._agent, "observe_failure", None)):
-            hear(Feedback(pulled_at, point.copy(), math.nan, delay))
+        if observe_failure := Abilities(self._agent).observe_failure:
+            observe_failure(Feedback(pulled_at, point.copy(), math.nan, delay))
 
     def release(self, pulled_at: int) -> None:
         """The protocol does not tell an agent that feedback is lost."""
@@ -104,18 +102,8 @@ def driver_of(agent: Agent, dim: int) -> Driver:
     return agent.machine if runs_as_kernels(agent) else ProtocolAgent(agent, dim)
 
 
-def require_history(agent: Any) -> None:
-    if not getattr(agent, "takes_history", callable(getattr(agent, "add", None))):
-        raise no_history(agent)
-
-
-def add_failure(agent: object, point: Floats) -> None:
-    if callable(hear := getattr(agent, "add_failure", None)):
-        hear(point)
-
-
-class Briefed:
-    """A driver for an agent that is given history or first pulls, or whose rewards are costs.
+class UserTerms:
+    """Translates a learner's terms for its agent: history, first pulls, costs, a failure's worth.
 
     The agent counts only its own rounds, and hears of the first pulls as history. It sees a cost
     as its mirror image: in its `reward_range` if it has one, else in zero. It hears a
@@ -126,12 +114,11 @@ class Briefed:
         self, agent: Any, dim: int, first: Floats, minimize: bool, failure: float | None
     ) -> None:
         self._agent, self._inner, self._failure = agent, driver_of(agent, dim), failure
-        self._first = first[:0] if getattr(agent, "ignores_first", False) else first
-        self._sign, self._mirror = 1.0, 0.0
-        if minimize:
-            self._sign, self._mirror = -1.0, _mirror(agent)
+        abilities = Abilities(agent)
+        self._first = first[:0] if abilities.ignores_first else first
+        self._sign, self._mirror = (-1.0, abilities.mirror) if minimize else (1.0, 0.0)
         if len(self._first):
-            require_history(agent)
+            abilities.require_history()
 
     @property
     def fastest(self) -> Driver:
@@ -154,7 +141,7 @@ class Briefed:
         elif (own := pulled_at - len(self._first)) > 0:
             self._inner.fail(own, point, delay)
         else:
-            add_failure(self._agent, point.copy())
+            Abilities(self._agent).add_failure(point.copy())
 
     def release(self, pulled_at: int) -> None:
         if (own := pulled_at - len(self._first)) > 0:

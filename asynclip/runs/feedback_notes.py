@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.agents.driver import silence_of
 from asynclip.core.ends import End
 from asynclip.core.errors import Caution, shown
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
+from asynclip.harness.abilities import Abilities
+from asynclip.harness.driver import silence_of
 
 SURE, LEAST_LINK = 4.5, 0.1  # in standard errors, and as a correlation
 PAIRS, AXES = 2048, 8  # looked at in each block of rounds
@@ -18,7 +19,7 @@ _FOR_SILENCE = "agents.Auto(silence=0) or agents.Timeout(agent, rounds)"
 
 
 def mostly_missing(agent: Any, rounds: int, missing: int, failed: int) -> list[str]:
-    if rounds < 30 or 2 * missing <= rounds or getattr(agent, "expects_silence", False):
+    if rounds < 30 or 2 * missing <= rounds or Abilities(agent).expects_silence:
         return []
     if 2 * failed > missing:
         return [f"{missing / rounds:.0%} of the evaluations failed or never answered."]
@@ -39,7 +40,7 @@ def other_silence(agent: Any, silence: float | None) -> list[str]:
     ]
 
 
-class Watch:
+class BiasCheck:
     """Compares pulls a few rounds apart, so that slow changes in both do not pass for a link."""
 
     def __init__(self, space: Box, horizon: int, is_host: bool, knows_means: bool) -> None:
@@ -82,8 +83,8 @@ class Watch:
 
     def notes(self, agent: Any, kept: Any, rounds: Ints) -> list[str]:
         (loss, delay), notes = self._links(), list[str]()
-        minds = getattr(agent, "minds_delays", False)
-        if loss[0] and not getattr(agent, "expects_silence", False):
+        minds, expects_silence = Abilities(agent).minds_delays, Abilities(agent).expects_silence
+        if loss[0] and not expects_silence:
             notes += [
                 Caution(
                     "Whether feedback arrives goes with its reward, so the agent sees a biased "
@@ -91,7 +92,7 @@ class Watch:
                     f"{_FOR_SILENCE}."
                 )
             ]
-        elif loss[1:].any() and not loss[0] and not getattr(agent, "expects_silence", False):
+        elif loss[1:].any() and not loss[0] and not expects_silence:
             notes += [
                 f"Whether feedback arrives goes with the arm's {self._axis(loss)}. If those arms "
                 "fail, tell the learner with fail(pull); if silence stands for a reward, use "
@@ -109,7 +110,7 @@ class Watch:
                 "than others. That biases no reward, but it can hold up an agent that waits for "
                 "every cell. agents.Auto() does not."
             ]
-        if not getattr(agent, "expects_silence", False):
+        if not expects_silence:
             is_silent = np.isinf(kept.delays) & (kept.ends != End.FAILED)
             notes += self._stuck(kept.points, is_silent, rounds)
         return notes

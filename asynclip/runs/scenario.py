@@ -14,11 +14,11 @@ from asynclip.core.kinds import Description, construct, parameters
 from asynclip.core.limits import HORIZON
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import Draws, stream
-from asynclip.model.order import Order, checked_order
 from asynclip.noise import COIN, Noise, checked_noise
 from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.regions import as_reward, checked_region
+from asynclip.runs.order import Order, checked_order
 from asynclip.schedules import Constant
 from asynclip.schedules.base import Schedule, as_schedule, horizon_for
 

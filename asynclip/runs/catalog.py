@@ -14,13 +14,13 @@ import attrs
 import numpy as np
 
 from asynclip import agents, clocks, noise, rewards, schedules
-from asynclip.agents.base import checked_agent
 from asynclip.clocks.base import checked_clock
 from asynclip.clocks.durations import checked_duration
 from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.errors import InputError, located, shown, unknown
 from asynclip.core.space import Box
+from asynclip.harness.protocol import checked_agent
 from asynclip.noise import checked_noise
 from asynclip.readers.options import PACKAGE
 from asynclip.readers.text import decode, read_bytes
@@ -67,7 +67,7 @@ class Builder:
         limits.require_at_most(depth, limits.NESTING, "levels of nesting", "Flatten it.")
         if family == "delays" and not isinstance(table, dict | str):
             return as_schedule(table)
-        given = checks.table(table, "this")
+        given = checks.mapping(table, "this")
         if family == "delays" and list(given) == ["file"]:
             return load_schedule(self.resolve("path", given["file"], depth), depth + 1)
         if "kind" not in given:
@@ -146,11 +146,11 @@ def _import_from(folder: Path, module: str) -> ModuleType:
         sys.path.remove(entry)
 
 
-def to_table(thing: Any, folder: Path | None = None) -> Any:
+def to_data(thing: Any, folder: Path | None = None) -> Any:
     """A built-in description as JSON data, which `Builder(folder)` turns back into its equal."""
     if isinstance(thing, tuple | list | np.ndarray):
         items = thing.tolist() if isinstance(thing, np.ndarray) else thing
-        return [to_table(item, folder) for item in items]
+        return [to_data(item, folder) for item in items]
     if isinstance(thing, float):
         return None if thing == math.inf else int(thing) if thing.is_integer() else thing
     if isinstance(thing, str | int | dict | None):
@@ -163,14 +163,14 @@ def to_table(thing: Any, folder: Path | None = None) -> Any:
         what = getattr(thing, "__qualname__", type(thing).__name__)
         raise InputError(f"cannot save {what}: a file holds built-in kinds, and no code or objects")
     given = kinds.parameters(thing).items()
-    table = {name: to_table(value, folder) for name, value in given if value is not None}
+    table = {name: to_data(value, folder) for name, value in given if value is not None}
     return {"kind": kind, **table} if known else table
 
 
 def is_built_in(thing: Any) -> bool:
     """Whether a description holds no code or object of the user's."""
     try:
-        to_table(thing)
+        to_data(thing)
     except InputError:
         return False
     return True
@@ -178,7 +178,7 @@ def is_built_in(thing: Any) -> bool:
 
 def save_schedule(schedule: Schedule, path: PathLike) -> None:
     """Write a schedule as JSON. To keep one that calls a function, save Explicit(its sample)."""
-    table = to_table(as_schedule(schedule), Path(path).parent)
+    table = to_data(as_schedule(schedule), Path(path).parent)
     saved = {"format": SCHEDULE_FORMAT, "version": SCHEDULE_VERSION, "schedule": table}
     with replacing(path) as file:
         file.write(json.dumps(saved, separators=(",", ":")).encode())

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from asynclip.agents.driver import Briefed
 from asynclip.core.ends import End
 from asynclip.core.errors import RunError
+from asynclip.harness.driver import UserTerms
 from asynclip.learning.ledger import ADDED, History
 
 
-def replay(driver: Briefed, history: History, rounds: int = 0, endings: int = 0) -> None:
+def retrain(driver: UserTerms, history: History, rounds: int = 0, endings: int = 0) -> None:
     """The agent has already seen so many of the rounds and of the endings."""
 
     def pull_up_to(last: int) -> None:

@@ -11,9 +11,9 @@ from asynclip.core.ends import End, Ends
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
 from asynclip.core.timing import backlog
-from asynclip.model.regret import Regret
-from asynclip.model.scenario import Scenario, follows_the_run, landscape_of
-from asynclip.model.silence import Watch
+from asynclip.runs.feedback_notes import BiasCheck
+from asynclip.runs.regret import Regret
+from asynclip.runs.scenario import Scenario, follows_the_run, landscape_of
 
 BLOCK = 2**14
 CHECKPOINTS = 400
@@ -94,8 +94,8 @@ class Recorder:
             self._landscape = (landscape.negated if minimize else landscape).cut_at(horizon)
             self.regret = Regret(self._landscape, space, self.rounds)
         may_carry_news = is_host or (scenario is not None and follows_the_run(scenario))
-        self.watch = (
-            Watch(space, horizon, is_host, scenario is not None) if may_carry_news else None
+        self.bias_check = (
+            BiasCheck(space, horizon, is_host, scenario is not None) if may_carry_news else None
         )
         self.recommended: list[list[float]] = []  # rows of a round and an arm
         self.played, self.total_reward = 0, 0.0
@@ -119,8 +119,10 @@ class Recorder:
             self._add_rewards(block)
         if block.ends.any():
             self.ends.update(dict(enumerate(np.bincount(block.ends).tolist())))
-        if self.watch is not None:
-            self.watch.add(block._replace(means=-block.means) if self.minimize else block, before)
+        if self.bias_check is not None:
+            self.bias_check.add(
+                block._replace(means=-block.means) if self.minimize else block, before
+            )
         kept, rows = slice(before, after), cast(Ints | slice, slice(None))
         if not self.full:
             kept = slice(*np.searchsorted(self.rounds, [before, after], side="right"))

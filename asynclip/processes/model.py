@@ -9,22 +9,22 @@ from typing import Any
 import attrs
 import simpy
 
-from asynclip.agents.base import Agent
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, points_of
 from asynclip.core.errors import Doubt, InputError, located, shown, unknown
 from asynclip.core.kinds import Description, construct, parameters
 from asynclip.core.space import Box
 from asynclip.core.streams import stream
+from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import Window
-from asynclip.model.recorder import checkpoints
-from asynclip.model.run import Run
-from asynclip.model.scenario import Scenario, checked_scenario, checked_space
-from asynclip.model.tally import FOR_FAILURES
 from asynclip.processes.learner import Learner
 from asynclip.processes.stepping import Stepper
 from asynclip.rewards import Function
 from asynclip.rewards.base import Reward, checked_reward
+from asynclip.runs.recorder import checkpoints
+from asynclip.runs.run import Run
+from asynclip.runs.scenario import Scenario, checked_scenario, checked_space
+from asynclip.runs.tally import FOR_FAILURES
 
 _CUT_SHORT = Doubt(
     "The model's function went on past the end of the run, and was stopped before it returned. Any "
@@ -65,7 +65,7 @@ class Model(Description):
     until: float | None = checks.field(checks.number, None, above=0)
     horizon: int | None = checks.field(checks.whole, None, least=1, most=limits.HORIZON)
     warm_up: float = checks.field(checks.number, 0.0, least=0)
-    parameters: Mapping[str, Any] = checks.field(checks.table, {})
+    parameters: Mapping[str, Any] = checks.field(checks.mapping, {})
     minimize: bool = checks.field(checks.flag, False)
     first: Any = checks.field(_as_given, None)
     history: Any = checks.field(_history, None)
@@ -132,9 +132,11 @@ class Model(Description):
                 "env.process(...), and take each decision from `pull = yield learner.pull()`."
             )
         if isinstance(returned, Mapping):
-            learner.record_at(math.nan, checks.table(returned, f"what {self._name} returns"))
+            learner.record_at(math.nan, checks.mapping(returned, f"what {self._name} returns"))
         notes = [_CUT_SHORT] if stepper.was_cut_short else []
-        run = learner.quiet_result(self._scenario(learner.round), *notes, window=self._window)
+        run = learner.result_without_warnings(
+            self._scenario(learner.round), *notes, window=self._window
+        )
         if math.isnan(run.mean_reward):
             raise self._nothing_counts(run)
         return run if full else run.thinned(checkpoints(run.horizon))

@@ -10,8 +10,8 @@ from asynclip.core.errors import InputError
 from asynclip.core.space import Floats
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers
 from asynclip.readers.options import UNITS, LogFormat
+from asynclip.readers.sheet import Sheet
 from asynclip.readers.spans import read_spans, unit_in_name
-from asynclip.readers.table import Table
 from asynclip.readers.timestamps import read_timestamps
 
 ISSUED, OTHER = 0, 1
@@ -30,60 +30,60 @@ class Reading(NamedTuple):
     notes: list[str]
 
 
-def read_clocks(table: Table, form: LogFormat) -> Reading:
-    numeric = [at for at in (ISSUED, OTHER) if looks_numeric(table, at)]
+def read_time_columns(sheet: Sheet, form: LogFormat) -> Reading:
+    numeric = [at for at in (ISSUED, OTHER) if looks_numeric(sheet, at)]
     times = [ISSUED] if form.duration is not None else [ISSUED, OTHER]
     if form.time_format is not None:
         numeric = [at for at in numeric if at not in times]
     elif form.time_unit is None:
         numeric = [
-            at for at in numeric if at not in times or not _all_fit(_COMPACT_DATE, table, at)
+            at for at in numeric if at not in times or not _all_fit(_COMPACT_DATE, sheet, at)
         ]
-        if all(at in numeric and _all_fit(_DATE_OR_COUNT, table, at) for at in times):
+        if all(at in numeric and _all_fit(_DATE_OR_COUNT, sheet, at) for at in times):
             raise InputError(
-                f"{table.cell(ISSUED, int(table.columns[ISSUED].notna().argmax()))} may be a date "
+                f"{sheet.cell(ISSUED, int(sheet.columns[ISSUED].notna().argmax()))} may be a date "
                 "or a count from 1970. Set time_format, such as %Y%m%d%H, or set time_unit."
             )
-    mark = form.decimal or decimal_mark(table, numeric)
-    values = _read_dates(table, [at for at in times if at not in numeric], form)
+    mark = form.decimal or decimal_mark(sheet, numeric)
+    values = _read_dates(sheet, [at for at in times if at not in numeric], form)
     plain, notes = [], []
     for at in times:
         if at in numeric:
-            numbers = read_numbers(table, at, mark)
+            numbers = read_numbers(sheet, at, mark)
             seconds = numbers * UNITS[form.time_unit] if form.time_unit else _from_epoch(numbers)
             values[at] = numbers if seconds is None else seconds
             plain += [at] if seconds is None else []
 
     if form.duration is not None:
-        declared = form.unit or unit_in_name(table.names[OTHER])
+        declared = form.unit or unit_in_name(sheet.names[OTHER])
         unit = declared or "s"
         if OTHER in numeric:
             if not declared and ISSUED not in numeric and _are_whole_days(values[ISSUED]):
                 raise InputError(
-                    f"column {table.names[OTHER]!r} holds bare numbers, beside dates with no time "
+                    f"column {sheet.names[OTHER]!r} holds bare numbers, beside dates with no time "
                     "of day. Set unit, for example to days."
                 )
-            values[OTHER] = read_numbers(table, OTHER, mark) * UNITS[unit]
+            values[OTHER] = read_numbers(sheet, OTHER, mark) * UNITS[unit]
             notes += [] if form.unit else [f"Durations are read in {unit}; set unit for another."]
         else:
-            values[OTHER] = read_spans(table, OTHER, form.unit)
+            values[OTHER] = read_spans(sheet, OTHER, form.unit)
         if plain and (UNITS[unit] != 1 or _may_be_spreadsheet_days(values[ISSUED])):
             raise InputError(
-                f"column {table.names[ISSUED]!r} holds plain numbers, whose unit is needed to "
+                f"column {sheet.names[ISSUED]!r} holds plain numbers, whose unit is needed to "
                 f"add durations in {unit}. Set time_unit, for example to s, ms or days."
             )
     elif len(plain) == 1 and not np.isnan(values[1 - plain[0]]).all():
         if len(numeric) < 2:
             raise InputError(
-                f"column {table.names[plain[0]]!r} holds plain numbers but the other holds dates. "
+                f"column {sheet.names[plain[0]]!r} holds plain numbers but the other holds dates. "
                 "If they are durations, name the column as duration; otherwise set time_unit."
             )
-        values = {at: read_numbers(table, at, mark) for at in times}
+        values = {at: read_numbers(sheet, at, mark) for at in times}
     return Reading(values[ISSUED], values[OTHER], notes)
 
 
-def _all_fit(pattern: re.Pattern[str], table: Table, column: int) -> bool:
-    return all(pattern.fullmatch(_digits(cell)) for cell in table.columns[column].dropna())
+def _all_fit(pattern: re.Pattern[str], sheet: Sheet, column: int) -> bool:
+    return all(pattern.fullmatch(_digits(cell)) for cell in sheet.columns[column].dropna())
 
 
 def _are_whole_days(seconds: Floats) -> bool:
@@ -98,11 +98,11 @@ def _digits(cell: Any) -> str:
     return str(cell).removesuffix(".0")
 
 
-def _read_dates(table: Table, columns: list[int], form: LogFormat) -> dict[int, Floats]:
+def _read_dates(sheet: Sheet, columns: list[int], form: LogFormat) -> dict[int, Floats]:
     """The text columns are read as one, so that either can tell day first from month first."""
     seconds, texts = {}, {}
     for at in columns:
-        column = table.columns[at]
+        column = sheet.columns[at]
         if column.dtype.kind == "M":
             seconds[at] = read_timestamps(column, form)
         elif column.dtype.kind == "O":

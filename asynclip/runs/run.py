@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents.base import optional
 from asynclip.core.ends import Ends
 from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError, shown
 from asynclip.core.records import Cells, Event, Ints
 from asynclip.core.space import Box, Floats
-from asynclip.model.grids import Grid, percent, plus_minus
-from asynclip.model.recommendations import Recommendations
-from asynclip.model.scenario import Scenario
-from asynclip.model.tally import Tally
+from asynclip.harness.abilities import Abilities
 from asynclip.rewards.survey import Survey
+from asynclip.runs.grids import Grid, percent, plus_minus
+from asynclip.runs.recommendations import Recommendations
+from asynclip.runs.scenario import Scenario
+from asynclip.runs.tally import Tally
 from asynclip.schedules import Explicit
 
 
@@ -171,13 +171,13 @@ class Run:
     @property
     def events(self) -> list[Event]:
         """The agent's own events, and pulls given up with a reason, in order of round."""
-        events = [*(optional(self.agent, "events") or ()), *self._losses]
+        events = [*(Abilities(self.agent).events() or ()), *self._losses]
         return sorted(events, key=lambda event: event.round)
 
     @property
     def cells(self) -> Cells | None:
         """The agent's final cells, if it has any. A stored run keeps these but not the agent."""
-        cells = self._cells if self.agent is None else optional(self.agent, "cells")
+        cells = self._cells if self.agent is None else Abilities(self.agent).cells()
         return cells if isinstance(cells, Cells) else None
 
     @property

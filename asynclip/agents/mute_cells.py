@@ -10,9 +10,9 @@ PATIENCE = 4  # times the usual delay
 
 # `latest` is the last round whose feedback has come, `longest` the longest delay so far, and
 # `delay` a running mean.
-HEARING = record(pulls=int, answers=int, latest=int, longest=int, delay=float)
+ANSWERS = record(pulls=int, answers=int, latest=int, longest=int, delay=float)
 # `since` is the round in which the cell's unanswered pulls became too many, or 0.
-SILENCE = record(unanswered=int, since=int)
+CELL_WAIT = record(unanswered=int, since=int)
 
 
 @kernel

@@ -1,16 +1,12 @@
-"""The agent protocol, and the plain Python face of an agent written as kernels."""
+"""The plain Python face of an agent written as kernels."""
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, Protocol, TypeGuard, runtime_checkable
+from typing import Any, ClassVar, TypeGuard
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
-from asynclip.agents.layout import Arrays
-from asynclip.agents.machine import Machine
-from asynclip.agents.outcomes import known_to_work, new_outcomes
 from asynclip.core import checks
 from asynclip.core import tree as trees
 from asynclip.core.errors import InputError, shown
@@ -18,59 +14,13 @@ from asynclip.core.jit import enlarged
 from asynclip.core.kinds import Description
 from asynclip.core.records import Cells, Event, Feedback, Ints, Setting
 from asynclip.core.space import Floats
+from asynclip.harness.abilities import no_history
+from asynclip.harness.failures import known_to_work, new_outcomes
+from asynclip.harness.layout import Arrays
+from asynclip.harness.machine import Machine
+from asynclip.harness.protocol import checked_point
 
 PRESETS = ("paper", "practical")
-_FLOAT = np.dtype(float)
-
-
-@runtime_checkable
-class Agent(Protocol):
-    """What a class needs to be run as an agent. There is nothing to inherit."""
-
-    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
-        """Forget everything and get ready for round 1."""
-
-    def act(self, t: int) -> ArrayLike:
-        """Choose the arm of round t: a point of the unit cube."""
-
-    def observe(self, feedback: Feedback) -> None:
-        """Learn from the reward of an earlier pull."""
-
-
-def checked_agent(agent: Any, name: str = "agent") -> Agent:
-    if isinstance(agent, type):
-        raise InputError(f"{name} is the class {agent.__name__}; pass {agent.__name__}() instead")
-    for method in ("reset", "act", "observe"):
-        if not callable(getattr(agent, method, None)):
-            raise InputError(
-                f"{name} {shown(agent)} has no {method}() method; "
-                "an agent needs reset(setting, rng), act(t) and observe(feedback)"
-            )
-    return agent
-
-
-def checked_point(given: Any, dim: int, t: int, source: str = "the agent chose") -> Floats:
-    """A private copy of an arm, if it is a point of the unit cube."""
-    try:
-        point: Floats = np.array(given, _FLOAT)
-    except (TypeError, ValueError):
-        point = np.empty(0)
-    if point.shape == (dim,) or (point := np.atleast_1d(point)).shape == (dim,):
-        for value in point.tolist():
-            if not 0.0 <= value <= 1.0:
-                break
-        else:
-            return point
-    raise InputError(
-        f"round {t}: {source} the arm {shown(given)}, which is outside the unit cube [0, 1]^{dim}"
-    )
-
-
-def no_history(agent: object) -> InputError:
-    return InputError(
-        f"{type(agent).__name__} learns only from the arms that it chose, so it cannot use history "
-        "or first pulls. An agent that can has a method add(arm, reward), as Auto has."
-    )
 
 
 def running(agent: object) -> Any:
@@ -251,9 +201,3 @@ def runs_as_kernels(agent: object) -> TypeGuard[KernelAgent]:
         getattr(getattr(agent, step), "__func__", None) is getattr(KernelAgent, step)
         for step in ("act", "observe", "observe_failure")
     )
-
-
-def optional(agent: object, method: str) -> Any:
-    """The result of a method that the protocol does not require, or None without it."""
-    found: Callable[[], Any] | None = getattr(agent, method, None)
-    return found() if callable(found) else None

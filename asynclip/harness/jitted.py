@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.agents import machine
-from asynclip.agents.driver import ProtocolAgent, snapshot
 from asynclip.core.jit import call, kernel, record, single
 from asynclip.core.records import Records
 from asynclip.core.space import Floats
+from asynclip.harness import machine
+from asynclip.harness.driver import ProtocolAgent, snapshot
 from asynclip.usercode.agreement import outcome_of, require_agreement
 
 # A stretch that is compared with Python has so many calls of each method, if they fit in its log.

@@ -7,21 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.agents.base import optional
 from asynclip.core.ends import End, Worth
 from asynclip.core.records import Event, Ints
 from asynclip.core.space import Floats
-from asynclip.model.recommendations import Recommendations, recommendation_row
-from asynclip.model.recorder import Recorder
-from asynclip.model.run import Run, Times
-from asynclip.model.silence import mostly_missing, other_silence
-from asynclip.model.tally import Tally
+from asynclip.harness.abilities import Abilities
 from asynclip.rewards.survey import survey
+from asynclip.runs.feedback_notes import mostly_missing, other_silence
+from asynclip.runs.recommendations import Recommendations, recommendation_row
+from asynclip.runs.recorder import Recorder
+from asynclip.runs.run import Run, Times
+from asynclip.runs.tally import Tally
 
 WITNESSES = 16  # pulls kept to notice later that a user's reward function has changed
 
 
-class Host(NamedTuple):
+class HostFacts(NamedTuple):
     """What a run needs besides where no oracle drew its rewards, so that only those told exist."""
 
     worth: Worth
@@ -40,7 +40,7 @@ def assemble_run(
     times: Times | None = None,
     losses: tuple[Event, ...] = (),
     figures: Mapping[str, float] | None = None,
-    host: Host | None = None,
+    host: HostFacts | None = None,
 ) -> Run:
     """The recorder has had all rounds. `times` are of every round too."""
     kept, space, horizon = recorder.kept, recorder.space, recorder.horizon
@@ -56,9 +56,9 @@ def assemble_run(
         doubts = list(regret.audit(agent, kept.points, kept.means, advice_rounds, advice_arms))
     simple_regrets = regret.of_arms(advice_rounds, advice_arms) if regret else None
 
-    notes = [*(optional(agent, "notes") or ()), *doubts, *notes]
-    if recorder.watch is not None:
-        notes += recorder.watch.notes(agent, kept, recorder.rounds)
+    notes = [*(Abilities(agent).notes() or ()), *doubts, *notes]
+    if recorder.bias_check is not None:
+        notes += recorder.bias_check.notes(agent, kept, recorder.rounds)
     notes += mostly_missing(agent, horizon, lost if host is None else lost + pending, failed)
     earned: dict[str, Any] = {"total_reward": recorder.total_reward}
     if host is not None:
@@ -98,7 +98,7 @@ def assemble_run(
     )
 
 
-def _earned(recorder: Recorder, host: Host) -> dict[str, Any]:
+def _earned(recorder: Recorder, host: HostFacts) -> dict[str, Any]:
     """A host's sums, over the pulls that count and have a value."""
     kept, counted = recorder.kept, host.counted
     values = np.full(recorder.horizon, np.nan)

@@ -19,12 +19,12 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.agents.layout import Arrays, exactly, flatten, mapped, refill
-from asynclip.agents.outcomes import heard
 from asynclip.core.errors import InputError, LimitError
 from asynclip.core.jit import by_state, compiled, kernel
 from asynclip.core.records import Setting
 from asynclip.core.space import Floats
+from asynclip.harness.failures import reward_to_learn
+from asynclip.harness.layout import Arrays, exactly, flatten, mapped, refill
 
 Kernel = Callable[..., Any]
 
@@ -73,7 +73,7 @@ def step(
         if ticket == NOT_YET:
             return NOT_YET
     elif what == OBSERVE:
-        observe(state, t, pulled_at, ticket, point, heard(outcomes, point, reward))
+        observe(state, t, pulled_at, ticket, point, reward_to_learn(outcomes, point, reward))
     elif what == RELEASE:
         release(state, ticket)
     return ticket if settle(state, t) else ~ticket

@@ -1,0 +1,1 @@
+"""What drives an agent, whichever algorithm it is."""
