@@ -26,11 +26,12 @@ if TYPE_CHECKING:
     from asynclip.learning.asktell import AskTell
     from asynclip.learning.estimate import Estimate
     from asynclip.learning.pull import Pull
-    from asynclip.processes.attach import Parts, attach
-    from asynclip.processes.channel import Channel
+    from asynclip.processes.attach import attach
+    from asynclip.processes.host_channel import Channel
     from asynclip.processes.learner import Learner
     from asynclip.processes.model import Model
     from asynclip.processes.oracle import Oracle
+    from asynclip.processes.parts import Parts
     from asynclip.report.page import write_report
     from asynclip.report.replay import write_replay
     from asynclip.runs.run import Run
@@ -51,7 +52,7 @@ _HOMES = {
     "learning.asktell": "AskTell",
     "learning.estimate": "Estimate",
     "learning.pull": "Pull",
-    "processes.channel": "Channel",
+    "processes.host_channel": "Channel",
     "engines.conformance": "check_agent",
     "processes.model": "Model",
     "processes.learner": "Learner",
@@ -59,7 +60,8 @@ _HOMES = {
     "runs.run": "Run",
     "runs.scenario": "Scenario",
     "engines.simulate": "simulate",
-    "processes.attach": "Parts attach",
+    "processes.attach": "attach",
+    "processes.parts": "Parts",
     "studies.compare": "Comparison compare",
     "studies.results": "Results",
     "studies.study": "Study",

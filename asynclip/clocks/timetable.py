@@ -1,6 +1,6 @@
 """The whole course of a clock that does not depend on the run, worked out in advance.
 
-`processes/timekeeper.py` keeps the same clock event by event. At one instant work ends first, in
+`processes/` keeps the same clock event by event. At one instant work ends first, in
 order of round; then free servers take from the line; then the next pull is made.
 """
 
@@ -39,9 +39,16 @@ class _Plan(NamedTuple):
     ranks: Floats
 
 
-def streams(seed: int) -> list[np.random.Generator]:
-    """For the gaps, the service times and the random picks, so that clocks are paired."""
-    return stream(seed, "clock").spawn(3)
+class Streams(NamedTuple):
+    """Each has its own, so that two clocks on one seed are paired."""
+
+    gaps: np.random.Generator
+    service: np.random.Generator
+    picks: np.random.Generator
+
+
+def streams(seed: int) -> Streams:
+    return Streams(*stream(seed, "clock").spawn(3))
 
 
 def standstill(at: float) -> InputError:

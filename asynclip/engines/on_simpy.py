@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import simpy
+from simpy.events import ProcessGenerator
 
 from asynclip.core.records import Ints
 from asynclip.harness.protocol import Agent
-from asynclip.processes.attach import Parts
-from asynclip.processes.ties import Story
+from asynclip.processes.parts import Parts
 from asynclip.runs.assembly import assemble_run
 from asynclip.runs.recorder import BLOCK, Recorder
 from asynclip.runs.run import Run
@@ -29,7 +29,12 @@ def run_simpy(
     parts.start()
     whole = env.process(parts.play())
     if scenario.clock is not None:  # an old pull may still be in line, so no round is final
-        parts.pulls.on_put += (lambda pull: pull.round % BLOCK or progress(pull.round),)
+
+        def report_now_and_then() -> None:
+            if (played := parts.learner.round) % BLOCK == BLOCK - 1:
+                progress(played)
+
+        parts.learner.before_pull += (report_now_and_then,)
         notes: Any = env.run(until=whole)
         progress(parts.learner.round)
         return parts.result(notes + more_notes(), full)
@@ -43,12 +48,12 @@ def run_simpy(
         arrivals.extend([arrived] if full else [])
         progress(recorder.played)
 
-    def keep_recording() -> Story:
+    def keep_recording() -> ProcessGenerator:
         while horizon - recorder.played > BLOCK:
             yield env.timeout(recorder.played + BLOCK + 0.5 - env.now)
             record(BLOCK)
 
-    parts.watch(keep_recording())
+    parts.start_process(keep_recording())
     notes = env.run(until=whole)
     record(horizon - recorder.played)
     order = np.concatenate(arrivals) if arrivals else None

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import simpy
+from simpy.events import ProcessGenerator
 
 from asynclip.core import checks
 from asynclip.core.atomic import PathLike
@@ -16,24 +17,30 @@ from asynclip.core.space import Box
 from asynclip.harness.protocol import Agent
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.pull import Pull
-from asynclip.processes.requests import PullRequest
-from asynclip.processes.stores import Inbox, Mailbox
-from asynclip.processes.ties import Story
+from asynclip.processes.inbox import Inbox, deliver
+from asynclip.processes.ties import PullRequest
+from asynclip.processes.timekeeper import Timekeeper
+from asynclip.processes.timeline import Step
 
 
-def learner_process(learner: "Learner", arrivals: Inbox, pulls: Mailbox) -> Story:
-    """Learn from what has arrived. Then, if it is time, pull."""
-    awaited = learner.ledger.open  # the host may have given up on a pull
+def learner_process(
+    learner: AskTell, keeper: Timekeeper, inbox: Inbox, pulls: simpy.Store
+) -> ProcessGenerator:
+    """Each round: wait until it is time to pull, learn from all that has arrived, and pull."""
+    while (yield from keeper.wait_for_turn()):  # a timeout, or the wait for a free worker
+        yield from keeper.begin_round()
+        deliver(inbox.take_all(), learner)
+        yield pulls.put(learner.ask())
+
+
+def listener_process(learner: AskTell, keeper: Timekeeper, inbox: Inbox) -> ProcessGenerator:
+    """Learn from feedback that arrives between two pulls, or after the last one."""
     while True:
-        news = yield arrivals.get()
-        for pull, reward in news.feedback:
-            if pull.round in awaited:
-                learner.tell(pull, reward) if reward == reward else learner.fail(pull)
-        for pull, is_pending in news.never:
-            if pull.round in awaited:
-                (learner.leave_pending if is_pending else learner.give_up)(pull)
-        if news.turn:
-            pulls.put(learner.ask())
+        yield inbox.first_arrival
+        yield keeper.timeline.last(Step.LEARN)
+        if keeper.run_ended.triggered:
+            return
+        deliver(inbox.take_all(), learner)
 
 
 def checked_environment(env: Any) -> simpy.Environment:

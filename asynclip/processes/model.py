@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import attrs
-import simpy
 
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, points_of
@@ -18,7 +17,7 @@ from asynclip.core.streams import stream
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import Window
 from asynclip.processes.learner import Learner
-from asynclip.processes.stepping import Stepper
+from asynclip.processes.stepping import ModelEnvironment, Stepper
 from asynclip.rewards import Function
 from asynclip.rewards.base import Reward, checked_reward
 from asynclip.runs.recorder import checkpoints
@@ -109,7 +108,7 @@ class Model(Description):
     def learner(self, agent: Agent, seed: int) -> Learner:
         names = ("horizon", "space", "minimize", "first", "silence", "failure")
         given = {name: getattr(self, name) for name in names}
-        learner = Learner(simpy.Environment(), agent, seed=seed, **given)
+        learner = Learner(ModelEnvironment(), agent, seed=seed, **given)
         if self.history is not None:
             learner.add(*self.history)
         return learner

@@ -1,34 +1,39 @@
 """The reward oracle: the only part that knows the rewards."""
 
-from collections.abc import Callable
+import math
+
+import simpy
+from simpy.events import ProcessGenerator
 
 from asynclip import noise
-from asynclip.core.errors import InputError, MiscompiledError, shown
+from asynclip.core.errors import InputError, shown
 from asynclip.core.streams import CHUNK, checked_seed
 from asynclip.learning.pull import Pull
-from asynclip.processes.stores import FAILURE, Mailbox, Result
-from asynclip.processes.tape import Tape
-from asynclip.processes.ties import Story
+from asynclip.processes.draw_log import DrawLog
+from asynclip.processes.inbox import FAILURE
+from asynclip.processes.servers import Servers
 from asynclip.runs.scenario import (
     Scenario,
     add_noise,
     bad_mean,
     checked_scenario,
     landscape_of,
+    mean_in_round,
     noise_of,
     space_of,
 )
 
 
 def oracle_process(
-    oracle: "Oracle", pulls: Mailbox, work_on: Callable[[Result], object], tape: Tape
-) -> Story:
-    """Draw each pull's reward. It is put among the results when the clock's work on it is done."""
+    oracle: "Oracle", servers: Servers, pulls: simpy.Store, log: DrawLog
+) -> ProcessGenerator:
+    """Draw each pull's reward. A server passes it on, once the evaluation has taken its time."""
     while True:
-        pull = yield pulls.next()
+        pull = yield pulls.get()
         mean, reward = oracle.mean_and_reward(pull)
-        tape.means[pull.round], tape.rewards[pull.round] = mean, reward
-        work_on((pull, reward))
+        log.means[pull.round], log.rewards[pull.round] = mean, reward
+        servers.join_line(pull, reward)
+        servers.env.process(servers.serve_next())
 
 
 class Oracle:
@@ -38,10 +43,8 @@ class Oracle:
         self.scenario, self.seed = checked_scenario(scenario), checked_seed(seed)
         self._space = space_of(scenario)
         landscape = landscape_of(scenario, self.seed)
-        self._mean, self._fails = (
-            landscape.mean,
-            landscape.failing.mean if landscape.failing else None,
-        )
+        self._mean = landscape.mean
+        self._fails = landscape.failing.mean if landscape.failing else None
         self._draws, self._is_coin = noise_of(scenario, self.seed)
         self._own_noise = scenario.noise if isinstance(scenario.noise, noise.Function) else None
         self._noise: list[float] = []
@@ -57,16 +60,7 @@ class Oracle:
 
     def mean_and_reward(self, pull: Pull) -> tuple[float, float]:
         t = pull.round
-        try:
-            mean = self._mean(t, pull.point)
-        except MiscompiledError:
-            raise
-        except InputError as error:
-            error.args = (f"round {t}: {error}",)
-            raise
-        except Exception as error:
-            error.add_note(f"asynclip: in round {t}")
-            raise
+        mean = mean_in_round(self._mean, t, pull.point)
         if self._fails is not None and self._fails(1, pull.point):
             return mean, FAILURE
         while t >= self._undrawn:
@@ -74,7 +68,7 @@ class Oracle:
         if self._own_noise is not None:
             return mean, self._own_noise.reward(mean, pull.arm, self._noise[t - self._first], t)
         reward = add_noise(self._is_coin, mean, self._noise[t - self._first])
-        if reward != reward:
+        if math.isnan(reward):
             raise bad_mean(t, mean, pull.arm)
         return mean, reward
 

@@ -8,10 +8,11 @@ from typing import Any, cast
 
 import simpy
 from simpy.core import StopSimulation
+from simpy.events import ProcessGenerator
 
 from asynclip.core.errors import HorizonError
 from asynclip.processes.learner import Learner
-from asynclip.processes.ties import LEARNER, Signal, Story
+from asynclip.processes.ties import HOST_PULL, Last
 
 PATIENCE = 100_000  # events without feedback, after the last pull, before the rest stays pending
 
@@ -24,15 +25,27 @@ def _stop(_: simpy.Event) -> None:
     raise _StopError
 
 
+class ModelEnvironment(simpy.Environment):
+    """While a model's function runs this itself, a `Stepper` takes its steps."""
+
+    step_instead: Callable[[], None] | None = None
+
+    def step(self) -> None:
+        if self.step_instead is None:
+            super().step()
+        else:
+            self.step_instead()
+
+
 class Stepper:
     """At `until`, feedback still arrives, and `pull()` no longer pulls."""
 
     def __init__(self, learner: Learner, until: float) -> None:
-        self._learner, self._env, self._until = learner, learner.env, until
+        self._learner, self._env, self._until = learner, cast(ModelEnvironment, learner.env), until
         self._has_end = self._is_over = self._has_asked_for_more = False
         self.was_cut_short = False  # whether the model's function was stopped before it returned
         self._overtime = 0  # events that the model itself has run since the last pull
-        self._story: Generator[Any, Any, Any] | None = None
+        self._generator: Generator[Any, Any, Any] | None = None
         self._result: Any = None
 
     def play(self, model: Callable[[], Any]) -> Any:
@@ -58,15 +71,15 @@ class Stepper:
             self._result = model()
             self.was_cut_short = False
 
-        vars(self._env)["step"] = self._step_for_the_model  # which `env.run` calls
+        self._env.step_instead = self._step_for_the_model
         try:
             self.was_cut_short = True
             self._advance(call)
         finally:
-            del vars(self._env)["step"]
+            self._env.step_instead = None
         if inspect.isgenerator(self._result):
-            self._story = self._result
-            self._result = self._env.process(cast("Story", self._story))
+            self._generator = self._result
+            self._result = self._env.process(cast("ProcessGenerator", self._generator))
 
     def _step_for_the_model(self) -> None:
         """The model's `env.run` returns at `until`, or if it wants more pulls than the horizon.
@@ -102,14 +115,14 @@ class Stepper:
 
         if self._until < math.inf and not self._has_end:
             self._has_end = True
-            Signal(self._env).send(LEARNER, self._until - self._env.now).callbacks.append(end)
+            Last(self._env, HOST_PULL, self._until - self._env.now).callbacks.append(end)
 
     def _make_the_pulls(self) -> None:
         learner = self._learner
 
         def stop_after_the_last_pull() -> None:
             if learner.remaining == 1:
-                Signal(self._env).send(LEARNER).callbacks.append(_stop)
+                Last(self._env, HOST_PULL).callbacks.append(_stop)
 
         self._schedule_the_end()
         if learner.horizon is not None:
@@ -137,7 +150,7 @@ class Stepper:
         """A model may close its books some time after the last feedback."""
         self._step_while(lambda: self._env.peek() == self._env.now)
         self._learner.close_figures()
-        if self._story is not None and _can_return(self._story):
+        if self._generator is not None and _can_return(self._generator):
             self._step_while(lambda: self._result.is_alive)
 
     def _step_while(self, holds: Callable[[], bool]) -> None:
@@ -173,7 +186,7 @@ def _original(error: BaseException) -> BaseException:
     return error
 
 
-def _can_return(story: Generator[Any, Any, Any]) -> bool:
+def _can_return(generator: Generator[Any, Any, Any]) -> bool:
     """False for a `while True` with no way out, which is not worth waiting for."""
-    steps = dis.get_instructions(cast("Any", story).gi_code)
+    steps = dis.get_instructions(cast("Any", generator).gi_code)
     return any(step.opname in ("RETURN_VALUE", "RETURN_CONST") for step in steps)

@@ -1,171 +1,162 @@
-"""Keeps a scenario's clock in SimPy: says when to pull, and holds pulls while they are served."""
+"""Counts the rounds, and says when it is time to pull and when the run ends."""
 
-import heapq
 import math
+from collections import defaultdict
+from collections.abc import Generator
 from typing import Any
 
-from asynclip.clocks.base import Clock, Queue
+import simpy
+from simpy.events import ProcessGenerator
+
+from asynclip.clocks.base import Station
 from asynclip.clocks.durations import one_by_one
 from asynclip.clocks.timetable import STANDSTILL, later, standstill, streams
-from asynclip.processes.arrivals import Arrivals, checked_result
-from asynclip.processes.metronome import checked_period
-from asynclip.processes.stores import Mailbox, Result
-from asynclip.processes.ties import CLOCK, Signal, Story
-
-_ROUNDS = Queue(interarrival=1, service=1)  # the time of a scenario with no clock
+from asynclip.processes.timeline import Step, Timeline
 
 
 class Timekeeper:
-    """It counts in the scenario's own time, from 0, so a run is the same wherever it is attached.
+    """A round lasts from one pull to the next. A subclass says when those are made."""
 
-    At one instant work ends first, in order of round; then free servers take from the line; then
-    the next pull is made. The last round lasts until the oracle is idle, or until `until`.
-    """
-
-    def __init__(
-        self,
-        arrivals: Arrivals,
-        results: Mailbox,
-        clock: Clock | None,
-        seed: int,
-        *,
-        period: float,
-        horizon: int | None,
-        until: float,
-    ) -> None:
-        self.env, self.done = results.env, Signal(results.env)
-        self._arrivals, self._results, self._clock = arrivals, results, clock
-        self._horizon, self._until = horizon or math.inf, until if clock else horizon or until
-        self._start, self._period = self.env.now, checked_period(period, self.env, 0)
-        self._station = station = (clock or _ROUNDS).station
-        gaps, service, self._picks = streams(seed)
-        self._service = one_by_one(station.service, station.service_name, service)
-        self._gap = None if station.gaps is None else one_by_one(station.gaps, "gap", gaps)
-
-        self._time, self._seen_at = 0.0, self.env.now  # its own time, and the host's at that time
-        self._alarms: list[float] = []
-        self._line: list[tuple[float, int, float, Result]] = []  # rank, round, service time
-        self._busy: list[tuple[float, int, Result]] = []  # by when the work is done
-        self._left, self._work, self._over = 0, 0.0, False
-        self._last_pull, self._at_once = 0.0, 0
-        self._next_pull = later(0.0, self._gap(lambda: None)) if self._gap and clock else 0.0
-        self._woke_at = -math.inf
-        arrivals.on_turn, arrivals.is_more_due = self._turn_taken, self._is_about_to_wake
-        results.on_put += (self._one_left,)
-        self._alarm(self._until)
-        self._alarm(self._next_pull)
+    def __init__(self, timeline: Timeline, horizon: float, until: float) -> None:
+        self.env, self.timeline, self.horizon = timeline.env, timeline, horizon
+        self.round = 0  # the one that is going on
+        self.last_pull = 0.0  # its time; kept only under a clock
+        self.is_last_round_over = False
+        self.run_ended = self.env.event()
+        self._round_ends: dict[float, simpy.Event] = defaultdict(self.env.event)
+        if until < math.inf:
+            self.env.process(self._end_at(until))
 
     @property
-    def now(self) -> float:
-        """The host's time, free of the rounding that SimPy adds."""
-        now = self.env.now
-        return self._start + self._time * self._period if now == self._seen_at else now
+    def has_rounds_left(self) -> bool:
+        return self.round < self.horizon and not self.is_last_round_over
 
-    def work_on(self, result: Result) -> None:
-        pull, rule = result[0], self._station.discipline
-        service = self._service(lambda: pull.arm)
-        self._work += service
-        if rule == "random":
-            self._line.append((0, pull.round, service, result))
-        else:
-            rank = service if rule == "shortest" else -pull.round if rule == "lifo" else 0
-            heapq.heappush(self._line, (rank, pull.round, service, result))
-        self._serve()
+    def wait_for_turn(self) -> Generator[simpy.Event, Any, bool]:
+        """Wait until it is time to pull. Returns False if the run has no more pulls."""
+        if self.has_rounds_left:
+            yield from self._wait_for_turn()
+        return self.has_rounds_left
 
-    def stop(self) -> Story:
-        """End the current round now, as the last."""
-        if self._clock is None:  # its oracle takes no time, so the round's pull is not held back
-            self._arrivals.has_turn, self._horizon = False, self._arrivals.round
-            yield Signal(self.env).send(CLOCK)
-            while self._busy:
-                self._results.put(heapq.heappop(self._busy)[2])
-        self._finish()
-        yield self.done
+    def _wait_for_turn(self) -> ProcessGenerator:
+        raise NotImplementedError
 
-    def notes(self) -> list[str]:
-        return self._clock.notes(self._work, self._last_pull) if self._clock else []
+    def begin_round(self) -> ProcessGenerator:
+        """End the current round, let the feedback that waited for that arrive, and count on."""
+        if self.round in self._round_ends:
+            self._round_ends.pop(self.round).succeed()
+            yield self.timeline.last(Step.PULL)
+        self.round += 1
 
-    def _own_time(self) -> float:
-        if self.env.now != self._seen_at:  # a process of the host's acts between two alarms
-            self._seen_at = self.env.now
-            self._time = max(self._time, (self.env.now - self._start) / self._period)
-        return self._time
+    def arrival_in(self, due: float) -> simpy.Event:
+        """An event for feedback that is due in this round: its end, which is not known yet."""
+        return self._round_ends[due]
 
-    def _serve(self) -> None:
-        now, busy, line = self._own_time(), self._busy, self._line
-        while not self._over:
-            while busy and busy[0][0] <= now:
-                self._results.put(heapq.heappop(busy)[2])
-            while line and len(busy) < self._station.servers:
-                _, t, service, result = self._next_in_line()
-                heapq.heappush(busy, (done := later(now, service), t, result))
-                if done > now:
-                    self._alarm(done)
-            if not busy or busy[0][0] > now:
-                return
+    def evaluation_ended(self) -> None:
+        """A result has left the oracle."""
 
-    def _next_in_line(self) -> tuple[float, int, float, Result]:
-        line = self._line
-        if self._station.discipline != "random":
-            return heapq.heappop(line)
-        place = int(self._picks.random() * len(line))
-        line[place], line[-1] = line[-1], line[place]
-        return line.pop()
+    def _end_at(self, until: float) -> ProcessGenerator:
+        yield self.timeline.timeout_at(until)
+        yield self.timeline.last(Step.LAST_ROUND_ENDS, until)
+        self.end_last_round()
 
-    def _one_left(self, result: Any) -> None:
-        checked_result(result)
-        self._left += 1
-        self._offer_turn()
+    def end_last_round(self) -> None:
+        """The run ends in this instant, once the learner has that round's feedback."""
+        if not self.is_last_round_over:
+            self.is_last_round_over = True
+            self._round_ends[self.round].succeed()
+            self.timeline.last(Step.RUN_ENDS, math.inf).callbacks.append(self.run_ended.trigger)
 
-    def _turn_taken(self) -> None:
-        now = self._own_time()
-        self._at_once, self._last_pull = self._at_once + 1 if now == self._last_pull else 1, now
-        if self._horizon == math.inf and self._at_once > self._station.servers + STANDSTILL:
-            raise standstill(now)
-        if self._gap is not None and self._arrivals.round < self._horizon:
-            self._next_pull = later(self._next_pull, self._gap(lambda: None))
-            if self._next_pull > now:
-                self._alarm(self._next_pull)
-        self._offer_turn()
 
-    def _offer_turn(self) -> None:
-        now, pulls = self._own_time(), self._arrivals.round
-        if pulls >= self._horizon:
-            if self._clock is not None and self._left >= pulls:
-                self._finish()
-        elif now < self._until and not self._over:
-            has_room = pulls - self._left < self._station.servers
-            if has_room if self._gap is None else now >= self._next_pull:
-                self._arrivals.put_turn()
+class UnitRounds(Timekeeper):
+    """With no clock, round t lasts from the time t − 1 to the time t."""
 
-    def _alarm(self, at: float) -> None:
-        if at <= self._until and at < math.inf:
-            heapq.heappush(self._alarms, at)
-            wait = max(self._start + at * self._period - self.env.now, 0)
-            Signal(self.env).send(CLOCK, wait).callbacks.append(self._wake)
+    def __init__(self, timeline: Timeline, horizon: int) -> None:
+        super().__init__(timeline, horizon, until=horizon)
 
-    def _is_about_to_wake(self) -> bool:
-        """What a host's process brings now must wait for the work that ends at the same instant."""
-        now = self.env.now
-        is_due = bool(self._alarms) and self._start + self._alarms[0] * self._period <= now
-        return is_due and now != self._woke_at and not self._over
+    def _wait_for_turn(self) -> ProcessGenerator:
+        yield self.timeline.timeout_at(self.round)
+        yield self.timeline.last(Step.PULL, self.round)
 
-    def _wake(self, _: Any) -> None:
-        """Whichever alarm rings, the earliest is due: the host's time may round two into one."""
-        self._time, self._seen_at = max(self._time, heapq.heappop(self._alarms)), self.env.now
-        self._woke_at = self.env.now
-        self._serve()
-        self._offer_turn()
-        self._arrivals.ring()
-        if self._time >= self._until:
-            self._finish()
 
-    def _finish(self) -> None:
-        if not self._over:
-            self._over = True
-            self._arrivals.end_last_round()
-            Signal(self.env).send(CLOCK).callbacks.append(self._close)
+class PunctualRounds(UnitRounds):
+    """The built-in learner is never late for its turn, so the end of each round is known."""
 
-    def _close(self, _: Any) -> None:
-        self._arrivals.close()
-        self.done.send(CLOCK)
+    def __init__(self, timeline: Timeline, horizon: int) -> None:
+        super().__init__(timeline, horizon)
+        self._carriers: dict[float, list[Any]] = defaultdict(list)  # processes, by round
+
+    def arrival_in(self, due: float) -> simpy.Event:
+        self._carriers[due].append(self.env.active_process)
+        return self.timeline.timeout_at(due)
+
+    def begin_round(self) -> ProcessGenerator:
+        self._carriers.pop(self.round, None)
+        return super().begin_round()
+
+    def end_last_round(self) -> None:
+        for carrier in self._carriers.pop(self.round, ()):
+            if carrier.is_alive:  # the round is cut short
+                carrier.interrupt()
+        super().end_last_round()
+
+
+class ClockedRounds(Timekeeper):
+    """Under a clock, the last round lasts until the oracle is idle, or until the time `until`."""
+
+    def __init__(self, timeline: Timeline, horizon: float, until: float, station: Station) -> None:
+        super().__init__(timeline, horizon, until)
+        self._pulls_in_this_instant = self._evaluated = 0
+        self._servers = station.servers
+
+    def begin_round(self) -> ProcessGenerator:
+        yield from super().begin_round()
+        if self.timeline.now != self.last_pull:
+            self.last_pull, self._pulls_in_this_instant = self.timeline.now, 0
+        self._pulls_in_this_instant += 1
+        if self.horizon == math.inf and self._pulls_in_this_instant > self._servers + STANDSTILL:
+            raise standstill(self.last_pull)
+
+    def arrival_in(self, due: float) -> simpy.Event:
+        """Feedback with no delay does not wait for its round to end."""
+        return self.env.timeout(0) if due == self.round else super().arrival_in(due)
+
+    def evaluation_ended(self) -> None:
+        self._evaluated += 1
+        if self._evaluated == self.horizon:
+            self.env.process(self._end_now())
+
+    def _end_now(self) -> ProcessGenerator:
+        yield self.timeline.last(Step.LAST_ROUND_ENDS)
+        self.end_last_round()
+
+
+class WorkerRounds(ClockedRounds):
+    """A pull is made whenever a worker is free."""
+
+    def __init__(self, timeline: Timeline, horizon: float, until: float, station: Station) -> None:
+        super().__init__(timeline, horizon, until, station)
+        self._free_workers = simpy.Container(self.env, init=station.servers)
+
+    def _wait_for_turn(self) -> ProcessGenerator:
+        yield self._free_workers.get(1)
+        yield self.timeline.last(Step.PULL)
+
+    def evaluation_ended(self) -> None:
+        self._free_workers.put(1)
+        super().evaluation_ended()
+
+
+class QueueRounds(ClockedRounds):
+    """Pulls come by themselves, a gap apart."""
+
+    def __init__(
+        self, timeline: Timeline, horizon: float, until: float, station: Station, seed: int
+    ) -> None:
+        super().__init__(timeline, horizon, until, station)
+        self._next_gap = one_by_one(station.gaps or 0.0, "gap", streams(seed).gaps)
+        self._next_pull = 0.0
+
+    def _wait_for_turn(self) -> ProcessGenerator:
+        self._next_pull = later(self._next_pull, self._next_gap(lambda: None))
+        yield self.timeline.timeout_at(self._next_pull)
+        yield self.timeline.last(Step.PULL, self._next_pull)

@@ -33,6 +33,15 @@ def checked_order(value: Any, name: str = "order") -> Order:
     return tuple(rounds)
 
 
+def key_of(key: Callable[[Feedback], Any], feedback: Feedback) -> Any:
+    try:
+        return key(feedback)
+    except Exception as error:
+        now = feedback.round + feedback.delay
+        error.add_note(f"asynclip: raised by the order's key in round {now}")
+        raise
+
+
 class Priorities:
     """Pull t has the priority of(t) + reward_weight · r_t. Lowest first; ties oldest first."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from asynclip.clocks.base import Clock, checked_clock
 from asynclip.core import checks
-from asynclip.core.errors import InputError, shown
+from asynclip.core.errors import InputError, MiscompiledError, shown
 from asynclip.core.jit import kernel
 from asynclip.core.kinds import Description, construct, parameters
 from asynclip.core.limits import HORIZON
@@ -17,6 +17,7 @@ from asynclip.core.streams import Draws, stream
 from asynclip.noise import COIN, Noise, checked_noise
 from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
 from asynclip.rewards.landscape import Landscape
+from asynclip.rewards.pieces import Mean
 from asynclip.rewards.regions import as_reward, checked_region
 from asynclip.runs.order import Order, checked_order
 from asynclip.schedules import Constant
@@ -105,6 +106,20 @@ def landscape_of(scenario: Scenario, seed: int) -> Landscape:
     space = space_of(scenario)
     fails = as_reward(scenario.fails, space.dim)
     return lay_out(scenario.reward, horizon=scenario.rounds, space=space, seed=seed, fails=fails)
+
+
+def mean_in_round(mean: Mean, t: int, point: Floats) -> float:
+    """μ_t(x). If a user's function raises, the error is told the round."""
+    try:
+        return mean(t, point)
+    except MiscompiledError:
+        raise
+    except InputError as error:
+        error.args = (f"round {t}: {error}",)
+        raise
+    except Exception as error:
+        error.add_note(f"asynclip: in round {t}")
+        raise
 
 
 def noise_of(scenario: Scenario, seed: int) -> tuple[Draws, bool]:

@@ -8,8 +8,8 @@ from asynclip.learning.ledger import History
 from asynclip.runs.recorder import Rounds
 
 
-class Tape:
-    """By round. A process of the host's writes less of it, or nothing."""
+class DrawLog:
+    """What was drawn, by round. A process of the host's writes less of it, or nothing."""
 
     def __init__(self) -> None:
         self.means: dict[int, float] = {}

@@ -1,0 +1,115 @@
+"""The delay channel for a host that makes the pulls and keeps the time itself."""
+
+import math
+import sys
+from typing import Any
+
+import simpy
+
+from asynclip.core import checks
+from asynclip.core.ends import End
+from asynclip.core.errors import InputError
+from asynclip.core.timing import NEVER
+from asynclip.learning.pull import Pull
+from asynclip.processes.channel import Delays
+from asynclip.processes.inbox import FAILURE, NOT_IN_TIME, Inbox, Result, deliver
+from asynclip.processes.learner import Learner
+from asynclip.processes.timeline import checked_period
+from asynclip.runs.order import Order, checked_order
+from asynclip.runs.scenario import checked_schedule
+from asynclip.schedules.base import Schedule
+
+
+class Channel:
+    """Carries feedback to a host's learner, d_t periods late.
+
+    Time from the channel's creation is cut into periods 1, 2, ... Feedback sent in period k
+    arrives at the end of period k + d_t, in the given order, before any pull at that instant and
+    before any process that waits for it resumes. Feedback due after period `until` stays pending.
+    """
+
+    def __init__(
+        self,
+        learner: Learner,
+        delay: Schedule | None = None,
+        *,
+        order: Order = "oldest",
+        period: float = 1.0,
+        until: int | None = None,
+    ) -> None:
+        if not isinstance(learner, Learner):
+            raise InputError(f"learner must be a Learner, got {learner!r}")
+        self.learner, self.env = learner, learner.env
+        self.order, self.delay = checked_order(order), checked_schedule(delay)
+        self.period = checked_period(period, self.env, learner.horizon or 0)
+        self._until = sys.float_info.max if until is None else checks.whole(until, "until")
+        self._inbox = Inbox(self.env, learner, self.order)
+        self._inbox.rewards_taken = len(learner.history().ended(End.TOLD))
+        self._delays = Delays(self.delay, learner, self._inbox, by_pull=True)
+        # A host may ask for a pull at any moment of a period's last instant. So all that is due
+        # then shares one timeout, and `ask` can take it in even before that timeout ends.
+        self._in_transit: dict[float, tuple[simpy.Timeout, list[Result]]] = {}
+        self._rounds_in_transit: set[int] = set()
+        learner.before_pull += (self._catch_up,)
+        self._start = self.env.now
+        self._last_ended = self._last_met = 0  # periods; the host was seen at the end of the latter
+
+    def send(self, pull: Pull, reward: float) -> float:
+        """Schedule a pull's feedback, and return its delay."""
+        pull = self.learner.ledger.find(pull)
+        if pull.round in self._rounds_in_transit:
+            raise InputError(f"{pull!r} was already sent")
+        if reward is not FAILURE:
+            reward = checks.number(reward, f"round {pull.round}: the reward")
+        current = self._current_period()
+        delay = self._delays.draw(pull, reward, current)
+        if current + delay <= self._until:
+            self._rounds_in_transit.add(pull.round)
+            self._end_of(current + delay)[1].append((pull, reward))
+        else:
+            self._deliver([(pull, None if delay == NEVER else NOT_IN_TIME)])
+        return delay
+
+    def end_of_period(self) -> simpy.Event:
+        """An event for the end of the current period. Its feedback has then been delivered."""
+        return self._end_of(self._current_period())[0]
+
+    def _end_of(self, k: float) -> tuple[simpy.Timeout, list[Result]]:
+        if k not in self._in_transit:
+            end = self.env.timeout(max(self._start + k * self.period - self.env.now, 0), int(k))
+            end.callbacks.append(self._period_ended)
+            self._in_transit[k] = end, []
+        return self._in_transit[k]
+
+    def _period_ended(self, end: Any) -> None:
+        self._last_ended = end.value
+        if end.value in self._in_transit:
+            self._deliver(self._in_transit.pop(end.value)[1])
+
+    def _catch_up(self) -> None:
+        if (k := self._current_period() - 1) in self._in_transit:
+            self._deliver(self._in_transit.pop(k)[1])
+
+    def _deliver(self, results: list[Result]) -> None:
+        for result in results:
+            self._rounds_in_transit.discard(result[0].round)
+            self._inbox.arrivals.put(result)
+        deliver(self._inbox.take_all(), self.learner)
+
+    def _current_period(self) -> int:
+        """A host that adds up timeouts drifts from start + k · period by rounding.
+
+        An instant within such rounding of a period's end is taken to be that end, and the periods
+        then count on from it.
+        """
+        now = self.env.now
+        elapsed, ulp = (now - self._start) / self.period, math.ulp(abs(now) + abs(self._start))
+        nearest = round(elapsed)
+        drift = now - (self._start + nearest * self.period)
+        rounding = 4 * ulp * min(nearest - self._last_met + 1, 256)
+        if abs(drift) > min(1e-9 * self.period + rounding, self.period / 4):
+            return max(math.floor(elapsed), self._last_ended) + 1
+        self._last_met = nearest
+        if abs(drift) > 2 * ulp:
+            self._start += drift
+        return max(nearest, self._last_ended) + 1

@@ -1,0 +1,96 @@
+"""The one way in which feedback reaches a learner, whichever channel carried it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import simpy
+
+from asynclip.core.errors import InputError, shown
+from asynclip.core.records import Feedback
+from asynclip.learning.asktell import AskTell
+from asynclip.learning.pull import Pull
+from asynclip.runs.order import Order, Priorities, key_of
+
+# A result is a pull and its reward. In place of a reward it may have one of these:
+FAILURE = float("nan")  # the evaluation failed
+NOT_IN_TIME = object()  # the feedback is due only after the last round
+# or None, if the feedback is lost.
+Result = tuple[Pull, Any]
+
+
+class News(NamedTuple):
+    """All that reaches the learner at one instant."""
+
+    feedback: Sequence[Result]  # in the scenario's order
+    never: Sequence[tuple[Pull, bool]]  # what will not come, and whether it is only not in time
+    turn: bool = False  # whether it is time to pull
+
+
+def checked_result(result: Any) -> Result:
+    if type(result) not in (tuple, list) or len(result) != 2 or type(result[0]) is not Pull:
+        raise InputError(f"feedback must be a pair (pull, reward), got {shown(result)}")
+    return result[0], result[1]
+
+
+def is_failure(reward: Any) -> bool:
+    try:
+        return math.isnan(reward)
+    except TypeError:  # it is no number, which `tell` explains
+        return False
+
+
+class Inbox:
+    """Results are put in the store `arrivals`. The learner takes those of an instant together."""
+
+    def __init__(self, env: simpy.Environment, learner: AskTell, order: Order) -> None:
+        self.arrivals = simpy.Store(env)
+        self.first_arrival = self.arrivals.get()  # an event: there is something to take
+        self.rewards_taken = 0
+        self._learner, self._order = learner, order
+        self._priorities = Priorities(order, learner.seed)
+
+    def take_all(self) -> News:
+        results = self.arrivals.items.copy()
+        self.arrivals.items.clear()
+        if self.first_arrival.triggered:
+            results.insert(0, self.first_arrival.value)
+            self.first_arrival = self.arrivals.get()
+        feedback, never = [], []
+        for pull, reward in map(checked_result, results):
+            if reward is None or reward is NOT_IN_TIME:
+                never.append((pull, reward is NOT_IN_TIME))
+            else:
+                feedback.append((pull, reward))
+                self.rewards_taken += not is_failure(reward)
+        if len(feedback) > 1:
+            feedback.sort(key=lambda result: result[0].round)
+            if self._order != "oldest":  # what the order leaves tied stays oldest first
+                feedback.sort(key=self._place_in_the_order)
+        return News(feedback, never)
+
+    def _place_in_the_order(self, result: Result) -> Any:
+        (pull, reward), learner = result, self._learner
+        if callable(self._order):
+            feedback = Feedback(pull.round, pull.arm, reward, learner.round - pull.round)
+            return key_of(self._order, feedback)
+        goodness = 0.0 if is_failure(reward) else -reward if learner.minimize else reward
+        return self._priorities.of(pull.round) + self._priorities.reward_weight * goodness
+
+
+def deliver(news: News, learner: AskTell) -> None:
+    awaited = learner.ledger.open  # a host may have given up on a pull meanwhile
+    for pull, reward in news.feedback:
+        if pull.round not in awaited:
+            continue
+        if is_failure(reward):
+            learner.fail(pull)
+        else:
+            learner.tell(pull, reward)
+    for pull, is_pending in news.never:
+        if pull.round not in awaited:
+            continue
+        if is_pending:
+            learner.leave_pending(pull)
+        else:
+            learner.give_up(pull)
