@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from enum import Enum
 from typing import Any, ClassVar
 
 import attrs
@@ -17,15 +18,20 @@ from asynclip.usercode.formulas import if_compiled
 
 __all__ = ["Bernoulli", "Distribution", "Function", "Gaussian", "Outliers", "StudentT", "Uniform"]
 
-# How a round's draw makes the reward.
-ADDED, COIN, BY_FUNCTION = range(3)
+
+class Use(Enum):
+    """How a round's draw makes the reward."""
+
+    ADDED = 0
+    COIN = 1
+    BY_FUNCTION = 2
 
 
 @attrs.frozen(repr=False)
 class Noise(Description):
     """One draw a round, made whatever arm is pulled, so that runs on one seed are paired."""
 
-    use: ClassVar[int] = ADDED
+    use: ClassVar[Use] = Use.ADDED
     in_turn: ClassVar[bool] = True  # see `Draws`
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
@@ -60,7 +66,7 @@ class Uniform(Noise):
 class Bernoulli(Noise):
     """The reward is 1 with the mean as its probability, and otherwise 0."""
 
-    use: ClassVar[int] = COIN
+    use: ClassVar[Use] = Use.COIN
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.random(count)
@@ -112,7 +118,7 @@ def checked_noise(value: Any, name: str) -> Noise:
 
 
 def _added(value: Any, name: str) -> Noise:
-    if (noise := checked_noise(value, name)).use != ADDED:
+    if (noise := checked_noise(value, name)).use != Use.ADDED:
         raise InputError(f"{name} must be noise that is added to the mean, got {noise!r}")
     return noise
 
@@ -141,7 +147,7 @@ class Function(Noise):
     Averaged over u, it should give the mean: the regret is counted in means.
     """
 
-    use: ClassVar[int] = BY_FUNCTION
+    use: ClassVar[Use] = Use.BY_FUNCTION
 
     f: Callable[..., Any] = checks.field(checks.function, positional=True, holds="function", eq=id)
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.arms import point_of
+from asynclip.core.arms import copy_point, point_of
 from asynclip.core.errors import located
 from asynclip.core.records import Setting
 from asynclip.core.space import Floats
@@ -22,8 +22,7 @@ class FixedState(NamedTuple):
 
 
 def act(state: FixedState, t: int, point: Floats) -> int:
-    for axis in range(len(point)):
-        point[axis] = state.point[axis]
+    copy_point(state.point, point, 0)
     return 0
 
 

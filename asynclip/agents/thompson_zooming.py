@@ -7,6 +7,7 @@ down, and pulls in the best leaf. Every quantity scales with the rewards, so the
 """
 
 import math
+from enum import IntEnum
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -54,8 +55,20 @@ CELL = record(
     precision=float,
     in_flight=int,
 )
-SEEN, TOTAL, SQUARES = range(3)
-WHOLE, LOWER_HALF = range(2)  # then the upper half, along the axis of the next split
+
+
+class Sum(IntEnum):
+    SEEN = 0
+    TOTAL = 1
+    SQUARES = 2
+
+
+class Part(IntEnum):
+    """Of a cell. The halves are along the axis of its next split."""
+
+    WHOLE = 0
+    LOWER_HALF = 1
+    UPPER_HALF = 2
 
 
 class ThompsonState(NamedTuple):
@@ -63,7 +76,7 @@ class ThompsonState(NamedTuple):
     bits: Bits
     tree: Tree
     cells: Records
-    sums: Floats  # (node, WHOLE or a half, SEEN or TOTAL or SQUARES)
+    sums: Floats  # (node, Part, Sum)
     depths: Records
     hearing: Records
     silences: Records  # one for each node
@@ -82,9 +95,9 @@ def update(state: ThompsonState, node: int) -> None:
         cell.precision = weights[0] + weights[1]
         cell.estimate = (weights[0] * lower.estimate + weights[1] * upper.estimate) / cell.precision
     else:
-        seen = state.sums[node, WHOLE, SEEN]
+        seen = state.sums[node, Part.WHOLE, Sum.SEEN]
         cell.precision = seen / noise
-        cell.estimate = state.sums[node, WHOLE, TOTAL] / max(seen, 1.0)
+        cell.estimate = state.sums[node, Part.WHOLE, Sum.TOTAL] / max(seen, 1.0)
         # Pulls in flight narrow the draw. They may be lost, so they count only up to a point.
         awaited = min(cell.in_flight, seen + SPLIT_REWARDS)
     step = state.depths[state.tree.nodes[node].depth].step
@@ -98,10 +111,10 @@ def fit_noise(state: ThompsonState, variance: float) -> None:
     """The variance within leaves, with the variance of all rewards as one prior observation."""
     scatter, freedom = variance, 1.0
     for node in range(state.tree.size[0].used):
-        sums = state.sums[node, WHOLE]
-        if state.tree.nodes[node].child == 0 and sums[SEEN] > 1:
-            scatter += max(sums[SQUARES] - sums[TOTAL] ** 2 / sums[SEEN], 0.0)
-            freedom += sums[SEEN] - 1
+        sums = state.sums[node, Part.WHOLE]
+        if state.tree.nodes[node].child == 0 and sums[Sum.SEEN] > 1:
+            scatter += max(sums[Sum.SQUARES] - sums[Sum.TOTAL] ** 2 / sums[Sum.SEEN], 0.0)
+            freedom += sums[Sum.SEEN] - 1
     state.vars[0].noise = scatter / freedom
 
 
@@ -173,7 +186,9 @@ def least_ruled_out(state: ThompsonState, best: int) -> int:
             within = 0.0
             for deeper in range(depth + 1, min(depth + 1 + 4 * dim, len(depths))):
                 within += depths[deeper].step
-            pulls = (1 + state.sums[node, WHOLE, SEEN] + cell.in_flight) * 2 ** (depth / dim)
+            pulls = (1 + state.sums[node, Part.WHOLE, Sum.SEEN] + cell.in_flight) * 2 ** (
+                depth / dim
+            )
             certainty = pulls * (1 + max(top - cell.estimate, 0.0) ** 2 / within)
             if certainty < least:
                 chosen, least = node, certainty
@@ -216,9 +231,9 @@ def half_of(tree: Tree, node: int, point: Floats) -> int:
 def is_ripe(state: ThompsonState, leaf: int) -> bool:
     now, sums, depth = state.vars[0], state.sums[leaf], state.tree.nodes[leaf].depth
     return (
-        sums[LOWER_HALF, SEEN] + sums[LOWER_HALF + 1, SEEN] >= SPLIT_REWARDS
+        sums[Part.LOWER_HALF, Sum.SEEN] + sums[Part.UPPER_HALF, Sum.SEEN] >= SPLIT_REWARDS
         and depth + 1 < len(state.depths)
-        and sums[WHOLE, SEEN] * state.depths[depth + 1].step >= SPLIT_SIGNAL * now.noise
+        and sums[Part.WHOLE, Sum.SEEN] * state.depths[depth + 1].step >= SPLIT_SIGNAL * now.noise
         and state.tree.size[0].used < 16 + 8 * math.sqrt(now.seen)  # bounds the cost of a round
     )
 
@@ -274,10 +289,10 @@ def credit(state: ThompsonState, point: Floats, reward: float) -> None:
     now.seen += 1
     now.total += reward
     now.squares += reward**2
-    for part in (WHOLE, LOWER_HALF + half_of(tree, node, point)):
-        state.sums[node, part, SEEN] += 1
-        state.sums[node, part, TOTAL] += reward
-        state.sums[node, part, SQUARES] += reward**2
+    for part in (Part.WHOLE.value, Part.LOWER_HALF + half_of(tree, node, point)):
+        state.sums[node, part, Sum.SEEN] += 1
+        state.sums[node, part, Sum.TOTAL] += reward
+        state.sums[node, part, Sum.SQUARES] += reward**2
     if now.seen >= now.refit_at or now.noise == 0:
         refit(state)
     if now.noise > 0:  # until two rewards differ, there is no scale
@@ -301,9 +316,8 @@ def settle(state: ThompsonState, t: int) -> bool:
         first = split(tree, now.ripe, tree.nodes[now.ripe].depth % tree.boxes.shape[2], 1, t)
         for half in range(2):
             for column in range(3):
-                state.sums[first + half, WHOLE, column] = state.sums[
-                    now.ripe, LOWER_HALF + half, column
-                ]
+                inherited = state.sums[now.ripe, Part.LOWER_HALF + half, column]
+                state.sums[first + half, Part.WHOLE, column] = inherited
             update(state, first + half)
         update_path(state, now.ripe)
         now.ripe = -1
@@ -348,5 +362,7 @@ class ThompsonZooming(KernelAgent):
             level = np.flatnonzero(depths == depth)
             means[level] += keep[level] * means[parents[level]]
             variances[level] += keep[level] ** 2 * variances[parents[level]]
-        is_heard = state.sums[leaves, WHOLE, SEEN] > 0
-        return leaves[np.argmax(np.where(is_heard, (means - np.sqrt(variances))[leaves], -np.inf))]
+        has_feedback = state.sums[leaves, Part.WHOLE, Sum.SEEN] > 0
+        return leaves[
+            np.argmax(np.where(has_feedback, (means - np.sqrt(variances))[leaves], -np.inf))
+        ]

@@ -16,7 +16,6 @@ from asynclip.core.errors import InputError, located
 from asynclip.core.progress import bar
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.plots.style import plain
-from asynclip.processes.model import Model
 from asynclip.report.figures import rendered
 from asynclip.report.page import write_csv
 from asynclip.report.replay import write_replay
@@ -32,7 +31,7 @@ def compare(file: Path, orders: str | None, total_delay: float | None, out: Path
     if swept or any(isinstance(delay, Adversary) for delay in study.delays.values()):
         raise InputError(f"{file}: compare takes no sweep and no adversary; `asynclip run` does")
     work: list[tuple[dict[str, str], Any, Any]] = []
-    if isinstance(study.scenario, Model):  # it has no delays to compare, so its agents are
+    if not study.delays:  # a model has none to compare, so its agents are
         if orders is not None:
             raise InputError(f"{file}: a model makes its own order of feedback: leave out --orders")
         first = min(study.agents, key=lambda name: not isinstance(study.agents[name], Fixed))

@@ -11,8 +11,7 @@ from asynclip.engines.simulate import simulate
 from asynclip.report.replay import write_replay
 from asynclip.runs.order import ORDERS
 from asynclip.runs.run import Run
-from asynclip.runs.scenario import Scenario
-from asynclip.studies.compare import variant_of
+from asynclip.runs.scenario import checked_scenario
 from asynclip.studies.files import load_study
 from asynclip.studies.study import Study
 
@@ -26,8 +25,8 @@ def replay(
     out: Path,
 ) -> None:
     study = load_study(file)
-    has_delays = isinstance(study.scenario, Scenario)
-    known = {"agent": list(study.agents), "delay": list(study.delays) if has_delays else []}
+    has_delays = bool(study.delays)
+    known = {"agent": list(study.agents), "delay": list(study.delays)}
     known["order"] = [*ORDERS, *DISCIPLINES] if has_delays else []
     for kind, name in chosen.items():
         if name is not None and name not in known[kind]:
@@ -58,12 +57,12 @@ def replay(
 
 def _run(study: Study, seed: int, agent: Any, delay: Any, order: Any) -> Run:
     scenario, player = study.scenario, study.agents[agent]
-    if isinstance(scenario, Scenario):
-        schedule = study.delays[delay]
+    if delay is not None:
+        scenario, schedule = checked_scenario(scenario), study.delays[delay]
         if isinstance(schedule, Adversary):
             schedule = schedule.for_case(scenario, player)
         if isinstance(schedule, Adversary):
             schedule = schedule.for_seed(scenario, player, seed)
         scenario = scenario.replace(delay=schedule)
-        scenario = scenario if order is None else variant_of(scenario, order, None)
+        scenario = scenario if order is None else scenario.variant(order, None)
     return simulate(scenario, player, seed)

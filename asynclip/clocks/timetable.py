@@ -5,11 +5,12 @@ order of round; then free servers take from the line; then the next pull is made
 """
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.clocks.base import DISCIPLINES, Station
+from asynclip.clocks.base import Station
 from asynclip.clocks.durations import draws_of
 from asynclip.core import limits
 from asynclip.core.errors import InputError
@@ -18,7 +19,14 @@ from asynclip.core.records import Ints
 from asynclip.core.space import Floats
 from asynclip.core.streams import CHUNK, stream
 
-FIFO, LIFO, RANDOM, SHORTEST = range(len(DISCIPLINES))
+
+class Discipline(IntEnum):
+    FIFO = 0
+    LIFO = 1
+    RANDOM = 2
+    SHORTEST = 3
+
+
 STANDSTILL = 10**5  # pulls at one instant, beyond the servers, after which time is not passing
 
 
@@ -64,7 +72,7 @@ def timetable(station: Station, seed: int, horizon: int | None, until: float) ->
     while True:
         limits.require_at_most(count * 96, limits.RECORD_BYTES, "bytes of a clock", "End sooner.")
         plan = _plan(station, seed, count)
-        rule = DISCIPLINES.index(station.discipline)
+        rule = Discipline[station.discipline.upper()].value
         pulls, left = compiled(play, plan, 0, 0, 0.0)(plan, station.servers, rule, until)
         times = plan.table.pulled_at[:pulls]
         if pulls < count or count == horizon:
@@ -160,16 +168,17 @@ def play(plan: _Plan, servers: int, rule: int, until: float) -> tuple[int, int]:
                 busy, left = busy - 1, left + 1
         elif next_pull < until:
             now = last_pull = pulled_at[pulls] = next_pull
-            if rule == RANDOM:
+            if rule == Discipline.RANDOM:
                 plan.line[waiting] = pulls
             else:
-                plan.ranks[pulls] = service[pulls] if rule == SHORTEST else -pulls * (rule == LIFO)
+                by_age = -pulls if rule == Discipline.LIFO else pulls
+                plan.ranks[pulls] = service[pulls] if rule == Discipline.SHORTEST else by_age
                 _push(plan.line, waiting, plan.ranks, pulls)
             pulls, waiting = pulls + 1, waiting + 1
         else:
             break
         while waiting and busy < servers:
-            if rule == RANDOM:
+            if rule == Discipline.RANDOM:
                 place = int(plan.picks[left + busy] * waiting)
                 row, plan.line[place] = plan.line[place], plan.line[waiting - 1]
             else:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,19 @@ from asynclip.core.errors import AsynclipWarning, InputError, located, shown, un
 from asynclip.core.jit import kernel
 from asynclip.core.space import Box, Floats
 
-START, LENGTH, IS_LOG, IS_WHOLE, LOWER, UPPER, COLUMNS = range(7)  # the columns of Box.scales
+
+class Scale(IntEnum):
+    """The columns of `Box.scales`."""
+
+    START = 0
+    LENGTH = 1
+    IS_LOG = 2
+    IS_WHOLE = 3
+    LOWER = 4
+    UPPER = 5
+
+
+COLUMNS = len(Scale)
 
 
 def point_of(space: Box, arm: Any, *, is_row: bool = False) -> Floats:
@@ -117,13 +130,21 @@ def put_arm(numbers: Floats, at: int, point: Floats) -> int:
     arm = at + COLUMNS * len(point)
     for axis in range(len(point)):
         row = at + COLUMNS * axis
-        value = numbers[row + START] + point[axis] * numbers[row + LENGTH]
-        if numbers[row + IS_LOG]:
+        value = numbers[row + Scale.START] + point[axis] * numbers[row + Scale.LENGTH]
+        if numbers[row + Scale.IS_LOG]:
             value = math.exp(value)
-        if numbers[row + IS_WHOLE]:
+        if numbers[row + Scale.IS_WHOLE]:
             value = np.floor(value + 0.5)
-        numbers[arm + axis] = min(max(value, numbers[row + LOWER]), numbers[row + UPPER])
+        numbers[arm + axis] = min(
+            max(value, numbers[row + Scale.LOWER]), numbers[row + Scale.UPPER]
+        )
     return arm
+
+
+@kernel
+def copy_point(point: Floats, into: Floats, at: int) -> None:
+    for axis in range(len(point)):
+        into[at + axis] = point[axis]
 
 
 def put_playable(space: Floats, point: Floats, played: Floats) -> float:
@@ -132,7 +153,7 @@ def put_playable(space: Floats, point: Floats, played: Floats) -> float:
     for axis in range(len(point)):
         row, value = COLUMNS * axis, space[arm + axis]
         played[axis] = point[axis]
-        if space[row + IS_WHOLE]:
-            straight = math.log(value) if space[row + IS_LOG] else value
-            played[axis] = (straight - space[row + START]) / space[row + LENGTH]
+        if space[row + Scale.IS_WHOLE]:
+            straight = math.log(value) if space[row + Scale.IS_LOG] else value
+            played[axis] = (straight - space[row + Scale.START]) / space[row + Scale.LENGTH]
     return 0.0

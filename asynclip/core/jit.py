@@ -4,6 +4,7 @@ A kernel is a plain function over arrays that allocates nothing, so it compiles 
 reference counting. Numba is imported only when the first one is needed.
 """
 
+import ctypes
 import logging
 import os
 import threading
@@ -75,6 +76,14 @@ def call(address: int, *arguments: Any) -> float:
     return _addressed[address](*arguments)
 
 
+def call_python(address: int, *numbers: float) -> float:
+    """From a kernel: call the Python function with this `id`, which returns a float and may raise.
+
+    Something else must keep the function alive.
+    """
+    return ctypes.cast(int(address), ctypes.py_object).value(*numbers)
+
+
 def compiled(function: F, *examples: Any) -> F:
     """Machine code for a kernel, for arguments of exactly the examples' types.
 
@@ -125,37 +134,16 @@ def declare_kernels() -> None:
     """Make the kernels that have been imported known to Numba."""
     from numba.extending import overload
 
+    from asynclip.core import calls
+
     with _lock:
         if not _addressed:
             _addressed.append(call)  # no code has the address 0
-            overload(call, jit_options=_INLINED)(_indirect_call())
+            overload(call, jit_options=_INLINED)(calls.overload_of(calls.to_machine_code))
+            overload(call_python, jit_options=_INLINED)(calls.overload_of(calls.to_python))
         while _undeclared:
             declared, choose = _undeclared.pop()
             overload(declared, jit_options=_INLINED, strict=False)(choose)
-
-
-def _indirect_call() -> Callable[..., Any]:
-    from numba import types as kinds
-    from numba.core import cgutils
-    from numba.extending import intrinsic
-
-    @intrinsic  # type: ignore[untyped-decorator]
-    def invoke(_: Any, address: Any, arguments: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            convention, given = context.call_conv, tuple(arguments)
-            kind = convention.get_function_type(kinds.float64, given).as_pointer()
-            target, parts = (
-                builder.inttoptr(values[0], kind),
-                cgutils.unpack_tuple(builder, values[1]),
-            )
-            status, result = convention.call_function(builder, target, kinds.float64, given, parts)
-            with cgutils.if_unlikely(builder, status.is_error):
-                convention.return_status_propagate(builder, status)
-            return result
-
-        return kinds.float64(kinds.int64, arguments), build
-
-    return lambda address, *arguments: lambda address, *arguments: invoke(address, arguments)
 
 
 def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> tuple[Any, int, Any]:

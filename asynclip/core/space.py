@@ -193,10 +193,14 @@ class Box:
     def __repr__(self) -> str:
         plain = ~self.is_choice
         parts = [str(np.array(ends)[plain].tolist()) for ends in (self.lower, self.upper)]
-        parts += [f"log={self.is_log[plain].tolist()}"] * bool(self.is_log.any())
-        parts += [f"names={np.array(self.names)[plain].tolist()}"] if self.names else []
-        parts += [f"integer={self.is_whole[plain].tolist()}"] * bool(self.is_whole[plain].any())
-        parts = parts * bool(plain.any()) + [f"choices={self.choices}"] * bool(self.choices)
+        if self.is_log.any():
+            parts.append(f"log={self.is_log[plain].tolist()}")
+        if self.names:
+            parts.append(f"names={np.array(self.names)[plain].tolist()}")
+        if self.is_whole[plain].any():
+            parts.append(f"integer={self.is_whole[plain].tolist()}")
+        if self.choices:
+            parts = [*(parts if plain.any() else ()), f"choices={self.choices}"]
         return f"Box({', '.join(parts)})"
 
 

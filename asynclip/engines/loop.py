@@ -1,9 +1,10 @@
 """The round loop in Numba. What only some runs need is called by address, and compiled apart."""
 
 import math
+from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
-from asynclip.core.jit import call, kernel, record
+from asynclip.core.jit import call, call_python, kernel, record
 from asynclip.core.places import is_full
 from asynclip.core.records import Ints, Records
 from asynclip.core.space import Floats
@@ -15,9 +16,18 @@ from asynclip.runs.recorder import Rounds
 from asynclip.runs.scenario import add_noise
 from asynclip.schedules.rules import Rules
 
-DONE, PAUSED, AGENT_FULL, WHEEL_FULL, BAD_MEAN = range(5)
 
-CLOCK = record(
+class Stop(IntEnum):
+    """Why the loop returned."""
+
+    DONE = auto()
+    OUT_OF_STEPS = auto()
+    AGENT_FULL = auto()
+    WHEEL_FULL = auto()
+    BAD_MEAN = auto()
+
+
+VARS = record(
     t=int,
     before=int,  # the rounds before this block
     delivered=int,
@@ -32,87 +42,93 @@ CLOCK = record(
     noise=int,
     delay=int,
     ranking=int,
+    order_key=int,  # of a Python function that sets the priorities of what is due
 )
 
 
-class World(NamedTuple):
-    clock: Records
+class Inputs(NamedTuple):
+    """All that the loop reads and writes, besides the agent, the wheel and the record."""
+
+    vars: Records
     program: Program
     failing: Program
     rules: Rules
     space: Floats  # packed
+    noise_numbers: Floats  # of the noise's formula
     played: Floats  # room for one point
     outcomes: Floats
-    noise: Floats
+    draws: Floats  # the noise's
     priorities: Floats
     arrival_order: Ints  # empty in a summary
     arrived_at: Floats  # by round; empty with no clock
 
 
 @kernel
-def advance(state: Any, world: World, wheel: Wheel, block: Rounds, steps: int) -> int:
+def advance(state: Any, inputs: Inputs, wheel: Wheel, block: Rounds, steps: int) -> int:
     """Take up to so many steps, each one pull or one delivery. It resumes where it stopped."""
-    clock = world.clock[0]
+    run = inputs.vars[0]
     for _ in range(steps):
-        t = clock.t
+        t = run.t
         if not settle(state, t):
-            return AGENT_FULL
+            return Stop.AGENT_FULL.value
         if wheel.vars[0].due > 0:
             index = take(wheel)
             entry, point = wheel.entries[index], wheel.points[index]
-            reward = (
-                reward_to_learn(world.outcomes, point, entry.reward)
-                if clock.fails
-                else entry.reward
-            )
+            reward = entry.reward
+            if run.fails:
+                reward = reward_to_learn(inputs.outcomes, point, reward)
             observe(state, t, entry.pulled_at, entry.ticket, point, reward)
-            if entry.reward != entry.reward:  # a failure stays outstanding
+            if math.isnan(entry.reward):  # a failure stays outstanding
                 continue
-            if len(world.arrival_order):
-                world.arrival_order[clock.delivered] = entry.pulled_at
-            clock.delivered += 1
+            if len(inputs.arrival_order):
+                inputs.arrival_order[run.delivered] = entry.pulled_at
+            run.delivered += 1
             continue
-        row = t - clock.before
+        row = t - run.before
         if row > 0:
-            block.outstanding[row - 1] = t - clock.delivered
-        if t == clock.pause:
-            return DONE
+            block.outstanding[row - 1] = t - run.delivered
+        if t == run.pause:
+            return Stop.DONE.value
         if is_full(wheel.places):
-            return WHEEL_FULL
+            return Stop.WHEEL_FULL.value
         point = played = block.points[row]
         ticket = act(state, t + 1, point)
         if ticket == NOT_YET:
-            return AGENT_FULL
-        t = clock.t = t + 1
+            return Stop.AGENT_FULL.value
+        t = run.t = t + 1
 
-        if clock.playable:
-            played = world.played
-            call(clock.playable, world.space, point, played)
-        if clock.fails and call(clock.fails, world.failing, t, played):
-            mean, reward = clock.floor, math.nan
+        if run.playable:
+            played = inputs.played
+            call(run.playable, inputs.space, point, played)
+        if run.fails and call(run.fails, inputs.failing, t, played):
+            mean, reward = run.floor, math.nan
         else:
-            mean = mean_at(world.program, t, played)
-            if clock.noise:
+            mean = mean_at(inputs.program, t, played)
+            if run.noise:
                 block.means[row] = mean
-                reward = call(clock.noise, world.space, 0, t, played, mean, world.noise[row])
+                reward = call(
+                    run.noise, inputs.noise_numbers, 0, t, played, mean, inputs.draws[row]
+                )
             else:
-                reward = add_noise(clock.is_coin, mean, world.noise[row])
-            if reward != reward:
+                reward = add_noise(run.is_coin, mean, inputs.draws[row])
+            if math.isnan(reward):
                 block.means[row] = mean
-                return BAD_MEAN
+                return Stop.BAD_MEAN.value
         block.means[row], block.rewards[row] = mean, reward
 
-        if clock.delay:
-            waiting = float(t - 1 - clock.delivered)
-            block.delays[row] = call(clock.delay, world.rules, row, t, played, reward, waiting)
-        if block.delays[row] <= clock.horizon - t:
+        if run.delay:
+            waiting = float(t - 1 - run.delivered)
+            block.delays[row] = call(run.delay, inputs.rules, row, t, played, reward, waiting)
+        if block.delays[row] <= run.horizon - t:
             priority = 0.0
-            if clock.ranking:
-                priority = world.priorities[row]
-                priority += clock.reward_weight * reward if reward == reward else 0.0
+            if run.ranking:
+                priority = inputs.priorities[row]
+                priority += 0.0 if math.isnan(reward) else run.reward_weight * reward
             put(wheel, t, t + int(block.delays[row]), ticket, point, reward, priority)
         else:
             release(state, ticket)
-        if collect(wheel, t) > 1 and clock.ranking:
-            call(clock.ranking, wheel.due, wheel.vars[0].due, wheel.entries, world.arrived_at)
-    return PAUSED
+        if collect(wheel, t) > 1 and run.ranking:
+            if run.order_key:
+                call_python(run.order_key, t)
+            call(run.ranking, wheel.due, wheel.vars[0].due, wheel.entries, inputs.arrived_at)
+    return Stop.OUT_OF_STEPS.value

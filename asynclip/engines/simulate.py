@@ -8,15 +8,16 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.progress import reporting
 from asynclip.core.streams import checked_seed
-from asynclip.engines.compiled import obstacle, run_compiled
+from asynclip.engines.compiled import run_compiled
 from asynclip.engines.on_simpy import run_simpy
 from asynclip.harness.protocol import Agent, checked_agent
-from asynclip.processes.model import Model, checked_problem
+from asynclip.processes.model import Model
 from asynclip.rewards.base import one_search
+from asynclip.runs.problem import Problem, checked_problem
 from asynclip.runs.recorder import require_recordable
 from asynclip.runs.run import Run, warn_of
-from asynclip.runs.scenario import Scenario, landscape_of, space_of
-from asynclip.usercode.agreement import RAN_IN_PYTHON, or_in_python
+from asynclip.runs.scenario import Scenario, checked_scenario, space_of
+from asynclip.usercode.agreement import or_in_python
 from asynclip.usercode.marks import heeds_marks
 from asynclip.usercode.state import first_state
 
@@ -27,7 +28,7 @@ _said: set[str] = set()
 
 
 def simulate(
-    scenario: Scenario | Model,
+    scenario: Problem,
     agent: Agent,
     seed: Any = 0,
     *,
@@ -49,7 +50,7 @@ def simulate(
 
 
 def simulate_without_warnings(
-    scenario: Scenario | Model,
+    scenario: Problem,
     agent: Agent,
     seed: int,
     *,
@@ -61,42 +62,40 @@ def simulate_without_warnings(
     scenario, agent, seed = checked_problem(scenario), checked_agent(agent), checked_seed(seed)
     full = checks.choice(record, "record", among=("full", "summary")) == "full"
     checks.choice(engine, "engine", among=ENGINES)
-    report = progress or (lambda played: None)
-    if isinstance(scenario, Model):
-        if engine == "compiled":
-            raise _cannot_compile(obstacle(scenario, agent, seed))
+    if engine == "compiled" and (cause := scenario.why_not_compiled):
+        raise InputError(f'engine="compiled" cannot run this: {cause}. Use engine="auto".')
+    if isinstance(scenario, Model):  # it is its own engine
         return scenario.run(agent, seed, full)
+    return _run(checked_scenario(scenario), agent, seed, engine, full, progress or (lambda t: None))
+
+
+def _run(
+    scenario: Scenario,
+    agent: Agent,
+    seed: int,
+    engine: str,
+    full: bool,
+    progress: Callable[[int], object],
+) -> Run:
     if full or scenario.clock is not None:
         require_recordable(scenario.rounds or 0, space_of(scenario).dim)
+    play = run_simpy if engine == "simpy" or scenario.why_not_compiled else run_compiled
+    slow = _notes_on_the_slow_path(scenario) if engine == "auto" else []
 
     def attempt(notes: list[str]) -> Run:
         with first_state(scenario) as state, one_search():
             if heeds_marks.get():  # or else this is the same run's second attempt
                 state.require_fresh_iterators()
-            in_the_way = None if engine == "simpy" else obstacle(scenario, agent, seed)
-            if engine == "compiled" and in_the_way:
-                raise _cannot_compile(in_the_way, *notes, *landscape_of(scenario, seed).notes)
-            if engine != "simpy" and not in_the_way:
-                return run_compiled(
-                    scenario, agent, seed, full, report, lambda: notes + state.notes()
-                )
-            notes = notes + _slow_path(scenario, in_the_way)
-            return run_simpy(scenario, agent, seed, full, report, lambda: notes + state.notes())
+            return play(scenario, agent, seed, full, progress, lambda: notes + slow + state.notes())
 
     return or_in_python(attempt)
 
 
-def _cannot_compile(in_the_way: str | None, *notes: str) -> InputError:
-    """A note on code that compiles wrongly says more than that the code is Python."""
-    cause = notes[0].removeprefix(RAN_IN_PYTHON) if notes else f"{in_the_way}."
-    return InputError(f'engine="compiled" cannot run this: {cause} Use engine="auto".')
-
-
-def _slow_path(scenario: Scenario, in_the_way: str | None) -> list[str]:
-    if not in_the_way or (scenario.rounds or 0) < LONG:
+def _notes_on_the_slow_path(scenario: Scenario) -> list[str]:
+    cause, rounds = scenario.why_not_compiled, scenario.rounds or 0
+    if cause is None or rounds < LONG:
         return []
-    note = f"This long run took the slow path, on SimPy, because {in_the_way}."
-    if note not in _said and (scenario.rounds or 0) >= 5 * LONG:  # while it can be stopped
-        _said.add(note)
-        logging.getLogger("asynclip").warning("asynclip: running on SimPy: %s", in_the_way)
-    return [note]
+    if cause not in _said and rounds >= 5 * LONG:  # while it can still be stopped
+        _said.add(cause)
+        logging.getLogger("asynclip").warning("asynclip: running on SimPy: %s", cause)
+    return [f"This long run took the slow path, on SimPy, because {cause}."]

@@ -15,6 +15,7 @@ import math
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,13 @@ def register(
         table[state] = step
 
 
-ACT, OBSERVE, SETTLE, RELEASE = range(4)
+class Call(IntEnum):
+    ACT = 0
+    OBSERVE = 1
+    SETTLE = 2
+    RELEASE = 3
+
+
 NOT_YET = -(2**62)
 
 
@@ -68,13 +75,13 @@ def step(
     reward: float,
 ) -> int:
     """One entry for Python, so one compilation. Returns the ticket, or ~ticket if unsettled."""
-    if what == ACT:
+    if what == Call.ACT:
         ticket = act(state, t, point)
         if ticket == NOT_YET:
             return NOT_YET
-    elif what == OBSERVE:
+    elif what == Call.OBSERVE:
         observe(state, t, pulled_at, ticket, point, reward_to_learn(outcomes, point, reward))
-    elif what == RELEASE:
+    elif what == Call.RELEASE:
         release(state, ticket)
     return ticket if settle(state, t) else ~ticket
 
@@ -124,7 +131,7 @@ class Machine:
         self.state = self._grow(self.state)
 
     def _make_room(self, t: int) -> None:
-        while self._step(self.state, self.outcomes, SETTLE, t, 0, 0, np.empty(0), 0.0) < 0:
+        while self._step(self.state, self.outcomes, Call.SETTLE, t, 0, 0, np.empty(0), 0.0) < 0:
             self.grow()
         self._has_room = True
 
@@ -137,11 +144,11 @@ class Machine:
             self._make_room(self.round)
         point = np.empty(self.setting.dim)
         self._has_room = False
-        ticket = self._step(self.state, self.outcomes, ACT, t, 0, 0, point, 0.0)
+        ticket = self._step(self.state, self.outcomes, Call.ACT, t, 0, 0, point, 0.0)
         while ticket == NOT_YET:
             self._make_room(t)
             self._has_room = False
-            ticket = self._step(self.state, self.outcomes, ACT, t, 0, 0, point, 0.0)
+            ticket = self._step(self.state, self.outcomes, Call.ACT, t, 0, 0, point, 0.0)
         self.round = t
         if ticket >= 0:
             self._has_room = True
@@ -157,7 +164,8 @@ class Machine:
         except KeyError:
             raise InputError(f"no pull of round {pulled_at} is waiting for feedback") from None
         t, self._has_room = pulled_at + delay, False
-        if self._step(self.state, self.outcomes, OBSERVE, t, pulled_at, ticket, point, reward) >= 0:
+        state, outcomes = self.state, self.outcomes
+        if self._step(state, outcomes, Call.OBSERVE, t, pulled_at, ticket, point, reward) >= 0:
             self._has_room = True
         else:
             self._try_for_room(t)
@@ -165,7 +173,7 @@ class Machine:
     def add(self, ticket: int, point: Floats, reward: float) -> None:
         """Feedback with no pull. Like all events of an agent's, it is dated from round 1 on."""
         t, self._has_room = max(self.round, 1), False
-        self._step(self.state, self.outcomes, OBSERVE, t, t, ticket, point, reward)
+        self._step(self.state, self.outcomes, Call.OBSERVE, t, t, ticket, point, reward)
         self._try_for_room(t)
 
     def fail(self, pulled_at: int, point: Floats, delay: int) -> None:
@@ -173,7 +181,7 @@ class Machine:
 
     def release(self, pulled_at: int) -> None:
         ticket, point = self.in_flight.pop(pulled_at)
-        self._step(self.state, self.outcomes, RELEASE, self.round, pulled_at, ticket, point, 0.0)
+        self._step(self.state, self.outcomes, Call.RELEASE, self.round, 0, ticket, point, 0.0)
 
     def export(self, prefix: str) -> Arrays:
         """All that changes in a run, as named arrays. Their layout is a stored format."""

@@ -4,6 +4,7 @@ import math
 import threading
 import uuid
 from collections.abc import Callable, Mapping
+from enum import Enum
 from typing import Any, TypeVar
 
 from asynclip.core import checks, limits
@@ -31,13 +32,16 @@ from asynclip.usercode.agreement import or_in_python
 
 L = TypeVar("L", bound="AskTell")
 
-# TORN: an exception, such as Ctrl-C's, came in the middle of a step.
-IDLE, STEPPING, TORN = range(3)
+
+class _State(Enum):
+    IDLE = 0
+    STEPPING = 1
+    TORN = 2  # an exception, such as Ctrl-C's, came in the middle of a step
 
 
-def _state_after(error: BaseException) -> int:
+def _state_after(error: BaseException) -> _State:
     """A step refuses with an InputError only before it changes anything."""
-    return IDLE if isinstance(error, InputError) else TORN
+    return _State.IDLE if isinstance(error, InputError) else _State.TORN
 
 
 def _checked_reward(reward: Any, t: int) -> float:
@@ -101,13 +105,13 @@ class AskTell:
         self._on_ending: Callable[[Pull], None] | None = None
         self._pause = 0
         self._loaded: Checkpoint | None = None
-        self._lock, self._state = threading.RLock(), IDLE
+        self._lock, self._state = threading.RLock(), _State.IDLE
 
     @property
     def agent(self) -> Any:
         """The learner's own copy, as trained so far."""
         with self._lock:
-            if self._state == TORN:
+            if self._state == _State.TORN:
                 self._mend()
             return self._agent
 
@@ -132,15 +136,15 @@ class AskTell:
             for catch_up in self.before_pull:
                 catch_up()
         with self._lock:
-            if self._state:
+            if self._state != _State.IDLE:
                 self._mend()
             ledger = self.ledger
             if ledger.round >= self._pause:
                 self._look_up()
             try:
-                self._state = STEPPING
+                self._state = _State.STEPPING
                 pull = ledger.pulled(self._driver.act(ledger.round + 1), self.time_source.now)
-                self._state = IDLE
+                self._state = _State.IDLE
             except BaseException as error:
                 self._state = _state_after(error)
                 raise
@@ -163,7 +167,7 @@ class AskTell:
     def tell(self, pull: Pull, reward: float) -> None:
         """Deliver a pull's reward. A call that is refused changes nothing."""
         with self._lock:
-            if self._state:
+            if self._state != _State.IDLE:
                 self._mend()
             ledger = self.ledger
             if type(pull) is not Pull or ledger.open.get(pull.round) is not pull:
@@ -171,10 +175,10 @@ class AskTell:
             if type(reward) is not float or reward - reward != 0:
                 reward = _checked_reward(reward, pull.round)
             try:
-                self._state = STEPPING
+                self._state = _State.STEPPING
                 self._driver.observe(pull.round, pull.point, reward, ledger.round - pull.round)
                 ledger.ended(pull.round, End.TOLD, reward, self.time_source.now)
-                self._state = IDLE
+                self._state = _State.IDLE
             except BaseException as error:
                 self._state = _state_after(error)
                 raise
@@ -226,12 +230,12 @@ class AskTell:
     def _step(self, step: Callable[[], None]) -> None:
         """All or nothing. `ask` and `tell` write this out, since they run every round."""
         with self._lock:
-            if self._state:
+            if self._state != _State.IDLE:
                 self._mend()
             try:
-                self._state = STEPPING
+                self._state = _State.STEPPING
                 step()
-                self._state = IDLE
+                self._state = _State.IDLE
             except BaseException as error:
                 self._state = _state_after(error)
                 raise
@@ -249,22 +253,22 @@ class AskTell:
         return UserTerms(agent, self.space.dim, self._first, self.minimize, self._worth.failure)
 
     def _whole_ledger(self) -> Ledger:
-        if self._state == TORN:
+        if self._state == _State.TORN:
             _ = self.agent
         return self.ledger
 
     def _mend(self) -> None:
-        if self._state == STEPPING:
+        if self._state == _State.STEPPING:
             raise InputError("the learner was called again from within one of its own steps")
         agent, history = self._consistent()
         self._adopt(agent)
         self.ledger.restore(history)
-        self._state = IDLE
+        self._state = _State.IDLE
 
     def _consistent(self) -> tuple[Any, History]:
         """The agent as the ledger has it. A built-in one that is amid a step is trained anew."""
         history, loaded = self.ledger.history(), self._loaded
-        if self._state == IDLE or not is_built_in(self._agent):
+        if self._state == _State.IDLE or not is_built_in(self._agent):
             return self._agent, history
         agent, seen = self._untrained(self._agent), (0, 0)
         if loaded is not None:
@@ -275,14 +279,14 @@ class AskTell:
 
     def _settled(self) -> tuple[Any, History]:
         """For readers, which a signal handler may call in the middle of a step."""
-        if self._state == TORN:
+        if self._state == _State.TORN:
             self._mend()
         return self._consistent()
 
     def recommend(self) -> Floats:
         """The arm that the agent thinks best so far, in the user's units."""
         with self._lock:
-            agent = self._settled()[0] if self._state else self._agent
+            agent = self._settled()[0] if self._state != _State.IDLE else self._agent
             return Abilities(agent).recommendation()
 
     def estimate(self, arm: Any) -> Estimate:

@@ -40,10 +40,12 @@ def sweep(
     by = [by] if isinstance(by, str) else list(by)
     for column in {x, y, *by} - set(frame.columns):
         raise unknown("column", column, frame.columns)
+    from pandas import notna
+
     ax, frame = axes(ax), frame[frame[y].notna()]
     numeric, heights = frame[x].dtype.kind in "iuf", []
     for index, (names, runs) in enumerate(frame.groupby(by, sort=False, dropna=False)):
-        label = plain(", ".join(_name(c, n) for c, n in zip(by, names, strict=True) if n == n))
+        label = plain(", ".join(_name(c, n) for c, n in zip(by, names, strict=True) if notna(n)))
         style: dict[str, Any] = {"label": label, "color": f"C{index}", "linewidth": 1.5}
         if runs[x].isna().all():
             heights += [runs[y].mean()]

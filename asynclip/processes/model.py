@@ -11,7 +11,6 @@ import attrs
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, points_of
 from asynclip.core.errors import Doubt, InputError, located, shown, unknown
-from asynclip.core.kinds import Description, construct, parameters
 from asynclip.core.space import Box
 from asynclip.core.streams import stream
 from asynclip.harness.protocol import Agent
@@ -20,9 +19,10 @@ from asynclip.processes.learner import Learner
 from asynclip.processes.stepping import ModelEnvironment, Stepper
 from asynclip.rewards import Function
 from asynclip.rewards.base import Reward, checked_reward
+from asynclip.runs.problem import Problem
 from asynclip.runs.recorder import checkpoints
 from asynclip.runs.run import Run
-from asynclip.runs.scenario import Scenario, checked_scenario, checked_space
+from asynclip.runs.scenario import Scenario, checked_space
 from asynclip.runs.tally import FOR_FAILURES
 
 _CUT_SHORT = Doubt(
@@ -46,7 +46,7 @@ def _as_given(value: Any, name: str) -> Any:
 
 
 @attrs.frozen(repr=False, eq=False)
-class Model(Description):
+class Model(Problem):
     """Your SimPy model: a function of (env, learner, rng, **parameters).
 
     It starts its processes, or is itself a generator. A run ends at the time `until`, once the
@@ -101,9 +101,32 @@ class Model(Description):
             return Window(self.warm_up)
         return Window(self.warm_up, self.until - self.cool_down)
 
-    def replace(self, **changes: Any) -> "Model":
-        """A copy with other values, such as `until=...`."""
-        return construct(Model, parameters(self) | changes)
+    @property
+    def measure(self) -> str:
+        return "mean_cost" if self.minimize else "mean_reward"
+
+    @property
+    def own_delay(self) -> None:
+        return None
+
+    @property
+    def why_not_compiled(self) -> str:
+        return "a model is made of SimPy processes"
+
+    def rehearse(self, agent: Agent, seed: int) -> None:
+        self.learner(agent, seed)
+
+    def variant(self, change: Any, total_delay: int | None) -> "Model":
+        if total_delay is not None or not isinstance(change, Model | Mapping):
+            raise InputError(
+                "a model makes its own delays and orders. Its variants are a dict of names, each "
+                "with a dict of parameters, a whole model or an agent."
+            )
+        if isinstance(change, Mapping):
+            return self.replace(parameters={**self.parameters, **change})
+        if (change.space, change.minimize) != (self.space, self.minimize):
+            raise InputError("to be paired, a variant must keep the space and `minimize`")
+        return change
 
     def learner(self, agent: Agent, seed: int) -> Learner:
         names = ("horizon", "space", "minimize", "first", "silence", "failure")
@@ -156,10 +179,6 @@ class Model(Description):
     @property
     def _name(self) -> str:
         return getattr(self.f, "__name__", type(self.f).__name__)
-
-
-def checked_problem(value: Any, name: str = "scenario") -> Scenario | Model:
-    return value if isinstance(value, Model) else checked_scenario(value, name)
 
 
 def _require_fitting(function: Callable[..., Any], given: Mapping[str, Any]) -> None:

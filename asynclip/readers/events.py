@@ -54,7 +54,7 @@ def read_events(form: LogFormat) -> tuple[Sheet, list[str]]:
     joined = attrs.evolve(
         both, columns=columns, lines=both.lines[pairs.max(axis=1)], too_long=too_long
     )
-    notes = [f"Repeats of an id's event are left out: {repeats:,}."] * bool(repeats)
+    notes = [f"Repeats of an id's event are left out: {repeats:,}."] if repeats else []
     if len(others := sheet.columns[event][~(issues | arrivals)]):
         names = shown(others.unique().tolist())
         notes.append(f"Rows of other events are left out: {len(others):,}, of {names}.")

@@ -30,7 +30,7 @@ def without_losses(sheet: Sheet, column: int, given: Sequence[str]) -> tuple[She
         lost |= _is_zero_date(values, sheet.columns[0])
     if not lost.any():
         absent = f"No value of column {sheet.names[column]!r} is {' or '.join(given)}."
-        return sheet, [absent] * bool(given)
+        return sheet, [absent] if given else []
     spellings = ", ".join(shown(str(value)) for value in values[lost].unique()[:5])
     columns = [*sheet.columns]
     columns[column] = values.where(~lost, None)

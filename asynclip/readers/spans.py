@@ -1,5 +1,6 @@
 """Durations: numbers in a unit, or text that carries its own."""
 
+import math
 import re
 from typing import Any
 
@@ -50,7 +51,9 @@ def read_spans(sheet: Sheet, column: int, unit: str | None) -> Floats:
                 "hours and minutes. Set unit to that of its first field: min or h."
             )
         seconds[row] = (60 * float(pair[1]) + float(pair[2])) * second_field
-    return np.array([_amounts(c) if s != s else s for c, s in zip(cells, seconds, strict=True)])
+    return np.array(
+        [_amounts(cell) if math.isnan(s) else s for cell, s in zip(cells, seconds, strict=True)]
+    )
 
 
 def _seconds(spans: Any) -> Floats:

@@ -152,7 +152,7 @@ def _time_format(parts: re.Match[str]) -> str:
         layout += parts["half"][:-2] + "%p"
     layout += parts["utc"] or ""
     if parts["offset"]:
-        layout += " " * parts["offset"].startswith(" ") + "%z"
+        layout += " %z" if parts["offset"].startswith(" ") else "%z"
     return parts["gap"] + layout
 
 

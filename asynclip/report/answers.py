@@ -102,19 +102,20 @@ def _costs_of_delay(findings: Findings) -> list[str]:
         if not changes:
             sentences.append(f"{beside} changed no agent's {what} by more than the noise.")
             continue
-        noise = f" For {_some(quiet)} the change is within the noise." * bool(quiet)
+        noise = f" For {_some(quiet)} the change is within the noise." if quiet else ""
         sentences.append(f"{beside} changed the {what} by {_some(changes)}.{noise}")
     return sentences
 
 
 def _extent(verdicts: list[Verdict]) -> str:
     ends = (pick(verdicts, key=lambda v: v.difference.mean).difference for pick in (min, max))
-    texts = ("+" * bool(d.mean > 0) + number(d.mean, d.high - d.mean) for d in ends)
+    texts = (("+" if d.mean > 0 else "") + number(d.mean, d.high - d.mean) for d in ends)
     return " to ".join(dict.fromkeys(texts))
 
 
 def _some(parts: list[str]) -> str:
-    parts = parts[:MOST] + [f"{len(parts) - MOST} more"] * (len(parts) > MOST)
+    if len(parts) > MOST:
+        parts = [*parts[:MOST], f"{len(parts) - MOST} more"]
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
@@ -147,7 +148,8 @@ def _effects_of_sweeps(findings: Findings) -> list[str]:
                 moves.append(f"from {before} to {after} for {agent}{noise}")
         if len(findings.manifest["delays"]) < 2:
             held.pop("delay", None)
-        where = f", with {place_of(held)}" * bool(held)
+        where = f", with {place_of(held)}" if held else ""
         sentence = f"As {path} went from {values[0]} to {values[-1]}{where}, the {words(measure)}"
-        sentences += [f"{sentence} went {_some(moves)}."] * bool(moves)
+        if moves:
+            sentences.append(f"{sentence} went {_some(moves)}.")
     return sentences

@@ -45,7 +45,7 @@ def drawings(manifest: dict[str, Any], frame: Any, digests: list[Digest]) -> Dra
         }
         found = {k: d for k, d in found.items() if k[0] in agents and k[1] in (delays or [""])}
         for name, figure in (*_curves(found, agents), *_places(found)) if found else ():
-            yield name + f"-{number}" * bool(setting), figure
+            yield f"{name}-{number}" if setting else name, figure
 
 
 def _panels(
@@ -139,7 +139,7 @@ def _curves(found: dict[tuple[str, str], Digest], agents: list[str]) -> Drawings
             ax.set_ylabel(CURVES[curve].format(measure=first.first.measure))
             if curve == "simple-regret":
                 ax.set(xlim=(1, None), xscale="log")
-        yield curve + "-in-time" * (against == "time"), _with_one_legend(figure)
+        yield f"{curve}-in-time" if against == "time" else curve, _with_one_legend(figure)
 
 
 def _places(found: dict[tuple[str, str], Digest]) -> Drawings:
@@ -150,7 +150,7 @@ def _places(found: dict[tuple[str, str], Digest]) -> Drawings:
         for ax, digest in zip(panels, found.values(), strict=True):
             draw_dots(ax, digest.dots, digest.first, axis)
             x_axis(ax, [digest.first], "round")
-        yield "pulls" + f"-axis-{axis}" * (dim > 1), figure
+        yield f"pulls-axis-{axis}" if dim > 1 else "pulls", figure
     with_cells = {names: d.first for names, d in found.items() if d.first.cells is not None}
     if dim <= 2 and with_cells:
         figure, panels = _panels(list(with_cells), 2.3 if dim == 1 else 3.2, columns)

@@ -161,7 +161,8 @@ class Findings:
                 + place_of({name: value for name, value in o.labels.items() if name != "agent"})
                 for o in outcomes[:3]
             ]
-            figures += [f"alike in {len(outcomes) - 3:,} more"] * (len(outcomes) > 3)
+            if len(outcomes) > 3:
+                figures.append(f"alike in {len(outcomes) - 3:,} more")
             sentences.append(
                 f"{agent} did {how} than random play (regret {'; '.join(figures)}). "
                 + _reasons(outcomes[0])
@@ -212,4 +213,4 @@ def _reasons(outcome: Outcome) -> str:
 
 def _first_few(sentences: list[str]) -> list[str]:
     more = len(sentences) - MOST_NOTES
-    return sentences[:MOST_NOTES] + [f"And {more:,} more."] * (more > 0)
+    return [*sentences[:MOST_NOTES], f"And {more:,} more."] if more > 0 else sentences

@@ -53,7 +53,8 @@ def parting_of(one: Run, other: Run, names: Sequence[str]) -> Parting:
     if rows:
         why = f"By then {names[0]} had seen {len(only[0]):,} rewards that {names[1]} had not, "
         why += f"and had missed {len(only[1]):,}."
-        why += f" The latest {MOST_ROWS} of each are listed." * (max(map(len, only)) > MOST_ROWS)
+        if max(map(len, only)) > MOST_ROWS:
+            why += f" The latest {MOST_ROWS} of each are listed."
     elif not np.array_equal(seen[0], seen[1]):
         at = int(np.argmax(seen[0] != seen[1]))
         why = (

@@ -74,9 +74,9 @@ class Table(GridFormat, Reward):
         return vars(self).get("_error")
 
     def notes(self) -> list[str]:
-        notes = [f"Rows of the table with no result are left out: {self.failed:,}."] * bool(
-            self.failed
-        )
+        notes = []
+        if self.failed:
+            notes.append(f"Rows of the table with no result are left out: {self.failed:,}.")
         if isinstance(self._piece, _Surface):
             notes.append(
                 f"The table's {len(self._rows):,} points form no full grid. Between them it is a "

@@ -49,7 +49,7 @@ class Grid(NamedTuple):
             "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
             for tag, row in [("th", self.header), *(("td", row) for row in self.rows[:most])]
         ]
-        more = f"<p>And {len(self.rows) - most:,} more rows.</p>" * (len(self.rows) > most)
+        more = f"<p>And {len(self.rows) - most:,} more rows.</p>" if len(self.rows) > most else ""
         return f'<table class="tex2jax_ignore"><tr>{"</tr><tr>".join(rows)}</tr></table>{more}'
 
 

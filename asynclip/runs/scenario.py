@@ -1,4 +1,4 @@
-"""Everything about a run but the agent and the seed."""
+"""A problem in which asynclip draws the rewards and the delays."""
 
 import math
 from typing import Any
@@ -6,22 +6,26 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.clocks.base import Clock, checked_clock
+from asynclip.clocks.base import DISCIPLINES, Clock, Queue, checked_clock
 from asynclip.core import checks
-from asynclip.core.errors import InputError, MiscompiledError, shown
+from asynclip.core.errors import InputError, MiscompiledError, shown, unknown
 from asynclip.core.jit import kernel
-from asynclip.core.kinds import Description, construct, parameters
 from asynclip.core.limits import HORIZON
 from asynclip.core.space import Box, Floats
 from asynclip.core.streams import Draws, stream
-from asynclip.noise import COIN, Noise, checked_noise
+from asynclip.harness.driver import own_copy
+from asynclip.harness.protocol import Agent
+from asynclip.noise import Noise, Use, checked_noise
 from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.pieces import Mean
 from asynclip.rewards.regions import as_reward, checked_region
-from asynclip.runs.order import Order, checked_order
+from asynclip.runs.order import ORDERS, Order, checked_order
+from asynclip.runs.problem import Problem
 from asynclip.schedules import Constant
 from asynclip.schedules.base import Schedule, as_schedule, horizon_for
+from asynclip.schedules.transforms import SLOT_RULES
+from asynclip.usercode.state import first_state
 
 
 def checked_space(value: Any, name: str = "space") -> Box:
@@ -38,7 +42,7 @@ def checked_schedule(value: Any, name: str = "delay") -> Schedule:
 
 
 @attrs.frozen(repr=False)
-class Scenario(Description):
+class Scenario(Problem):
     """The horizon, rewards, noise and delays of a run.
 
     Left out, the horizon is the length of the delay log or list; the space is the unit cube, or
@@ -80,9 +84,49 @@ class Scenario(Description):
             return self.horizon
         return min(int(self.until), self.horizon or HORIZON)
 
-    def replace(self, **changes: Any) -> "Scenario":
-        """A copy with other values, such as `delay=...`."""
-        return construct(Scenario, parameters(self) | changes)
+    @property
+    def measure(self) -> str:
+        return "regret"
+
+    @property
+    def own_delay(self) -> Schedule:
+        return self.delay
+
+    @property
+    def why_not_compiled(self) -> str | None:
+        if self.clock is not None and follows_the_run(self):  # the loop needs all times in advance
+            return f"the clock {self.clock!r}, or what follows it, depends on the run"
+        return None
+
+    def rehearse(self, agent: Agent, seed: int) -> None:
+        own_copy(agent, self.rounds, space_of(self), seed)
+        with first_state(self):
+            self.delay.stage(self.rounds or HORIZON, stream(seed, "delays"))
+
+    def variant(self, change: Any, total_delay: int | None) -> "Scenario":
+        varied = change if isinstance(change, Scenario) else self.replace(**self._parts_for(change))
+        for part in ("horizon", "until", "reward", "space", "fails"):
+            if getattr(varied, part) != getattr(self, part):
+                raise InputError(
+                    "to be paired, a variant must keep the horizon, the reward and the space"
+                )
+        if total_delay is None:
+            return varied
+        plain_horizon(varied, "total_delay")
+        return varied.replace(delay=varied.delay.rescaled(total_delay))
+
+    def _parts_for(self, change: Any) -> dict[str, Any]:
+        if not isinstance(change, str):
+            return {"clock" if isinstance(change, Clock) else "delay": change}
+        if change in ORDERS:
+            return {"order": change}
+        if change not in DISCIPLINES:
+            raise unknown("ordering", change, ORDERS + DISCIPLINES)
+        if isinstance(self.clock, Queue):
+            return {"clock": attrs.evolve(self.clock, discipline=change)}
+        if self.clock is None and change in SLOT_RULES:
+            return {"delay": self.delay.reordered(change)}
+        raise InputError(f"{change!r} needs a Queue clock, but the clock is {self.clock!r}")
 
 
 def checked_scenario(value: Any, name: str = "scenario") -> Scenario:
@@ -128,7 +172,9 @@ def noise_of(scenario: Scenario, seed: int) -> tuple[Draws, bool]:
     if noise is None:
         return Draws(np.zeros, in_turn=True), False
     rng = stream(seed, "noise")
-    return Draws(lambda count: noise.draws(rng, count), in_turn=noise.in_turn), noise.use == COIN
+    return Draws(
+        lambda count: noise.draws(rng, count), in_turn=noise.in_turn
+    ), noise.use == Use.COIN
 
 
 @kernel
@@ -158,11 +204,8 @@ def follows_the_run(scenario: Scenario) -> bool:
 
 
 def scenario_notes(scenario: Scenario) -> list[str]:
-    adaptive = "The delays depend on the run, which is outside the paper's theorems."
     on_noise = scenario.noise.notes() if scenario.noise else []
-    return (
-        scenario.reward.notes()
-        + on_noise
-        + scenario.delay.notes()
-        + [adaptive] * _has_adaptive_delays(scenario)
-    )
+    notes = scenario.reward.notes() + on_noise + scenario.delay.notes()
+    if _has_adaptive_delays(scenario):
+        notes.append("The delays depend on the run, which is outside the paper's theorems.")
+    return notes

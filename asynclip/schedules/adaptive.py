@@ -52,7 +52,7 @@ class Adaptive(_OfPull):
     def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
         found = if_compiled(self.f, lambda made: made.delay_formula(self.f, rng))
         if found is None:
-            recipe.broken = True
+            recipe.needs_python = True
         else:
             recipe.formula(found[0], before=[found[1].address])
             recipe.kept.append(found[1])
@@ -89,9 +89,14 @@ class Dependent(_OfPull):
         return rule
 
     def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
-        recipe.broken |= self.axis >= recipe.space.dim  # Python then says so
-        on = {"reward": rules.REWARD, "arm": rules.ARM, "outstanding": rules.OUTSTANDING}[self.on]
-        own = [on, self.axis, len(self.values), *self.values, *self.rounds]
+        recipe.needs_python |= self.axis >= recipe.space.dim  # Python then says so
+        own = [
+            rules.Follows[self.on.upper()],
+            self.axis,
+            len(self.values),
+            *self.values,
+            *self.rounds,
+        ]
         recipe.formula(address_of_rule(rules.dependent), after=own)
 
 
@@ -113,7 +118,7 @@ class Runtime(Runtimes, _OfPull):
         return rule
 
     def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
-        recipe.broken |= self.space.dim != recipe.space.dim  # Python then says so
-        recipe.broken |= self.scattered is not None
+        recipe.needs_python |= self.space.dim != recipe.space.dim  # Python then says so
+        recipe.needs_python |= self.scattered is not None
         own = [self.period, *self.space.scales.ravel(), *self.numbers]
         recipe.formula(address_of_rule(rules.measured), after=own)

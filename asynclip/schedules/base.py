@@ -56,7 +56,7 @@ class Schedule(Description):
         """Add this schedule's steps for the compiled loop. It draws what `stage` would."""
         is_placed = self.timeless or (recipe.is_known and not (recipe.has_gate and self.remembers))
         if self.adaptive or not is_placed:
-            recipe.broken = True
+            recipe.needs_python = True
         else:
             recipe.column(self.stage(horizon, rng))
 

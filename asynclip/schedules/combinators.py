@@ -13,7 +13,7 @@ from asynclip.core.space import Floats
 from asynclip.core.streams import CHUNK, Draws
 from asynclip.core.timing import NEVER
 from asynclip.schedules.base import Pulled, Schedule, Stage, as_schedule
-from asynclip.schedules.rules import CAP, DEADLINE, Recipe
+from asynclip.schedules.rules import Recipe, StepKind
 from asynclip.schedules.structural import Constant
 
 
@@ -158,7 +158,8 @@ class _Limited(Schedule):
     def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
         if self.adaptive and recipe.is_empty:  # a step limits all that was waited before it
             self.schedule.write(recipe, horizon, rng)
-            recipe.limit(DEADLINE if isinstance(self, Deadline) else CAP, self.rounds)
+            kind = StepKind.DEADLINE if isinstance(self, Deadline) else StepKind.CAP
+            recipe.limit(kind, self.rounds)
         else:
             super().write(recipe, horizon, rng)
 

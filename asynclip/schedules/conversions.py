@@ -9,7 +9,7 @@ from asynclip.core.streams import Draws
 from asynclip.core.timing import NEVER
 from asynclip.schedules.base import Pulled, Schedule, Stage
 from asynclip.schedules.combinators import one_schedule
-from asynclip.schedules.rules import GATE, Recipe
+from asynclip.schedules.rules import Recipe, StepKind
 from asynclip.schedules.trace import Trace
 
 
@@ -45,7 +45,7 @@ class Conversions(Schedule):
 
     def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
         self._reported.write(recipe, horizon, rng)
-        recipe.limit(GATE)
+        recipe.limit(StepKind.GATE)
 
 
 @attrs.frozen(repr=False)

@@ -5,21 +5,35 @@ Each step changes the rounds that a pull's feedback has waited so far.
 
 import math
 from collections.abc import Callable
+from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arms import COLUMNS, IS_LOG, LENGTH, LOWER, START, UPPER, packed, put_arm
+from asynclip.core.arms import COLUMNS, Scale, packed, put_arm
 from asynclip.core.interpolation import interpolate
 from asynclip.core.jit import address_of, call, kernel, record
 from asynclip.core.records import Records
 from asynclip.core.space import Box, Floats
 
-# COLUMN adds delays that were drawn in advance, FORMULA those of a formula, and GATE loses the
-# feedback of a reward of 0.
-COLUMN, FORMULA, CAP, DEADLINE, GATE = range(5)
+
+class StepKind(IntEnum):
+    COLUMN = auto()  # adds delays that were drawn in advance
+    FORMULA = auto()  # adds those of a formula
+    CAP = auto()
+    DEADLINE = auto()
+    GATE = auto()  # loses the feedback of a reward of 0
+
+
+class Follows(IntEnum):
+    """What a `Dependent` delay follows."""
+
+    REWARD = auto()
+    ARM = auto()
+    OUTSTANDING = auto()
+
+
 STEP = record(kind=int, formula=int, at=int, rounds=float)
-REWARD, ARM, OUTSTANDING = range(3)
 
 
 class Rules(NamedTuple):
@@ -29,10 +43,10 @@ class Rules(NamedTuple):
 
 
 class Recipe:
-    """What a schedule writes its steps into. It is `broken` by one that cannot be a step."""
+    """What a schedule writes its steps into. One that cannot be a step `needs_python`."""
 
     def __init__(self, space: Box) -> None:
-        self.space, self.broken = space, False
+        self.space, self.needs_python = space, False
         self.is_known = True  # whether the round in which feedback now stands is known in advance
         self.has_gate = False
         self.kept: list[Any] = []  # what the formulas' addresses refer to
@@ -46,18 +60,18 @@ class Recipe:
         return not self._steps
 
     def column(self, stage: Callable[[Floats, Any], Floats]) -> None:
-        self._steps.append((COLUMN, 0, len(self._stages), 0))
+        self._steps.append((StepKind.COLUMN, 0, len(self._stages), 0))
         self._stages.append(stage)
 
     def formula(self, address: int, before: Any = (), after: Any = ()) -> None:
         """Its numbers are the packed space at `at`, with its own before and after."""
-        self._steps.append((FORMULA, address, len(self._numbers) + len(before), 0))
+        self._steps.append((StepKind.FORMULA, address, len(self._numbers) + len(before), 0))
         self._numbers += [*before, *packed(self.space), *after]
         self.is_known = False
 
-    def limit(self, kind: int, rounds: float = 0) -> None:
+    def limit(self, kind: StepKind, rounds: float = 0) -> None:
         self._steps.append((kind, 0, 0, rounds))
-        self.has_gate |= kind == GATE
+        self.has_gate |= kind == StepKind.GATE
 
     def rules(self) -> Rules:
         return Rules(np.array(self._steps, STEP), np.array(self._numbers, float), np.empty((0, 0)))
@@ -65,13 +79,13 @@ class Recipe:
     def columns(self, times: Floats) -> Floats:
         columns, waited = np.empty((len(self._stages), len(times))), np.zeros(len(times))
         for kind, _, at, rounds in self._steps:
-            if kind == COLUMN:
+            if kind == StepKind.COLUMN:
                 columns[at] = self._stages[at](
                     np.where(waited == math.inf, times, times + waited), None
                 )
                 waited += columns[at]
-            elif kind in (CAP, DEADLINE):
-                beyond = math.inf if kind == DEADLINE else rounds
+            elif kind in (StepKind.CAP, StepKind.DEADLINE):
+                beyond = math.inf if kind == StepKind.DEADLINE else rounds
                 waited = np.where((waited > rounds) & (waited < math.inf), beyond, waited)
         return columns
 
@@ -84,14 +98,14 @@ def delay_of(rules: Rules, row: int, t: int, point: Floats, reward: float, waiti
     waited = 0.0
     for index in range(len(rules.steps)):
         step = rules.steps[index]
-        if step.kind == COLUMN:
+        if step.kind == StepKind.COLUMN:
             waited += rules.columns[step.at, row]
-        elif step.kind == FORMULA:
+        elif step.kind == StepKind.FORMULA:
             waited += call(step.formula, rules.numbers, step.at, t, point, reward, waiting)
-        elif step.kind == GATE:
+        elif step.kind == StepKind.GATE:
             waited = math.inf if reward == 0 else waited
         elif step.rounds < waited < math.inf:
-            waited = math.inf if step.kind == DEADLINE else step.rounds
+            waited = math.inf if step.kind == StepKind.DEADLINE else step.rounds
     return waited
 
 
@@ -101,10 +115,10 @@ def dependent(
     """After the space: what it follows, the axis, a count, the values, then the rounds."""
     arm = put_arm(numbers, at, point)
     own = arm + len(point)
-    on, count, first = numbers[own], int(numbers[own + 2]), own + 3
-    value = (
-        reward if on == REWARD else numbers[arm + int(numbers[own + 1])] if on == ARM else waiting
-    )
+    on, count, first = int(numbers[own]), int(numbers[own + 2]), own + 3
+    value = reward if on == Follows.REWARD else waiting
+    if on == Follows.ARM:
+        value = numbers[arm + int(numbers[own + 1])]
     if not value > numbers[first]:
         return np.rint(numbers[first + count])
     for knot in range(first, first + count - 1):
@@ -129,9 +143,9 @@ def measured(
     own = arm + dim + 1
     for axis in range(dim):
         row, value = own + COLUMNS * axis, numbers[arm + axis]
-        if not numbers[row + LOWER] <= value <= numbers[row + UPPER]:
+        if not numbers[row + Scale.LOWER] <= value <= numbers[row + Scale.UPPER]:
             raise ValueError("the arm is outside the table")
-        straight = math.log(value) if numbers[row + IS_LOG] else value
-        numbers[arm + axis] = (straight - numbers[row + START]) / numbers[row + LENGTH]
+        straight = math.log(value) if numbers[row + Scale.IS_LOG] else value
+        numbers[arm + axis] = (straight - numbers[row + Scale.START]) / numbers[row + Scale.LENGTH]
     runtime = interpolate(numbers, own + COLUMNS * dim, numbers[arm : arm + dim])
     return rounds_of(runtime, numbers[own - 1])

@@ -13,14 +13,12 @@ from asynclip.adversaries.base import Adversary
 from asynclip.core.errors import InputError, RunError
 from asynclip.core.fingerprint import Fingerprint, versions
 from asynclip.core.limits import HORIZON
-from asynclip.core.streams import stream
 from asynclip.engines.simulate import simulate_without_warnings
-from asynclip.harness.driver import own_copy
 from asynclip.harness.protocol import Agent
-from asynclip.processes.model import Model
 from asynclip.rewards.base import one_search
+from asynclip.runs.problem import Problem
 from asynclip.runs.run import regret_of
-from asynclip.runs.scenario import Scenario, plain_horizon, space_of
+from asynclip.runs.scenario import checked_scenario, plain_horizon
 from asynclip.studies.rows import Row, failed, row_of
 from asynclip.usercode.state import first_state
 
@@ -28,7 +26,7 @@ from asynclip.usercode.state import first_state
 @attrs.frozen(eq=False)
 class Case:
     labels: dict[str, Any]  # the agent's name, the delay's, and the swept values that apply
-    scenario: Scenario | Model
+    scenario: Problem
     agent: Agent
     adversary: Adversary | None
     key: str
@@ -36,12 +34,9 @@ class Case:
     calls_user: bool
 
     @classmethod
-    def of(
-        cls, labels: dict[str, Any], scenario: Scenario | Model, agent: Agent, delay: Any
-    ) -> "Case":
+    def of(cls, labels: dict[str, Any], scenario: Problem, agent: Agent, delay: Any) -> "Case":
         adversary = delay if isinstance(delay, Adversary) else None
-        if isinstance(scenario, Scenario):
-            scenario = scenario.replace(delay=None if adversary else delay)
+        scenario = scenario.with_delay(None if adversary else delay)
         with first_state(scenario):
             found = Fingerprint((scenario, agent, adversary))
         return cls(
@@ -56,17 +51,12 @@ class Case:
 
     def prepared(self, seed: int) -> "Case":
         """Ready to run. A mistake that every seed would meet is raised now, before any run."""
-        scenario = self.scenario
         try:
-            if isinstance(scenario, Model):
-                scenario.learner(self.agent, seed)
+            self.scenario.rehearse(self.agent, seed)
+            if self.adversary is None:
                 return self
-            own_copy(self.agent, scenario.rounds, space_of(scenario), seed)
-            with first_state(scenario):
-                scenario.delay.stage(scenario.rounds or HORIZON, stream(seed, "delays"))
-            if self.adversary is not None:
-                plain_horizon(scenario, "an adversary")
-            delay = self.adversary and self.adversary.for_case(scenario, self.agent)
+            plain_horizon(scenario := checked_scenario(self.scenario), "an adversary")
+            delay = self.adversary.for_case(scenario, self.agent)
         except InputError:
             raise
         except Exception:  # from the user's code: each run will meet it again, and record it
@@ -79,8 +69,8 @@ class Case:
         """`progress` is told what share of the run is done."""
         try:
             scenario = self.scenario
-            if self.adversary is not None and isinstance(scenario, Scenario):
-                delay = self.adversary.for_seed(scenario, self.agent, seed)
+            if self.adversary is not None:
+                delay = self.adversary.for_seed(checked_scenario(scenario), self.agent, seed)
                 scenario = scenario.replace(delay=delay)
             run = simulate_without_warnings(
                 scenario,
@@ -88,7 +78,7 @@ class Case:
                 seed,
                 progress=lambda t: progress(t / (scenario.rounds or HORIZON)),
             )
-            if isinstance(scenario, Scenario):
+            if scenario.measure == "regret":
                 regret_of(run)
             # The regret of random play calls the reward too.
             with first_state(scenario if self.calls_user else None):

@@ -7,20 +7,17 @@ from typing import Any
 
 import attrs
 
-from asynclip.clocks.base import DISCIPLINES, Clock, Queue
+from asynclip.clocks.base import Clock
 from asynclip.core import checks
-from asynclip.core.errors import AsynclipWarning, Doubt, InputError, located, shown, unknown
+from asynclip.core.errors import AsynclipWarning, Doubt, InputError, located, shown
 from asynclip.core.stats import checked_seeds, interval, paired
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.protocol import Agent
-from asynclip.processes.model import Model, checked_problem
 from asynclip.rewards.base import one_search
 from asynclip.runs.grids import Grid, percent, plus_minus, words
-from asynclip.runs.order import ORDERS
+from asynclip.runs.problem import Problem, checked_problem
 from asynclip.runs.run import first_difference, regret_of, warn_of
-from asynclip.runs.scenario import Scenario, plain_horizon
 from asynclip.schedules.transforms import SLOT_RULES
-from asynclip.studies.manifest import measure_for
 from asynclip.studies.outcomes import SHARES
 from asynclip.studies.rows import facts_of, score_of
 from asynclip.studies.verdicts import Score, Side, Verdict, fair_measure, judge
@@ -115,49 +112,8 @@ def _name_or_clock(value: Any, name: str) -> Any:
     return value if isinstance(value, Clock) else checks.text(value, name)
 
 
-def variant_of(scenario: Scenario, change: Any, total_delay: int | None) -> Scenario:
-    if isinstance(change, Scenario):
-        varied = change
-    elif isinstance(change, Clock):
-        varied = scenario.replace(clock=change)
-    elif not isinstance(change, str):
-        varied = scenario.replace(delay=change)
-    elif change in ORDERS:
-        varied = scenario.replace(order=change)
-    elif change in DISCIPLINES and isinstance(scenario.clock, Queue):
-        varied = scenario.replace(clock=attrs.evolve(scenario.clock, discipline=change))
-    elif change in DISCIPLINES and (scenario.clock is not None or change not in SLOT_RULES):
-        raise InputError(f"{change!r} needs a Queue clock, but the clock is {scenario.clock!r}")
-    elif change in SLOT_RULES:
-        varied = scenario.replace(delay=scenario.delay.reordered(change))
-    else:
-        raise unknown("ordering", change, ORDERS + DISCIPLINES)
-    for part in ("horizon", "until", "reward", "space", "fails"):
-        if getattr(varied, part) != getattr(scenario, part):
-            raise InputError(
-                "to be paired, a variant must keep the horizon, the reward and the space"
-            )
-    if total_delay is None:
-        return varied
-    plain_horizon(varied, "total_delay")
-    return varied.replace(delay=varied.delay.rescaled(total_delay))
-
-
-def _model_variant(model: Model, change: Any, total_delay: int | None) -> Model:
-    if total_delay is not None or not isinstance(change, Model | Mapping):
-        raise InputError(
-            "a model makes its own delays and orders. Its variants are a dict of names, each with "
-            "a dict of parameters, a whole model or an agent."
-        )
-    if isinstance(change, Mapping):
-        return model.replace(parameters={**model.parameters, **change})
-    if (change.space, change.minimize) != (model.space, model.minimize):
-        raise InputError("to be paired, a variant must keep the space and `minimize`")
-    return change
-
-
 def cases_of(
-    scenario: Scenario | Model, agent: Agent, variants: Any, total_delay: int | None
+    scenario: Problem, agent: Agent, variants: Any, total_delay: int | None
 ) -> dict[str, tuple[Any, Any]]:
     """Each variant's scenario and agent."""
     checked_problem(scenario)
@@ -170,19 +126,14 @@ def cases_of(
     for name, change in variants.items():
         is_agent = isinstance(change, Agent)
         with located(f"variant {name!r}"):
-            if isinstance(scenario, Model):
-                varied: Any = _model_variant(
-                    scenario, scenario if is_agent else change, total_delay
-                )
-            else:
-                varied = variant_of(scenario, scenario if is_agent else change, total_delay)
+            varied = scenario.variant(scenario if is_agent else change, total_delay)
         cases[name] = varied, change if is_agent else agent
     return cases
 
 
 @one_search()
 def compare(
-    scenario: Scenario | Model,
+    scenario: Problem,
     agent: Agent,
     variants: Sequence[str | Clock] | Mapping[str, Any] = SLOT_RULES,
     *,
@@ -207,7 +158,7 @@ def compare(
         for name, (varied, player) in cases.items():
             with located(f"variant {name!r}"):
                 run = simulate_without_warnings(varied, player, seed, record="full")
-                if isinstance(varied, Scenario):
+                if varied.measure == "regret":
                     regret_of(run)
             warn_of(run, Doubt)
             first, scores[name][seed] = first or run, score_of(facts_of(run))
@@ -218,7 +169,7 @@ def compare(
                 | {f"share_{kind}": share for kind, share in run.shares.items()}
             )
     sides = [Side(str(name), own) for name, own in scores.items()]
-    measure = fair_measure(usual := measure_for(scenario), sides)
+    measure = fair_measure(usual := scenario.measure, sides)
     verdicts = dict(zip(cases, (judge(side, sides[0], measure) for side in sides), strict=True))
     frame = pd.DataFrame(rows).astype({"first_divergence": "Int64"})
     frame["difference"] = [verdicts[row["variant"]].difference.by_seed[row["seed"]] for row in rows]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 from asynclip.core import checks
 from asynclip.core.errors import InputError, located
 from asynclip.core.fingerprint import versions
-from asynclip.engines.compiled import obstacle
+from asynclip.harness.kernel_agent import runs_as_kernels
 from asynclip.studies.cases import Case, Task, place_of
 from asynclip.studies.rows import Row
 from asynclip.studies.store import Store
@@ -75,7 +75,8 @@ def _tasks(pending: Pending, most: int) -> Iterator[Task]:
     for case, seeds in pending:
         with located(place_of(case.labels)):
             payload = case.packed()
-        rounds = 2_000 if case.calls_user or obstacle(case.scenario, case.agent, 0) else 200_000
+        is_slow = case.calls_user or case.scenario.why_not_compiled
+        rounds = 200_000 if runs_as_kernels(case.agent) and not is_slow else 2_000
         size = max(min(rounds // (case.scenario.rounds or rounds), most, 100), 1)
         for start in range(0, len(seeds), size):
             yield Task(case.key, payload, seeds[start : start + size], versions())

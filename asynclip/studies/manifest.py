@@ -1,6 +1,7 @@
 """What the store keeps of a study besides its runs. The layout is a stored format."""
 
 import hashlib
+import math
 import platform
 from collections.abc import Mapping, Sequence
 from importlib import metadata
@@ -12,18 +13,10 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.fingerprint import engine_digest
 from asynclip.core.version import __version__
-from asynclip.processes.model import Model
 from asynclip.runs.recorder import checkpoints
 from asynclip.runs.run import Run
-from asynclip.runs.scenario import Scenario
 from asynclip.studies.rows import row_of
 from asynclip.studies.store import Store
-
-
-def measure_for(problem: Scenario | Model) -> str:
-    if isinstance(problem, Scenario):
-        return "regret"
-    return "mean_cost" if problem.minimize else "mean_reward"
 
 
 def manifest_of(
@@ -99,6 +92,6 @@ def store_by_hand(runs: Any, folder: Path, title: str) -> int:
 
 def _runs(group: Any) -> list[Run]:
     runs = list(group) if hasattr(group, "__iter__") else [group]
-    if not runs or not all(isinstance(r, Run) and r.mean_reward == r.mean_reward for r in runs):
+    if not runs or not all(isinstance(r, Run) and not math.isnan(r.mean_reward) for r in runs):
         raise InputError(f"runs must be one Run or more, each with feedback, got {shown(runs)}")
     return [r if len(r.rounds) < r.horizon else r.thinned(checkpoints(r.horizon)) for r in runs]

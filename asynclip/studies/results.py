@@ -31,7 +31,7 @@ def baseline_of(manifest: dict[str, Any]) -> str:
 
 
 def label_names(manifest: dict[str, Any]) -> list[str]:
-    return ["agent", *["delay"] * bool(manifest["delays"]), *manifest["sweep"]]
+    return ["agent", *(["delay"] if manifest["delays"] else []), *manifest["sweep"]]
 
 
 def seeds_of(case: dict[str, Any], manifest: dict[str, Any]) -> list[int]:

@@ -41,11 +41,11 @@ def confirmed(cases: list[Case], store: Store, runner: Runner) -> list[Case]:
         keys[key] = _key(key, -max(alike)[1] if alike else len(found))
         changed += [suspects[key]] if found and not alike else []
     if changed:
+        more = f" and of {len(changed) - 1:,} more" if len(changed) > 1 else ""
         warnings.warn(
-            f"The stored runs of {place_of(changed[0].labels)}"
-            + f" and of {len(changed) - 1:,} more" * (len(changed) > 1)
-            + " no longer come out the same, so they are run again. Your code reads something that "
-            "has changed, or it draws from a generator other than the rng that it is given.",
+            f"The stored runs of {place_of(changed[0].labels)}{more} no longer come out the same, "
+            "so they are run again. Your code reads something that has changed, or it draws from "
+            "a generator other than the rng that it is given.",
             AsynclipWarning,
             stacklevel=4,
         )

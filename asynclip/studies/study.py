@@ -17,13 +17,13 @@ from asynclip.core.errors import AsynclipWarning, InputError, located
 from asynclip.core.progress import reporting
 from asynclip.core.stats import checked_seeds
 from asynclip.harness.protocol import Agent, checked_agent
-from asynclip.processes.model import Model, checked_problem
 from asynclip.rewards.base import one_search
-from asynclip.runs.scenario import Scenario, checked_schedule
+from asynclip.runs.problem import Problem, checked_problem
+from asynclip.runs.scenario import checked_schedule
 from asynclip.studies import sweep as sweeps
 from asynclip.studies.cases import Case, place_of
 from asynclip.studies.execution import Pending, Progress, Runner, execute
-from asynclip.studies.manifest import manifest_of, measure_for
+from asynclip.studies.manifest import manifest_of
 from asynclip.studies.results import frame_of
 from asynclip.studies.reuse import confirmed
 from asynclip.studies.store import Store
@@ -65,7 +65,7 @@ class Study:
     "parameters.arrivals". Its agents are set against the first `Fixed` one, or else the first.
     """
 
-    scenario: Scenario | Model = checks.field(checked_problem, positional=True)
+    scenario: Problem = checks.field(checked_problem, positional=True)
     agents: Mapping[str, Agent] = checks.field(_named, each=checked_agent)
     delays: Mapping[str, Any] = checks.field(_delays, None)
     seeds: Any = checks.field(checked_seeds, 10)
@@ -73,12 +73,11 @@ class Study:
     title: str = checks.field(checks.text, "")
 
     def __attrs_post_init__(self) -> None:
-        if isinstance(self.scenario, Model):
+        if (own := self.scenario.own_delay) is None:
             if self.delays:
                 raise InputError("a model makes its own delays, so its study takes none")
             vars(self)["delays"] = _NO_DELAYS
         elif self.delays is None:
-            own = self.scenario.delay
             name = "none" if own == checked_schedule(None) else kinds.kind_of(type(own))
             vars(self)["delays"] = {name: own}
         runs = 0
@@ -87,9 +86,10 @@ class Study:
             runs += len(self.seeds) * math.prod(len(self.sweep[path]) for path in paths)
             unused -= set(paths)
         if unused:
+            delays = f" or of the delays {', '.join(self.delays)}" if self.delays else ""
             raise InputError(
                 f"sweep: {min(unused)} is no parameter of the agents {', '.join(self.agents)}"
-                + f" or of the delays {', '.join(self.delays)}" * bool(self.delays)
+                f"{delays}"
             )
         limits.require_at_most(runs, limits.STUDY_RUNS, "runs", "Use fewer seeds or swept values.")
 
@@ -171,16 +171,14 @@ class Study:
         return pending
 
     def _manifest(self, cases: list[Case]) -> dict[str, Any]:
-        scenario = self.scenario
-        is_model = isinstance(scenario, Model)
-        if len({getattr(case.scenario, "minimize", False) for case in cases}) > 1:
+        if len({case.scenario.measure for case in cases}) > 1:
             raise InputError("sweep: one study cannot hold both costs and rewards")
         return manifest_of(
             self.title,
-            repr(scenario if is_model else scenario.replace(delay=None)),
+            repr(self.scenario.with_delay(None)),
             self.agents,
             [{"key": case.key, "labels": case.labels} for case in cases],
-            measure=measure_for(cases[0].scenario),
+            measure=cases[0].scenario.measure,
             seeds=self.seeds,
             delays={name: repr(delay) for name, delay in self.delays.items()},
             sweep={path: list(map(sweeps.label, values)) for path, values in self.sweep.items()},
@@ -188,5 +186,5 @@ class Study:
 
     def __repr__(self) -> str:
         swept = "".join(f" × {len(values)} of {path}" for path, values in self.sweep.items())
-        delays = f" × delays {list(self.delays)}" * bool(self.delays)
+        delays = f" × delays {list(self.delays)}" if self.delays else ""
         return f"<Study: agents {list(self.agents)}{delays}{swept} × {len(self.seeds):,} seeds>"

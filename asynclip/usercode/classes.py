@@ -101,11 +101,13 @@ def _attach(layout: Any, name: str, member: Any, compiled: Any) -> None:
         return
     # Numba binds keywords and defaults by the implementation's signature, so that is written out.
     is_static = isinstance(member, staticmethod)
-    parameters = list(inspect.signature(_function(member)).parameters.values())[not is_static :]
+    parameters = list(inspect.signature(_function(member)).parameters.values())[
+        0 if is_static else 1 :
+    ]
     listed = [
         p.name if p.default is p.empty else f"{p.name}=defaults['{p.name}']" for p in parameters
     ]
-    passed = ["_held"] * (not is_static) + [p.name for p in parameters]
+    passed = ([] if is_static else ["_held"]) + [p.name for p in parameters]
     scope = {"compiled": compiled, "defaults": {p.name: p.default for p in parameters}}
     head = f"lambda {', '.join(['_held', *listed])}"
     chooser = eval(f"{head}: {head}: compiled({', '.join(passed)})", scope)

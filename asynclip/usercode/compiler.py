@@ -106,7 +106,7 @@ def _summary(error: Exception) -> str:
     if own is not None:
         file, line = own[1] or own[3], int(own[2] or own[4])
         source = linecache.getline(file, line).strip()
-        where = f" at {file}, line {line}:\n" + f"    {source}\n" * bool(source)
+        where = f" at {file}, line {line}:\n" + (f"    {source}\n" if source else "")
         report = report[: own.start()]
     report = re.split(r"Failed in nopython mode pipeline \(.*\)", report)[-1]
     lines = [text for text in (line.strip(" >") for line in report.splitlines()) if text] or [""]

@@ -261,7 +261,8 @@ class Planner:
             at = int(self._discounted(belief, chances, bounds).argmax())
             # So many pulls narrow its variance by about a sixth.
             narrowing = 0.2 * posterior.noise / max(variances[at], 1e-12 * posterior.noise)
-            even = left / max(PICKS - len(learned), 1) * (not dares and len(learned) > PICKS // 2)
+            spreads_the_rest = not dares and len(learned) > PICKS // 2
+            even = left / max(PICKS - len(learned), 1) if spreads_the_rest else 0
             repeats = int(min(max(narrowing, even, 1), daring if dares else left, left))
             counts[at] += repeats
             daring -= repeats
