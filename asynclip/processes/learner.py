@@ -18,9 +18,8 @@ from asynclip.harness.protocol import Agent
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.pull import Pull
 from asynclip.processes.inbox import Inbox, deliver
-from asynclip.processes.ties import PullRequest
+from asynclip.processes.ties import PullRequest, Step
 from asynclip.processes.timekeeper import Timekeeper
-from asynclip.processes.timeline import Step
 
 
 def learner_process(
@@ -37,7 +36,7 @@ def listener_process(learner: AskTell, keeper: Timekeeper, inbox: Inbox) -> Proc
     """Learn from feedback that arrives between two pulls, or after the last one."""
     while True:
         yield inbox.first_arrival
-        yield keeper.timeline.last(Step.LEARN)
+        yield keeper.timeline.later_this_instant(Step.LEARN)
         if keeper.run_ended.triggered:
             return
         deliver(inbox.take_all(), learner)

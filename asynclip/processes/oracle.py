@@ -1,6 +1,7 @@
 """The reward oracle: the only part that knows the rewards."""
 
 import math
+from contextlib import suppress
 
 import simpy
 from simpy.events import ProcessGenerator
@@ -11,7 +12,8 @@ from asynclip.core.streams import CHUNK, checked_seed
 from asynclip.learning.pull import Pull
 from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import FAILURE
-from asynclip.processes.servers import Servers
+from asynclip.processes.ties import Step
+from asynclip.processes.timekeeper import Timekeeper
 from asynclip.runs.scenario import (
     Scenario,
     add_noise,
@@ -25,15 +27,17 @@ from asynclip.runs.scenario import (
 
 
 def oracle_process(
-    oracle: "Oracle", servers: Servers, pulls: simpy.Store, log: DrawLog
+    oracle: "Oracle", keeper: Timekeeper, pulls: simpy.Store, results: simpy.Store, log: DrawLog
 ) -> ProcessGenerator:
-    """Draw each pull's reward. A server passes it on, once the evaluation has taken its time."""
+    """Draw each pull's reward, and take one unit of time over it. For a clock, see `Servers`."""
+    timeline = keeper.timeline
     while True:
         pull = yield pulls.get()
-        mean, reward = oracle.mean_and_reward(pull)
-        log.means[pull.round], log.rewards[pull.round] = mean, reward
-        servers.join_line(pull, reward)
-        servers.env.process(servers.serve_next())
+        reward = oracle.draw_into(log, pull)
+        with suppress(simpy.Interrupt):  # the run is stopped, so this round ends early
+            yield timeline.timeout_at(timeline.now + 1, Step.WORK_ENDS)
+        keeper.evaluation_ended()
+        yield results.put((pull, reward))
 
 
 class Oracle:
@@ -56,9 +60,14 @@ class Oracle:
             raise InputError(f"{shown(pull)} is not a handle that ask() returned")
         if pull.origin.space != self._space:
             raise InputError(f"{pull!r} is from {pull.origin.space!r}, not from {self._space!r}")
-        return self.mean_and_reward(pull)[1]
+        return self._mean_and_reward(pull)[1]
 
-    def mean_and_reward(self, pull: Pull) -> tuple[float, float]:
+    def draw_into(self, log: DrawLog, pull: Pull) -> float:
+        mean, reward = self._mean_and_reward(pull)
+        log.means[pull.round], log.rewards[pull.round] = mean, reward
+        return reward
+
+    def _mean_and_reward(self, pull: Pull) -> tuple[float, float]:
         t = pull.round
         mean = mean_in_round(self._mean, t, pull.point)
         if self._fails is not None and self._fails(1, pull.point):

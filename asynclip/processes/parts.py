@@ -1,7 +1,6 @@
 """Joins the three processes, and makes a `Run` of what they did."""
 
 import copy
-import math
 from collections.abc import Callable, Generator
 from inspect import isgenerator
 from typing import Any, cast
@@ -15,15 +14,17 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Ints
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import mean_figures
-from asynclip.processes import timekeeper
 from asynclip.processes.channel import Delays, channel_process
+from asynclip.processes.clocked_rounds import ClockedRounds, QueueRounds, WorkerRounds
 from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import Inbox
 from asynclip.processes.learner import Learner, learner_process, listener_process
 from asynclip.processes.oracle import Oracle, oracle_process
 from asynclip.processes.replacing import NewsStore, relay_process
-from asynclip.processes.servers import ONE_A_ROUND, Servers
-from asynclip.processes.timeline import Step, Timeline, checked_period
+from asynclip.processes.servers import Servers
+from asynclip.processes.ties import Last, Step
+from asynclip.processes.timekeeper import PunctualRounds, Timekeeper, UnitRounds
+from asynclip.processes.timeline import Timeline, checked_period
 from asynclip.runs.assembly import assemble_run
 from asynclip.runs.recorder import Recorder
 from asynclip.runs.run import Run
@@ -58,35 +59,30 @@ class Parts:
 
         in_step = clock is None and not own  # each result leaves the oracle in its own round
         self._delays = Delays(scenario.delay, self.learner, self._inbox, by_pull=in_step)
-        self._keeper = self._timekeeper(period)
-        station = ONE_A_ROUND if clock is None else clock.station
-        self._servers = Servers(station, self._keeper, self.oracle.seed, self.results)
         self._log, self._crashed = DrawLog(), env.event()
-
-    def _timekeeper(self, period: float) -> timekeeper.Timekeeper:
-        clock, horizon = self.scenario.clock, self.scenario.rounds or 0
-        timeline = Timeline(self.env, checked_period(period, self.env, 0 if clock else horizon))
-        if clock is None and "learner" in self._own:
-            return timekeeper.UnitRounds(timeline, horizon)
+        timeline = Timeline(env, checked_period(period, env, 0 if clock else horizon or 0))
+        self._keeper: Timekeeper
         if clock is None:
-            return timekeeper.PunctualRounds(timeline, horizon)
-        ends = horizon or math.inf, self.scenario.until or math.inf
-        if clock.station.gaps is None:
-            return timekeeper.WorkerRounds(timeline, *ends, clock.station)
-        return timekeeper.QueueRounds(timeline, *ends, clock.station, self.oracle.seed)
+            rounds = UnitRounds if "learner" in own else PunctualRounds
+            self._keeper = rounds(timeline, horizon or 0)
+        else:
+            clocked = WorkerRounds if clock.station.gaps is None else QueueRounds
+            self._keeper = clocked(timeline, scenario, clock.station, self.oracle.seed)
+            self._servers = Servers(clock.station, self._keeper, self.oracle.seed, self.results)
 
     def start(self) -> None:
         keeper, inbox, log = self._keeper, self._inbox, self._log
-        own = self._own_processes()
-        built_in = {
+        processes = {
             "learner": learner_process(self.learner, keeper, inbox, self.pulls),
-            "oracle": oracle_process(self.oracle, self._servers, self.pulls, log),
+            "oracle": oracle_process(self.oracle, keeper, self.pulls, self.results, log),
             "channel": channel_process(self._delays, keeper, self.results, inbox.arrivals, log),
         }
-        for process in (built_in | own).values():
-            self.start_process(process)
-        if "learner" not in own:
-            self.start_process(listener_process(self.learner, keeper, inbox))
+        if self.scenario.clock is not None:
+            processes["oracle"] = self._servers.oracle_process(self.oracle, self.pulls, log)
+        if "learner" not in self._own:
+            processes["listener"] = listener_process(self.learner, keeper, inbox)
+        processes |= self._own_processes()
+        self._processes = {name: self.start_process(p) for name, p in processes.items()}
 
     def _own_processes(self) -> dict[str, ProcessGenerator]:
         if not self._own:
@@ -137,7 +133,7 @@ class Parts:
         if stopping:
             of = f" of {self.learner.horizon:,}" if self.learner.horizon else ""
             notes.append(f"Interrupted in round {self.learner.round:,}{of}.")
-        if scenario.clock is not None:
+        if scenario.clock is not None and isinstance(keeper, ClockedRounds):
             notes += scenario.clock.notes(self._servers.total_work, keeper.last_pull)
         return notes
 
@@ -146,9 +142,10 @@ class Parts:
         keeper = self._keeper
         if self.scenario.clock is None:  # a round includes the evaluation of its pull
             keeper.horizon = keeper.round
-            yield keeper.timeline.last(Step.RUN_ENDS, math.inf)
-            self._servers.finish_at_once()
-            yield keeper.timeline.last(Step.LAST_ROUND_ENDS, math.inf)
+            yield Last(self.env, Step.RUN_ENDS)
+            if "oracle" not in self._own and keeper.evaluated < self.learner.round:
+                self._processes["oracle"].interrupt()
+            yield Last(self.env, Step.LAST_ROUND_ENDS)
         keeper.end_last_round()
 
     def record(self, recorder: Recorder, rounds: int) -> Ints:
@@ -161,6 +158,9 @@ class Parts:
 
     def result(self, notes: list[str], full: bool = True) -> Run:
         learner, history = self.learner, self.learner.history()
+        if "oracle" not in self._own:
+            for pull in self.pulls.items:  # a host's learner has pulled faster than it works
+                self.oracle.draw_into(self._log, pull)
         recorder = Recorder(learner.round, learner.space, self.scenario, learner.seed, full)
         recorder.add_all(history.points, *self._log.complete(history))
         recorder.recommended = history.recommended.tolist()

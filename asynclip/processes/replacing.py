@@ -10,8 +10,8 @@ from asynclip.core import checks
 from asynclip.core.timing import NEVER
 from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import Inbox, News, checked_result
+from asynclip.processes.ties import Step
 from asynclip.processes.timekeeper import Timekeeper
-from asynclip.processes.timeline import Step
 
 Start = Callable[[ProcessGenerator], simpy.Process]
 
@@ -59,7 +59,7 @@ class NewsStore:
         keeper, inbox = self._keeper, self._inbox
         while True:
             yield self._turn | inbox.first_arrival
-            yield keeper.timeline.last(Step.LEARN)
+            yield keeper.timeline.later_this_instant(Step.LEARN)
             if keeper.run_ended.triggered:
                 yield keeper.env.event()  # no more news will ever come
             if self._turn.triggered and keeper.has_rounds_left:

@@ -12,7 +12,7 @@ from simpy.events import ProcessGenerator
 
 from asynclip.core.errors import HorizonError
 from asynclip.processes.learner import Learner
-from asynclip.processes.ties import HOST_PULL, Last
+from asynclip.processes.ties import Last, Step
 
 PATIENCE = 100_000  # events without feedback, after the last pull, before the rest stays pending
 
@@ -115,14 +115,14 @@ class Stepper:
 
         if self._until < math.inf and not self._has_end:
             self._has_end = True
-            Last(self._env, HOST_PULL, self._until - self._env.now).callbacks.append(end)
+            Last(self._env, Step.HOST_PULLS, self._until - self._env.now).callbacks.append(end)
 
     def _make_the_pulls(self) -> None:
         learner = self._learner
 
         def stop_after_the_last_pull() -> None:
             if learner.remaining == 1:
-                Last(self._env, HOST_PULL).callbacks.append(_stop)
+                Last(self._env, Step.HOST_PULLS).callbacks.append(_stop)
 
         self._schedule_the_end()
         if learner.horizon is not None:

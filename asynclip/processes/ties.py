@@ -4,25 +4,55 @@ SimPy takes the events of one instant in the order in which they were scheduled.
 all feedback of its instant, whichever was scheduled first, and so needs a later place.
 """
 
+import math
 from collections.abc import Callable
+from enum import IntEnum, auto
 from typing import Any
 
 import simpy
-from simpy.events import NORMAL, EventPriority, ProcessGenerator
+from simpy.events import ProcessGenerator
 
 from asynclip.learning.pull import Pull
 
-# The steps of an attached scenario come first, so that a host's pull sees what they bring.
-SCENARIO_STEP, HOST_PULL = EventPriority(NORMAL + 1), EventPriority(NORMAL + 2)
+
+class Step(IntEnum):
+    """What may happen at one instant after all its ordinary events, in this order."""
+
+    WORK_ENDS = auto()
+    LAST_ROUND_ENDS = auto()
+    PULL = auto()  # the learner takes in what has arrived, and pulls
+    LEARN = auto()  # it takes in what has arrived with no pull to follow
+    RUN_ENDS = auto()
+    HOST_PULLS = auto()  # with `Learner.pull()`, which so sees what an attached scenario brings
+
+
+class _LatePriority(tuple[Any, ...]):
+    """It comes after SimPy's own priorities, which are numbers."""
+
+    def __lt__(self, other: Any) -> bool:
+        return isinstance(other, tuple) and tuple.__lt__(self, other)
+
+    def __gt__(self, other: Any) -> bool:
+        return not isinstance(other, tuple) or tuple.__gt__(self, other)
 
 
 class Last(simpy.Event):
-    """A timeout that comes after all ordinary events of its instant."""
+    """A timeout that comes after all ordinary events of its instant.
 
-    def __init__(self, env: simpy.Environment, priority: EventPriority, delay: float = 0) -> None:
+    Several of them go by `time`, which is a scenario's own, then by `step`, then by `rank`.
+    """
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        step: Step,
+        delay: float = 0,
+        time: float = math.inf,
+        rank: tuple[int, ...] = (),
+    ) -> None:
         super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, priority, delay)
+        self._ok, self._value = True, time
+        env.schedule(self, _LatePriority((time, step, rank)), delay)  # type: ignore[arg-type]
 
 
 class PullRequest(simpy.Event):
@@ -35,14 +65,14 @@ class PullRequest(simpy.Event):
         self._was_awaited = False
         self._awaited_again: simpy.Event | None = None
         super().__init__(env)
-        env.process(self._pull(Last(env, HOST_PULL), ask))
+        env.process(self._pull(Last(env, Step.HOST_PULLS), ask))
 
     def _pull(self, last: Last, ask: Callable[[], Pull]) -> ProcessGenerator:
         yield last
         while self._was_awaited and not self._waiters:
             self._awaited_again = self.env.event()
             yield self._awaited_again
-            yield Last(self.env, HOST_PULL)
+            yield Last(self.env, Step.HOST_PULLS)
         try:
             self.succeed(ask())
         except Exception as error:

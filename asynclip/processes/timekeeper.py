@@ -8,10 +8,8 @@ from typing import Any
 import simpy
 from simpy.events import ProcessGenerator
 
-from asynclip.clocks.base import Station
-from asynclip.clocks.durations import one_by_one
-from asynclip.clocks.timetable import STANDSTILL, later, standstill, streams
-from asynclip.processes.timeline import Step, Timeline
+from asynclip.processes.ties import Last, Step
+from asynclip.processes.timeline import Timeline
 
 
 class Timekeeper:
@@ -20,7 +18,7 @@ class Timekeeper:
     def __init__(self, timeline: Timeline, horizon: float, until: float) -> None:
         self.env, self.timeline, self.horizon = timeline.env, timeline, horizon
         self.round = 0  # the one that is going on
-        self.last_pull = 0.0  # its time; kept only under a clock
+        self.evaluated = 0  # the pulls whose results have left the oracle
         self.is_last_round_over = False
         self.run_ended = self.env.event()
         self._round_ends: dict[float, simpy.Event] = defaultdict(self.env.event)
@@ -44,7 +42,7 @@ class Timekeeper:
         """End the current round, let the feedback that waited for that arrive, and count on."""
         if self.round in self._round_ends:
             self._round_ends.pop(self.round).succeed()
-            yield self.timeline.last(Step.PULL)
+            yield self.timeline.later_this_instant(Step.PULL)
         self.round += 1
 
     def arrival_in(self, due: float) -> simpy.Event:
@@ -52,11 +50,10 @@ class Timekeeper:
         return self._round_ends[due]
 
     def evaluation_ended(self) -> None:
-        """A result has left the oracle."""
+        self.evaluated += 1
 
     def _end_at(self, until: float) -> ProcessGenerator:
-        yield self.timeline.timeout_at(until)
-        yield self.timeline.last(Step.LAST_ROUND_ENDS, until)
+        yield self.timeline.timeout_at(until, Step.LAST_ROUND_ENDS)
         self.end_last_round()
 
     def end_last_round(self) -> None:
@@ -64,7 +61,7 @@ class Timekeeper:
         if not self.is_last_round_over:
             self.is_last_round_over = True
             self._round_ends[self.round].succeed()
-            self.timeline.last(Step.RUN_ENDS, math.inf).callbacks.append(self.run_ended.trigger)
+            Last(self.env, Step.RUN_ENDS).callbacks.append(self.run_ended.trigger)
 
 
 class UnitRounds(Timekeeper):
@@ -74,8 +71,7 @@ class UnitRounds(Timekeeper):
         super().__init__(timeline, horizon, until=horizon)
 
     def _wait_for_turn(self) -> ProcessGenerator:
-        yield self.timeline.timeout_at(self.round)
-        yield self.timeline.last(Step.PULL, self.round)
+        yield self.timeline.timeout_at(self.round, Step.PULL)
 
 
 class PunctualRounds(UnitRounds):
@@ -98,65 +94,3 @@ class PunctualRounds(UnitRounds):
             if carrier.is_alive:  # the round is cut short
                 carrier.interrupt()
         super().end_last_round()
-
-
-class ClockedRounds(Timekeeper):
-    """Under a clock, the last round lasts until the oracle is idle, or until the time `until`."""
-
-    def __init__(self, timeline: Timeline, horizon: float, until: float, station: Station) -> None:
-        super().__init__(timeline, horizon, until)
-        self._pulls_in_this_instant = self._evaluated = 0
-        self._servers = station.servers
-
-    def begin_round(self) -> ProcessGenerator:
-        yield from super().begin_round()
-        if self.timeline.now != self.last_pull:
-            self.last_pull, self._pulls_in_this_instant = self.timeline.now, 0
-        self._pulls_in_this_instant += 1
-        if self.horizon == math.inf and self._pulls_in_this_instant > self._servers + STANDSTILL:
-            raise standstill(self.last_pull)
-
-    def arrival_in(self, due: float) -> simpy.Event:
-        """Feedback with no delay does not wait for its round to end."""
-        return self.env.timeout(0) if due == self.round else super().arrival_in(due)
-
-    def evaluation_ended(self) -> None:
-        self._evaluated += 1
-        if self._evaluated == self.horizon:
-            self.env.process(self._end_now())
-
-    def _end_now(self) -> ProcessGenerator:
-        yield self.timeline.last(Step.LAST_ROUND_ENDS)
-        self.end_last_round()
-
-
-class WorkerRounds(ClockedRounds):
-    """A pull is made whenever a worker is free."""
-
-    def __init__(self, timeline: Timeline, horizon: float, until: float, station: Station) -> None:
-        super().__init__(timeline, horizon, until, station)
-        self._free_workers = simpy.Container(self.env, init=station.servers)
-
-    def _wait_for_turn(self) -> ProcessGenerator:
-        yield self._free_workers.get(1)
-        yield self.timeline.last(Step.PULL)
-
-    def evaluation_ended(self) -> None:
-        self._free_workers.put(1)
-        super().evaluation_ended()
-
-
-class QueueRounds(ClockedRounds):
-    """Pulls come by themselves, a gap apart."""
-
-    def __init__(
-        self, timeline: Timeline, horizon: float, until: float, station: Station, seed: int
-    ) -> None:
-        super().__init__(timeline, horizon, until, station)
-        self._next_gap = one_by_one(station.gaps or 0.0, "gap", streams(seed).gaps)
-        self._next_pull = 0.0
-
-    def _wait_for_turn(self) -> ProcessGenerator:
-        self._next_pull = later(self._next_pull, self._next_gap(lambda: None))
-        yield self.timeline.timeout_at(self._next_pull)
-        yield self.timeline.last(Step.PULL, self._next_pull)
