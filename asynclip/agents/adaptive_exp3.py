@@ -131,12 +131,9 @@ class AdaptiveExp3(WeightsAgent):
     def _initial(self, setting: Setting, rng: np.random.Generator) -> AdaptiveState:
         trees.require_zoomable(setting.dim)
         tree = trees.plant(setting.dim)
-        variables, in_flight = single(VARS, active=1), (with_room(64), np.zeros(64, PULL))
-        cells, rest = (
-            plant_cells(tree),
-            (*in_flight, single(ANSWERS), single(CELL_WAIT), np.zeros(1)),
-        )
-        return AdaptiveState(variables, seed_bits(rng), tree, cells, self._rewards(), *rest)
+        start = single(VARS, active=1), seed_bits(rng), tree, plant_cells(tree), self._rewards()
+        in_flight, waits = (with_room(64), np.zeros(64, PULL)), (single(ANSWERS), single(CELL_WAIT))
+        return AdaptiveState(*start, *in_flight, *waits, room=np.zeros(1))
 
     @staticmethod
     def grown(state: AdaptiveState) -> AdaptiveState:

@@ -16,7 +16,7 @@ from asynclip.core.tree import Tree, fan_out, has_room, put_center, put_sample, 
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import PRESETS, KernelAgent
 
-NEVER = 2**62
+ENDLESS = 2**62  # more rewards than a cell can ever get
 
 VARS = record(depth=int, unfinished=int, last_pulled=int, best=int, width=float, center=bool)
 # Phase m = depth + 1 holds U_m, the `cells` nodes from `first` on. `required` is v_m.
@@ -164,11 +164,11 @@ class PhasedPruning(KernelAgent):
         trees.require_zoomable(setting.dim)
         confidence = 2 * math.log(setting.horizon) + math.log(2 / self.delta)
         scale = self._constant("sample_scale") * (self._constant("sigma") / self.lipschitz) ** 2
-        first_required = min(scale * confidence * 2, NEVER)
+        first_required = min(scale * confidence * 2, ENDLESS)
         phases = np.zeros(limits.DEPTH + 1, PHASE)
         required = np.ceil(first_required * 4.0 ** np.arange(len(phases)))
-        phases["required"] = np.clip(required, 1, NEVER)
-        phases["required"][-1] = NEVER  # cells this small are not halved again
+        phases["required"] = np.clip(required, 1, ENDLESS)
+        phases["required"][-1] = ENDLESS  # cells this small are not halved again
         width = self._constant("prune_width") * self.lipschitz
         variables = single(VARS, width=width, center=self.point == "center")
         tree = trees.plant(setting.dim)

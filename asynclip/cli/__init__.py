@@ -19,6 +19,9 @@ app = typer.Typer(
 )
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", readable=False)]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The results' folder. [default: out/FILE's name]")
+]
 Figures = Annotated[
     str | None,
     Option(metavar="FORMAT", help="Also save the table, and the figures as pdf, svg or png."),
@@ -60,9 +63,7 @@ def init(file: File) -> None:
 @app.command()
 def run(
     file: File,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="The results' folder. [default: out/FILE's name]")
-    ] = None,
+    out: Out = None,
     jobs: Annotated[int, Option(metavar="N", help="Local processes; -1 for one a core.")] = 1,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
@@ -104,9 +105,7 @@ def compare(
     total_delay: Annotated[
         float | None, Option(metavar="D", help="Rescale every delay to this total.")
     ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="The results' folder. [default: out/FILE's name]")
-    ] = None,
+    out: Out = None,
 ) -> None:
     """Compare orderings or delays on paired seeds."""
     from asynclip.cli import comparisons
@@ -125,9 +124,7 @@ def replay(
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="[default: the first]")] = None,
     axes: Annotated[str | None, Option(metavar="X,Y", help="The axes to show first.")] = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="The results' folder. [default: out/FILE's name]")
-    ] = None,
+    out: Out = None,
 ) -> None:
     """Write a page that plays one run back, or two side by side."""
     from asynclip.cli import replays

@@ -1,4 +1,4 @@
-"""The whole course of a clock that does not depend on the run, worked out in advance.
+"""All times of a clock that does not depend on the run, worked out in advance.
 
 `processes/` keeps the same clock event by event. At one instant work ends first, in
 order of round; then free servers take from the line; then the next pull is made.

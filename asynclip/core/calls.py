@@ -13,10 +13,8 @@ def to_machine_code(_: Any, address: Any, arguments: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         convention, kinds = context.call_conv, tuple(arguments)
         pointer = convention.get_function_type(numba.float64, kinds).as_pointer()
-        target, given = (
-            builder.inttoptr(values[0], pointer),
-            cgutils.unpack_tuple(builder, values[1]),
-        )
+        target = builder.inttoptr(values[0], pointer)
+        given = cgutils.unpack_tuple(builder, values[1])
         status, result = convention.call_function(builder, target, numba.float64, kinds, given)
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)
@@ -38,9 +36,11 @@ def to_python(_: Any, address: Any, arguments: Any) -> Any:
             python.decref(made)
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
             context.call_conv.return_exc(builder)  # the exception goes on, with its traceback
-        number = python.float_as_double(result)
+        number = cgutils.alloca_once_value(builder, context.get_constant(numba.float64, 0.0))
+        with builder.if_then(builder.icmp_unsigned("!=", result, python.borrow_none())):
+            builder.store(python.float_as_double(result), number)
         python.decref(result)
-        return number
+        return builder.load(number)
 
     return numba.float64(numba.int64, arguments), build
 

@@ -77,9 +77,9 @@ def call(address: int, *arguments: Any) -> float:
 
 
 def call_python(address: int, *numbers: float) -> float:
-    """From a kernel: call the Python function with this `id`, which returns a float and may raise.
+    """From a kernel: call the Python function with this `id`, which something must keep alive.
 
-    Something else must keep the function alive.
+    It returns a float or nothing, and may raise.
     """
     return ctypes.cast(int(address), ctypes.py_object).value(*numbers)
 

@@ -19,6 +19,7 @@ from asynclip.core.space import Box, Floats
 from asynclip.engines.wheel import Wheel
 from asynclip.harness import machine
 from asynclip.harness.driver import ProtocolAgent
+from asynclip.harness.protocol import checked_point
 from asynclip.noise import Function
 from asynclip.rewards.pieces import Mean
 from asynclip.rewards.program import PIECE, Program
@@ -27,7 +28,7 @@ from asynclip.runs.scenario import mean_in_round
 from asynclip.schedules.base import Pulled, Stage
 from asynclip.schedules.rules import STEP, Rules, StepKind, address_of_rule
 
-METHODS = record(act=int, observe=int)  # addresses of Python functions
+METHODS = record(act=int, observe=int, fail=int, refuse=int)  # addresses of Python functions
 
 
 class PythonAgentState(NamedTuple):
@@ -37,7 +38,10 @@ class PythonAgentState(NamedTuple):
 
 def act(state: PythonAgentState, t: int, point: Floats) -> int:
     call_python(state.methods[0].act, t)
-    copy_point(state.point, point, 0)
+    for axis in range(len(point)):
+        point[axis] = state.point[axis]
+        if not 0.0 <= point[axis] <= 1.0:  # in Python, this check is a tenth of a round
+            call_python(state.methods[0].refuse, t)
     return 0
 
 
@@ -45,29 +49,42 @@ def observe(
     state: PythonAgentState, t: int, pulled_at: int, ticket: int, point: Floats, reward: float
 ) -> None:
     copy_point(point, state.point, 0)
-    call_python(state.methods[0].observe, pulled_at, reward, t - pulled_at)
+    if math.isnan(reward):
+        call_python(state.methods[0].fail, pulled_at, t - pulled_at)
+    else:
+        call_python(state.methods[0].observe, pulled_at, reward, t - pulled_at)
 
 
 machine.register(PythonAgentState, act, observe)
 
 
 class PythonMachine:
+    """A plain agent as the loop sees it: kernels that call its methods."""
+
     def __init__(self, agent: Any, dim: int) -> None:
         driver, point = ProtocolAgent(agent, dim), np.empty(dim)
 
-        def act(t: int) -> float:
-            point[:] = driver.act(t)
-            return 0.0
-
-        def observe(pulled_at: int, reward: float, delay: int) -> float:
-            if math.isnan(reward):
-                driver.fail(pulled_at, point, delay)
+        def act(t: int) -> None:
+            arm = driver.unchecked_arm(t)
+            if type(arm) is np.ndarray:
+                fits = arm.shape == point.shape and arm.dtype is point.dtype
             else:
-                driver.observe(pulled_at, point, reward, delay)
-            return 0.0
+                fits = dim == 1 and isinstance(arm, float)
+            point[...] = arm if fits else checked_point(arm, dim, t)
 
-        self._functions = act, observe  # they must live as long as their addresses are in use
-        self.state = PythonAgentState(single(METHODS, act=id(act), observe=id(observe)), point)
+        def refuse(t: int) -> None:
+            checked_point(point, dim, t)
+
+        def observe(pulled_at: int, reward: float, delay: int) -> None:
+            driver.observe(pulled_at, point, reward, delay)
+
+        def fail(pulled_at: int, delay: int) -> None:
+            driver.fail(pulled_at, point, delay)
+
+        # They must live as long as their addresses are in use.
+        self._functions = {"act": act, "observe": observe, "fail": fail, "refuse": refuse}
+        methods = single(METHODS, **{name: id(f) for name, f in self._functions.items()})
+        self.state = PythonAgentState(methods, point)
 
     def sync(self, t: int) -> None:
         """The agent is always up to date."""
@@ -89,9 +106,9 @@ class Callbacks:
 
     def __init__(self, space: Box) -> None:
         self._space = space
-        self._functions: list[Callable[..., float]] = []
+        self._functions: list[Callable[..., Any]] = []
 
-    def _address_of(self, function: Callable[..., float]) -> int:
+    def _address_of(self, function: Callable[..., Any]) -> int:
         self._functions.append(function)
         return id(function)
 
@@ -131,7 +148,7 @@ class Callbacks:
         Under a clock, which gives the `times` of arrival, it orders only what arrives together.
         """
 
-        def rank(t: int) -> float:
+        def rank(t: int) -> None:
             wheel = wheel_of()  # it is replaced when it grows
             rounds, rewards = wheel.entries["pulled_at"], wheel.entries["reward"]
 
@@ -148,7 +165,6 @@ class Callbacks:
             for _, group in itertools.groupby(due, time_of):
                 if len(together := list(group)) > 1:
                     wheel.entries["priority"][sorted(together, key=place_of)] = range(len(together))
-            return 0.0
 
         return self._address_of(rank)
 

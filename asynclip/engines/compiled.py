@@ -6,7 +6,7 @@ from typing import Any
 from asynclip.core.ends import ends_by_schedule
 from asynclip.engines.callbacks import PythonMachine
 from asynclip.engines.serving import Loop
-from asynclip.engines.timetabled import clocked_delays
+from asynclip.engines.timetabled import ClockedDelays
 from asynclip.harness.driver import own_copy
 from asynclip.harness.jitted import CALLS_OF_EACH, JittedMachine
 from asynclip.harness.kernel_agent import runs_as_kernels
@@ -16,7 +16,6 @@ from asynclip.runs.recommendations import next_mark, recommendation_row
 from asynclip.runs.recorder import BLOCK, Recorder
 from asynclip.runs.run import Run
 from asynclip.runs.scenario import Scenario, scenario_notes, space_of
-from asynclip.schedules.base import lookup
 from asynclip.usercode.agreement import spread_rows
 from asynclip.usercode.marks import is_marked
 
@@ -34,14 +33,9 @@ def run_compiled(
     space, notes = space_of(scenario), scenario_notes(scenario)
     trainee = own_copy(agent, scenario.rounds, space, seed)
     machine = _machine_of(trainee, space.dim)
-    horizon, times, ends = scenario.rounds or 0, None, None
-    if scenario.clock is None:
-        loop = Loop(scenario, seed, machine, horizon, full)
-    else:
-        delays, times, ends, clock_notes = clocked_delays(scenario, scenario.clock, seed)
-        horizon, notes = len(delays), notes + clock_notes
-        stage = lookup(delays, horizon)
-        loop = Loop(scenario, seed, machine, horizon, full, stage, times.arrived_at)
+    clocked = ClockedDelays(scenario, scenario.clock, seed) if scenario.clock else None
+    horizon = len(clocked.delays) if clocked else scenario.rounds or 0
+    loop = Loop(scenario, seed, machine, horizon, full, clocked)
     recorder = Recorder(horizon, space, scenario, seed, full)
     compared = set(spread_rows(-(-horizon // BLOCK), COMPARED_BLOCKS))
     stretches = _stretches(horizon, compared) if isinstance(machine, JittedMachine) else set()
@@ -58,16 +52,16 @@ def run_compiled(
                 recorder.recommended.append(recommendation_row(trainee, space, mark))
         if before // BLOCK in compared:
             loop.compare_with_python(block)
-        if ends is None:
-            block.ends[:] = ends_by_schedule(block.delays, horizon - before - 1)
-        else:
-            block.ends[:] = ends[before:after]
+        block.ends[:] = ends_by_schedule(block.delays, horizon - before - 1)
+        if clocked:
+            clocked.correct_ends(block, before)
         recorder.add(block)
         progress(recorder.played)
     if stretches:
         machine.end_stretch()
     machine.sync(horizon)
-    notes += more_notes()
+    notes += [*(clocked.notes if clocked else ()), *more_notes()]
+    times = clocked.times() if clocked else None
     return assemble_run(recorder, trainee, "compiled", loop.arrival_order, notes, times=times)
 
 

@@ -14,6 +14,7 @@ from asynclip.core.streams import stream
 from asynclip.engines import wheel as wheels
 from asynclip.engines.callbacks import Callbacks, was_raised_in_python
 from asynclip.engines.loop import VARS, Inputs, Stop, advance
+from asynclip.engines.timetabled import ClockedDelays
 from asynclip.harness.failures import new_outcomes
 from asynclip.harness.jitted import JittedMachine
 from asynclip.harness.machine import Machine
@@ -30,7 +31,7 @@ from asynclip.runs.scenario import (
     noise_of,
     space_of,
 )
-from asynclip.schedules.base import Pulled, Stage
+from asynclip.schedules.base import Pulled, lookup
 from asynclip.schedules.rules import Recipe, Rules, delay_of
 from asynclip.usercode.agreement import (
     GOES_ON,
@@ -47,10 +48,7 @@ NOTHING = np.empty(0)
 
 
 class Loop:
-    """Calls `advance` in short spells, makes room when it asks, and explains what it raises.
-
-    A clock gives the `delays` of all rounds, and the times `arrived_at`.
-    """
+    """Calls `advance` in short spells, makes room when it asks, and explains what it raises."""
 
     def __init__(
         self,
@@ -59,9 +57,9 @@ class Loop:
         machine: Any,
         horizon: int,
         full: bool,
-        delays: Stage | None = None,
-        arrived_at: Floats = NOTHING,
+        clocked: ClockedDelays | None,
     ) -> None:
+        arrived_at = clocked.arrives_at if clocked else NOTHING
         self._scenario, self._seed, self._space = scenario, seed, space_of(scenario)
         self._machine, self._callbacks = machine, Callbacks(self._space)
         self._wheel, self._steps = wheels.empty(self._space.dim), 16
@@ -78,7 +76,7 @@ class Loop:
             vars=values,
             program=program,
             failing=program if landscape.failing is None else self._program(landscape.failing),
-            rules=self._set_up_delays(delays, horizon),
+            rules=self._set_up_delays(clocked, horizon),
             space=packed(self._space),
             noise_numbers=self._set_up_noise(),
             played=np.empty(self._space.dim),
@@ -116,11 +114,14 @@ class Loop:
             self._vars["noise"][0], numbers = self._callbacks.noise(noise)
         return numbers
 
-    def _set_up_delays(self, given: Stage | None, horizon: int) -> Rules:
+    def _set_up_delays(self, clocked: ClockedDelays | None, horizon: int) -> Rules:
         """They come in blocks from a stage, or pull by pull from a recipe or from Python."""
         schedule, self._recipe, self._stage = self._scenario.delay, Recipe(self._space), None
         if not schedule.adaptive:
-            self._stage = given or schedule.stage(horizon, stream(self._seed, "delays"))
+            rng = stream(self._seed, "delays")
+            self._stage = (
+                lookup(clocked.delays, horizon) if clocked else schedule.stage(horizon, rng)
+            )
             return self._recipe.rules()
         schedule.write(self._recipe, horizon, stream(self._seed, "delays"))
         rules = self._recipe.rules()

@@ -66,12 +66,14 @@ class ProtocolAgent:
         self._agent, self._dim = agent, dim
 
     def act(self, t: int) -> Floats:
+        return checked_point(self.unchecked_arm(t), self._dim, t)
+
+    def unchecked_arm(self, t: int) -> Any:
         try:
-            chosen = self._agent.act(t)
+            return self._agent.act(t)
         except Exception as error:
             error.add_note(f"asynclip: raised by the agent's act() in round {t}")
             raise
-        return checked_point(chosen, self._dim, t)
 
     def observe(self, pulled_at: int, point: Floats, reward: float, delay: int) -> None:
         try:
@@ -119,11 +121,6 @@ class UserTerms:
         self._sign, self._mirror = (-1.0, abilities.mirror) if minimize else (1.0, 0.0)
         if len(self._first):
             abilities.require_history()
-
-    @property
-    def fastest(self) -> Driver:
-        is_needed = len(self._first) or self._sign < 0 or self._failure is not None
-        return self if is_needed else self._inner
 
     def act(self, t: int) -> Floats:
         opening = len(self._first)

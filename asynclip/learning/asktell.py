@@ -1,4 +1,4 @@
-"""An agent behind ask and tell, with no clock: every other driver is built on it."""
+"""An agent behind ask and tell, with no simulated time: every other driver is built on it."""
 
 import math
 import threading
@@ -21,7 +21,7 @@ from asynclip.learning import checkpoint
 from asynclip.learning.checkpoint import Checkpoint
 from asynclip.learning.estimate import Estimate, estimate_at, observations
 from asynclip.learning.ledger import History, Ledger, Outstanding
-from asynclip.learning.outcome import ALL_TIME, LearnerFacts, Window, run_of
+from asynclip.learning.outcome import ALL_TIME, LearnerFacts, Window, run_of_learner
 from asynclip.learning.pull import Origin, Pull
 from asynclip.learning.retraining import retrain
 from asynclip.runs.catalog import is_built_in, to_data
@@ -30,6 +30,7 @@ from asynclip.runs.run import Run, warn_of
 from asynclip.runs.scenario import Scenario, checked_scenario, checked_space, space_of
 from asynclip.usercode.agreement import or_in_python
 
+T = TypeVar("T")
 L = TypeVar("L", bound="AskTell")
 
 
@@ -37,20 +38,6 @@ class _State(Enum):
     IDLE = 0
     STEPPING = 1
     TORN = 2  # an exception, such as Ctrl-C's, came in the middle of a step
-
-
-def _state_after(error: BaseException) -> _State:
-    """A step refuses with an InputError only before it changes anything."""
-    return _State.IDLE if isinstance(error, InputError) else _State.TORN
-
-
-def _checked_reward(reward: Any, t: int) -> float:
-    if not math.isfinite(value := checks.scalar(reward)):
-        raise InputError(
-            f"round {t}: the reward is {shown(reward)}, not a finite number. "
-            "Call fail(pull) if the arm is at fault, and give_up(pull) if not."
-        )
-    return value
 
 
 class _NoTime:
@@ -103,7 +90,7 @@ class AskTell:
         self.time_source: Any = _NoTime()  # its `now` dates each step
         self.before_pull: tuple[Callable[[], None], ...] = ()
         self._on_ending: Callable[[Pull], None] | None = None
-        self._pause = 0
+        self._next_check = 0  # a round
         self._loaded: Checkpoint | None = None
         self._lock, self._state = threading.RLock(), _State.IDLE
 
@@ -132,25 +119,17 @@ class AskTell:
 
     def ask(self) -> Pull:
         """Make the next pull. After the last round this raises `HorizonError`."""
-        if self.before_pull:
-            for catch_up in self.before_pull:
-                catch_up()
-        with self._lock:
-            if self._state != _State.IDLE:
-                self._mend()
-            ledger = self.ledger
-            if ledger.round >= self._pause:
-                self._look_up()
-            try:
-                self._state = _State.STEPPING
-                pull = ledger.pulled(self._driver.act(ledger.round + 1), self.time_source.now)
-                self._state = _State.IDLE
-            except BaseException as error:
-                self._state = _state_after(error)
-                raise
-        return pull
+        for catch_up in self.before_pull:
+            catch_up()
+        return self._step(self._pull)
 
-    def _look_up(self) -> None:
+    def _pull(self) -> Pull:
+        ledger = self.ledger
+        if ledger.round >= self._next_check:
+            self._check_progress()
+        return ledger.pulled(self._terms.act(ledger.round + 1), self.time_source.now)
+
+    def _check_progress(self) -> None:
         """Only now and then: at the horizon, and where the recommendation is noted."""
         t, noted = self.ledger.round, self.ledger.recommended
         if t >= self._last:
@@ -162,28 +141,24 @@ class AskTell:
             raise error
         if t == next_mark(t - 1) and not (noted and noted[-1][0] == t):
             noted.append(recommendation_row(self._agent, self.space, t))
-        self._pause = min(next_mark(t), self._last)
+        self._next_check = min(next_mark(t), self._last)
 
     def tell(self, pull: Pull, reward: float) -> None:
         """Deliver a pull's reward. A call that is refused changes nothing."""
-        with self._lock:
-            if self._state != _State.IDLE:
-                self._mend()
-            ledger = self.ledger
-            if type(pull) is not Pull or ledger.open.get(pull.round) is not pull:
-                pull = ledger.find(pull)
-            if type(reward) is not float or reward - reward != 0:
-                reward = _checked_reward(reward, pull.round)
-            try:
-                self._state = _State.STEPPING
-                self._driver.observe(pull.round, pull.point, reward, ledger.round - pull.round)
-                ledger.ended(pull.round, End.TOLD, reward, self.time_source.now)
-                self._state = _State.IDLE
-            except BaseException as error:
-                self._state = _state_after(error)
-                raise
+        self._step(self._tell, pull, reward)
         if self._on_ending is not None:
             self._on_ending(pull)
+
+    def _tell(self, pull: Pull, given: Any) -> None:
+        ledger = self.ledger
+        pull = ledger.find(pull)
+        if not math.isfinite(reward := given if type(given) is float else checks.scalar(given)):
+            raise InputError(
+                f"round {pull.round}: the reward is {shown(given)}, not a finite number. "
+                "Call fail(pull) if the arm is at fault, and give_up(pull) if not."
+            )
+        self._terms.observe(pull.round, pull.point, reward, ledger.round - pull.round)
+        ledger.ended(pull.round, End.TOLD, reward, self.time_source.now)
 
     def give_up(self, pull: Pull, reason: str = "") -> None:
         """Declare a pull's feedback lost, through no fault of the arm. Events keep a reason."""
@@ -217,9 +192,9 @@ class AskTell:
         def close() -> None:
             t, point = (own := self.ledger.find(pull)).round, own.point
             if how == End.FAILED:
-                self._driver.fail(t, point, self.ledger.round - t)
+                self._terms.fail(t, point, self.ledger.round - t)
             else:
-                self._driver.release(t)
+                self._terms.release(t)
             self.ledger.explain(t, reason)
             self.ledger.ended(t, how, math.nan, self.time_source.now)
 
@@ -227,18 +202,19 @@ class AskTell:
         if self._on_ending is not None:
             self._on_ending(pull)
 
-    def _step(self, step: Callable[[], None]) -> None:
-        """All or nothing. `ask` and `tell` write this out, since they run every round."""
+    def _step(self, step: Callable[..., T], *arguments: Any) -> T:
+        """All or nothing. A step refuses with an InputError only before it changes anything."""
         with self._lock:
             if self._state != _State.IDLE:
                 self._mend()
             try:
                 self._state = _State.STEPPING
-                step()
+                result = step(*arguments)
                 self._state = _State.IDLE
             except BaseException as error:
-                self._state = _state_after(error)
+                self._state = _State.IDLE if isinstance(error, InputError) else _State.TORN
                 raise
+        return result
 
     def _untrained(self, agent: Agent) -> Any:
         return own_copy(
@@ -246,8 +222,7 @@ class AskTell:
         )
 
     def _adopt(self, agent: Any) -> None:
-        terms = self._in_user_terms(agent)
-        self._agent, self._terms, self._driver = agent, terms, terms.fastest
+        self._agent, self._terms = agent, self._in_user_terms(agent)
 
     def _in_user_terms(self, agent: Any) -> UserTerms:
         return UserTerms(agent, self.space.dim, self._first, self.minimize, self._worth.failure)
@@ -323,7 +298,9 @@ class AskTell:
             self._worth,
             self.time_source.now,
         )
-        return or_in_python(lambda more: run_of(history, facts, scenario, [*notes, *more], window))
+        return or_in_python(
+            lambda more: run_of_learner(history, facts, scenario, [*notes, *more], window)
+        )
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint, outstanding pulls included. The agent must be a built-in one."""

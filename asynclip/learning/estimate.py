@@ -17,7 +17,7 @@ from asynclip.regression.sites import Embedding, merged, pooled
 from asynclip.runs.tally import Tally
 
 LEAST = 3  # observations, below which there is no interval
-OWN = 30  # observations of the arm itself, from which on they alone count
+ENOUGH_ALONE = 30  # observations of the arm itself, from which on they alone count
 WIDENING = 1.35  # the model takes its fitted parameters for certain, and a kink for a curve
 GROUPS = 600
 
@@ -74,7 +74,7 @@ def estimate_at(space: Box, points: Floats, values: Floats, point: Floats) -> Es
     if not is_tried.all():
         return Estimate()
     own = values[alike.all(axis=1)]
-    if len(own) == len(values) or (len(own) >= OWN and np.ptp(own)):
+    if len(own) == len(values) or (len(own) >= ENOUGH_ALONE and np.ptp(own)):
         return Estimate(*map(float, interval(own)))
 
     embedding, origin = Embedding(space), float(np.median(values))

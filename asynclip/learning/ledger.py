@@ -30,7 +30,7 @@ _pack_ending = struct.Struct("<qqqdd").pack
 
 
 class History(NamedTuple):
-    """A copy of a ledger's entries. A time is NaN where the learner had no clock."""
+    """A copy of a ledger's entries. A time is NaN where the learner kept no time."""
 
     points: Floats
     pulled_at: Floats
@@ -132,6 +132,8 @@ class Ledger:
 
     def find(self, pull: Pull) -> Pull:
         """This ledger's own handle of an open pull."""
+        if type(pull) is Pull and self.open.get(pull.round) is pull:
+            return pull
         if self.made(pull) not in self.open:
             raise InputError(f"{pull!r} was already told or given up")
         return self.open[pull.round]

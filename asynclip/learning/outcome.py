@@ -25,7 +25,7 @@ class LearnerFacts(NamedTuple):
     engine: str
     minimize: bool
     worth: Worth
-    now: float  # NaN with no clock
+    now: float  # NaN if it keeps no time
 
 
 class Window(NamedTuple):
@@ -38,7 +38,7 @@ class Window(NamedTuple):
 ALL_TIME = Window()
 
 
-def run_of(
+def run_of_learner(
     history: History,
     learner: LearnerFacts,
     scenario: Scenario | None,

@@ -8,7 +8,7 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.space import Floats
 from asynclip.core.stats import interval
-from asynclip.runs.recorder import checkpoints
+from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.run import Run
 
 MOST_DOTS = 4_000
@@ -36,7 +36,7 @@ def band(runs: list[Run], series: str, against: str) -> Line:
     if any(getattr(run, series) is None for run in runs):
         raise InputError("this run has no regret, because its mean rewards are not known")
     each = [places(run, against) for run in runs]
-    grid: Any = checkpoints(min(run.horizon for run in runs))
+    grid: Any = summary_rounds(min(run.horizon for run in runs))
     if against == "time":
         ends = max(at[0] for at in each), min(at[-1] for at in each)
         grid = np.clip(each[0][np.searchsorted(runs[0].rounds, grid)], *ends)

@@ -70,11 +70,8 @@ def sweep(
 def _name(column: str, value: Any) -> str:
     if column in ("agent", "delay"):
         return str(value)
-    return (
-        f"{column.split('.')[-1]} {value:g}"
-        if isinstance(value, float)
-        else f"{column.split('.')[-1]} {value}"
-    )
+    name = column.split(".")[-1]
+    return f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
 
 
 def _spans_decades(values: Any) -> bool:

@@ -20,7 +20,7 @@ from asynclip.processes.stepping import ModelEnvironment, Stepper
 from asynclip.rewards import Function
 from asynclip.rewards.base import Reward, checked_reward
 from asynclip.runs.problem import Problem
-from asynclip.runs.recorder import checkpoints
+from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.run import Run
 from asynclip.runs.scenario import Scenario, checked_space
 from asynclip.runs.tally import FOR_FAILURES
@@ -161,7 +161,7 @@ class Model(Problem):
         )
         if math.isnan(run.mean_reward):
             raise self._nothing_counts(run)
-        return run if full else run.thinned(checkpoints(run.horizon))
+        return run if full else run.thinned(summary_rounds(run.horizon))
 
     def _nothing_counts(self, run: Run) -> InputError:
         start, end = self._window

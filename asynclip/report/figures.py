@@ -116,10 +116,8 @@ def _clocks(sweep: dict[str, Any], digests: list[Digest]) -> Drawings:
 
 
 def _curves(found: dict[tuple[str, str], Digest], agents: list[str]) -> Drawings:
-    delays, keys = (
-        list(dict.fromkeys(d for _, d in found)),
-        [k for d in found.values() for k in d.lines],
-    )
+    delays = list(dict.fromkeys(delay for _, delay in found))
+    keys = [key for digest in found.values() for key in digest.lines]
     for curve, against in dict.fromkeys(keys):
         figure, panels = _panels([[delay] for delay in delays], 3.4, sharey=True)
         for ax, delay in zip(panels, delays, strict=True):

@@ -40,8 +40,13 @@ def listed(values: Any, digits: int = 5) -> Any:
     finite = array[np.isfinite(array)]
     if len(finite) and (spread := np.ptp(finite)) > 0:
         digits = min(digits + max(int(math.log10(np.abs(finite).max() / spread)), 0), 15)
-    rounded = (float(f"{value:.{digits}g}") for value in array.tolist())
-    return [None if v - v else int(v) if v.is_integer() and abs(v) < 1e15 else v for v in rounded]
+    return [_as_json(float(f"{value:.{digits}g}")) for value in array.tolist()]
+
+
+def _as_json(value: float) -> float | None:
+    if not math.isfinite(value):
+        return None
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
 def axes_of(space: Box) -> list[dict[str, Any]]:

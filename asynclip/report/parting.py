@@ -45,10 +45,8 @@ def parting_of(one: Run, other: Run, names: Sequence[str]) -> Parting:
     only, rows = [np.setdiff1d(seen[0], seen[1]), np.setdiff1d(seen[1], seen[0])], []
     for name, run, rival, rounds in zip(names, (one, other), (other, one), only, strict=True):
         for s in rounds[-MOST_ROWS:]:
-            arm, when = (
-                ", ".join(f"{x:.4g}" for x in run.arms[s - 1]),
-                (_when(r, s) for r in (run, rival)),
-            )
+            arm = ", ".join(f"{x:.4g}" for x in run.arms[s - 1])
+            when = _when(run, s), _when(rival, s)
             rows.append([name, f"{s:,}", arm, f"{run.rewards[s - 1]:.4g}", *when])
     if rows:
         why = f"By then {names[0]} had seen {len(only[0]):,} rewards that {names[1]} had not, "

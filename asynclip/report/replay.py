@@ -51,7 +51,7 @@ def write_replay(
         "reward": run.measure,
         "fates": {end.name: end.value for end in End},
         "parting": parting and parting.round,
-        "runs": [_course(one, rounds, offered) | _pictures(one, offered, views) for one in runs],
+        "runs": [_timeline(one, rounds, offered) | _pictures(one, offered, views) for one in runs],
     }
     make_folder(Path(path).parent)
     facts = {"horizon": horizon, "kept": len(rounds), "dim": space.dim, "parting": parting}
@@ -93,7 +93,7 @@ def _kept(horizon: int, parting: int | None) -> Ints:
     return np.unique(np.clip(rounds, 1, horizon))
 
 
-def _course(run: Run, rounds: Ints, offered: list[int]) -> dict[str, Any]:
+def _timeline(run: Run, rounds: Ints, offered: list[int]) -> dict[str, Any]:
     rows, order = rounds[rounds <= run.horizon] - 1, np.asarray(run.arrival_order)
     overtook = np.zeros(run.horizon, bool)  # it arrived while an earlier pull's was yet to come
     pending = run.rounds[run.ends == End.PENDING].min(initial=run.horizon)

@@ -132,10 +132,8 @@ def _branch_and_bound(
         moves = 2 * radii[chosen] * along
         fresh = np.hstack([centers[chosen] - moves, centers[chosen] + moves])
         values = np.hstack([values, _levels(best, rows, fresh, np.tile(room[chosen] > 0, 2))])
-        centers, radii = (
-            np.hstack([centers, fresh]),
-            np.hstack([radii, radii[chosen], radii[chosen]]),
-        )
+        centers = np.hstack([centers, fresh])
+        radii = np.hstack([radii, radii[chosen], radii[chosen]])
 
 
 def _levels(best: _Best, rows: Ints, centers: Floats, is_wanted: np.ndarray) -> Floats:

@@ -16,7 +16,7 @@ from asynclip.runs.regret import Regret
 from asynclip.runs.scenario import Scenario, follows_the_run, landscape_of
 
 BLOCK = 2**14
-CHECKPOINTS = 400
+SUMMARY_ROWS = 400
 
 
 class Rounds(NamedTuple):
@@ -44,13 +44,13 @@ class Rounds(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def checkpoints(horizon: int) -> Ints:
+def summary_rounds(horizon: int) -> Ints:
     """Rounds spread evenly and by powers. A fixed stride would keep step with a round robin."""
-    if horizon <= CHECKPOINTS:
+    if horizon <= SUMMARY_ROWS:
         return np.arange(1, horizon + 1)
-    jitter = np.random.default_rng(0).random(CHECKPOINTS)
-    even = (np.arange(CHECKPOINTS) + jitter) * horizon / CHECKPOINTS
-    rounds = np.concatenate([np.ceil(even), np.round(np.geomspace(1, horizon, CHECKPOINTS // 4))])
+    jitter = np.random.default_rng(0).random(SUMMARY_ROWS)
+    even = (np.arange(SUMMARY_ROWS) + jitter) * horizon / SUMMARY_ROWS
+    rounds = np.concatenate([np.ceil(even), np.round(np.geomspace(1, horizon, SUMMARY_ROWS // 4))])
     return np.unique(rounds.astype(np.int64))
 
 
@@ -85,7 +85,7 @@ class Recorder:
             require_recordable(horizon, space.dim)
         self.horizon, self.space, self.scenario, self.seed = horizon, space, scenario, seed
         self.full, self.minimize, self._is_host = full, minimize, is_host
-        self.rounds = np.arange(1, horizon + 1) if full else checkpoints(horizon).copy()
+        self.rounds = np.arange(1, horizon + 1) if full else summary_rounds(horizon).copy()
         self.kept = Rounds.blank(len(self.rounds), space.dim)
         self._scratch = Rounds.blank(0 if full else min(BLOCK, horizon), space.dim)
         self._landscape = self.regret = None

@@ -171,10 +171,8 @@ class Regret:
         tops, horizon = landscape.tops(self._rounds), landscape.horizon
         gap = max(self.total + self._lead_total, 0) / horizon
         allowed = DYNAMIC_ERROR * gap + TOP_ERROR * landscape.spread + ROUNDING * np.abs(tops).max()
-        pulled, fixed = (
-            (means - tops).argmax(),
-            (landscape.best_means(self._rounds) - tops).argmax(),
-        )
+        pulled = (means - tops).argmax()
+        fixed = (landscape.best_means(self._rounds) - tops).argmax()
         best, t = landscape.optimum.point, int(self._rounds[fixed])
         witnesses = [
             *witnesses,

@@ -42,7 +42,7 @@ class Run:
     """What happened in a run. Arms are in the user's units, and lost feedback has delay inf.
 
     The arrays hold one row for each entry of `rounds`: every round, or in a summary a few
-    hundred checkpoints. Where the mean rewards are not known, all that needs them is None.
+    hundred. Where the mean rewards are not known, all that needs them is None.
     """
 
     agent: Any  # the trained copy; None in a run read from a store
@@ -192,7 +192,7 @@ class Run:
         return self._survey() if callable(self._survey) else self._survey
 
     def schedule(self) -> Explicit:
-        """The delays that came about, to save or to replay."""
+        """The delays that came about, to save or to use again."""
         if self.arrival_order is None:
             raise InputError('a summary does not keep every delay: simulate with record="full"')
         return Explicit(self.delays)
@@ -226,17 +226,8 @@ class Run:
 
     def thinned(self, rounds: Ints) -> "Run":
         """A summary of a full run."""
-        series = (
-            "dynamic_curve",
-            "arms",
-            "rewards",
-            "means",
-            "delays",
-            "ends",
-            "outstanding",
-            "regret_curve",
-            "reward_curve",
-        )
+        series = ["arms", "rewards", "means", "delays", "ends", "outstanding"]
+        series += ["regret_curve", "dynamic_curve", "reward_curve"]
         columns = {name: getattr(self, name) for name in series}
         kept = {name: column[rounds - 1] for name, column in columns.items() if column is not None}
         times = self.times and self.times.at(rounds)

@@ -1,6 +1,7 @@
 """A problem in which asynclip draws the rewards and the delays."""
 
 import math
+from functools import partial
 from typing import Any
 
 import attrs
@@ -94,8 +95,8 @@ class Scenario(Problem):
 
     @property
     def why_not_compiled(self) -> str | None:
-        if self.clock is not None and follows_the_run(self):  # the loop needs all times in advance
-            return f"the clock {self.clock!r}, or what follows it, depends on the run"
+        if self.clock is not None and _has_adaptive_delays(self):  # it needs all times in advance
+            return f"under the clock {self.clock!r}, a duration or a delay depends on the run"
         return None
 
     def rehearse(self, agent: Agent, seed: int) -> None:
@@ -171,10 +172,8 @@ def noise_of(scenario: Scenario, seed: int) -> tuple[Draws, bool]:
     noise = scenario.noise
     if noise is None:
         return Draws(np.zeros, in_turn=True), False
-    rng = stream(seed, "noise")
-    return Draws(
-        lambda count: noise.draws(rng, count), in_turn=noise.in_turn
-    ), noise.use == Use.COIN
+    draws = Draws(partial(noise.draws, stream(seed, "noise")), in_turn=noise.in_turn)
+    return draws, noise.use == Use.COIN
 
 
 @kernel

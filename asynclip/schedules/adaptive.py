@@ -90,13 +90,8 @@ class Dependent(_OfPull):
 
     def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
         recipe.needs_python |= self.axis >= recipe.space.dim  # Python then says so
-        own = [
-            rules.Follows[self.on.upper()],
-            self.axis,
-            len(self.values),
-            *self.values,
-            *self.rounds,
-        ]
+        follows = rules.Follows[self.on.upper()]
+        own = [follows, self.axis, len(self.values), *self.values, *self.rounds]
         recipe.formula(address_of_rule(rules.dependent), after=own)
 
 

@@ -53,7 +53,7 @@ def _drawer(value: Any, name: str) -> Any:
 
 @attrs.frozen(repr=False)
 class Custom(Schedule):
-    """The user's own model: any object whose draw(horizon, rng) returns the delays."""
+    """The user's own delays: any object whose draw(horizon, rng) returns the delays."""
 
     needs_horizon: ClassVar[bool] = True
 

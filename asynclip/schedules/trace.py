@@ -72,8 +72,8 @@ class Trace(LogFormat, Schedule):
             require_holdable("resampled stretches", horizon // block)
             starts = rng.integers(self.length, size=horizon // block + 1)
 
-        def replay(times: Floats, pull: Pulled | None) -> Floats:
+        def extended(times: Floats, pull: Pulled | None) -> Floats:
             stretch, offset = np.divmod(np.minimum(times, horizon).astype(np.int64) - 1, block)
             return self._delays[(starts[stretch % len(starts)] + offset) % self.length]
 
-        return replay
+        return extended

@@ -39,15 +39,8 @@ class Case:
         scenario = scenario.with_delay(None if adversary else delay)
         with first_state(scenario):
             found = Fingerprint((scenario, agent, adversary))
-        return cls(
-            labels,
-            scenario,
-            agent,
-            adversary,
-            found.key,
-            frozenset(found.modules),
-            found.calls_user,
-        )
+        modules = frozenset(found.modules)
+        return cls(labels, scenario, agent, adversary, found.key, modules, found.calls_user)
 
     def prepared(self, seed: int) -> "Case":
         """Ready to run. A mistake that every seed would meet is raised now, before any run."""

@@ -10,7 +10,7 @@ from asynclip.harness.kernel_agent import runs_as_kernels
 from asynclip.studies.cases import Case, Task, place_of
 from asynclip.studies.rows import Row
 from asynclip.studies.store import Store
-from asynclip.studies.workers import DaskWorkers, LocalWorkers, Workers, results
+from asynclip.studies.workers import DaskWorkers, Executor, LocalWorkers, results
 
 SAVE_EVERY = 0.25  # seconds: a commit waits for the disk, so tiny runs share one
 
@@ -28,7 +28,7 @@ class Runner:
         if jobs != 1 and scheduler is not None:
             raise InputError("give jobs or a scheduler, not both")
         self.is_here = jobs == 1 and scheduler is None
-        self._workers: Workers | None = None
+        self._workers: Executor | None = None
 
     def rows(
         self, pending: Pending, within_run: Callable[[float], object] = lambda share: None

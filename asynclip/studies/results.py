@@ -42,10 +42,8 @@ def frame_of(store: Store, manifest: dict[str, Any]) -> Any:
     """One row a run, in the study's order whatever the order in which they finished."""
     import pandas as pd
 
-    labels, measure = (
-        [name for name in label_names(manifest) if name != "horizon"],
-        measure_of(manifest),
-    )
+    labels = [name for name in label_names(manifest) if name != "horizon"]
+    measure = measure_of(manifest)
     numbers = _OF_SCENARIOS if measure == "regret" else ["horizon", measure, *_COUNTS[1:]]
     rows, extras = [], []
     for case in manifest["cases"]:

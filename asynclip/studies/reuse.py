@@ -23,12 +23,12 @@ def confirmed(cases: list[Case], store: Store, runner: Runner) -> list[Case]:
     """The cases, each under the key whose stored runs its code still gives."""
     suspects = {case.key: case for case in cases if case.calls_user}
     editions = {key: _editions(key, store) for key in suspects}
-    replays: Pending = []
+    reruns: Pending = []
     for key, case in suspects.items():
         if seeds := sorted({min(stored) for stored in editions[key]}):
             with located(place_of(case.labels)):
-                replays.append((case.prepared(seeds[0]), seeds))
-    again = {(row.key, row.seed): row for rows in runner.rows(replays) for row in rows}
+                reruns.append((case.prepared(seeds[0]), seeds))
+    again = {(row.key, row.seed): row for rows in runner.rows(reruns) for row in rows}
 
     keys, changed = {}, []
     for key, found in editions.items():

@@ -40,7 +40,7 @@ class Row(NamedTuple):
     seed: int
     error: str | None
     facts: str
-    series: bytes | None = None  # one row a checkpoint: those that "series" names, then the arm
+    series: bytes | None = None  # one row a kept round: those that "series" names, then the arm
     cells: bytes | None = None  # one row a cell: lower, upper, and the probability if there is one
     survey: str | None = None
     survey_arrays: bytes | None = None

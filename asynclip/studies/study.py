@@ -44,11 +44,7 @@ def _named(value: Any, name: str, *, each: checks.Check) -> dict[str, Any]:
 
 
 def _delays(value: Any, name: str) -> dict[str, Any] | None:
-    return (
-        None
-        if isinstance(value, dict) and value is _NO_DELAYS
-        else _named(value, name, each=_delay)
-    )
+    return None if value is _NO_DELAYS else _named(value, name, each=_delay)
 
 
 def _delay(value: Any, name: str) -> Any:

@@ -11,18 +11,9 @@ from asynclip.core import checks, kinds
 from asynclip.core.errors import InputError, shown, unknown
 
 NAMED = ("agents", "delays")
-SHARED: tuple[str, ...] = (
-    "horizon",
-    "reward",
-    "noise",
-    "order",
-    "space",
-    "clock",
-    "until",
-    "fails",
-)
-SHARED += ("model", "parameters", "first", "history", "means")  # a model's
-SHARED += ("warm_up", "cool_down", "silence", "failure")
+OF_SCENARIOS = ("horizon", "reward", "noise", "order", "space", "clock", "until", "fails")
+OF_MODELS = ("model", "parameters", "first", "history", "means", "warm_up", "cool_down")
+SHARED = (*OF_SCENARIOS, *OF_MODELS, "silence", "failure")
 
 Changes = dict[str, Any]
 

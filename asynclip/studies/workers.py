@@ -14,7 +14,7 @@ from asynclip.studies.cases import Task, work
 from asynclip.studies.rows import Row, failed
 
 
-class Workers(Protocol):
+class Executor(Protocol):
     count: int
 
     def submit(self, task: Task) -> Future[list[Row]]: ...
@@ -86,7 +86,7 @@ class DaskWorkers:
         self._client.close()
 
 
-def results(workers: Workers, tasks: Iterable[Task]) -> Generator[list[Row], None, None]:
+def results(workers: Executor, tasks: Iterable[Task]) -> Generator[list[Row], None, None]:
     """Rows as they come. Few tasks are out at once, so memory does not grow with the study."""
     waiting, running = iter(tasks), dict[Future[list[Row]], Task]()
     suspects: list[Task] = []

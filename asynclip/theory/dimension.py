@@ -117,15 +117,10 @@ def adversarial_zooming_dimension(
         totals += _summed(landscape, np.flatnonzero(stretches == index) + 1, centers)
         least[firsts <= t] = np.minimum(least[firsts <= t], (totals.max() - totals) / t)
     # The cells of each depth lie in a row, so the finest ones group by reshaping.
-    counts = [
-        int(
-            (gaps <= slack * 2.0**-depth)
-            .reshape(2 ** (dim * (depth + FINER)), -1)
-            .any(axis=1)
-            .sum()
-        )
-        for depth, gaps in zip(depths, least, strict=True)
-    ]
+    counts = []
+    for depth, gaps in zip(depths, least, strict=True):
+        by_cell = gaps.reshape(2 ** (dim * (depth + FINER)), -1)
+        counts.append(int(np.sum(by_cell.min(axis=1) <= slack * 2.0**-depth)))
     return _fitted(depths, counts)
 
 

@@ -21,10 +21,10 @@ class _Handle(structref.StructRefProxy):  # type: ignore[misc]
         return _address_of(self)
 
 
-def kind_of(value: Any) -> Any:
+def numba_type(value: Any) -> Any:
     """Numba's type of a number, an array, a generator or a tuple of those; else None."""
     if isinstance(value, tuple):
-        return numba.typeof(value) if all(kind_of(item) is not None for item in value) else None
+        return numba.typeof(value) if all(numba_type(item) is not None for item in value) else None
     if isinstance(value, np.ndarray) and value.dtype.kind not in "biufc":
         return None
     usable = np.ndarray | np.number | np.bool_ | int | float | complex | np.random.Generator

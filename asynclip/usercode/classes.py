@@ -15,7 +15,7 @@ from asynclip.core.errors import InputError, shown
 from asynclip.core.fingerprint import names_in
 from asynclip.core.jit import address_in
 from asynclip.core.space import Floats
-from asynclip.usercode.attributes import Holder, from_address, kind_of, new_layout
+from asynclip.usercode.attributes import Holder, from_address, new_layout, numba_type
 from asynclip.usercode.compiler import OPTIONS, compilable, once
 from asynclip.usercode.marks import WRONG_ARM
 
@@ -44,8 +44,8 @@ def compile_agent(agent: Any) -> Compiled:
         for name in sorted(used - methods.keys())
         if name in vars(agent) or (hasattr(type(agent), name) and not name.startswith("__"))
     }
-    unusable = {name: values.pop(name) for name in list(values) if kind_of(values[name]) is None}
-    kinds = tuple((name, kind_of(value)) for name, value in values.items())
+    unusable = {name: values.pop(name) for name in list(values) if numba_type(values[name]) is None}
+    kinds = tuple((name, numba_type(value)) for name, value in values.items())
     try:
         layout, act, observe, _ = once(type(agent), kinds, lambda: _compile(methods, values))
     except InputError as error:
@@ -75,7 +75,7 @@ def _function(member: Any) -> Any:
 
 def _compile(methods: dict[str, Any], values: dict[str, Any]) -> tuple[Any, int, int, Any]:
     """An attribute that starts as 0 and is then given 0.5 must be a float from the start."""
-    kinds = {name: kind_of(value) for name, value in values.items()}
+    kinds = {name: numba_type(value) for name, value in values.items()}
     may_keep_arm = False
     while True:
         layout = new_layout(kinds)
@@ -175,22 +175,16 @@ def _entries(
         return 0.0
 
     def observe(address: int, pulled_at: int, point: Floats, reward: float, delay: int) -> float:
-        if not math.isnan(reward):
-            arm = np.copy(point) if may_keep_arm else point
-            held(address).observe(Feedback(pulled_at, arm, reward, delay))
-        return 0.0
-
-    def hear(address: int, pulled_at: int, point: Floats, reward: float, delay: int) -> float:
         feedback = Feedback(pulled_at, np.copy(point) if may_keep_arm else point, reward, delay)
-        if math.isnan(reward):
-            held(address).observe_failure(feedback)
-        else:
+        if not math.isnan(reward):
             held(address).observe(feedback)
+        elif hears_failures:  # a constant, so without such a method this branch is not compiled
+            held(address).observe_failure(feedback)
         return 0.0
 
     whole, point = numba.int64, numba.float64[::1]
     jit = numba.njit(no_cpython_wrapper=True, **OPTIONS)
     return [
         (jit(act), (whole, whole, point)),
-        (jit(hear if hears_failures else observe), (whole, whole, point, numba.float64, whole)),
+        (jit(observe), (whole, whole, point, numba.float64, whole)),
     ]

@@ -45,7 +45,7 @@ def is_same_item(one: Any, other: Any) -> bool:
     return one is other or (type(one) in PLAIN and type(one) is type(other) and one == other)
 
 
-class Cell(Place):
+class ClosureCell(Place):
     def read(self) -> Any:
         try:
             return self.holder.cell_contents

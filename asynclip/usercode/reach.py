@@ -21,7 +21,7 @@ from asynclip.usercode.places import (
     MISSING,
     PLAIN,
     Attribute,
-    Cell,
+    ClosureCell,
     Container,
     Global,
     Place,
@@ -155,7 +155,7 @@ class Reach:
         places: list[Place] = []
         for function in self._functions:
             cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-            places += [Cell(cell, name) for name, cell in cells]
+            places += [ClosureCell(cell, name) for name, cell in cells]
             places += [Global(function.__globals__, n) for n in sorted(names_in(function.__code__))]
         attributes = set().union(*map(names_in, codes), *map(spelled_in, codes))
         for thing in self._objects:

@@ -9,6 +9,7 @@ name counts. We read bytecode, since a notebook or a worker may not have the sou
 import dis
 import types
 from collections.abc import Iterable
+from dis import Instruction
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,7 +21,6 @@ _LOADS = ("LOAD_FAST", "LOAD_DEREF", "LOAD_CLOSURE", "LOAD_GLOBAL", "LOAD_ATTR",
 _USES = ("RETURN", "POP_TOP", "FOR_ITER", "RAISE", "YIELD")
 
 Flow = tuple[str, str]  # from a name to a name
-Step = dis.Instruction
 
 
 class Names(NamedTuple):
@@ -67,30 +67,30 @@ class _Statement:
     """The loads of the statement that is being read, and all flows so far."""
 
     def __init__(self, code: types.CodeType, writers: frozenset[str]) -> None:
-        self.loads: list[Step] = []
+        self.loads: list[Instruction] = []
         self.flows: set[Flow] = set()
         self._writers = writers
         self._parameters = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
 
-    def flow(self, loads: list[Step], target: str) -> None:
+    def flow(self, loads: list[Instruction], target: str) -> None:
         self.flows |= {(name, target) for load in loads for name in _names(load)}
 
-    def _flow_into(self, loads: list[Step], holder: str) -> None:
+    def _flow_into(self, loads: list[Instruction], holder: str) -> None:
         """A container that came as a parameter has other names elsewhere, which may count."""
         self.flow(loads, holder)
         if holder in self._parameters:
             self.flow([load for load in loads if _names(load) != [holder]], RESULT)
 
-    def is_over_at(self, step: Step) -> bool:
+    def is_over_at(self, step: Instruction) -> bool:
         return all(_start(load) < _start(step) for load in self.loads)
 
-    def take_within(self, step: Step | None) -> list[Step]:
+    def take_within(self, step: Instruction | None) -> list[Instruction]:
         """The loads in the step's own stretch of the source, or with no step all."""
         within = [load for load in self.loads if step is None or _start(load) >= _start(step)]
         self.loads = [load for load in self.loads if load not in within]
         return within
 
-    def store(self, step: Step, *, is_last: bool) -> None:
+    def store(self, step: Instruction, *, is_last: bool) -> None:
         if step.opname in ("STORE_SUBSCR", "STORE_SLICE"):
             self._flow_into(self.loads, [RESULT, *self._chain(step)][-1])
         else:
@@ -102,24 +102,24 @@ class _Statement:
         if is_last:
             self.loads = []
 
-    def call(self, step: Step) -> None:
+    def call(self, step: Instruction) -> None:
         """Only one such as `self.log.append(x)` or `log.setdefault(t, []).append(x)` is a write."""
         chain = [name for name in self._chain(step) if name != "setdefault"]
         if len(chain) > 1 and chain[-1] in self._writers:
             self._flow_into(self.take_within(step), chain[-2])
             self.flows.add((chain[-1], RESULT))  # so that a method of that name is looked into
 
-    def _chain(self, step: Step) -> list[str]:
+    def _chain(self, step: Instruction) -> list[str]:
         """For `self.log[t].append(x)`: self, log, append. Their source starts where that does."""
         if step.positions is None or step.positions.col_offset is None:
             return []
         return [_names(load)[0] for load in self.loads if _start(load) == _start(step)]
 
 
-def _names(step: Step) -> list[str]:
+def _names(step: Instruction) -> list[str]:
     return list(step.argval) if isinstance(step.argval, tuple) else [step.argval]
 
 
-def _start(step: Step) -> tuple[int, int]:
+def _start(step: Instruction) -> tuple[int, int]:
     place = step.positions
     return (place.lineno or 0, place.col_offset or 0) if place else (0, 0)
