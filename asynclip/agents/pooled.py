@@ -124,6 +124,9 @@ class Pooled(PoolAgent, Wrapper):
     def cells(self) -> None:
         """The pool has none: each copy has its own."""
 
+    def events(self) -> None:
+        """The pool has none: each copy counts its own rounds."""
+
     def _template(self) -> Agent:
         return self.agent
 

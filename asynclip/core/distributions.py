@@ -59,7 +59,8 @@ class SciPyLaw(Description):
 
     @property
     def lowest(self) -> float:
-        return float(self.frozen.support()[0])
+        with np.errstate(invalid="ignore"):  # parameters that SciPy does not accept give NaN
+            return float(self.frozen.support()[0])
 
     def require_not_negative(self) -> None:
         if self.lowest < 0:

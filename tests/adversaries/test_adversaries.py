@@ -135,10 +135,13 @@ def test_the_search_does_the_damage_of_the_best_shape():
 def test_the_search_never_sees_the_seeds_that_it_reports_on(monkeypatch):
     from asynclip.adversaries import search
 
-    used, real = [], search.quietly
-    monkeypatch.setattr(
-        search, "quietly", lambda s, a, seed, **o: used.append(seed) or real(s, a, seed, **o)
-    )
+    used, real = [], search.simulate_without_warnings
+
+    def noting_the_seed(scenario, agent, seed, **options):
+        used.append(seed)
+        return real(scenario, agent, seed, **options)
+
+    monkeypatch.setattr(search, "simulate_without_warnings", noting_the_seed)
     D.search_adversary(cone(100), A.Uniform(), budget=50, tries=5, seeds=2)
     assert used[-40:] == [*range(20)] * 2
     assert min(used[:-40]) >= 2**32

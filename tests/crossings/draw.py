@@ -89,10 +89,8 @@ class _Dice(random.Random):
         )
         c.fails = self.fails() if self.chance(0.4) else None
         c.agent = self.agent()
-        c.engine, c.record = (
-            self.choice(["auto", "auto", "simpy"]),
-            self.choice(["full", "summary"]),
-        )
+        c.engine = self.choice(["auto", "auto", "simpy"])
+        c.record = self.choice(["full", "summary"])
         if self.chance(0.4) and way not in ("own oracle", "own channel", "loose parts"):
             c.clock = self.clock()
             c.until = self.choice([None, 12, 29.4, 60])
@@ -126,6 +124,8 @@ class _Dice(random.Random):
         if (takes_history and c.agent["kind"] != "pooled") or c.agent["kind"] == "fixed":
             c.first = [self.arm() for _ in range(self.choice([0, 1, 4]))]
             c.history = [(self.arm(), self.randint(0, 8) / 8) for _ in range(self.choice([0, 3]))]
+        elif learner == "fixed":  # in a wrapper
+            c.first = [self.arm() for _ in range(self.choice([1, 4]))]
         if "model" in c.way:
             off = 0.013 if c.clock else 0  # a host's own sums of times are not exact
             c.warm_up, c.cool_down = self.choice([0, 5 + off]), self.choice([0, 7 + off])
@@ -311,13 +311,14 @@ class _Dice(random.Random):
 
     def agent(self):
         practical = {"preset": "practical"}
+        fixed = kind("fixed", arm=self.space.by_name(self.arm()))
         inner = self.choice(
-            [kind("grid_ucb", bins=4), kind("thompson_zooming"), kind(own("Climber"))]
+            [kind("grid_ucb", bins=4), kind("thompson_zooming"), kind(own("Climber")), fixed]
         )
         return self.choice(
             [
                 kind("uniform"),
-                kind("fixed", arm=self.space.by_name(self.arm())),
+                fixed,
                 kind("thompson_zooming"),
                 kind("adaptive_exp3"),
                 kind("grid_ftrl"),

@@ -50,7 +50,7 @@ class Story:
         delays, last = stream(c.seed, "delays"), self.horizon or NO_HORIZON
         self._delay = formulas.delay_function(c.delay, last, delays, c.files, {})
         self._shuffle = stream(c.seed, "order").random(self.horizon or 10**4)
-        self._first = [] if c.agent["kind"] == "fixed" else c.first
+        self._first = [] if c.agent.get("agent", c.agent)["kind"] == "fixed" else c.first
         self.pulls, self.steps, self.recommendations = [], [], {}
         self._in_channel, self._sent, self._told = [], 0, 0
 

@@ -16,7 +16,6 @@ from helpers import (
     A,
     D,
     R,
-    Spy,
     assert_same_run,
     cone,
     delay_lists,
@@ -149,7 +148,7 @@ def test_the_engines_agree_across_blocks_with_thousands_in_flight(agent, order):
 
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])
-def test_a_summary_is_the_full_run_at_checkpoints(engine):
+def test_a_summary_is_the_full_run_at_some_rounds(engine):
     scenario, agent = cone(40_000, reward=R.Drift(), delay=D.Pareto(shape=0.6)), A.AdaptiveExp3()
     full, played = al.simulate(scenario, agent), []
     summary = al.simulate(scenario, agent, engine=engine, record="summary", progress=played.append)
@@ -178,30 +177,6 @@ def test_a_summarys_memory_does_not_follow_the_horizon(engine, horizon, monkeypa
 
     al.simulate(cone(), A.PhasedPruning(), engine=engine)
     assert peak(4 * horizon) < 1.2 * peak(horizon)
-
-
-class Tweaked(A.Uniform):
-    def act(self, t):
-        return super().act(t)
-
-
-@pytest.mark.parametrize(
-    ("changes", "agent", "part"),
-    [
-        ({}, Spy(), "the agent Spy"),
-        ({}, Tweaked(), "the agent Tweaked"),
-        ({"reward": R.Function(lambda x: x[0])}, A.Uniform(), "the reward Function"),
-        ({"delay": D.Adaptive(lambda pull: 1).capped(3)}, A.Uniform(), "the delay Capped"),
-        ({"delay": LATE_NEWS.then(D.Batches(3))}, A.Uniform(), "the delay Series"),
-        ({"noise": N.Function(lambda mean, x, u: u)}, A.Uniform(), "the noise Function"),
-        ({"fails": lambda x: x[0] > 0.5}, A.Uniform(), "the failing region"),
-        ({"order": lambda feedback: 0}, A.Uniform(), "the order"),
-    ],
-)
-def test_what_cannot_be_compiled_runs_on_simpy_or_is_named(changes, agent, part):
-    assert al.simulate(cone(20, **changes), agent).engine == "simpy"
-    with pytest.raises(al.InputError, match=part):
-        al.simulate(cone(20, **changes), agent, engine="compiled")
 
 
 @pytest.mark.slow

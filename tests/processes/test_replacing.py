@@ -2,7 +2,7 @@
 
 import pytest
 import simpy
-from helpers import INF, A, D, Spy, cone
+from helpers import INF, A, D, Spy, assert_same_run, cone
 
 import asynclip as al
 
@@ -55,10 +55,47 @@ def test_a_process_that_does_the_same_gives_the_same_run(own, delay):
     # An oracle of the host's that takes no time answers at the start of its round, not the end.
     scenario = cone(200, delay=2 if delay is None else delay, order="best")
     run, expected = attached(scenario, **own), al.simulate(scenario, AGENT, 4)
-    assert run.arms.tolist() == expected.arms.tolist()
-    assert run.arrival_order.tolist() == expected.arrival_order.tolist()
-    assert run.arrived_at.tolist() == expected.arrived_at.tolist()
-    assert (run.regret, run.pending) == (expected.regret, expected.pending)
+    if "channel" in own:  # only that channel knows when the pending feedback is due
+        expected.delays[expected.ends == al.End.PENDING] = INF
+    assert_same_run(run, expected)
+    assert run.ends.tolist() == expected.ends.tolist()
+
+
+def test_the_processes_meet_through_plain_stores():
+    def channel(parts):
+        assert {type(store) for store in (parts.pulls, parts.results, parts.arrivals)} == {
+            simpy.Store
+        }
+        yield from own_channel(parts)
+
+    assert attached(cone(10), channel=channel).delays[0] == 3
+
+
+def test_feedback_is_a_timeout_until_the_time_t_plus_d():
+    class Watched(simpy.Environment):
+        def schedule(self, event, priority=1, delay=0):
+            if type(event) is simpy.Timeout and self.active_process.name == "carry":
+                due.append(self.now + delay)
+            super().schedule(event, priority, delay)
+
+    due, env = [], Watched()
+    env.run(al.attach(env, cone(6, delay=[2, 0, 3, INF, 9, 0]), AGENT))
+    assert due == [3, 2, 6, 6]
+
+
+def test_a_round_lasts_until_a_busy_learner_asks_for_its_news():
+    def thinker(parts):
+        while True:
+            news = yield parts.arrivals.get()
+            for pull, reward in news.feedback:
+                parts.learner.tell(pull, reward)
+            if news.turn:
+                yield parts.pulls.put(pull := parts.learner.ask())
+                yield parts.env.timeout(2.5 if pull.round == 2 else 0)
+
+    run = attached(cone(6), learner=thinker)
+    assert run.pulled_at.tolist() == [0, 1, 3.5, 3.5, 4, 5]
+    assert run.total_reward == pytest.approx(run.rewards.sum())
 
 
 def test_the_hosts_oracle_frees_the_clocks_workers_and_may_lose_feedback():

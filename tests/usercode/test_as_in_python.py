@@ -106,9 +106,7 @@ def test_the_mark_never_changes_a_number(part):
         run = al.simulate(scenario, marked_agent)
     for name in "arms", "rewards", "delays", "regret":
         np.testing.assert_array_equal(getattr(run, name), getattr(plain, name))
-    if part != "delay":  # a Python function of the round is a schedule like any other
-        with pytest.raises(al.InputError, match=r"cannot run this: Compiled, .* but in Python"):
-            al.simulate(scenario, marked_agent, engine="compiled")
+    assert run.engine == "compiled"  # which calls the Python
 
 
 def test_outside_simulate_too():

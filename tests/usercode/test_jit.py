@@ -86,10 +86,11 @@ def scenario(mark):
 def test_taking_the_mark_off_gives_the_same_run():
     fast, slow = (
         al.simulate(scenario(al.jit), JITTED(), 2),
-        al.simulate(scenario(lambda f: f), Greedy(), 2),
+        al.simulate(scenario(lambda f: f), Greedy(), 2, engine="simpy"),
     )
     assert (fast.engine, slow.engine) == ("compiled", "simpy")
     assert_same_run(fast, slow)
+    assert_same_run(fast, al.simulate(scenario(lambda f: f), Greedy(), 2, engine="compiled"))
     for name in ("total", "failures", "counts", "last"):
         np.testing.assert_array_equal(getattr(fast.agent, name), getattr(slow.agent, name))
     assert fast.failed == fast.agent.failures > 0
@@ -225,6 +226,6 @@ def test_in_a_file_a_store_and_on_workers(tmp_path):
 
 def test_a_long_run_on_the_slow_path_says_why(monkeypatch):
     monkeypatch.setattr("asynclip.engines.simulate.LONG", 100)
-    slow = cone(100, reward=R.Function(lambda x: x[0], best=[1]))
-    assert "slow path, on SimPy, because the reward Function" in al.simulate(slow, AGENT).notes[-1]
-    assert not al.simulate(slow.replace(horizon=99), AGENT).notes
+    slow = cone(100, clock=al.clocks.Workers(2, lambda arm, rng: arm[0]))
+    assert "slow path, on SimPy, because under the clock" in al.simulate(slow, AGENT).notes[-1]
+    assert "slow path" not in str(al.simulate(slow.replace(horizon=99), AGENT).notes)
