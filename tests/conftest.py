@@ -1,9 +1,13 @@
+import gc
+import os
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+gc.set_threshold(100_000)  # at the usual 700, the collector takes a tenth of the tests' time
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # in the processes that tests start
 matplotlib.use("Agg")
 settings.register_profile(
     "quick",

@@ -9,14 +9,14 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-import asynclip.plots.series as series
+import asynclip.runs.series as series
 from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Cells
 from asynclip.core.space import Box, Floats
-from asynclip.plots.series import Line
 from asynclip.plots.style import axes, legend, plain, rounds_axis
 from asynclip.runs.run import Run
+from asynclip.runs.series import Line
 
 Runs = Run | Iterable[Run]
 

@@ -10,7 +10,6 @@ from enum import IntEnum, auto
 from typing import Any
 
 import simpy
-from simpy.events import ProcessGenerator
 
 from asynclip.learning.pull import Pull
 
@@ -62,28 +61,25 @@ class PullRequest(simpy.Event):
     """
 
     def __init__(self, env: simpy.Environment, ask: Callable[[], Pull]) -> None:
-        self._was_awaited = False
-        self._awaited_again: simpy.Event | None = None
+        self._ask, self._was_awaited, self._is_abandoned = ask, False, False
         super().__init__(env)
-        env.process(self._pull(Last(env, Step.HOST_PULLS), ask))
+        Last(env, Step.HOST_PULLS).callbacks.append(self._pull)
 
-    def _pull(self, last: Last, ask: Callable[[], Pull]) -> ProcessGenerator:
-        yield last
-        while self._was_awaited and not self._waiters:
-            self._awaited_again = self.env.event()
-            yield self._awaited_again
-            yield Last(self.env, Step.HOST_PULLS)
-        try:
-            self.succeed(ask())
-        except Exception as error:
-            self.fail(error)
+    def _pull(self, _: simpy.Event) -> None:
+        self._is_abandoned = self._was_awaited and not self._waiters
+        if not self._is_abandoned:
+            try:
+                self.succeed(self._ask())
+            except Exception as error:
+                self.fail(error)
 
     @property
     def callbacks(self) -> Any:
         """SimPy reads this when a process starts to wait, and when an interrupt ends its wait."""
         self._was_awaited |= bool(self._waiters)
-        if self._awaited_again is not None and not self._awaited_again.triggered:
-            self._awaited_again.succeed()
+        if self._is_abandoned:
+            self._is_abandoned = False
+            Last(self.env, Step.HOST_PULLS).callbacks.append(self._pull)
         return self._waiters
 
     @callbacks.setter

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.plots import series
-from asynclip.plots.series import Line
 from asynclip.report.digests import CURVES, Digest
 from asynclip.report.findings import Findings
 from asynclip.report.html import axes_of, listed
+from asynclip.runs import series
 from asynclip.runs.grids import words
+from asynclip.runs.series import Line
 from asynclip.studies.results import label_names
 
 POINTS, DOTS = 12_000, 30_000  # for all cases together

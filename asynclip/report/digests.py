@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core.space import Floats
-from asynclip.plots import series
-from asynclip.plots.series import Line
+from asynclip.runs import series
 from asynclip.runs.run import Run
+from asynclip.runs.series import Line
 from asynclip.studies.results import Results
 
 MOST_SEEDS, MOST_CASES = 100, 300

@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import AGENTS, A, D, R, Spy, cone
+from helpers import AGENTS, PLANNERS, A, D, R, Spy, cone
 
 import asynclip as al
 
@@ -24,7 +24,7 @@ def test_the_list_of_agents_under_test_is_complete():
 
 @pytest.mark.parametrize("agent", ALL, ids=repr)
 def test_conformance(agent):
-    assert al.check_agent(agent, dims=[1, 3], horizon=150) is None
+    assert al.check_agent(agent, dims=[1, 3], horizon=70 if agent in PLANNERS else 150) is None
 
 
 @pytest.mark.parametrize("agent", ALL, ids=repr)

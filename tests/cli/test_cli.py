@@ -45,8 +45,10 @@ def command(tmp_path, monkeypatch, capsys):
 
 def test_init_then_run_then_report(command, tmp_path):
     assert command("init", "new/first.toml")[0] == 0
+    starter = tmp_path / "new/first.toml"  # the tutorial runs it whole
+    starter.write_text(starter.read_text("utf-8").replace("seeds = 10", "seeds = 4"), "utf-8")
     status, out, errors = command("run", "new/first.toml", "--out", "results")
-    assert (status, "95% interval" in out, "40 of 40 runs done" in errors) == (0, True, True)
+    assert (status, "95% interval" in out, "16 of 16 runs done" in errors) == (0, True, True)
     summary = pd.read_csv("results/summary.csv", converters={"regret": float})
     assert list(summary)[:6] == ["agent", "delay", "seed", "horizon", "regret", "total_delay"]
     assert summary["regret"][3] == al.simulate(cone(5_000), A.Auto(), 3).regret

@@ -171,8 +171,8 @@ def test_the_loop_keeps_nothing_that_python_returned():
     nones, objects = sys.getrefcount(None), sys.getallocatedblocks()
     al.simulate(scenario, Fixed(arm))
     gc.collect()
-    assert abs(sys.getrefcount(None) - nones) < 500
-    assert sys.getallocatedblocks() - objects < 500
+    assert abs(sys.getrefcount(None) - nones) < 2_500  # a leak would be one a round, or more
+    assert sys.getallocatedblocks() - objects < 2_500
 
 
 AGENT_SCRIPT = """

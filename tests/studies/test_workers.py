@@ -63,7 +63,7 @@ class Slow:
         self.rng = rng
     def act(self, t):
         if t == 1:
-            time.sleep(0.1)
+            time.sleep(0.1 if os.path.exists("pace") else 0)
             while self.rng.bit_generator.seed_seq.entropy >= 12 and os.path.exists("hold"):
                 time.sleep(0.1)
             with open(os.environ["STARTED"], "a") as log:
@@ -109,14 +109,16 @@ def assert_complete(folder):
 )
 def test_a_stopped_command_continues(slow, stop, jobs):
     (slow / "hold").touch()
+    (slow / "pace").touch()
     with start("--jobs", jobs) as process:
         while stored(slow) < 3 and process.poll() is None:
-            time.sleep(0.02)
+            time.sleep(0.2)
         process.send_signal(stop)
         errors = process.communicate(timeout=60)[1]  # returns only once the workers are gone too
     if stop == signal.SIGINT:
         assert (process.returncode, "Traceback" in errors) == (130, False)
     (slow / "hold").unlink()
+    (slow / "pace").unlink()
     kept = stored(slow)
     assert 3 <= kept < 24
     (slow / "started").write_text("")
@@ -127,6 +129,7 @@ def test_a_stopped_command_continues(slow, stop, jobs):
 
 @pytest.mark.slow
 def test_two_commands_on_one_folder(slow):
+    (slow / "pace").touch()
     with start() as one, start() as other:
         errors = [process.communicate(timeout=120)[1] for process in (one, other)]
     assert (one.returncode, other.returncode) == (0, 0), errors
@@ -143,7 +146,9 @@ def test_a_full_disk_loses_nothing(slow):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
 
+    (slow / "pace").touch()
     done = cli("run", "s.toml", "--out", "out", preexec_fn=small_disk)
+    (slow / "pace").unlink()
     assert (done.returncode, "Traceback" in done.stderr) == (1, False)
     assert "stored before are safe" in done.stderr
     assert 0 < stored(slow) < 24
