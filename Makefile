@@ -1,18 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test crossings browser package oldest bench leaderboard peers reproduce figures calibration
+.PHONY: demo test quick lint crossings browser package oldest bench leaderboard peers reproduce figures calibration
 
 demo: .venv/.installed
 	$(BIN)/asynclip run scenarios/demo.toml --out out/demo
 
-test: .venv/.installed-dev
+PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
+
+test: lint
+	$(PYTEST)
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) tests/engines/test_engines.py -k "agree or bounds"
+
+quick: lint
+	$(PYTEST) -m "not slow"
+
+# The last line spares each process that a test starts from parsing the package anew.
+lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/pytest -q -n 2
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 -m "not slow" tests/engines/test_engines.py -k "agree or bounds"
+	$(BIN)/python -m compileall -q asynclip
 
 MINUTES ?= 20
 crossings: .venv/.installed-dev

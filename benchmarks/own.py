@@ -1,10 +1,41 @@
-"""A reward and an agent as a user would write them."""
+"""Parts of a scenario, and agents, as a user would write them."""
 
 import numpy as np
 
 
 def cone(x):
     return 0.9 - abs(x[0] - 0.4)
+
+
+def noise(mean, x, u):
+    return mean + 0.3 * (u - 0.5)
+
+
+def delay(pull):
+    return 20 if pull.reward > 0.8 else 60
+
+
+def fails(x):
+    return x[0] > 0.9
+
+
+def key(feedback):
+    return -feedback.reward
+
+
+def runtime(arm, rng):
+    return 1 + arm[0]
+
+
+class Idle:
+    def reset(self, setting, rng):
+        self.arm = np.array([0.5])
+
+    def act(self, t):
+        return self.arm
+
+    def observe(self, feedback):
+        pass
 
 
 class Greedy:

@@ -85,10 +85,31 @@ def throughput() -> list[list[str]]:
     plain = short.replace(reward=al.rewards.Function(own.cone, 1, best=[0.4]))
     dependent = usual.replace(delay=al.delays.Dependent(on="reward", values=[0, 1], rounds=[0, 60]))
     summary = {"record": "summary"}
+    on_simpy = work(ROUNDS // 40)
+    workers = on_simpy.replace(clock=al.clocks.Workers(8, own.runtime))
+    with_python = {
+        "noise": short.replace(noise=al.noise.Function(own.noise)),
+        "an adaptive delay": short.replace(delay=al.delays.Adaptive(own.delay)),
+        "`fails`": short.replace(fails=own.fails),
+        "a key for the order": short.replace(order=own.key),
+    }
     tasks = {  # what to time, and its target over the floor
-        "SimPy engine, `PhasedPruning`": (partial(rate, short, PRUNING, engine="simpy"), 0.2),
-        "a reward in plain Python": (partial(rate, plain, PRUNING), 0.12),
-        "32-arm ε-greedy in plain Python": (partial(rate, short, own.Greedy()), 0.12),
+        "SimPy engine, `PhasedPruning`": (partial(rate, on_simpy, PRUNING, engine="simpy"), 0.1),
+        "SimPy engine, 8 workers whose runtime is a function": (
+            partial(rate, workers, PRUNING),
+            None,
+        ),
+        "a reward in plain Python": (partial(rate, plain, PRUNING), 1),
+        **{
+            f"{part} in plain Python": (partial(rate, scenario, PRUNING), None)
+            for part, scenario in with_python.items()
+        },
+        "`PhasedPruning` in a `Timeout`": (
+            partial(rate, short, al.agents.Timeout(PRUNING, 200)),
+            None,
+        ),
+        "a plain agent that does nothing": (partial(rate, short, own.Idle()), 0.6),
+        "32-arm ε-greedy in plain Python": (partial(rate, short, own.Greedy()), None),
         "the same class, jitted": (partial(rate, usual, al.jit(own.Greedy)()), 8),
         "compiled, `PhasedPruning`": (partial(rate, usual, PRUNING), 20),
         "the same, as a summary": (partial(rate, usual, PRUNING, **summary), 40),
@@ -122,6 +143,19 @@ def throughput() -> list[list[str]]:
         ("`Auto`, over `ThompsonZooming`", "`Auto`", "compiled, `ThompsonZooming`", 0.1),
     ]
     return [judged(name, ratios[a] / ratios[b], "≥", target) for name, a, b, target in pairs]
+
+
+def plain_agent() -> list[list[str]]:
+    def bare_loop():
+        agent = own.Greedy()
+        agent.reset(al.Setting(scenario.horizon, 1), np.random.default_rng(0))
+        for t in range(1, scenario.horizon + 1):
+            agent.observe(al.Feedback(t, agent.act(t), 0.5, 0))
+
+    scenario = work(ROUNDS // 10)
+    run = partial(al.simulate, scenario, own.Greedy())
+    cost = np.median([seconds(run, 1) / seconds(bare_loop, 1) for _ in range(21)])
+    return [judged("a run of the plain ε-greedy, over its methods in a bare loop", cost, "≤", 1.5)]
 
 
 def hosts() -> list[list[str]]:
@@ -253,7 +287,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", al.AsynclipWarning)
     rows = [
         row
-        for part in (throughput, hosts, scaling, processes, studies, reports, logs)
+        for part in (throughput, plain_agent, hosts, scaling, processes, studies, reports, logs)
         for row in part()
     ]
     publish(

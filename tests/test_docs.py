@@ -16,17 +16,24 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=lambda p: p.stem
 )
 def test_the_code_runs(page, tmp_path, monkeypatch):
-    """A page's blocks run in order. One of TOML or CSV names its file in its first line."""
+    """A page's blocks run in order. One of TOML or CSV names its file in its first line.
+
+    One that names a file of the package is a quotation, and must stand there word for word.
+    """
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         assert language in ("python", "sh", "toml", "csv")
-        if language == "python":
+        if code.startswith("# asynclip/"):
+            name, _, quoted = code.partition("\n")
+            assert quoted in (ROOT / name.removeprefix("# ")).read_text("utf-8")
+        elif language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "sh":
             for command in re.findall(r"^asynclip .*", code, re.MULTILINE):

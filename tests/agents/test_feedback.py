@@ -96,6 +96,7 @@ def test_drive_fails_an_exception_and_gives_up_on_a_time_out():
 LEARNERS = [agent for agent in AGENTS if agent != A.Auto(silence=0)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", LEARNERS, ids=repr)
 def test_an_agent_that_is_told_of_failures_leaves_them_and_never_recommends_one(agent):
     seeds = range(6 if agent in KERNEL_AGENTS else 1)
@@ -110,6 +111,7 @@ def silent_above(border):
     return D.Dependent(on="arm", values=[border, border + 1e-9], rounds=[0, 10]).deadline(5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", [A.ThompsonZooming(), A.AdaptiveExp3(), A.Auto()], ids=repr)
 @pytest.mark.parametrize(("peak", "border"), [(0.3, 0.9), (0.3, 0.5), (1.0, 0.75)])
 def test_an_empirical_agent_is_not_trapped_by_silence(agent, peak, border):

@@ -22,6 +22,7 @@ def test_the_list_of_agents_under_test_is_complete():
     }  # it has one dimension
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ALL, ids=repr)
 def test_conformance(agent):
     assert al.check_agent(agent, dims=[1, 3], horizon=70 if agent in PLANNERS else 150) is None
@@ -54,6 +55,7 @@ def test_uniform_scores_what_random_play_should():
     assert run.agent.recommend()[0] == pytest.approx(0.4, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [1, 2])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_zooming_follows_its_rules(dim, lazy):
@@ -101,6 +103,7 @@ def test_zooming_follows_its_rules(dim, lazy):
     assert ever_queued == lazy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", AGENTS, ids=repr)
 def test_agents_run_in_ten_dimensions(agent):
     run = al.simulate(cone(600, dim=10, delay=3), agent)
@@ -183,6 +186,7 @@ def test_thompson_zooming_copes(changes):
     assert run.regret < 0.5 * run.random_regret
 
 
+@pytest.mark.slow
 def test_thompson_zooming_does_not_stay_at_the_border_of_the_peaks_cell():
     """Staying at 0.5 costs 2,000, and without straying about one seed in a hundred does."""
     runs = (al.simulate(cone(20_000), A.ThompsonZooming(), s, record="summary") for s in range(400))
@@ -200,6 +204,7 @@ def test_thompson_zooming_is_uniform_while_all_rewards_are_equal():
     assert np.histogram(run.arms, 4, (0, 1))[0] == pytest.approx([1000] * 4, abs=120)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0, 600, D.Loss(0.3), D.Pareto(shape=0.5)], ids=repr)
 @pytest.mark.parametrize("reward", [R.Cone(), R.Decoy(), R.Drift()], ids=repr)
 def test_adaptive_exp3_beats_algorithm_2_with_its_best_step_size(reward, delay):

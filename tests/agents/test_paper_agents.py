@@ -82,6 +82,7 @@ def assert_same_distributions(run, pis):
         assert ours == pytest.approx({literal.corners(u): p for u, p in pi.items()}, rel=1e-9)
 
 
+@pytest.mark.slow
 @given(delay_lists(), DIMS, SEEDS, st.sampled_from([(0.003, 0.021, None), (0.03, 0.047, 1.0)]))
 def test_exp3_is_the_pseudo_code(pattern, dim, seed, rates):
     eta, beta, bonus = rates

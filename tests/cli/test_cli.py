@@ -43,6 +43,7 @@ def command(tmp_path, monkeypatch, capsys):
     return call
 
 
+@pytest.mark.slow
 def test_init_then_run_then_report(command, tmp_path):
     assert command("init", "new/first.toml")[0] == 0
     starter = tmp_path / "new/first.toml"  # the tutorial runs it whole
@@ -231,6 +232,7 @@ def test_help_imports_nothing_heavy():
     assert python("-c", script).stdout.strip() == "set()"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("scenarios/**/*.toml")), ids=lambda path: path.stem
 )

@@ -68,6 +68,7 @@ clocks = st.builds(Workers, st.integers(1, 6), durations) | st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     clock=clocks,

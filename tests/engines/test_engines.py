@@ -90,6 +90,7 @@ def test_every_built_in_kind_is_covered():
     assert {type(s).__name__ for s in OBLIVIOUS} == set(schedules.__all__) - adaptive
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", KERNEL_AGENTS, ids=repr)
 @settings(max_examples=25)
 @given(
@@ -117,6 +118,7 @@ def test_the_engines_agree_under_each_schedule(delay):
     assert_same_run(*both(cone(300, delay=delay, noise=noise), A.ThompsonZooming()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", PLANNERS, ids=repr)
 def test_the_engines_agree_on_a_planner(agent):
     reward, fails = R.Switch([R.Cone(), R.Cone(peak=[0.7])]), al.Box([0.9], [1])
@@ -137,6 +139,7 @@ def test_the_engines_agree_on_each_reward(reward):
     assert_same_run(*both(cone(300, reward=reward, delay=4), A.AdaptiveExp3()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["oldest", "shuffled"])
 @pytest.mark.parametrize("agent", [KERNEL_AGENTS[i] for i in (1, 3, 9, 10, 11)], ids=repr)
 def test_the_engines_agree_across_blocks_with_thousands_in_flight(agent, order, monkeypatch):
@@ -149,6 +152,7 @@ def test_the_engines_agree_across_blocks_with_thousands_in_flight(agent, order, 
     assert_same_run(one, other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])
 def test_a_summary_is_the_full_run_at_some_rounds(engine):
     scenario, agent = cone(40_000, reward=R.Drift(), delay=D.Pareto(shape=0.6)), A.AdaptiveExp3()
@@ -164,6 +168,7 @@ def test_a_summary_is_the_full_run_at_some_rounds(engine):
         summary.schedule()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "horizon"), [("simpy", 5_000), ("compiled", 500_000)])
 def test_a_summarys_memory_does_not_follow_the_horizon(engine, horizon, monkeypatch):
     for module in ("runs.recorder", "engines.on_simpy") if engine == "simpy" else ():

@@ -12,6 +12,7 @@ from helpers import AGENTS, INF, ROOT, SPACE, A, Spy, play, python
 import asynclip as al
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", AGENTS, ids=repr)
 def test_a_restored_learner_continues_as_if_never_stopped(agent, tmp_path):
     learner = play(al.AskTell(agent, horizon=600, space=SPACE, seed=7), 250)

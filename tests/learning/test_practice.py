@@ -49,6 +49,7 @@ def test_a_space_of_choices_is_a_finite_armed_bandit(agent):
     assert run.regret < 0.5 * run.random_regret
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", [9, 300, 10**6])
 @pytest.mark.parametrize("log", [False, True])
 def test_regret_is_against_the_best_arm_that_can_be_played(top, log):

@@ -261,6 +261,7 @@ TABLES = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(content=st.binary(max_size=60) | TABLES | TABLES, drop=st.booleans())
 def test_any_file_gives_a_result_or_our_own_error(tmp_path_factory, content, drop):

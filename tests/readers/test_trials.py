@@ -28,6 +28,7 @@ def test_the_cases():
     assert [runtime.at(np.array([rate])) for rate in (0.001, 0.01)] == [300, 90]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, al.noise.Gaussian(0.02)])
 def test_a_loss_that_diverges_does_not_hide_the_best(noise):
     table = R.Table(CASES / "diverged_loss.csv", lower_is_better=True)

@@ -36,6 +36,7 @@ def test_every_released_flag_is_still_there(release):
         assert released.items() <= current[command].items(), command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", record.AGENTS)
 def test_arms_and_delays_under_every_schedule_and_noise(name):
     assert record.under_each_schedule(record.AGENTS[name]) == RELEASED["schedules"][name]

@@ -42,6 +42,7 @@ def test_a_note_of_any_seed_is_reported(tmp_path):
     assert "It saw a rise." in own_part(al.write_report(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_large_study_keeps_the_page_small(tmp_path):
     sweep = {"noise.sigma": [n / 1000 for n in range(400)]}
     al.Study(cone(400), agents=[A.Uniform(), A.AdaptiveExp3()], sweep=sweep, seeds=1).run(tmp_path)
@@ -51,6 +52,7 @@ def test_a_large_study_keeps_the_page_small(tmp_path):
     assert page.stat().st_size < 8e6
 
 
+@pytest.mark.slow
 def test_figures_and_tables_for_a_paper(tmp_path):
     agents = {"50% & $x_1$": A.AdaptiveExp3()}
     sweep, scenario = {"clock.k": [1, 2]}, cone(50, clock=al.clocks.Workers(1, 2))

@@ -7,6 +7,7 @@ from helpers import A, D, R, cone
 import asynclip as al
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_a_sweeps_report_in_any_dimension(dim, tmp_path):
     sweep = {"horizon": [50, 5000], "agents.*.preset": ["paper", "practical"]}

@@ -14,6 +14,7 @@ def run_of(reward, fails, agent=None, **given):
     return al.simulate(scenario, agent or A.Uniform())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("border", np.linspace(0.04, 0.96, 23).round(2))
 def test_the_best_arm_borders_on_failure(border):
     for fails in al.Box([border], [1]), lambda x: x[0] >= border:
@@ -29,6 +30,7 @@ def test_the_manuals_example():
     assert run_of(R.Cone(peak=[1]), al.Box([0.8], [1]), A.Auto(), horizon=2_000).regret > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3, 5])
 def test_a_slanted_and_a_curved_border(dim):
     bowl = R.Function(lambda x: 9 - ((x - 1) ** 2).sum(), dim)
@@ -66,6 +68,7 @@ def test_a_failing_arm_is_worth_0_or_the_lowest_mean_elsewhere(reward, floor):
     assert (run.means[0], run.mean_reward) == pytest.approx((floor, floor), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_small_region_that_works_is_found():
     two = [al.Box([0.01, 0], [1, 1]), al.Box([0, 0.01], [1, 1])]
     assert run_of(R.Cone(peak=[0.5, 0.5]), two, A.Fixed([1, 1])).regret == pytest.approx(41)
@@ -118,6 +121,7 @@ def test_a_space_needs_two_choices():
         al.AskTell(A.Uniform(), space=al.Box(choices={"kind": ["a"]}))
 
 
+@pytest.mark.slow
 def test_a_moving_peak_that_fails_for_some_whole_numbers():
     def peak(t):
         return 0.8 + 0.2 * np.cos(t / 3)

@@ -121,6 +121,7 @@ def test_dynamic_regret_sees_the_switch_that_fixed_regret_hides(record):
     assert run.simple_regret == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_dynamic_regret_of_a_moving_peak():
     def moving(t, x):
         return 0.9 - max(abs(x[0] - 0.2 - 0.006 * (t - 1)), abs(x[1] - 0.5))

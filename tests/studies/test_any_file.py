@@ -3,6 +3,7 @@
 import re
 
 import attrs
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -82,6 +83,7 @@ def files(draw):
     return "".join(f"{key} = {value}\n" for key, value in lines.items()).encode()
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(content=files() | files() | st.binary(max_size=40))
 def test_any_scenario_file_gives_a_study_or_our_own_error(tmp_path_factory, content):

@@ -159,6 +159,7 @@ class FailsOnce(Spy):
             raise KeyError("mine")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("jobs", "crash", "error"), [(1, False, "KeyError"), (2, True, "worker failed")]
 )

@@ -29,6 +29,7 @@ def judged(tmp_path):
     return judge
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "agents", "advice", "mended"),
     [
@@ -91,6 +92,7 @@ def test_loss_at_random_and_a_few_pulls_in_flight_withhold_nothing(judged):
     assert judged(al.Model(post, until=900), low=LOW, high=HIGH)[0]["winner"] == "high"
 
 
+@pytest.mark.slow
 def test_few_pulls_in_flight_withhold_a_verdict_only_if_slow_ones_are_unlike_the_rest(judged):
     def line(env, learner, rng, cost_is_the_wait):
         def job(wait, luck):
@@ -142,6 +144,7 @@ def news(env, learner, rng, fates):
         yield env.timeout(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fates", "best"),
     [
@@ -171,6 +174,7 @@ def slow_when_high(reward):
     return al.Scenario(reward=reward, noise=al.noise.Gaussian(0.1), clock=clock, until=500)
 
 
+@pytest.mark.slow
 def test_few_pulls_do_not_win_by_their_low_regret(judged, tmp_path):
     scenario, agents = (
         slow_when_high(R.Cone(peak=[0.1])),
@@ -254,6 +258,7 @@ def test_there_is_a_row_for_each_setting_and_no_winner_within_the_noise(tmp_path
     assert winners["winner"].fillna("").tolist() == ["moved", "moved", "", "", "still", "still"] * 2
 
 
+@pytest.mark.slow
 def test_among_equal_agents_a_winner_is_seldom_named(tmp_path):
     def coin(env, learner, rng, salt):
         pull = learner.ask()

@@ -98,6 +98,7 @@ PARTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", PARTS)
 def test_the_mark_never_changes_a_number(part):
     (changes, agent), (marked_changes, marked_agent) = PARTS[part](lambda f: f), PARTS[part](al.jit)

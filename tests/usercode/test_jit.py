@@ -83,6 +83,7 @@ def scenario(mark):
     )
 
 
+@pytest.mark.slow
 def test_taking_the_mark_off_gives_the_same_run():
     fast, slow = (
         al.simulate(scenario(al.jit), JITTED(), 2),
