@@ -28,6 +28,10 @@ class _Pool:
         self.waiting: dict[int, int] = {}  # the copy that made the pull of a round
         self.add_copy()
 
+    @property
+    def busiest(self) -> Any:
+        return self.copies[int(np.argmax(self.pulls))]
+
     def add_copy(self) -> None:
         index = len(self.copies)
         advice = "Each lost or outstanding pull holds one: use an agent made for delays."
@@ -83,10 +87,7 @@ class PoolAgent(Description):
 
     def recommend(self) -> Floats:
         """The choice of the copy with the most pulls, in the user's units."""
-        pool = self._pool
-        recommend = Abilities(pool.copies[int(np.argmax(pool.pulls))]).recommend
-        best = None if recommend is None else recommend()
-        return pool.setting.space.from_unit([0.5] * pool.setting.dim) if best is None else best
+        return Abilities(self._pool.busiest).recommendation()
 
     def notes(self) -> list[str]:
         """The pool's size, and the cautions of the first copy that has any."""
@@ -119,7 +120,7 @@ class Pooled(PoolAgent, Wrapper):
 
     @property
     def inner_abilities(self) -> Abilities:
-        return Abilities(self._pool.copies[0] if "_running" in vars(self) else self.agent)
+        return Abilities(self._pool.busiest if "_running" in vars(self) else self.agent)
 
     def cells(self) -> None:
         """The pool has none: each copy has its own."""

@@ -1,6 +1,7 @@
 """Plain Python for the compiled loop to call: an agent, or a function in place of a formula.
 
-Only numbers are passed. A point is left in an array that both sides know.
+A Python function's address is its `id`, which the loop holds as a plain number. The arguments are
+numbers too, so a point is left in an array that both sides know.
 """
 
 import itertools
@@ -140,7 +141,7 @@ class Callbacks:
         steps = np.array([(StepKind.FORMULA, address_of_rule(python_rule), 0, 0)], STEP)
         return Rules(steps, self._numbers(delay), np.empty((0, 0)))
 
-    def ranking(
+    def rank_by(
         self, key: Callable[[Feedback], Any], wheel_of: Callable[[], Wheel], times: Floats
     ) -> int:
         """The address of a function that sets the priorities of a round's feedback by the key.

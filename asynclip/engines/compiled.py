@@ -38,15 +38,15 @@ def run_compiled(
     loop = Loop(scenario, seed, machine, horizon, full, clocked)
     recorder = Recorder(horizon, space, scenario, seed, full)
     compared = set(spread_rows(-(-horizon // BLOCK), COMPARED_BLOCKS))
-    stretches = _stretches(horizon, compared) if isinstance(machine, JittedMachine) else set()
+    checks = _agent_checks(horizon, compared) if isinstance(machine, JittedMachine) else set()
     for before in range(0, horizon, BLOCK):
         loop.start_block(block := recorder.next_block())
         after = before + len(block.delays)
         while (t := loop.round) < after:
-            if t in stretches:
+            if t in checks:
                 machine.start_stretch()
-            mark, next_stretch = next_mark(t), min((s for s in stretches if s > t), default=horizon)
-            loop.play(block, min(mark, next_stretch, after))
+            mark = next_mark(t)  # where the agent is asked for its recommendation
+            loop.play(block, min(mark, after, *(check for check in checks if check > t)))
             if loop.round == mark:
                 machine.sync(mark)
                 recorder.recommended.append(recommendation_row(trainee, space, mark))
@@ -57,7 +57,7 @@ def run_compiled(
             clocked.correct_ends(block, before)
         recorder.add(block)
         progress(recorder.played)
-    if stretches:
+    if checks:
         machine.end_stretch()
     machine.sync(horizon)
     notes += [*(clocked.notes if clocked else ()), *more_notes()]
@@ -72,8 +72,8 @@ def _machine_of(agent: Agent, dim: int) -> Any:
     return JittedMachine(agent, dim) if is_marked(type(agent)) else PythonMachine(agent, dim)
 
 
-def _stretches(horizon: int, blocks: set[int]) -> set[int]:
-    """The rounds after which a compiled agent is compared with its Python for a while."""
+def _agent_checks(horizon: int, blocks: set[int]) -> set[int]:
+    """The rounds after which a compiled agent is compared with its Python, for a stretch."""
     early = {4**power for power in range(2, 8)}
     starts = {block * BLOCK for block in blocks} | early | {horizon - CALLS_OF_EACH}
     return {start for start in starts if 0 <= start < horizon}

@@ -41,8 +41,8 @@ VARS = record(
     fails=int,
     noise=int,
     delay=int,
-    ranking=int,
-    order_key=int,  # of a Python function that sets the priorities of what is due
+    ranker=int,  # a Python function that gives priorities to what is due, by the user's key
+    sorter=int,  # puts what is due in the order of those priorities
 )
 
 
@@ -121,14 +121,14 @@ def advance(state: Any, inputs: Inputs, wheel: Wheel, block: Rounds, steps: int)
             block.delays[row] = call(run.delay, inputs.rules, row, t, played, reward, waiting)
         if block.delays[row] <= run.horizon - t:
             priority = 0.0
-            if run.ranking:
+            if run.sorter:
                 priority = inputs.priorities[row]
                 priority += 0.0 if math.isnan(reward) else run.reward_weight * reward
             put(wheel, t, t + int(block.delays[row]), ticket, point, reward, priority)
         else:
             release(state, ticket)
-        if collect(wheel, t) > 1 and run.ranking:
-            if run.order_key:
-                call_python(run.order_key, t)
-            call(run.ranking, wheel.due, wheel.vars[0].due, wheel.entries, inputs.arrived_at)
+        if collect(wheel, t) > 1 and run.sorter:
+            if run.ranker:
+                call_python(run.ranker, t)
+            call(run.sorter, wheel.due, wheel.vars[0].due, wheel.entries, inputs.arrived_at)
     return Stop.OUT_OF_STEPS.value

@@ -44,7 +44,7 @@ def run_simpy(
     arrivals: list[Ints] = []
 
     def record(rounds: int) -> None:
-        arrived = parts.record(recorder, rounds)
+        arrived = parts.move_to(recorder, rounds)
         arrivals.extend([arrived] if full else [])
         progress(recorder.played)
 

@@ -48,7 +48,7 @@ NOTHING = np.empty(0)
 
 
 class Loop:
-    """Calls `advance` in short spells, makes room when it asks, and explains what it raises."""
+    """Calls `advance` again and again, makes room when it asks, and explains what it raises."""
 
     def __init__(
         self,
@@ -97,13 +97,12 @@ class Loop:
             self._vars["floor"][0] = landscape.floor
         if scenario.order != "oldest" or len(arrived_at):
             due, entries = self._wheel.due, self._wheel.entries
-            self._vars["ranking"][0] = address_of(wheels.heapsort, due, 0, entries, NOTHING)
-        if callable(scenario.order):
-            ranking = self._callbacks.ranking(scenario.order, lambda: self._wheel, arrived_at)
-            self._vars["order_key"][0] = ranking
+            self._vars["sorter"][0] = address_of(wheels.heapsort, due, 0, entries, NOTHING)
+        if callable(key := scenario.order):
+            self._vars["ranker"][0] = self._callbacks.rank_by(key, lambda: self._wheel, arrived_at)
 
     def _program(self, means: MeanRewards) -> Program:
-        return means.program if means.compiles else self._callbacks.program(means.mean)
+        return means.program if means.compiles else self._callbacks.program(means.working_mean)
 
     def _set_up_noise(self) -> Floats:
         noise, numbers = self._scenario.noise, packed(self._space)
@@ -148,18 +147,18 @@ class Loop:
             block.delays[:] = self._stage(rounds, None)
         else:
             rules = rules._replace(columns=self._recipe.columns(rounds))
-        ranks = self._priorities.block(before + 1, count if self._vars["ranking"][0] else 0)
+        ranks = self._priorities.block(before + 1, count if self._vars["sorter"][0] else 0)
         draws = self._draws.take(count)
         self._inputs = self._inputs._replace(rules=rules, draws=draws, priorities=ranks)
         self._vars["before"][0] = before
 
     def play(self, block: Rounds, last_round: int) -> None:
         machine, self._vars["pause"][0] = self._machine, last_round
-        spell = compiled(advance, machine.state, self._inputs, self._wheel, block, 0)
+        go_on = compiled(advance, machine.state, self._inputs, self._wheel, block, 0)
         while True:
             started = time.perf_counter()
             try:
-                stop = spell(machine.state, self._inputs, self._wheel, block, self._steps)
+                stop = go_on(machine.state, self._inputs, self._wheel, block, self._steps)
             except Exception as error:
                 if was_raised_in_python(error):
                     raise  # with its traceback, and a note of its round

@@ -59,6 +59,11 @@ class Abilities:
         """The agent hears a cost c as the reward `mirror` − c, which stays in its reward range."""
         return float(sum(self.reward_range or ()))
 
+    @property
+    def innermost(self) -> "Abilities":
+        """Those of the agent within all wrappers."""
+        return self.agent.inner_abilities.innermost if isinstance(self.agent, Wrapper) else self
+
     def recommendation(self) -> Floats:
         if (recommend := self.recommend) is None:
             raise InputError(f"{type(self.agent).__name__} has no recommend() method")
@@ -81,7 +86,10 @@ def _of_the_inner(name: str) -> Any:
 
 
 class Wrapper:
-    """An agent around another. It has each ability of that one, unless it defines its own."""
+    """An agent around another. It has each ability of that one, unless it defines its own.
+
+    It must define `observe_failure`, `events` and `notes`, which depend on how it counts rounds.
+    """
 
     @property
     def inner_abilities(self) -> Abilities:

@@ -79,18 +79,26 @@ class ProtocolAgent:
         try:
             self._agent.observe(Feedback(pulled_at, point.copy(), reward, delay))
         except Exception as error:
-            error.add_note(
-                f"asynclip: raised by the agent's observe() in round {pulled_at + delay}, "
-                f"on the feedback of round {pulled_at}"
-            )
+            error.add_note(_raised_by("observe", pulled_at, delay))
             raise
 
     def fail(self, pulled_at: int, point: Floats, delay: int) -> None:
         if observe_failure := Abilities(self._agent).observe_failure:
-            observe_failure(Feedback(pulled_at, point.copy(), math.nan, delay))
+            try:
+                observe_failure(Feedback(pulled_at, point.copy(), math.nan, delay))
+            except Exception as error:
+                error.add_note(_raised_by("observe_failure", pulled_at, delay))
+                raise
 
     def release(self, pulled_at: int) -> None:
         """The protocol does not tell an agent that feedback is lost."""
+
+
+def _raised_by(method: str, pulled_at: int, delay: int) -> str:
+    return (
+        f"asynclip: raised by the agent's {method}() in round {pulled_at + delay}, "
+        f"on the feedback of round {pulled_at}"
+    )
 
 
 class Driver(Protocol):

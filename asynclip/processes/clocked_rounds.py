@@ -20,7 +20,7 @@ class ClockedRounds(Timekeeper):
     def __init__(self, timeline: Timeline, scenario: Scenario, station: Station) -> None:
         super().__init__(timeline, scenario.horizon or math.inf, scenario.until or math.inf)
         self.last_pull, self._pulls_in_this_instant = 0.0, 0
-        self._servers = station.servers
+        self._servers, self._evaluated = station.servers, 0
 
     def begin_round(self) -> ProcessGenerator:
         yield from super().begin_round()
@@ -35,8 +35,8 @@ class ClockedRounds(Timekeeper):
         return self.env.timeout(0) if due == self.round else super().arrival_in(due)
 
     def evaluation_ended(self) -> None:
-        super().evaluation_ended()
-        if self.evaluated == self.horizon:
+        self._evaluated += 1
+        if self._evaluated == self.horizon:
             self.env.process(self._end_now())
 
     def _end_now(self) -> ProcessGenerator:
@@ -47,7 +47,7 @@ class ClockedRounds(Timekeeper):
 class WorkerRounds(ClockedRounds):
     """A pull is made whenever a worker is free."""
 
-    def __init__(self, timeline: Timeline, scenario: Scenario, station: Station, seed: int) -> None:
+    def __init__(self, timeline: Timeline, scenario: Scenario, station: Station) -> None:
         super().__init__(timeline, scenario, station)
         self._free_workers = simpy.Container(self.env, init=station.servers)
 

@@ -1,7 +1,6 @@
 """The reward oracle: the only part that knows the rewards."""
 
 import math
-from contextlib import suppress
 
 import simpy
 from simpy.events import ProcessGenerator
@@ -12,8 +11,6 @@ from asynclip.core.streams import CHUNK, checked_seed
 from asynclip.learning.pull import Pull
 from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import FAILURE
-from asynclip.processes.ties import Step
-from asynclip.processes.timekeeper import Timekeeper
 from asynclip.runs.scenario import (
     Scenario,
     add_noise,
@@ -27,17 +24,12 @@ from asynclip.runs.scenario import (
 
 
 def oracle_process(
-    oracle: "Oracle", keeper: Timekeeper, pulls: simpy.Store, results: simpy.Store, log: DrawLog
+    oracle: "Oracle", pulls: simpy.Store, results: simpy.Store, log: DrawLog
 ) -> ProcessGenerator:
-    """Draw each pull's reward, and take one unit of time over it. For a clock, see `Servers`."""
-    timeline = keeper.timeline
+    """Draw each pull's reward. Under a clock that takes time: see `Servers`."""
     while True:
         pull = yield pulls.get()
-        reward = oracle.draw_into(log, pull)
-        with suppress(simpy.Interrupt):  # the run is stopped, so this round ends early
-            yield timeline.timeout_at(timeline.now + 1, Step.WORK_ENDS)
-        keeper.evaluation_ended()
-        yield results.put((pull, reward))
+        yield results.put((pull, oracle.draw_into(log, pull)))
 
 
 class Oracle:
@@ -46,8 +38,8 @@ class Oracle:
     def __init__(self, scenario: Scenario, *, seed: int = 0) -> None:
         self.scenario, self.seed = checked_scenario(scenario), checked_seed(seed)
         self._space = space_of(scenario)
-        landscape = landscape_of(scenario, self.seed)
-        self._mean = landscape.mean
+        self._landscape = landscape = landscape_of(scenario, self.seed)
+        self._mean = landscape.working_mean
         self._fails = landscape.failing.mean if landscape.failing else None
         self._draws, self._is_coin = noise_of(scenario, self.seed)
         self._own_noise = scenario.noise if isinstance(scenario.noise, noise.Function) else None
@@ -69,9 +61,9 @@ class Oracle:
 
     def _mean_and_reward(self, pull: Pull) -> tuple[float, float]:
         t = pull.round
+        if self._fails is not None and mean_in_round(self._fails, t, pull.point):
+            return self._landscape.floor, FAILURE
         mean = mean_in_round(self._mean, t, pull.point)
-        if self._fails is not None and self._fails(1, pull.point):
-            return mean, FAILURE
         while t >= self._undrawn:
             self._draw()
         if self._own_noise is not None:

@@ -10,7 +10,7 @@ from simpy.events import ProcessGenerator
 
 from asynclip.core import checks
 from asynclip.core.ends import End
-from asynclip.core.errors import InputError, shown
+from asynclip.core.errors import Caution, InputError, shown
 from asynclip.core.records import Ints
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import mean_figures
@@ -20,7 +20,7 @@ from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import Inbox
 from asynclip.processes.learner import Learner, learner_process, listener_process
 from asynclip.processes.oracle import Oracle, oracle_process
-from asynclip.processes.replacing import NewsStore, relay_process
+from asynclip.processes.replacing import NewsStore, pacing_process, relay_process
 from asynclip.processes.servers import Servers
 from asynclip.processes.ties import Last, Step
 from asynclip.processes.timekeeper import PunctualRounds, Timekeeper, UnitRounds
@@ -31,6 +31,11 @@ from asynclip.runs.run import Run
 from asynclip.runs.scenario import Scenario, checked_scenario, scenario_notes, space_of
 
 Replacement = Callable[["Parts"], ProcessGenerator]
+
+MISSED_A_TIE = Caution(
+    "Your process handed feedback on a rounding error after a pull, so that pull did not see it. "
+    "Wait with parts.timeout(units) in place of env.timeout(units * period)."
+)
 
 
 class Parts:
@@ -57,37 +62,60 @@ class Parts:
         self.pulls, self.results = simpy.Store(env), simpy.Store(env)
         self.arrivals: simpy.Store | NewsStore = self._inbox.arrivals
 
-        in_step = clock is None and not own  # each result leaves the oracle in its own round
+        # Each result then reaches the channel in its pull's round, so delays can be drawn ahead.
+        in_step = clock is None and not own
         self._delays = Delays(scenario.delay, self.learner, self._inbox, by_pull=in_step)
-        self._log, self._crashed = DrawLog(), env.event()
-        timeline = Timeline(env, checked_period(period, env, 0 if clock else horizon or 0))
-        self._keeper: Timekeeper
-        if clock is None:
-            rounds = UnitRounds if "learner" in own else PunctualRounds
-            self._keeper = rounds(timeline, horizon or 0)
-        else:
-            clocked = WorkerRounds if clock.station.gaps is None else QueueRounds
-            self._keeper = clocked(timeline, scenario, clock.station, self.oracle.seed)
-            self._servers = Servers(clock.station, self._keeper, self.oracle.seed, self.results)
+        self._log, self._crashed, self._stopped = DrawLog(), env.event(), env.event()
+        self._keeper = self._timekeeper(checked_period(period, env, 0 if clock else horizon or 0))
+        self._servers: Servers | None = None
+
+    def timeout(self, duration: float) -> simpy.Event:
+        """Wait for so many units of the scenario's time, free of the period's rounding."""
+        return self._keeper.timeline.timeout(checks.number(duration, "duration", least=0))
+
+    def _timekeeper(self, period: float) -> Timekeeper:
+        timeline, scenario, horizon = (
+            Timeline(self.env, period),
+            self.scenario,
+            self.scenario.rounds,
+        )
+        if (clock := scenario.clock) is not None:
+            if clock.station.gaps is None:
+                return WorkerRounds(timeline, scenario, clock.station)
+            return QueueRounds(timeline, scenario, clock.station, self.oracle.seed)
+        if "learner" in self._own:
+            return UnitRounds(timeline, horizon or 0, until=horizon or 0)
+        return PunctualRounds(timeline, horizon or 0)
 
     def start(self) -> None:
-        keeper, inbox, log = self._keeper, self._inbox, self._log
-        processes = {
-            "learner": learner_process(self.learner, keeper, inbox, self.pulls),
-            "oracle": oracle_process(self.oracle, keeper, self.pulls, self.results, log),
-            "channel": channel_process(self._delays, keeper, self.results, inbox.arrivals, log),
-        }
-        if self.scenario.clock is not None:
-            processes["oracle"] = self._servers.oracle_process(self.oracle, self.pulls, log)
-        if "learner" not in self._own:
-            processes["listener"] = listener_process(self.learner, keeper, inbox)
-        processes |= self._own_processes()
-        self._processes = {name: self.start_process(p) for name, p in processes.items()}
+        keeper, inbox, own = self._keeper, self._inbox, self._own_processes()
+        self.start_process(
+            own.get("learner") or learner_process(self.learner, keeper, inbox, self.pulls)
+        )
+        self.start_process(own.get("oracle") or self._oracle_process())
+        self.start_process(
+            own.get("channel")
+            or channel_process(self._delays, keeper, self.results, inbox.arrivals, self._log)
+        )
+        if "learner" not in own:
+            self.start_process(listener_process(self.learner, keeper, inbox))
+
+    def _oracle_process(self) -> ProcessGenerator:
+        keeper, results = self._keeper, self.results
+        if (clock := self.scenario.clock) is not None:
+            self._servers = Servers(clock.station, keeper, self.oracle.seed, results)
+            return self._servers.oracle_process(self.oracle, self.pulls, self._log)
+        if self._own:
+            results = simpy.Store(self.env)
+            self.start_process(
+                pacing_process(results, self.results, keeper.timeline, self._stopped)
+            )
+        return oracle_process(self.oracle, self.pulls, results, self._log)
 
     def _own_processes(self) -> dict[str, ProcessGenerator]:
+        """A host's oracle puts its results through a relay, and its learner gets a `NewsStore`."""
         if not self._own:
             return {}
-        # The host's processes see these same parts, but for the end of a store that needs a helper.
         for_oracle = copy.copy(self)
         for_oracle.results = simpy.Store(self.env)
         self.start_process(relay_process(for_oracle.results, self.results, self._keeper, self._log))
@@ -111,9 +139,10 @@ class Parts:
         def guarded() -> ProcessGenerator:
             try:
                 return (yield from process)
-            except Exception as error:
+            except (Exception, KeyboardInterrupt) as error:
                 if not self._crashed.triggered:
                     self._crashed.succeed(error)
+                    self._keeper.horizon = self._keeper.round  # the host may catch it, and go on
             yield self.env.event()  # those who wait for it must not go on
 
         return self.env.process(guarded())
@@ -129,26 +158,33 @@ class Parts:
             except simpy.Interrupt:
                 stopping = stopping or self.start_process(self._stop())
         if self._crashed.triggered:
-            raise cast(Exception, self._crashed.value)
-        if stopping:
-            of = f" of {self.learner.horizon:,}" if self.learner.horizon else ""
-            notes.append(f"Interrupted in round {self.learner.round:,}{of}.")
-        if scenario.clock is not None and isinstance(keeper, ClockedRounds):
-            notes += scenario.clock.notes(self._servers.total_work, keeper.last_pull)
+            raise cast(BaseException, self._crashed.value)
+        return notes + self._notes_on_the_end(was_interrupted=stopping is not None)
+
+    def _notes_on_the_end(self, *, was_interrupted: bool) -> list[str]:
+        keeper, clock, notes = self._keeper, self.scenario.clock, []
+        pulls, horizon = self.learner.round, self.learner.horizon or 0
+        if was_interrupted:
+            notes.append(f"Interrupted in round {pulls:,}{f' of {horizon:,}' if horizon else ''}.")
+        elif clock is None and pulls < horizon:
+            notes.append(
+                f"The time ran out when the learner had made {pulls:,} of {horizon:,} pulls."
+            )
+        if self._own and keeper.timeline.has_missed_a_tie:
+            notes.append(MISSED_A_TIE)
+        if clock and self._servers and isinstance(keeper, ClockedRounds):
+            notes += clock.notes(self._servers.total_work, keeper.last_pull)
         return notes
 
     def _stop(self) -> ProcessGenerator:
         """Make the current round the last, and end it now."""
-        keeper = self._keeper
-        if self.scenario.clock is None:  # a round includes the evaluation of its pull
-            keeper.horizon = keeper.round
+        if self.scenario.clock is None:  # the round's pull must first reach the channel
+            self._keeper.horizon = self._keeper.round
+            self._stopped.succeed()
             yield Last(self.env, Step.RUN_ENDS)
-            if "oracle" not in self._own and keeper.evaluated < self.learner.round:
-                self._processes["oracle"].interrupt()
-            yield Last(self.env, Step.LAST_ROUND_ENDS)
-        keeper.end_last_round()
+        self._keeper.end_last_round()
 
-    def record(self, recorder: Recorder, rounds: int) -> Ints:
+    def move_to(self, recorder: Recorder, rounds: int) -> Ints:
         """Move the oldest rounds to the recorder, and return the order of their arrivals."""
         history = self.learner.ledger.drain(rounds)
         recorder.add_copy(self._log.drain(history, recorder.horizon))
@@ -158,9 +194,6 @@ class Parts:
 
     def result(self, notes: list[str], full: bool = True) -> Run:
         learner, history = self.learner, self.learner.history()
-        if "oracle" not in self._own:
-            for pull in self.pulls.items:  # a host's learner has pulled faster than it works
-                self.oracle.draw_into(self._log, pull)
         recorder = Recorder(learner.round, learner.space, self.scenario, learner.seed, full)
         recorder.add_all(history.points, *self._log.complete(history))
         recorder.recommended = history.recommended.tolist()

@@ -12,8 +12,19 @@ from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import Inbox, News, checked_result
 from asynclip.processes.ties import Step
 from asynclip.processes.timekeeper import Timekeeper
+from asynclip.processes.timeline import Timeline
 
 Start = Callable[[ProcessGenerator], simpy.Process]
+
+
+def pacing_process(
+    drawn: simpy.Store, results: simpy.Store, timeline: Timeline, stopped: simpy.Event
+) -> ProcessGenerator:
+    """Beside a host's process, the built-in oracle takes one unit of time over each pull."""
+    while True:
+        result = yield drawn.get()
+        yield timeline.timeout_at(timeline.now + 1, Step.WORK_ENDS) | stopped
+        yield results.put(result)
 
 
 def relay_process(
@@ -26,6 +37,7 @@ def relay_process(
             log.due[pull.round] = NEVER
         else:
             log.rewards[pull.round] = checks.scalar(reward)
+        keeper.timeline.check_for_rounding()
         keeper.evaluation_ended()
         yield results.put((pull, reward))
 

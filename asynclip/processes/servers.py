@@ -58,10 +58,12 @@ class Servers:
         keeper, timeline = self._keeper, self._keeper.timeline
         with self._servers.request() as server:
             yield server
+            if keeper.is_last_round_over:
+                return
             job = self._leave_line()
             done = later(timeline.now, job.duration)
-            # Jobs that end together do so in order of round. One that takes no time waits for
-            # those that were ending when it began.
+            # Jobs that end at one time leave in waves, each in order of round. The first wave is
+            # of those that took time. One that takes none goes in the wave after the current one.
             wave = self._wave + 1 if done == timeline.now else 0
             yield timeline.timeout_at(done, Step.WORK_ENDS, wave, job.round)
             self._wave = wave

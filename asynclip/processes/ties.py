@@ -1,4 +1,4 @@
-"""What comes last in an instant. This is the only file that reaches into SimPy.
+"""What comes last in an instant. Only this file uses what is private to SimPy.
 
 SimPy takes the events of one instant in the order in which they were scheduled. A pull must see
 all feedback of its instant, whichever was scheduled first, and so needs a later place.

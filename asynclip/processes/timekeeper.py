@@ -18,7 +18,6 @@ class Timekeeper:
     def __init__(self, timeline: Timeline, horizon: float, until: float) -> None:
         self.env, self.timeline, self.horizon = timeline.env, timeline, horizon
         self.round = 0  # the one that is going on
-        self.evaluated = 0  # the pulls whose results have left the oracle
         self.is_last_round_over = False
         self.run_ended = self.env.event()
         self._round_ends: dict[float, simpy.Event] = defaultdict(self.env.event)
@@ -50,7 +49,7 @@ class Timekeeper:
         return self._round_ends[due]
 
     def evaluation_ended(self) -> None:
-        self.evaluated += 1
+        """A result has left the oracle, which matters only to a clock."""
 
     def _end_at(self, until: float) -> ProcessGenerator:
         yield self.timeline.timeout_at(until, Step.LAST_ROUND_ENDS)
@@ -67,9 +66,6 @@ class Timekeeper:
 class UnitRounds(Timekeeper):
     """With no clock, round t lasts from the time t − 1 to the time t."""
 
-    def __init__(self, timeline: Timeline, horizon: int) -> None:
-        super().__init__(timeline, horizon, until=horizon)
-
     def _wait_for_turn(self) -> ProcessGenerator:
         yield self.timeline.timeout_at(self.round, Step.PULL)
 
@@ -78,7 +74,7 @@ class PunctualRounds(UnitRounds):
     """The built-in learner is never late for its turn, so the end of each round is known."""
 
     def __init__(self, timeline: Timeline, horizon: int) -> None:
-        super().__init__(timeline, horizon)
+        super().__init__(timeline, horizon, until=math.inf)
         self._carriers: dict[float, list[Any]] = defaultdict(list)  # processes, by round
 
     def arrival_in(self, due: float) -> simpy.Event:
@@ -87,6 +83,8 @@ class PunctualRounds(UnitRounds):
 
     def begin_round(self) -> ProcessGenerator:
         self._carriers.pop(self.round, None)
+        if self.round + 1 == self.horizon:  # no sooner, or an interrupt would leave that timeout
+            self.env.process(self._end_at(self.horizon))
         return super().begin_round()
 
     def end_last_round(self) -> None:

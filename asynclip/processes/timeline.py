@@ -6,6 +6,7 @@ from typing import Any
 import simpy
 from simpy.events import ProcessGenerator
 
+from asynclip.clocks.timetable import later
 from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.processes.ties import Last, Step
@@ -28,8 +29,9 @@ class Timeline:
 
     def __init__(self, env: simpy.Environment, period: float) -> None:
         self.env, self._start, self._period = env, env.now, period
-        self._time, self._env_time = 0.0, env.now  # of the latest step
-        self._host_acted_at = math.nan
+        self._time, self._env_time = 0.0, env.now  # the latest instant that is known in both
+        self._inexact_at = math.nan  # a time of the environment's at which a host's process acted
+        self.has_missed_a_tie = False
 
     @property
     def now(self) -> float:
@@ -37,30 +39,48 @@ class Timeline:
             return self._time
         return max(self._time, (self.env.now - self._start) / self._period)
 
+    def timeout(self, duration: float) -> simpy.Event:
+        """An ordinary timeout in the scenario's units. A chain of them adds up no rounding."""
+        time = later(self.now, duration)
+        event = self.timeout_at(time)
+        event.callbacks.append(lambda _: self._reach(time))
+        return event
+
     def timeout_at(self, time: float, step: Step | None = None, *rank: int) -> simpy.Event:
         """A timeout until this time of the scenario's. With a step, it is `Last` in its instant."""
         env, end = self.env, self._start + time * self._period
         delay = end - env.now
         if delay < 0:
             return env.timeout(0) if step is None else self.later_this_instant(step, *rank)
-        if env.now + delay != end:  # rounding would miss a tie, but not from halfway on
+        if env.now + delay != end:
             return env.process(self._in_two_halves(delay, time, step, *rank))
         if step is None:
             return env.timeout(delay)
         last = Last(env, step, delay, time, rank)
-        last.callbacks.append(self._note_the_time)
+        last.callbacks.append(lambda _: self._reach(time))
         return last
 
     def _in_two_halves(self, delay: float, *arguments: Any) -> ProcessGenerator:
+        """SimPy's now + delay may round past the end. It cannot once now is over half of it."""
         yield self.env.timeout(delay / 2)
         yield self.timeout_at(*arguments)
 
-    def _note_the_time(self, last: Any) -> None:
-        self._time, self._env_time = last.value, self.env.now
+    def _reach(self, time: float) -> None:
+        self._time, self._env_time = time, self.env.now
 
     def later_this_instant(self, step: Step, *rank: int) -> Last:
-        """What a host's process sets off has no exact time, and comes after all that has one."""
+        """An event for this step of the current instant.
+
+        An instant that a host's own timeout brought has no exact time in the scenario. Its steps
+        then rank as the time inf, behind those of any exact instant that falls together with it.
+        """
         if self.env.now != self._env_time:
-            self._host_acted_at = self.env.now
-        time = math.inf if self.env.now == self._host_acted_at else self._time
+            self._inexact_at = self.env.now
+            self.check_for_rounding()
+        time = math.inf if self.env.now == self._inexact_at else self._time
         return Last(self.env, step, 0, time, rank)
+
+    def check_for_rounding(self) -> None:
+        """Notice if something comes so soon after a step that it was surely meant for that one."""
+        rounding = 1e-9 * self._period + 4 * math.ulp(self.env.now)
+        self.has_missed_a_tie |= 0 < self.env.now - self._env_time <= rounding

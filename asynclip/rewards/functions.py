@@ -24,6 +24,8 @@ class Function(Reward):
     `lipschitz`, on the unit cube, makes the search's tolerance a proof instead of an estimate.
     """
 
+    _role: ClassVar[str] = "the reward function"
+
     f: Callable[..., Any] = checks.field(checks.function, positional=True, holds="function", eq=id)
     dim: int = checks.field(dimension, 1, positional=True)
     lipschitz: float | None = checks.field(checks.number, None, above=0)
@@ -32,6 +34,7 @@ class Function(Reward):
     def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
         piece = UserPiece(
             function=self.f,
+            role=self._role,
             space=space,
             is_marked=is_marked(self.f),
             lipschitz=self.lipschitz,
@@ -39,6 +42,11 @@ class Function(Reward):
             stationary=self.stationary,
         )
         return [piece]
+
+
+@attrs.frozen(repr=False)
+class Predicate(Function):
+    _role: ClassVar[str] = "the function `fails`"
 
 
 @attrs.frozen(repr=False)

@@ -60,12 +60,17 @@ class MeanRewards:
     @property
     def mean(self) -> Mean:
         """μ_t(x) as a function of t and a point. It is that of the arm which the point plays."""
-        mean, playable = self._mean_between_arms(), self.space.playable
-        played = mean if self.space.is_continuous else lambda t, point: mean(t, playable(point))
+        working = self.working_mean
         if self.failing is None:
-            return played
+            return working
         fails = self.failing.mean
-        return lambda t, point: self.floor if fails(1, point) else played(t, point)
+        return lambda t, point: self.floor if fails(1, point) else working(t, point)
+
+    @property
+    def working_mean(self) -> Mean:
+        """The same for a pull that did not fail. A user's `fails` is so asked once a pull."""
+        mean, playable = self._mean_between_arms(), self.space.playable
+        return mean if self.space.is_continuous else lambda t, point: mean(t, playable(point))
 
     def _mean_between_arms(self) -> Mean:
         if self.is_built_in:

@@ -115,6 +115,7 @@ class UserPiece(Piece):
     """A piece that calls the user's function, in the user's units, and checks each result."""
 
     function: Callable[..., Any]
+    role: str  # what an error calls it
     space: Box
     is_marked: bool  # and not found to be compiled wrongly
 
@@ -178,12 +179,12 @@ class UserPiece(Piece):
         try:
             result = self.function(arm) if self.stationary else self.function(t, arm)
         except Exception as error:
-            error.add_note(f"asynclip: raised by the reward function at {self._where(t, point)}")
+            error.add_note(f"asynclip: raised by {self.role} at {self._where(t, point)}")
             raise
         mean = float(result) if isinstance(result, float) else scalar(result)
         if not math.isfinite(mean):
             raise InputError(
-                f"the reward function returned {shown(result)} at {self._where(t, point)}; "
+                f"{self.role} returned {shown(result)} at {self._where(t, point)}; "
                 "it must return one finite number"
             )
         return mean

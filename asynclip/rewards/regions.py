@@ -16,7 +16,7 @@ from asynclip.core.kinds import construct
 from asynclip.core.space import Box
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
-from asynclip.rewards.functions import Function
+from asynclip.rewards.functions import Predicate
 from asynclip.rewards.pieces import Piece, Shape
 
 Span = tuple[float, float]
@@ -131,4 +131,4 @@ def _just_outside(space: Box, axis: int, span: Span) -> list[float]:
 
 
 def as_reward(region: Any, dim: int) -> Reward | None:
-    return region and (Function(region, dim) if callable(region) else Region(region, dim))
+    return region and (Predicate(region, dim) if callable(region) else Region(region, dim))

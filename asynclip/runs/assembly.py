@@ -49,11 +49,11 @@ def assemble_run(
     counted = slice(0, horizon) if host is None else host.counted
 
     earlier = [row for row in recorder.recommended if row[0] < horizon]
-    advice = np.array([*earlier, recommendation_row(agent, space, horizon)])
+    doubts: list[str] = []
+    advice = np.array([*earlier, recommendation_row(agent, space, horizon, doubts)])
     advice_rounds, advice_arms = advice[:, 0].astype(np.int64), advice[:, 1:]
-    regret, doubts = recorder.regret, []
-    if regret is not None:
-        doubts = list(regret.audit(agent, kept.points, kept.means, advice_rounds, advice_arms))
+    if (regret := recorder.regret) is not None:
+        doubts += regret.audit(agent, kept.points, kept.means, advice_rounds, advice_arms)
     simple_regrets = regret.of_arms(advice_rounds, advice_arms) if regret else None
 
     notes = [*(Abilities(agent).notes() or ()), *doubts, *notes]

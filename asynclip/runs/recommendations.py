@@ -7,6 +7,7 @@ import numpy as np
 
 from asynclip.core.records import Ints
 from asynclip.core.space import Box, Floats
+from asynclip.harness.abilities import Abilities
 
 
 class Recommendations(NamedTuple):
@@ -25,17 +26,28 @@ def next_mark(t: int) -> int:
     return max(16, 1 << int(t).bit_length())
 
 
-def recommendation_row(agent: Any, space: Box, t: int) -> list[float]:
-    """The round and the arm. Asking must not change the run, so the agent's draws are undone."""
-    parts = vars(agent).values() if hasattr(agent, "__dict__") else ()
+def recommendation_row(
+    agent: Any, space: Box, t: int, notes: list[str] | None = None
+) -> list[float]:
+    """The round and the arm. Asking must not change the run, so the agent's draws are undone.
+
+    An agent may have nothing to say yet. If it raises, `notes` is told why.
+    """
+    abilities, no_arm = Abilities(agent), [t, *[math.nan] * space.dim]
+    if (inner := abilities.innermost).recommend is None:
+        return no_arm
+    parts = getattr(inner.agent, "__dict__", {}).values()
     generators = [part.bit_generator for part in parts if isinstance(part, np.random.Generator)]
     states = [generator.state for generator in generators]
     try:
-        arm = np.array(agent.recommend(), float, ndmin=1)
-        space.to_unit(arm := arm.reshape(space.dim))
+        if (given := abilities.recommendation()) is None:
+            return no_arm
+        space.to_unit(arm := np.array(given, float).reshape(space.dim))
         return [t, *arm.tolist()]
-    except Exception:  # it has no such method, or nothing to say yet
-        return [t, *[math.nan] * space.dim]
+    except Exception as error:
+        if notes is not None:
+            notes.append(f"The run has no recommendation, as recommend() gave the error {error!r}.")
+        return no_arm
     finally:
         for generator, state in zip(generators, states, strict=True):
             generator.state = state

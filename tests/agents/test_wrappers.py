@@ -69,3 +69,38 @@ def test_history_reaches_the_agent_in_a_timeout_and_a_pool_refuses_it():
     assert learner.recommend().tolist() == [0.7]
     with pytest.raises(al.InputError, match="Pooled learns only from the arms that it chose"):
         al.AskTell(A.Pooled(A.Uniform())).add([0.1], 0.2)
+
+
+class Dice:
+    def reset(self, setting, rng):
+        self.rng = rng
+
+    def act(self, t):
+        return self.rng.random()
+
+    def observe(self, feedback):
+        pass
+
+
+class AdvisingDice(Dice):
+    def recommend(self):
+        return [self.rng.random()]
+
+
+@wrappers
+def test_asking_for_a_recommendation_does_not_change_the_run(wrap):
+    mute, advising = (al.simulate(cone(70, delay=2), wrap(a())) for a in (Dice, AdvisingDice))
+    assert advising.arms.tolist() == mute.arms.tolist()
+    assert advising.recommendation is not None
+    assert (mute.recommendation, mute.simple_regret, mute.notes) == (None, None, advising.notes)
+
+
+@pytest.mark.parametrize("wrap", [lambda agent: agent, *WRAPPERS.values()])
+def test_a_recommendation_that_cannot_be_had_is_noted(wrap):
+    class Outside(Dice):
+        def recommend(self):
+            return [7.0]
+
+    run = al.simulate(cone(5), wrap(Outside()))
+    assert run.recommendation is None
+    assert any("has no recommendation" in note and "7" in note for note in run.notes)

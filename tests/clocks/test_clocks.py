@@ -44,6 +44,15 @@ def test_the_delay_acts_on_what_leaves_the_oracle(engine):
 
 
 @ENGINES
+def test_a_job_that_takes_no_time_leaves_after_all_that_ended_as_it_began(engine):
+    # All pulls come at time 1. Pulls 2 and 4 end at time 4, and only then is pull 3 served.
+    clock, delay = Queue([1, 0, 0, 0], [1, 3, 0, 2], 2, "lifo"), D.Uniform(low=1, high=10**6)
+    first, second, third, fourth = delay.sample(4, seed=0)
+    due = run_of(clock, 4, engine, delay=delay).delays + np.arange(1, 5)
+    assert (due - 4).tolist() == [first, second, fourth, third]
+
+
+@ENGINES
 def test_a_run_that_ends_at_a_time(engine):
     run = run_of(Workers(2, [9, 1, 2, 2, 1]), None, engine, until=5)
     assert run.pulled_at.tolist() == [0, 0, 1, 3]

@@ -78,6 +78,22 @@ def test_a_plain_part_runs_in_the_compiled_loop_as_on_simpy(part):
     assert (run.ends.tolist(), run.ended_at) == (expected.ends.tolist(), expected.ended_at)
 
 
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+@pytest.mark.parametrize(
+    "reward", [R.Cone(), R.Function(lambda x: 0.9, best=[0])], ids=["built-in", "own"]
+)
+def test_fails_is_asked_once_a_pull(reward, engine):
+    class Dealer(Fixed):
+        def act(self, t):
+            answers[:] = [t % 3 == 0, True]
+            return super().act(t)
+
+    answers = []
+    scenario = cone(9, reward=reward, noise=None, fails=lambda x: bool(answers) and answers.pop(0))
+    run = al.simulate(scenario, Dealer([0.4]), engine=engine)
+    np.testing.assert_array_equal(run.rewards, [0.9, 0.9, np.nan] * 3)
+
+
 @pytest.mark.parametrize(
     "changes",
     [
@@ -119,6 +135,10 @@ def faulty(part):
     return {
         "act": lambda: ({}, type("Actor", (Counter,), {"act": act_until_40})()),
         "observe": lambda: ({}, type("Observer", (Counter,), {"observe": counting(None, 40)})()),
+        "failure": lambda: (
+            {"fails": al.Box([0], [1])},
+            type("Mourner", (Counter,), {"observe_failure": counting(None, 40)})(),
+        ),
         "reward": lambda: ({"reward": R.Function(counting(0.5, 40), best=[0])}, Counter()),
         "noise": lambda: ({"noise": N.Function(counting(0.5, 40))}, Counter()),
         "delay": lambda: ({"delay": D.Adaptive(counting(1, 40))}, Counter()),
@@ -133,7 +153,9 @@ def act_until_40(self, t):
 
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
-@pytest.mark.parametrize("part", ["act", "observe", "reward", "noise", "delay", "fails", "key"])
+@pytest.mark.parametrize(
+    "part", ["act", "observe", "failure", "reward", "noise", "delay", "fails", "key"]
+)
 def test_an_exception_keeps_its_traceback_and_its_round(part, engine):
     changes, agent = faulty(part)
     with pytest.raises(OwnError) as caught:
@@ -141,6 +163,7 @@ def test_an_exception_keeps_its_traceback_and_its_round(part, engine):
     assert traceback.extract_tb(caught.tb)[-1].name == "the_users_function"
     assert any("round 40" in note for note in caught.value.__notes__)
     assert Counter.round == 40
+    assert ("`fails`" in caught.value.__notes__[0]) == (part == "fails")
 
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])

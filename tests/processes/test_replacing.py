@@ -143,3 +143,85 @@ def test_a_hosts_learner_records_its_times():
     assert frame["pulled_at"].tolist() == [10, 10, 12.5]
     assert frame["arrived_at"].tolist() == [INF, 12.5, INF]
     assert al.AskTell(Spy()).result().pulled_at is None
+
+
+@pytest.mark.parametrize("period", [0.1, 0.3, 1 / 3])
+@pytest.mark.parametrize("start", [0, 1e6 + 0.1])
+def test_a_process_that_waits_in_the_scenarios_units_misses_no_tie(period, start):
+    def run_with(wait):
+        def oracle(parts):
+            while True:
+                pull = yield parts.pulls.get()
+                yield wait(parts, 0.3)
+                yield wait(parts, 0.7)
+                parts.results.put((pull, parts.oracle.draw(pull)))
+
+        env = simpy.Environment(start)
+        return env.run(al.attach(env, cone(200), AGENT, 4, period, oracle=oracle))
+
+    exact = run_with(lambda parts, units: parts.timeout(units))
+    assert_same_run(exact, al.simulate(cone(200), AGENT, 4))
+    assert (exact.total_delay, exact.notes) == (0, ())
+    with pytest.warns(al.AsynclipWarning, match="a rounding error after a pull"):
+        assert run_with(lambda parts, units: parts.env.timeout(units * period)).total_delay > 0
+
+
+def test_a_channel_that_misses_a_tie_by_rounding_is_told_so():
+    def channel(parts):
+        while True:
+            parts.env.process(after(parts.env, 0.3, parts.arrivals, (yield parts.results.get())))
+
+    with pytest.warns(al.AsynclipWarning, match=r"parts\.timeout"):
+        assert attached(cone(200), period=0.1, channel=channel).delays[:190].max() == 4
+
+
+def test_a_learner_that_is_too_slow_for_the_horizon_gets_a_note():
+    def slow(parts):
+        while True:
+            if (yield parts.arrivals.get()).turn:
+                yield parts.pulls.put(parts.learner.ask())
+                yield parts.timeout(2.5)
+
+    run = attached(cone(9), learner=slow)
+    assert run.pulled_at.tolist() == [0, 2.5, 5, 7.5]
+    assert "The time ran out when the learner had made 4 of 9 pulls." in run.notes
+
+
+def test_a_queue_whose_oracle_is_replaced_is_not_said_to_be_overloaded():
+    assert attached(cone(9, clock=al.clocks.Queue(1, 30)), oracle=own_oracle).notes == ()
+
+
+def test_an_adaptive_delay_sees_the_host_as_it_is_at_the_pull():
+    env = simpy.Environment()
+    scenario = cone(5, delay=D.Adaptive(lambda pull: int(env.now) % 3))
+    assert env.run(al.attach(env, scenario, AGENT)).delays.tolist() == [0, 1, 2, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "last_event"),
+    [({}, 21), ({"delay": 3}, 24), ({"clock": al.clocks.Queue(1, 30)}, 31)],
+)
+@pytest.mark.filterwarnings("ignore:The queue is overloaded", "ignore:.*feedback")
+def test_an_interrupted_guest_starts_nothing_more(changes, last_event):
+    env = simpy.Environment()
+    guest = al.attach(env, cone(10_000, **changes), AGENT)
+    env.run(until=20.5)
+    guest.interrupt()
+    env.run()
+    assert env.now == last_event
+
+
+def test_a_guest_whose_error_the_host_catches_pulls_no_more():
+    def noise(mean, arm, draw):
+        return mean if env.now < 4 else 1 / 0
+
+    def host():
+        with pytest.raises(ZeroDivisionError):
+            yield guest
+
+    env = simpy.Environment()
+    scenario = cone(50, noise=al.noise.Function(noise), clock=al.clocks.Queue(1, 0.5))
+    guest = al.attach(env, scenario, AGENT)
+    env.process(host())
+    env.run()
+    assert guest.learner.round == 4
