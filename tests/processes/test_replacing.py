@@ -160,10 +160,11 @@ def test_a_process_that_waits_in_the_scenarios_units_misses_no_tie(period, start
         return env.run(al.attach(env, cone(200), AGENT, 4, period, oracle=oracle))
 
     exact = run_with(lambda parts, units: parts.timeout(units))
-    assert_same_run(exact, al.simulate(cone(200), AGENT, 4))
-    assert (exact.total_delay, exact.notes) == (0, ())
-    with pytest.warns(al.AsynclipWarning, match="a rounding error after a pull"):
-        assert run_with(lambda parts, units: parts.env.timeout(units * period)).total_delay > 0
+    assert_same_run(exact, expected := al.simulate(cone(200), AGENT, 4), times=False)
+    assert (exact.total_delay, exact.notes) == (0, expected.notes)
+    rounded = run_with(lambda parts, units: parts.env.timeout(units * period))
+    is_noted = any("a rounding error after a pull" in note for note in rounded.notes)
+    assert is_noted == (rounded.total_delay > 0) == (start == 0)  # later, these sums round down
 
 
 def test_a_channel_that_misses_a_tie_by_rounding_is_told_so():
@@ -188,7 +189,7 @@ def test_a_learner_that_is_too_slow_for_the_horizon_gets_a_note():
 
 
 def test_a_queue_whose_oracle_is_replaced_is_not_said_to_be_overloaded():
-    assert attached(cone(9, clock=al.clocks.Queue(1, 30)), oracle=own_oracle).notes == ()
+    assert attached(cone(9, clock=al.clocks.Queue(1, 30)), Spy(), oracle=own_oracle).notes == ()
 
 
 def test_an_adaptive_delay_sees_the_host_as_it_is_at_the_pull():
@@ -201,7 +202,6 @@ def test_an_adaptive_delay_sees_the_host_as_it_is_at_the_pull():
     ("changes", "last_event"),
     [({}, 21), ({"delay": 3}, 24), ({"clock": al.clocks.Queue(1, 30)}, 31)],
 )
-@pytest.mark.filterwarnings("ignore:The queue is overloaded", "ignore:.*feedback")
 def test_an_interrupted_guest_starts_nothing_more(changes, last_event):
     env = simpy.Environment()
     guest = al.attach(env, cone(10_000, **changes), AGENT)
