@@ -6,11 +6,11 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/asynclip run scenarios/demo.toml --out out/demo
 
-PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
+# With bounds checks, a kernel that reads past an array fails its test.
+PYTEST := NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 test: lint
 	$(PYTEST)
-	NUMBA_BOUNDSCHECK=1 $(PYTEST) tests/engines/test_engines.py -k "agree or bounds"
 
 quick: lint
 	$(PYTEST) -m "not slow"

@@ -204,7 +204,7 @@ def read_past_the_end(numbers):
     return numbers[len(numbers)]
 
 
-@pytest.mark.skipif("NUMBA_BOUNDSCHECK" not in os.environ, reason="only in the bounds-checked job")
+@pytest.mark.skipif("NUMBA_BOUNDSCHECK" not in os.environ, reason="only under make test")
 def test_bounds_checks_reach_the_kernels():
     from asynclip.core.jit import compiled
 
