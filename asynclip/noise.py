@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.distributions import SciPyLaw, is_distribution
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
-from asynclip.core.space import Floats
 from asynclip.usercode.agreement import outcome_of, require_agreement
 from asynclip.usercode.formulas import if_compiled
 

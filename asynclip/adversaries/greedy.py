@@ -8,8 +8,8 @@ import numpy as np
 from asynclip.adversaries.base import Adversary
 from asynclip.agents import PhasedPruning
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
-from asynclip.core.space import Floats
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.protocol import Agent
 from asynclip.rewards.base import one_search

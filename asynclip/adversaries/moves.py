@@ -8,7 +8,7 @@ import numpy as np
 
 from asynclip import schedules
 from asynclip.adversaries.greedy import staircase
-from asynclip.core.space import Floats
+from asynclip.core.arrays import Floats
 from asynclip.core.timing import NEVER, total_delay
 from asynclip.schedules.base import Schedule
 

@@ -9,8 +9,8 @@ import numpy as np
 from asynclip.adversaries.base import Adversary
 from asynclip.adversaries.moves import SHAPES, Move, Plan, delays_of, varied
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import Doubt, LimitError
-from asynclip.core.space import Floats
 from asynclip.core.stats import paired
 from asynclip.core.streams import stream
 from asynclip.engines.simulate import simulate_without_warnings

@@ -25,10 +25,10 @@ from asynclip.agents.weights import (
     zoom_ripe,
 )
 from asynclip.core import tree as trees
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.places import claim, is_full, with_room
-from asynclip.core.records import Ints, Records, Setting
-from asynclip.core.space import Floats
+from asynclip.core.records import Records, Setting
 from asynclip.core.streams import Bits, seed_bits, uniform
 from asynclip.core.tree import Tree, put_sample
 from asynclip.harness import machine

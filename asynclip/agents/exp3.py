@@ -12,10 +12,10 @@ import numpy as np
 from asynclip.agents.weights import ancestor_of, clip, draw, plant_cells, release, weigh, zoom_ripe
 from asynclip.core import limits
 from asynclip.core import tree as trees
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.places import claim, is_full, with_room
-from asynclip.core.records import Ints, Records, Setting
-from asynclip.core.space import Floats
+from asynclip.core.records import Records, Setting
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, put_sample
 from asynclip.harness import machine

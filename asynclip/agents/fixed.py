@@ -8,9 +8,9 @@ import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arms import copy_point, point_of
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import located
 from asynclip.core.records import Setting
-from asynclip.core.space import Floats
 from asynclip.core.tree import Tree, plant
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent

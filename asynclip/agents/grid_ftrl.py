@@ -13,10 +13,10 @@ import numpy as np
 from asynclip.agents.grid_ucb import grid_of
 from asynclip.agents.weights import WeightsAgent, clip, draw, plant_cells, release
 from asynclip.core import checks
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import compiled, enlarged, kernel, record, single
 from asynclip.core.places import claim, is_full, with_room
-from asynclip.core.records import Ints, Records, Setting
-from asynclip.core.space import Floats
+from asynclip.core.records import Records, Setting
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, plant, put_sample
 from asynclip.harness import machine

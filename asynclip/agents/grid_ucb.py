@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import record, single
 from asynclip.core.records import Records, Setting
-from asynclip.core.space import Floats
 from asynclip.core.tree import CORNER, Tree, plant, put_center
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent

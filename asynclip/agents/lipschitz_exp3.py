@@ -11,10 +11,10 @@ from asynclip.agents.grid_ucb import grid_of
 from asynclip.agents.weights import WeightsAgent
 from asynclip.core import checks
 from asynclip.core import tree as trees
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import Caution
 from asynclip.core.jit import compiled
 from asynclip.core.records import Event, Setting
-from asynclip.core.space import Floats
 from asynclip.harness.kernel_agent import PRESETS
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from asynclip.core import checks, limits
 from asynclip.core import tree as trees
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import kernel, record, single
-from asynclip.core.records import Cells, Event, Ints, Records, Setting
-from asynclip.core.space import Floats
+from asynclip.core.records import Cells, Event, Records, Setting
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, fan_out, has_room, put_center, put_sample, zoom
 from asynclip.harness import machine

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asynclip.core import checks, limits
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import Caution, InputError
 from asynclip.core.kinds import Description
 from asynclip.core.records import Feedback, Setting
-from asynclip.core.space import Floats
 from asynclip.harness.abilities import Abilities, Wrapper
 from asynclip.harness.kernel_agent import running
 from asynclip.harness.layout import Arrays, exactly

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from asynclip.agents.pooled import PoolAgent
 from asynclip.core import checks, kinds
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located
 from asynclip.core.records import Feedback, Setting
-from asynclip.core.space import Floats
 from asynclip.harness.layout import Arrays
 from asynclip.harness.protocol import Agent
 

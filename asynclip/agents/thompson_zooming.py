@@ -17,9 +17,9 @@ import numpy as np
 from asynclip.agents.mute_cells import ANSWERS, CELL_WAIT, is_mute, note_answer, note_pull
 from asynclip.core import limits
 from asynclip.core import tree as trees
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.records import Records, Setting
-from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, next_bits, seed_bits, uniform
 from asynclip.core.tree import ROOT, Tree, has_room, middle, put_sample, split
 from asynclip.harness import machine

@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import Caution, InputError
 from asynclip.core.kinds import Description
 from asynclip.core.records import Event, Feedback, Setting
-from asynclip.core.space import Floats
 from asynclip.harness.abilities import Abilities, Wrapper
 from asynclip.harness.driver import driver_of
 from asynclip.harness.kernel_agent import running

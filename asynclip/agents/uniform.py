@@ -5,9 +5,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import record, single
 from asynclip.core.records import Records, Setting
-from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import ROOT, Tree, plant, put_sample
 from asynclip.harness import machine

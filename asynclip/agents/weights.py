@@ -13,11 +13,11 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import Caution, InputError
 from asynclip.core.jit import kernel, record, single
 from asynclip.core.places import vacate
-from asynclip.core.records import Event, Ints, Records
-from asynclip.core.space import Floats
+from asynclip.core.records import Event, Records
 from asynclip.core.streams import Bits, uniform
 from asynclip.core.tree import SIDES, Tree, fan_out, has_room, zoom
 from asynclip.harness.kernel_agent import KernelAgent

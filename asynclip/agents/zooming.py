@@ -15,9 +15,9 @@ import numpy as np
 
 from asynclip.core import checks, limits
 from asynclip.core import tree as trees
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.records import Event, Records, Setting
-from asynclip.core.space import Floats
 from asynclip.core.tree import SIDES, Tree, has_room, middle, put_center, split
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import PRESETS, KernelAgent

@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.distributions import SciPyLaw, is_distribution
 from asynclip.core.errors import InputError, located, shown
-from asynclip.core.space import Floats
 from asynclip.core.streams import CHUNK, Draws
 from asynclip.readers.runtimes import Runtimes
 

@@ -13,10 +13,9 @@ import numpy as np
 from asynclip.clocks.base import Station
 from asynclip.clocks.durations import draws_of
 from asynclip.core import limits
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError
 from asynclip.core.jit import compiled, kernel
-from asynclip.core.records import Ints
-from asynclip.core.space import Floats
 from asynclip.core.streams import CHUNK, stream
 
 

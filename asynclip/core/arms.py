@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
 from asynclip.core.jit import kernel
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 
 
 class Scale(IntEnum):

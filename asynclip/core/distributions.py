@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown, unknown
 from asynclip.core.kinds import Description
-from asynclip.core.space import Floats
 
 
 def is_distribution(value: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from asynclip.core.space import Floats
+from asynclip.core.arrays import Floats
 
 Ends = NDArray[np.int8]  # one `End` a pull
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import kernel
-from asynclip.core.space import Floats
 
 
 def pack(axes: Sequence[Floats], values: Floats) -> Floats:

@@ -4,8 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from asynclip.core.arrays import Ints
 from asynclip.core.jit import enlarged, kernel
-from asynclip.core.records import Ints
 
 
 class At(IntEnum):

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import attrs
-import numpy as np
 from numpy.typing import NDArray
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 
-Ints = NDArray[np.int64]
 Records = NDArray[Any]
 
 

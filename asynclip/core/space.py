@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from asynclip.core import checks, limits
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
-
-Floats = NDArray[np.float64]
 
 
 def dimension(value: Any, name: str = "dim") -> int:
@@ -202,12 +201,3 @@ class Box:
         if self.choices:
             parts = [*(parts if plain.any() else ()), f"choices={self.choices}"]
         return f"Box({', '.join(parts)})"
-
-
-def spread_points(count: int, dim: int) -> Floats:
-    """Points that fill the unit cube evenly, with no randomness (a Kronecker sequence)."""
-    root = 2.0
-    for _ in range(40):
-        root = (1 + root) ** (1 / (dim + 1))
-    steps = root ** -np.arange(1.0, dim + 1)
-    return np.asarray((0.5 + np.arange(count)[:, None] * steps) % 1.0, dtype=float)

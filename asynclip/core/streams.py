@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import kernel
-from asynclip.core.space import Floats
 
 NAMES = ("agent", "noise", "rewards", "delays", "order", "clock", "model")
 CHUNK = 4096

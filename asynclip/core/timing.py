@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from asynclip.core.records import Ints
-from asynclip.core.space import Floats
+from asynclip.core.arrays import Floats, Ints
 
 NEVER = math.inf  # the delay of lost feedback, which users know as delays.LOST
 

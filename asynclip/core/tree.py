@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.core import limits
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import enlarged, kernel, record, single
-from asynclip.core.records import Ints, Records
-from asynclip.core.space import Floats
+from asynclip.core.records import Records
 from asynclip.core.streams import Bits, uniform
 
 ROOT = 0

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core.arms import copy_point
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import address_of, call_python, record, single
 from asynclip.core.records import Feedback, Records
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.engines.wheel import Wheel
 from asynclip.harness import machine
 from asynclip.harness.driver import ProtocolAgent

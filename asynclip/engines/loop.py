@@ -4,10 +4,10 @@ import math
 from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import call, call_python, kernel, record
 from asynclip.core.places import is_full
-from asynclip.core.records import Ints, Records
-from asynclip.core.space import Floats
+from asynclip.core.records import Records
 from asynclip.engines.wheel import Wheel, collect, put, take
 from asynclip.harness.failures import reward_to_learn
 from asynclip.harness.machine import NOT_YET, act, observe, release, settle

@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from asynclip.core.records import Ints
+from asynclip.core.arrays import Ints
 from asynclip.harness.protocol import Agent
 from asynclip.processes.parts import Parts
 from asynclip.runs.assembly import assemble_run

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from asynclip.core.arms import packed, put_playable
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError, shown
 from asynclip.core.jit import address_of, compiled, single
-from asynclip.core.records import Ints
-from asynclip.core.space import Floats
 from asynclip.core.streams import stream
 from asynclip.engines import wheel as wheels
 from asynclip.engines.callbacks import Callbacks, was_raised_in_python

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.core import limits
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.places import claim, vacate, with_room
-from asynclip.core.records import Ints, Records
-from asynclip.core.space import Floats
+from asynclip.core.records import Records
 
 NONE = -1
 

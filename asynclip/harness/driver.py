@@ -5,9 +5,10 @@ import math
 from contextlib import nullcontext
 from typing import Any, Protocol
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located
 from asynclip.core.records import Feedback, Setting
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.core.streams import stream
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.kernel_agent import runs_as_kernels

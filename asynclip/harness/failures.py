@@ -9,8 +9,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import kernel
-from asynclip.core.space import Floats
 
 
 class At(IntEnum):

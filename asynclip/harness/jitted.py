@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import call, kernel, record, single
 from asynclip.core.records import Records
-from asynclip.core.space import Floats
 from asynclip.harness import machine
 from asynclip.harness.driver import ProtocolAgent, snapshot
 from asynclip.usercode.agreement import outcome_of, require_agreement

@@ -9,11 +9,11 @@ import numpy as np
 
 from asynclip.core import checks
 from asynclip.core import tree as trees
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError, shown
 from asynclip.core.jit import enlarged
 from asynclip.core.kinds import Description
-from asynclip.core.records import Cells, Event, Feedback, Ints, Setting
-from asynclip.core.space import Floats
+from asynclip.core.records import Cells, Event, Feedback, Setting
 from asynclip.harness.abilities import no_history
 from asynclip.harness.failures import known_to_work, new_outcomes
 from asynclip.harness.layout import Arrays

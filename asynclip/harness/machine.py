@@ -20,10 +20,10 @@ from typing import Any
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, LimitError
 from asynclip.core.jit import by_state, compiled, kernel
 from asynclip.core.records import Setting
-from asynclip.core.space import Floats
 from asynclip.harness.failures import reward_to_learn
 from asynclip.harness.layout import Arrays, exactly, flatten, mapped, refill
 

@@ -5,9 +5,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Feedback, Setting
-from asynclip.core.space import Floats
 
 _FLOAT = np.dtype(float)
 

@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import Caution, InputError, RunError, shown
-from asynclip.core.space import Floats
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.pull import Pull
 from asynclip.runs.run import Run, warn_of

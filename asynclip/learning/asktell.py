@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, point_of, points_of
+from asynclip.core.arrays import Floats
 from asynclip.core.atomic import PathLike
 from asynclip.core.ends import End, Worth
 from asynclip.core.errors import HorizonError, InputError, located, shown
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.core.streams import checked_seed
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import UserTerms, own_copy, silence_of, snapshot

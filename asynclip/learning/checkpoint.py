@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.ends import End, Worth
 from asynclip.core.errors import InputError, located
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.harness.layout import Arrays, exactly
 from asynclip.harness.protocol import Agent
 from asynclip.learning.ledger import ENDING, History

@@ -6,10 +6,10 @@ import warnings
 import attrs
 import numpy as np
 
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End, Worth
 from asynclip.core.errors import AsynclipWarning
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.core.stats import interval
 from asynclip.learning.ledger import ADDED, History
 from asynclip.regression import process

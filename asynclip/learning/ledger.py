@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End, Ends
 from asynclip.core.errors import InputError, shown
-from asynclip.core.records import Event, Ints, Records
-from asynclip.core.space import Floats
+from asynclip.core.records import Event, Records
 from asynclip.learning.pull import Origin, Pull
 from asynclip.runs.run import Times
 

@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import shown
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 
 
 class Origin(NamedTuple):

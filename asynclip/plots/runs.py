@@ -11,9 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 import asynclip.runs.series as series
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Cells
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.plots.style import axes, legend, plain, rounds_axis
 from asynclip.runs.run import Run
 from asynclip.runs.series import Line

@@ -9,9 +9,9 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from asynclip.core import checks
+from asynclip.core.arrays import Ints
 from asynclip.core.ends import End
 from asynclip.core.errors import Caution, InputError, shown
-from asynclip.core.records import Ints
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import mean_figures
 from asynclip.processes.channel import Delays, channel_process

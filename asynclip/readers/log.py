@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
-from asynclip.core.space import Floats
 from asynclip.readers.events import read_events
 from asynclip.readers.never import unmistakable, without_losses
 from asynclip.readers.numbers import decimal_mark, read_numbers

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from asynclip.core import limits
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers
 from asynclip.readers.options import GridFormat
 from asynclip.readers.sheet import Column, Mask, Sheet

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
-from asynclip.core.space import Floats
 from asynclip.readers.sheet import Sheet
 
 _PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)

@@ -4,10 +4,11 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located
 from asynclip.core.interpolation import interpolate, pack
 from asynclip.core.jit import compiled
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.readers.options import GridFormat, column
 from asynclip.regression.scattered import Scattered
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from asynclip.core.arrays import Ints
 from asynclip.core.errors import InputError, shown, unknown
-from asynclip.core.records import Ints
 
 Column = str | int  # a name, or a position from 0
 Mask = NDArray[np.bool_]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
-from asynclip.core.space import Floats
 from asynclip.readers.options import UNITS
 from asynclip.readers.sheet import Sheet
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
-from asynclip.core.space import Floats
 from asynclip.readers.options import LogFormat
 
 _DIGITS = str.maketrans("012345678\xa0\u202f", "999999999  ")

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.space import Floats
+from asynclip.core.arrays import Floats
 from asynclip.regression.sites import Embedding, Sites
 
 LENGTH, LENGTH_SPREAD = 0.2, 1.0  # the prior: a length of LENGTH · √d, give or take a factor e

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from asynclip.core.space import Box, Floats
+from asynclip.core.arrays import Floats
+from asynclip.core.space import Box
 from asynclip.regression.process import one_thread
 from asynclip.regression.sites import Embedding
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats
+from asynclip.core.arrays import Floats, Ints
+from asynclip.core.space import Box
 
 
 class Sites(NamedTuple):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asynclip.core.arrays import Ints
 from asynclip.core.ends import End
-from asynclip.core.records import Ints
 from asynclip.runs.grids import Grid
 from asynclip.runs.run import Run, first_difference
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Ints
 from asynclip.core.atomic import PathLike, make_folder
 from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown, unknown
-from asynclip.core.records import Ints
 from asynclip.core.space import Box
 from asynclip.report.html import axes_of, listed, write_page
 from asynclip.report.parting import parting_of

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks, limits
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError, shown
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward, checked_reward
 from asynclip.rewards.pieces import Piece, Shape

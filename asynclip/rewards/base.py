@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located, shown
 from asynclip.core.kinds import Description, brief_repr
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.core.streams import stream
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.pieces import Piece

@@ -3,9 +3,9 @@
 import math
 
 from asynclip.core.arms import put_arm
+from asynclip.core.arrays import Floats
 from asynclip.core.interpolation import interpolate
 from asynclip.core.jit import kernel
-from asynclip.core.space import Floats
 
 
 @kernel

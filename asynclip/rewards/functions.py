@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import located
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats, dimension
+from asynclip.core.space import Box, dimension
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, UserPiece
 from asynclip.usercode.marks import is_marked

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats, spread_points
+from asynclip.core.arrays import Floats, Ints, spread_points
+from asynclip.core.space import Box
 from asynclip.rewards.borders import PROBES, Fails, border_points
 from asynclip.rewards.means import MeanRewards
 from asynclip.rewards.optimum import (

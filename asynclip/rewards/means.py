@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats, spread_points
+from asynclip.core.arrays import Floats, Ints, spread_points
+from asynclip.core.space import Box
 from asynclip.rewards.pieces import Mean, Piece, Shape, assemble, program_mean, program_means
 from asynclip.rewards.program import Program
 from asynclip.usercode.agreement import affordable

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.space import Box, Floats, spread_points
+from asynclip.core.arrays import Floats, spread_points
+from asynclip.core.space import Box
 from asynclip.rewards.borders import PROBES, Fails, last_working, nearest
 
 TOLERANCE = 1e-9

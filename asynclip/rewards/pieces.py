@@ -11,12 +11,12 @@ import attrs
 import numpy as np
 
 from asynclip.core.arms import packed
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.checks import scalar
 from asynclip.core.errors import InputError, shown
 from asynclip.core.jit import address_of, compiled
 from asynclip.core.kinds import parameters
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.rewards.program import PIECE, Program, fill_means, mean_at
 from asynclip.usercode.agreement import disagreement, outcome_of, require_agreement
 from asynclip.usercode.formulas import if_compiled

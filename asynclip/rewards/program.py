@@ -6,9 +6,9 @@ the same compiled type, so the loop compiles once an agent, whatever the reward 
 
 from typing import NamedTuple
 
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import call, kernel, record
-from asynclip.core.records import Ints, Records
-from asynclip.core.space import Floats
+from asynclip.core.records import Records
 
 # A piece rules until round `until`. After the last piece they repeat.
 PIECE = record(until=int, formula=int, offset=int)

@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
-from asynclip.core.space import Box, Floats, dimension
+from asynclip.core.space import Box, dimension
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, Shape

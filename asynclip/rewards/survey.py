@@ -5,9 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from asynclip.core.arrays import Floats, Ints, spread_points
 from asynclip.core.errors import InputError
-from asynclip.core.records import Ints
-from asynclip.core.space import Floats, spread_points
 from asynclip.rewards.landscape import Landscape
 
 STEPS = 64

@@ -6,9 +6,10 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks, limits
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located
 from asynclip.core.interpolation import pack
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.readers.options import GridFormat, column
 from asynclip.regression.scattered import Scattered, left_out_error
 from asynclip.rewards import formulas

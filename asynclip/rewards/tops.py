@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats, spread_points
+from asynclip.core.arrays import Floats, Ints, spread_points
+from asynclip.core.space import Box
 from asynclip.rewards.borders import nearest
 from asynclip.rewards.optimum import Optimum, combinations
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End, Worth
-from asynclip.core.records import Event, Ints
-from asynclip.core.space import Floats
+from asynclip.core.records import Event
 from asynclip.harness.abilities import Abilities
 from asynclip.rewards.survey import survey
 from asynclip.runs.feedback_notes import mostly_missing, other_silence

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End
 from asynclip.core.errors import Caution, shown
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import silence_of
 

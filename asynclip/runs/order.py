@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown, unknown
 from asynclip.core.records import Feedback
-from asynclip.core.space import Floats
 from asynclip.core.streams import CHUNK, stream
 
 ORDERS = ("oldest", "newest", "shuffled", "best", "worst")

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats
+from asynclip.core.arrays import Floats, Ints
+from asynclip.core.space import Box
 from asynclip.harness.abilities import Abilities
 
 

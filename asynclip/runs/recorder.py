@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from asynclip.core import limits
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End, Ends
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.core.timing import backlog
 from asynclip.runs.feedback_notes import BiasCheck
 from asynclip.runs.regret import Regret

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import Caution, Doubt, shown
-from asynclip.core.records import Ints
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.harness.abilities import Abilities
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import steepest_slope

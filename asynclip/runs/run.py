@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import Ends
 from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError, shown
-from asynclip.core.records import Cells, Event, Ints
-from asynclip.core.space import Box, Floats
+from asynclip.core.records import Cells, Event
+from asynclip.core.space import Box
 from asynclip.harness.abilities import Abilities
 from asynclip.rewards.survey import Survey
 from asynclip.runs.grids import Grid, percent, plus_minus

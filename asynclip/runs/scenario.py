@@ -9,10 +9,11 @@ import numpy as np
 
 from asynclip.clocks.base import DISCIPLINES, Clock, Queue, checked_clock
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, MiscompiledError, shown, unknown
 from asynclip.core.jit import kernel
 from asynclip.core.limits import HORIZON
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 from asynclip.core.streams import Draws, stream
 from asynclip.harness.driver import own_copy
 from asynclip.harness.protocol import Agent

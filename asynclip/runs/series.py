@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
-from asynclip.core.space import Floats
 from asynclip.core.stats import interval
 from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.run import Run

@@ -13,9 +13,9 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks, limits
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
-from asynclip.core.space import Floats
 from asynclip.core.streams import stream
 from asynclip.core.timing import NEVER
 from asynclip.schedules.rules import Recipe

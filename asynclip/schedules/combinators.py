@@ -7,9 +7,8 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError, shown
-from asynclip.core.records import Ints
-from asynclip.core.space import Floats
 from asynclip.core.streams import CHUNK, Draws
 from asynclip.core.timing import NEVER
 from asynclip.schedules.base import Pulled, Schedule, Stage, as_schedule

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.space import Floats
+from asynclip.core.arrays import Floats
 from asynclip.core.streams import Draws
 from asynclip.core.timing import NEVER
 from asynclip.schedules.base import Pulled, Schedule, Stage

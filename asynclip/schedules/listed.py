@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located, shown
-from asynclip.core.space import Floats
 from asynclip.schedules.base import Schedule, Stage, checked_delays, lookup, require_holdable
 
 

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core.arms import COLUMNS, Scale, packed, put_arm
+from asynclip.core.arrays import Floats
 from asynclip.core.interpolation import interpolate
 from asynclip.core.jit import address_of, call, kernel, record
 from asynclip.core.records import Records
-from asynclip.core.space import Box, Floats
+from asynclip.core.space import Box
 
 
 class StepKind(IntEnum):

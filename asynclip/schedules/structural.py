@@ -8,9 +8,8 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import AsynclipWarning, InputError, MiscompiledError
-from asynclip.core.records import Ints
-from asynclip.core.space import Floats
 from asynclip.schedules.base import Schedule, Stage, checked_delay, checked_delays
 from asynclip.usercode.agreement import (
     GOES_ON,

@@ -5,9 +5,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import compiled, kernel
-from asynclip.core.records import Ints
-from asynclip.core.space import Floats
 from asynclip.core.timing import NEVER, arrival_rounds, backlog, total_delay
 
 QUANTILES = (0.5, 0.9, 0.99)

@@ -6,10 +6,9 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError
 from asynclip.core.jit import compiled, kernel
-from asynclip.core.records import Ints
-from asynclip.core.space import Floats
 from asynclip.core.timing import NEVER, total_delay
 from asynclip.schedules.base import Schedule, Stage, lookup, whole_horizon
 from asynclip.schedules.combinators import one_schedule

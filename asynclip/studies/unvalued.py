@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.space import Floats
+from asynclip.core.arrays import Floats
 from asynclip.runs.grids import percent
 from asynclip.runs.tally import FOR_FAILURES, FOR_SILENCE, FOR_SLOW_PULLS, Tally
 

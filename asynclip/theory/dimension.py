@@ -12,9 +12,8 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks, limits
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError, shown
-from asynclip.core.records import Ints
-from asynclip.core.space import Floats
 from asynclip.core.timing import arrival_rounds
 from asynclip.rewards.landscape import Landscape
 from asynclip.runs.scenario import Scenario, checked_scenario, landscape_of, plain_horizon

@@ -11,10 +11,10 @@ import numpy as np
 from numba.core import ir
 from numba.extending import overload, overload_attribute, overload_method
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
 from asynclip.core.fingerprint import names_in
 from asynclip.core.jit import address_in
-from asynclip.core.space import Floats
 from asynclip.usercode.attributes import Holder, from_address, new_layout, numba_type
 from asynclip.usercode.compiler import OPTIONS, compilable, once
 from asynclip.usercode.marks import WRONG_ARM

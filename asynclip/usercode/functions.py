@@ -12,8 +12,8 @@ import numba
 import numpy as np
 
 from asynclip.core.arms import put_arm
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import address_in
-from asynclip.core.space import Floats
 from asynclip.usercode import attributes
 from asynclip.usercode.agreement import outcome_of, require_agreement
 from asynclip.usercode.compiler import OPTIONS, compilable, number, once

@@ -10,8 +10,8 @@ from asynclip.agents.planned import state as states
 from asynclip.agents.planned.planning import Planner
 from asynclip.agents.planned.state import PlannedState
 from asynclip.core import checks, limits
+from asynclip.core.arrays import Floats
 from asynclip.core.records import Event, Setting
-from asynclip.core.space import Floats
 from asynclip.harness.kernel_agent import KernelAgent
 from asynclip.harness.layout import mapped
 

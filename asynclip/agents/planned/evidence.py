@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.agents.planned.state import MAILBOX, RECENT, WAITS, PlannedState
+from asynclip.core.arrays import Floats
 from asynclip.core.records import Records
-from asynclip.core.space import Floats
 
 WILD, TAMED = 3.0, 0.3  # a reward this many ranges outside the usual range is moved this near
 CLIFF = 20.0

@@ -7,7 +7,8 @@ import numpy as np
 
 from asynclip.agents.planned import evidence
 from asynclip.agents.planned.state import PlannedState, with_rows
-from asynclip.core.space import Box, Floats, spread_points
+from asynclip.core.arrays import Floats, spread_points
+from asynclip.core.space import Box
 from asynclip.regression import process
 from asynclip.regression.process import Posterior
 from asynclip.regression.sites import Embedding, Sites, merged, pooled, sums_at

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.jit import enlarged, record, single
 from asynclip.core.records import Records
-from asynclip.core.space import Floats
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, plant
 from asynclip.harness import machine
