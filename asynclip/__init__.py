@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         LimitError,
         RunError,
     )
+    from asynclip.core.points import Points
     from asynclip.core.records import Cell, Cells, Event, Feedback, Setting
     from asynclip.core.space import Box
     from asynclip.engines.conformance import check_agent
@@ -47,6 +48,7 @@ _HOMES = {
     "core.ends": "End",
     "core.errors": "AsynclipError AsynclipWarning HorizonError InputError LimitError RunError",
     "core.records": "Cell Cells Event Feedback Setting",
+    "core.points": "Points",
     "core.space": "Box",
     "learning.aio": "drive",
     "learning.asktell": "AskTell",
@@ -74,10 +76,10 @@ _HOMES = {
 __all__ = [
     "Agent", "AskTell", "AsynclipError", "AsynclipWarning", "Box", "Cell", "Cells", "Channel",
     "Comparison", "End", "Estimate", "Event", "Feedback", "HorizonError", "InputError", "Learner",
-    "LimitError", "Model", "Oracle", "Parts", "Pull", "Results", "Run", "RunError", "Scenario",
-    "Setting", "Study", "__version__", "agents", "attach", "check_agent", "clocks", "compare",
-    "delays", "drive", "jit", "load_study", "noise", "plots", "rewards", "simulate", "theory",
-    "write_replay", "write_report",
+    "LimitError", "Model", "Oracle", "Parts", "Points", "Pull", "Results", "Run", "RunError",
+    "Scenario", "Setting", "Study", "__version__", "agents", "attach", "check_agent", "clocks",
+    "compare", "delays", "drive", "jit", "load_study", "noise", "plots", "rewards", "simulate",
+    "theory", "write_replay", "write_report",
 ]  # fmt: skip
 
 

@@ -129,8 +129,8 @@ class AdaptiveExp3(WeightsAgent):
     """
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> AdaptiveState:
-        trees.require_zoomable(setting.dim)
-        tree = trees.plant(setting.dim)
+        trees.require_zoomable(setting.space)
+        tree = trees.plant(setting.space)
         start = single(VARS, active=1), seed_bits(rng), tree, plant_cells(tree), self._rewards()
         in_flight, waits = (with_room(64), np.zeros(64, PULL)), (single(ANSWERS), single(CELL_WAIT))
         return AdaptiveState(*start, *in_flight, *waits, room=np.zeros(1))

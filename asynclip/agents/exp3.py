@@ -50,14 +50,9 @@ class Exp3State(NamedTuple):
 
 
 def initial(
-    setting: Setting,
-    rng: np.random.Generator,
-    rewards: Records,
-    bins: int | list[int] = 1,
-    **rates: Any,
+    setting: Setting, rng: np.random.Generator, rewards: Records, tree: Tree, **rates: Any
 ) -> Exp3State:
     """Lines 1 and 2."""
-    tree = trees.plant(setting.dim, bins)
     active = len(tree.nodes)
     variables = single(VARS, active=active, log_horizon=math.log(setting.horizon), **rates)
     in_flight = with_room(1), np.zeros(1, PULL), np.zeros((1, active))
@@ -93,7 +88,7 @@ def grow(state: Exp3State) -> Exp3State:
 @kernel
 def retune(state: Exp3State, t: int) -> None:
     """Adversarial Zooming's η_t = β_t, which never rises."""
-    now, dim = state.vars[0], state.tree.boxes.shape[2]
+    now, dim = state.vars[0], state.tree.cover.doubling
     log_active = math.log(now.active)
     spread = 2 * (log_active + 3 * now.log_horizon) * (log_active + dim * math.log(2))
     rate = now.retune * math.sqrt(spread / (t * now.active * dim)) / max(now.log_horizon, 1.0)

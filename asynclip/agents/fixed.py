@@ -11,7 +11,7 @@ from asynclip.core.arms import copy_point, point_of
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import located
 from asynclip.core.records import Setting
-from asynclip.core.tree import Tree, plant
+from asynclip.core.tree import Tree, plant_grid
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent
 
@@ -58,7 +58,7 @@ class Fixed(KernelAgent):
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> FixedState:
         with located("Fixed"):
-            return FixedState(plant(setting.dim), point_of(setting.space, self.arm))
+            return FixedState(plant_grid([1] * setting.dim), point_of(setting.space, self.arm))
 
     def recommend(self) -> Floats:
         """Its arm."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.agents.grid_ucb import grid_of
+from asynclip.agents.grids import plant_grid
 from asynclip.agents.weights import WeightsAgent, clip, draw, plant_cells, release
 from asynclip.core import checks
 from asynclip.core.arrays import Floats, Ints
@@ -18,7 +18,7 @@ from asynclip.core.jit import compiled, enlarged, kernel, record, single
 from asynclip.core.places import claim, is_full, with_room
 from asynclip.core.records import Records, Setting
 from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import Tree, plant, put_sample
+from asynclip.core.tree import Tree, put_sample
 from asynclip.harness import machine
 
 VARS = record(active=int, outstanding=int, waited=float)
@@ -106,7 +106,7 @@ class GridFtrl(WeightsAgent):
     bins: int | None = checks.field(checks.whole, None, least=1)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> FtrlState:
-        tree = plant(setting.dim, grid_of(setting, self.bins))
+        tree = plant_grid(setting, self.bins)
         cells, count = plant_cells(tree), len(tree.nodes)
         cells["probability"], cells["evidence"] = 1 / count, -math.log(count)
         room = with_room(64), np.zeros(64, PULL), np.zeros((count, 2))

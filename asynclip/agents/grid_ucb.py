@@ -6,11 +6,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from asynclip.agents.grids import plant_grid
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
 from asynclip.core.jit import record, single
 from asynclip.core.records import Records, Setting
-from asynclip.core.tree import CORNER, Tree, plant, put_center
+from asynclip.core.tree import Tree, put_center, root_holding
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent
 
@@ -54,22 +55,6 @@ def observe(
 machine.register(UcbState, act, observe)
 
 
-def grid_of(setting: Setting, bins: int | None) -> list[int]:
-    """Cells an axis. Left out, they balance discretisation against learning in the worst case.
-
-    Each choice has its own cell, and so has each whole number if there are no more than `bins`.
-    """
-    space = setting.space
-    if bins is None and not space.is_choice.all():
-        affordable = setting.horizon / math.log(max(setting.horizon, 3))
-        bins = max(2, math.ceil(affordable ** (1 / (setting.dim + 2))))
-    even = np.where(space.is_log, 0, space.counts).tolist()
-    return [
-        count if is_choice or 0 < count <= (bins or 0) else bins or count
-        for count, is_choice in zip(even, space.is_choice, strict=True)
-    ]
-
-
 @attrs.frozen(slots=False, repr=False)
 class GridUcb(KernelAgent):
     """UCB1 on a fixed grid of `bins` cells an axis; left out, about (T / ln T)^(1/(d+2)).
@@ -77,16 +62,17 @@ class GridUcb(KernelAgent):
     It counts observations, not pulls. sigma scales the bonus: 1 is UCB1's, for rewards in [0, 1].
     """
 
+    takes_history = True
+
     bins: int | None = checks.field(checks.whole, None, least=1)
     sigma: float = checks.field(checks.number, 1.0, least=0, most=1e100)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> UcbState:
-        tree = plant(setting.dim, grid_of(setting, self.bins))
+        tree = plant_grid(setting, self.bins)
         return UcbState(single(VARS, sigma=self.sigma), tree, np.zeros(len(tree.nodes), CELL))
 
     def _ticket_for(self, point: Floats) -> int:
-        corners = self._state.tree.boxes[:, CORNER]
-        return int(np.flatnonzero(np.all(corners <= point, axis=1))[-1])
+        return root_holding(self._state.tree, point)
 
     def _best(self) -> int:
         cells = self._state.cells

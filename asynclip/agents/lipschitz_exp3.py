@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from asynclip.agents import exp3
-from asynclip.agents.grid_ucb import grid_of
+from asynclip.agents.grids import plant_grid
 from asynclip.agents.weights import WeightsAgent
 from asynclip.core import checks
 from asynclip.core import tree as trees
@@ -80,7 +80,7 @@ class LipschitzExp3(Exp3Agent):
     bonus: float | None = checks.field(checks.number, None, least=0, most=1e6)
     preset: str = checks.field(checks.choice, "paper", among=PRESETS)
 
-    def _rate(self, horizon: int, dim: int) -> float:
+    def _rate(self, horizon: int, dim: float) -> float:
         if self.preset == "practical":
             return 0.5 / math.sqrt(horizon + self.total_delay / 1000)
         zooming = dim if self.zooming_dimension is None else self.zooming_dimension
@@ -99,12 +99,14 @@ class LipschitzExp3(Exp3Agent):
         return [*super().notes(), caution]
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
-        trees.require_zoomable(setting.dim)
-        eta = self.eta or self.beta or self._rate(setting.horizon, setting.dim)
+        trees.require_zoomable(setting.space)
+        tree = trees.plant(setting.space)
+        eta = self.eta or self.beta or self._rate(setting.horizon, tree.cover.doubling)
         return exp3.initial(
             setting,
             rng,
             self._rewards(),
+            tree,
             eta=eta,
             beta=self.beta or eta,
             bonus=bonus_factor(self.preset, setting.horizon) if self.bonus is None else self.bonus,
@@ -125,10 +127,11 @@ class AdversarialZooming(Exp3Agent):
     preset: str = checks.field(checks.choice, "paper", among=PRESETS)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
-        trees.require_zoomable(setting.dim)
+        trees.require_zoomable(setting.space)
+        tree = trees.plant(setting.space)
         bonus = bonus_factor(self.preset, setting.horizon)
         rates = {"eta": 0.5, "beta": 0.5, "bonus": bonus, "retune": 1.0}
-        return exp3.initial(setting, rng, self._rewards(), 1, zooms=True, **rates)
+        return exp3.initial(setting, rng, self._rewards(), tree, zooms=True, **rates)
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -143,8 +146,8 @@ class GridExp3(Exp3Agent):
     total_delay: float = checks.field(checks.number, 0.0, least=0, most=1e20)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
-        bins = grid_of(setting, self.bins)
-        trees.require_room(cells := math.prod(bins), setting.dim)
+        tree = plant_grid(setting, self.bins)
+        cells = len(tree.nodes)
         work = (math.e - 1) * cells * setting.horizon + self.total_delay
         eta = self.eta or math.sqrt(math.log(max(cells, 2)) / work)
-        return exp3.initial(setting, rng, self._rewards(), bins, eta=eta, beta=eta)
+        return exp3.initial(setting, rng, self._rewards(), tree, eta=eta, beta=eta)

@@ -79,21 +79,21 @@ def observe(
 
 @kernel
 def prune(state: PruningState, t: int) -> int:
-    """Lines 15 to 18: drop the cells far below the best mean, and count the survivors."""
+    """Lines 15 to 18: drop the cells far below the best mean, and count the survivors' children."""
     now, cells = state.vars[0], state.cells
     phase = state.phases[now.depth]
     now.best = phase.first
     for node in range(phase.first, phase.first + phase.cells):
         if cells[node].total > cells[now.best].total:
             now.best = node
-    survivors = 0
+    children = 0
     for node in range(phase.first, phase.first + phase.cells):
         gap = (cells[now.best].total - cells[node].total) / phase.required
         if gap > now.width * 0.5 ** (now.depth + 1):
             state.tree.nodes[node].pruned_at = t
         else:
-            survivors += 1
-    return survivors
+            children += fan_out(state.tree, node)
+    return children
 
 
 def settle(state: PruningState, t: int) -> bool:
@@ -101,7 +101,7 @@ def settle(state: PruningState, t: int) -> bool:
     now, tree = state.vars[0], state.tree
     if now.unfinished > 0:
         return True
-    children = prune(state, t) * fan_out(tree)
+    children = prune(state, t)
     if not has_room(tree, children):
         return False
     phase, first = state.phases[now.depth], tree.size[0].used
@@ -161,7 +161,7 @@ class PhasedPruning(KernelAgent):
         return getattr(_CONSTANTS[self.preset], name) if given is None else given
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> PruningState:
-        trees.require_zoomable(setting.dim)
+        trees.require_zoomable(setting.space)
         confidence = 2 * math.log(setting.horizon) + math.log(2 / self.delta)
         scale = self._constant("sample_scale") * (self._constant("sigma") / self.lipschitz) ** 2
         first_required = min(scale * confidence * 2, ENDLESS)
@@ -171,7 +171,7 @@ class PhasedPruning(KernelAgent):
         phases["required"][-1] = ENDLESS  # cells this small are not halved again
         width = self._constant("prune_width") * self.lipschitz
         variables = single(VARS, width=width, center=self.point == "center")
-        tree = trees.plant(setting.dim)
+        tree = trees.plant(setting.space)
         state = PruningState(variables, seed_bits(rng), tree, np.zeros(1, CELL), phases)
         start_phase(state, trees.ROOT, 1)
         return state

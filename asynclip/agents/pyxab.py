@@ -13,6 +13,7 @@ from asynclip.agents.pooled import PoolAgent
 from asynclip.core import checks, kinds
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located
+from asynclip.core.points import Points
 from asynclip.core.records import Feedback, Setting
 from asynclip.harness.layout import Arrays
 from asynclip.harness.protocol import Agent
@@ -68,6 +69,8 @@ class _PyxabCopy:
         self._algorithm, self._parameters = algorithm, parameters
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        if isinstance(setting.space, Points):
+            raise InputError("PyXAB's algorithms divide a cube, so Pyxab cannot run on Points")
         accepted, given = kinds.signature(self._algorithm), dict(self._parameters)
         kind = given.get("partition", accepted["partition"].default)
 

@@ -21,7 +21,18 @@ from asynclip.core.arrays import Floats
 from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.records import Records, Setting
 from asynclip.core.streams import Bits, next_bits, seed_bits, uniform
-from asynclip.core.tree import ROOT, Tree, has_room, middle, put_sample, split
+from asynclip.core.tree import (
+    ROOT,
+    Tree,
+    can_divide,
+    half_of,
+    halve,
+    has_room,
+    is_listed,
+    middle,
+    place_of,
+    put_sample,
+)
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent
 
@@ -121,7 +132,7 @@ def fit_noise(state: ThompsonState, variance: float) -> None:
 @kernel
 def fit_steps(state: ThompsonState, variance: float) -> None:
     """Each depth's step variance from its siblings' differences, drawn toward the depth above."""
-    tree, depths, dim = state.tree, state.depths, state.tree.boxes.shape[2]
+    tree, depths, dim = state.tree, state.depths, state.tree.cover.axes
     for depth in range(len(depths)):
         depths[depth].excess = depths[depth].pairs = 0.0
     for first in range(1, tree.size[0].used, 2):
@@ -179,7 +190,7 @@ def least_ruled_out(state: ThompsonState, best: int) -> int:
     A narrow peak barely lifts the mean of a large leaf, so the posterior alone writes it off.
     """
     chosen, least, top = best, math.inf, state.cells[best].estimate
-    depths, dim = state.depths, state.tree.boxes.shape[2]
+    depths, dim = state.depths, state.tree.cover.axes
     for node in range(1, state.tree.size[0].used):
         cell, depth = state.cells[node], state.tree.nodes[node].depth
         if state.tree.nodes[node].child == 0 and depth + 1 < len(depths):
@@ -208,12 +219,13 @@ def stray(tree: Tree, node: int, point: Floats) -> None:
 
 
 def act(state: ThompsonState, t: int, point: Floats) -> int:
-    node = best_draw(state, t) if state.vars[0].seen >= WARM_UP * len(point) else ROOT
+    is_warm = state.vars[0].seen >= WARM_UP * state.tree.cover.axes
+    node = best_draw(state, t) if is_warm else ROOT
     if node != ROOT and uniform(state.bits) < REVISITS / math.sqrt(t):
         node = least_ruled_out(state, node)
     put_sample(state.tree, node, state.bits, point)
     if node != ROOT:
-        if uniform(state.bits) < 1 / math.sqrt(t):
+        if not is_listed(state.tree) and uniform(state.bits) < 1 / math.sqrt(t):
             stray(state.tree, node, point)
         state.cells[node].in_flight += 1
         note_pull(state.hearing[0], state.silences[node], t)
@@ -222,17 +234,12 @@ def act(state: ThompsonState, t: int, point: Floats) -> int:
 
 
 @kernel
-def half_of(tree: Tree, node: int, point: Floats) -> int:
-    axis = tree.nodes[node].depth % len(point)
-    return 1 if point[axis] >= middle(tree, node, axis) else 0
-
-
-@kernel
 def is_ripe(state: ThompsonState, leaf: int) -> bool:
     now, sums, depth = state.vars[0], state.sums[leaf], state.tree.nodes[leaf].depth
     return (
         sums[Part.LOWER_HALF, Sum.SEEN] + sums[Part.UPPER_HALF, Sum.SEEN] >= SPLIT_REWARDS
         and depth + 1 < len(state.depths)
+        and can_divide(state.tree, leaf)
         and sums[Part.WHOLE, Sum.SEEN] * state.depths[depth + 1].step >= SPLIT_SIGNAL * now.noise
         and state.tree.size[0].used < 16 + 8 * math.sqrt(now.seen)  # bounds the cost of a round
     )
@@ -280,16 +287,16 @@ def observe(
 def credit(state: ThompsonState, point: Floats, reward: float) -> None:
     """Credit the leaf that now holds the arm, and pass the news up."""
     now, tree = state.vars[0], state.tree
-    node = ROOT
+    node, place = ROOT, place_of(tree, point)
     while tree.nodes[node].child:
-        node = tree.nodes[node].child + half_of(tree, node, point)
+        node = tree.nodes[node].child + half_of(tree, node, point, place)
     if now.seen == 0:
         now.origin = reward
     reward -= now.origin
     now.seen += 1
     now.total += reward
     now.squares += reward**2
-    for part in (Part.WHOLE.value, Part.LOWER_HALF + half_of(tree, node, point)):
+    for part in (Part.WHOLE.value, Part.LOWER_HALF + half_of(tree, node, point, place)):
         state.sums[node, part, Sum.SEEN] += 1
         state.sums[node, part, Sum.TOTAL] += reward
         state.sums[node, part, Sum.SQUARES] += reward**2
@@ -313,7 +320,7 @@ def settle(state: ThompsonState, t: int) -> bool:
     if now.ripe >= 0:
         if not has_room(tree, 2):
             return False
-        first = split(tree, now.ripe, tree.nodes[now.ripe].depth % tree.boxes.shape[2], 1, t)
+        first = halve(tree, now.ripe, t)
         for half in range(2):
             for column in range(3):
                 inherited = state.sums[now.ripe, Part.LOWER_HALF + half, column]
@@ -337,8 +344,9 @@ class ThompsonZooming(KernelAgent):
     takes_any_arm = True
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> ThompsonState:
-        depths = np.zeros(limits.DEPTH * setting.dim + 1, DEPTH)
-        root = trees.plant(setting.dim), np.zeros(1, CELL), np.zeros((1, 3, 3))
+        tree = trees.plant(setting.space)
+        depths = np.zeros(limits.DEPTH * tree.cover.axes + 1, DEPTH)
+        root = tree, np.zeros(1, CELL), np.zeros((1, 3, 3))
         guards = single(ANSWERS), single(CELL_WAIT), np.full((2, 3), np.inf)
         held = np.zeros((HELD, 1 + setting.dim))
         return ThompsonState(single(VARS, ripe=-1), seed_bits(rng), *root, depths, *guards, held)

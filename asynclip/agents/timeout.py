@@ -17,7 +17,7 @@ from asynclip.harness.abilities import Abilities, Wrapper
 from asynclip.harness.driver import driver_of
 from asynclip.harness.kernel_agent import running
 from asynclip.harness.layout import Arrays, exactly
-from asynclip.harness.protocol import Agent, checked_agent
+from asynclip.harness.protocol import Agent, as_agents_see, checked_agent
 
 
 class _Waiting:
@@ -60,10 +60,10 @@ class Timeout(Wrapper, Description):
         agent.reset(setting, rng)
         vars(self)["_running"] = _Waiting(agent, setting, self.value)
 
-    def act(self, t: int) -> Floats:
+    def act(self, t: int) -> Any:
         """Pass on the outcomes whose deadline has come, and ask the agent."""
         own = self._own
-        driver = driver_of(own.agent, own.setting.dim)
+        driver = driver_of(own.agent, own.setting.space)
         while own.pulls and own.pulls[0][0] + self.rounds < t:
             pulled_at, point = own.pulls[0]
             if math.isnan(reward := own.rewards[pulled_at]):
@@ -74,7 +74,7 @@ class Timeout(Wrapper, Description):
         point = driver.act(t)
         own.pulls.append((t, point))
         own.rewards[t] = own.silence
-        return point.copy()
+        return as_agents_see(point, own.setting.space)
 
     def observe(self, feedback: Feedback) -> None:
         """Keep a reward until its deadline."""

@@ -9,7 +9,7 @@ from asynclip.core.arrays import Floats
 from asynclip.core.jit import record, single
 from asynclip.core.records import Records, Setting
 from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import ROOT, Tree, plant, put_sample
+from asynclip.core.tree import ROOT, Tree, center_of, plant_stump, put_sample
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent
 
@@ -47,9 +47,9 @@ class Uniform(KernelAgent):
     takes_any_arm = True
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> UniformState:
-        center = np.full(setting.dim, 0.5)
+        tree = plant_stump(setting.space)
         variables = single(VARS, best_reward=-np.inf)
-        return UniformState(variables, seed_bits(rng), plant(setting.dim), center)
+        return UniformState(variables, seed_bits(rng), tree, center_of(tree, ROOT))
 
     def _failure_value(self) -> float:
         return -np.inf

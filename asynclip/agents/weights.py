@@ -19,7 +19,7 @@ from asynclip.core.jit import kernel, record, single
 from asynclip.core.places import vacate
 from asynclip.core.records import Event, Records
 from asynclip.core.streams import Bits, uniform
-from asynclip.core.tree import SIDES, Tree, fan_out, has_room, zoom
+from asynclip.core.tree import Tree, can_divide, fan_out, has_room, zoom
 from asynclip.harness.kernel_agent import KernelAgent
 
 # The log weight is log_volume + η · score. `evidence` is what the zooming rule adds up.
@@ -46,7 +46,7 @@ TAYLOR = tuple(1 / math.factorial(power) for power in range(14))
 def plant_cells(tree: Tree) -> Records:
     cells = np.zeros(len(tree.nodes), CELL)
     cells["node"] = np.arange(len(cells))
-    cells["diameter"] = tree.boxes[:, SIDES, 0]
+    cells["diameter"] = 1.0  # it counts only for a root that will be divided
     return cells
 
 
@@ -105,22 +105,28 @@ def ancestor_of(cells: Records, slot: int, then_active: int) -> int:
 
 
 @kernel
+def _half_as_wide(tree: Tree, child: int, diameter: float) -> float:
+    """A cell of one point has the diameter 0, so it never meets a rule for zooming."""
+    return diameter / 2 if can_divide(tree, child) else 0.0
+
+
+@kernel
 def _divide(tree: Tree, cells: Records, active: int, t: int) -> int:
     """Zoom in on the ripe cells; children share the weight equally. Returns the new |A|."""
-    children = fan_out(tree)
     for slot in range(active):
         cell = cells[slot]
         if cell.ripe:
-            cell.ripe = False
+            cell.ripe, children = False, fan_out(tree, cell.node)
             cell.node = zoom(tree, cell.node, t)
             cell.log_volume -= math.log(children)
-            cell.diameter /= 2
             cell.probability /= children
             for index in range(1, children):
                 cells[active] = cell
                 cells[active].node = cell.node + index
                 cells[active].origin = slot
+                cells[active].diameter = _half_as_wide(tree, cell.node + index, cell.diameter)
                 active += 1
+            cell.diameter = _half_as_wide(tree, cell.node, cell.diameter)
     return active
 
 
@@ -129,7 +135,11 @@ def zoom_ripe(state: Any, t: int) -> bool:
     """Divide the cells that `act` marked as ripe. False if the tree must grow first."""
     now = state.vars[0]
     if now.ripe > 0:
-        if not has_room(state.tree, now.ripe * fan_out(state.tree)):
+        children = 0
+        for slot in range(now.active):
+            if state.cells[slot].ripe:
+                children += fan_out(state.tree, state.cells[slot].node)
+        if not has_room(state.tree, children):
             return False
         now.active = _divide(state.tree, state.cells, now.active, t)
         now.ripe = 0

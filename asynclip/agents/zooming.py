@@ -13,12 +13,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.core import checks, limits
+from asynclip.core import checks
 from asynclip.core import tree as trees
 from asynclip.core.arrays import Floats
 from asynclip.core.jit import enlarged, kernel, record, single
 from asynclip.core.records import Event, Records, Setting
-from asynclip.core.tree import SIDES, Tree, has_room, middle, put_center, split
+from asynclip.core.tree import Tree, centers_apart, halve, has_room, put_center, width_of
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import PRESETS, KernelAgent
 
@@ -94,12 +94,10 @@ def find_owner(state: ZoomingState, leaf: int) -> bool:
     """Give the leaf to the arm that covers it best, if any. Returns whether a ball holds it."""
     tree, cell = state.tree, state.cells[leaf]
     cell.owner, slack, held = NOBODY, 0.0, False
-    depth, dim = tree.nodes[leaf].depth, tree.boxes.shape[2]
-    size = tree.boxes[leaf, SIDES, depth % dim] if depth < limits.DEPTH * dim else 0.0
+    size = width_of(tree, leaf)
     for slot in range(state.vars[0].arms):
-        arm, distance = state.arms[slot], 0.0
-        for axis in range(dim):
-            distance = max(distance, abs(middle(tree, leaf, axis) - middle(tree, arm.node, axis)))
+        arm = state.arms[slot]
+        distance = centers_apart(tree, leaf, arm.node)
         held |= distance <= arm.reach
         needed = max(distance, size)
         if arm.reach - needed >= slack:
@@ -130,7 +128,7 @@ def settle(state: ZoomingState, t: int) -> bool:
         elif cell.owner == NOBODY:
             if not has_room(tree, 2):
                 return False
-            first = split(tree, leaf, tree.nodes[leaf].depth % tree.boxes.shape[2], 1, t)
+            first = halve(tree, leaf, t)
             cells[first].owner = cells[first + 1].owner = NOBODY
     now.shrunk = False
     return True
@@ -153,7 +151,7 @@ class _ZoomingAgent(KernelAgent):
             VARS, arms=1, spread=spread, head_start=head_start, lipschitz=self.lipschitz, lazy=lazy
         )
         state = ZoomingState(
-            variables, trees.plant(setting.dim), single(CELL, needed=1.0), single(ARM, needed=1.0)
+            variables, trees.plant(setting.space), single(CELL, needed=1.0), single(ARM, needed=1.0)
         )
         credit(state, 0, 0, 0.0)
         return state

@@ -7,7 +7,6 @@ from typing import Any
 
 import attrs
 
-from asynclip.core.space import Box
 from asynclip.processes.model import Model
 from asynclip.runs.catalog import FAMILIES, to_data
 from asynclip.studies.files import ADVERSARIES
@@ -20,8 +19,14 @@ _TABLES: dict[str, dict[str, Any]] = {
     "[clock]": FAMILIES["clocks"],
     'a clock\'s duration, if no number, list or "module:function"': FAMILIES["durations"],
     "[model], in place of a reward and delays": {"(no kind)": Model},
-    "[space]": {"(no kind)": Box},
 }
+
+
+_SPACES = (
+    'a box:      lower, upper, [names], [log], [integer], [choices], [where = "module:function"]',
+    'points:     points (rows, or a file), [names], metric="euclidean" or "module:function"',
+    "or else:    distances (a matrix, or a file), [names]",
+)
 
 
 def parameters(cls: type) -> str:
@@ -51,4 +56,4 @@ def text() -> str:
             for first, words in ((kind, summary(cls)), ("", parameters(cls))):
                 start = f"  {first:<21}"
                 lines += textwrap.wrap(words, 100, initial_indent=start, subsequent_indent=" " * 23)
-    return "\n".join(lines)
+    return "\n".join([*lines, "", "[space]", *(f"  {line}" for line in _SPACES)])

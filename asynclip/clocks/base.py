@@ -20,6 +20,7 @@ class Station(NamedTuple):
     service_name: str
     gaps: Duration | None = None  # None: a pull whenever a server is free
     discipline: str = "fifo"
+    batch: int = 1  # with no gaps: servers become free for new pulls only so many at a time
 
 
 @attrs.frozen(repr=False)
@@ -53,14 +54,18 @@ def _duration(default: Any = attrs.NOTHING) -> Any:
 
 @attrs.frozen(repr=False)
 class Workers(Clock):
-    """A pull is made whenever one of k workers is free, and keeps it busy for `runtime`."""
+    """A pull is made whenever one of k workers is free, and keeps it busy for `runtime`.
+
+    With `wait_for_all`, they work in batches: k pulls are made when the last k have all ended.
+    """
 
     k: int = checks.field(checks.whole, positional=True, least=1, most=10**7)
     runtime: Duration = _duration()
+    wait_for_all: bool = checks.field(checks.flag, False)
 
     @property
     def station(self) -> Station:
-        return Station(self.k, self.runtime, "runtime")
+        return Station(self.k, self.runtime, "runtime", batch=self.k if self.wait_for_all else 1)
 
 
 @attrs.frozen(repr=False)

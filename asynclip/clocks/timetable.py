@@ -72,7 +72,8 @@ def timetable(station: Station, seed: int, horizon: int | None, until: float) ->
         limits.require_at_most(count * 96, limits.RECORD_BYTES, "bytes of a clock", "End sooner.")
         plan = _plan(station, seed, count)
         rule = Discipline[station.discipline.upper()].value
-        pulls, left = compiled(play, plan, 0, 0, 0.0)(plan, station.servers, rule, until)
+        arguments = plan, station.servers, station.batch, rule, until
+        pulls, left = compiled(play, plan, 0, 0, 0, 0.0)(*arguments)
         times = plan.table.pulled_at[:pulls]
         if pulls < count or count == horizon:
             _, left_at, left_in, leaving, service = plan.table
@@ -147,7 +148,7 @@ def _pop(heap: Ints, size: int, keys: Floats) -> int:
 
 
 @kernel
-def play(plan: _Plan, servers: int, rule: int, until: float) -> tuple[int, int]:
+def play(plan: _Plan, servers: int, batch: int, rule: int, until: float) -> tuple[int, int]:
     """Fills the table, and returns how many pulls were made and how many left the oracle."""
     pulled_at, left_at, left_in, leaving, service = plan.table
     pulls = left = busy = waiting = 0
@@ -156,7 +157,7 @@ def play(plan: _Plan, servers: int, rule: int, until: float) -> tuple[int, int]:
         next_pull = math.inf
         if pulls < len(service) and len(plan.gaps):
             next_pull = later(last_pull, plan.gaps[pulls])
-        elif pulls < len(service) and busy < servers:
+        elif pulls < min(len(service), servers + left - left % batch):
             next_pull = now
         next_done = left_at[plan.busy[0]] if busy else math.inf
         if busy and next_done <= min(next_pull, until):

@@ -12,7 +12,9 @@ from asynclip.core import checks
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
 from asynclip.core.jit import kernel
-from asynclip.core.space import Box
+from asynclip.core.listing import Listing
+from asynclip.core.points import Points
+from asynclip.core.space import Box, Space
 
 
 class Scale(IntEnum):
@@ -29,8 +31,41 @@ class Scale(IntEnum):
 COLUMNS = len(Scale)
 
 
-def point_of(space: Box, arm: Any, *, is_row: bool = False) -> Floats:
+def point_of(space: Space, arm: Any, *, is_row: bool = False) -> Floats:
     """One arm that can be played: its values in order, or by name."""
+    if isinstance(space, Points):
+        return space.to_unit(_row_of(space, arm, is_row))
+    point = _exactly(space.box, numbers := _numbers_of(space.box, arm, is_row))
+    if not isinstance(space, Box) or space.listing is None:
+        return point
+    if not space.is_true_for(parameters := space.parameters(numbers)):
+        raise InputError(f"the arm {shown(parameters)} does not meet the constraint of {space!r}")
+    return _within_constraint(space, space.listing, point)
+
+
+def _row_of(space: Points, arm: Any, is_row: bool) -> Any:
+    """`to_unit` knows best what is wrong with plain numbers."""
+    try:
+        if (row := np.array(arm, ndmin=1)).dtype.kind in "iuf" and not hasattr(arm, "to_dict"):
+            return row.ravel()
+    except ValueError:
+        pass
+    return _numbers_of(space.box, arm, is_row)
+
+
+def _within_constraint(space: Box, listing: Listing, point: Floats) -> Floats:
+    """Rounding may put an arm that lies on the border just beyond it."""
+    if listing.is_complete:
+        return listing.nearest(point)
+    for step in (0, *2.0 ** np.arange(-52, -36)):
+        for inland in listing.spread(8):
+            moved = point + step * np.where(space.is_whole, 0, inland - point)
+            if space.allows(moved[None])[0]:
+                return moved
+    return point
+
+
+def _numbers_of(space: Box, arm: Any, is_row: bool) -> Floats:
     by_name = isinstance(arm, Mapping) or (hasattr(arm, "index") and hasattr(arm, "to_dict"))
     if by_name:
         for name in arm.keys() - set(space.labels) if isinstance(arm, Mapping) else ():
@@ -46,6 +81,10 @@ def point_of(space: Box, arm: Any, *, is_row: bool = False) -> Floats:
     is_handed_back = not is_row and isinstance(arm, np.ndarray) and arm.dtype.kind == "f"
     if not by_name and not is_handed_back:
         _warn_of_positions(space, values)
+    return numbers
+
+
+def _exactly(space: Box, numbers: Floats) -> Floats:
     point = space.to_unit(numbers)
     for _ in range(4):  # so that rounding gives back 50, and not 49.99999999999999
         back = space.from_unit(point)
@@ -86,7 +125,7 @@ def _how_to_name(label: str, value: Any) -> str:
     return f"To mean the value, give the arm by name, as in {{{label!r}: {shown(value)}, ...}}."
 
 
-def points_of(space: Box, arms: Any) -> Floats:
+def points_of(space: Space, arms: Any) -> Floats:
     """Rows of arms, a DataFrame with a column for each axis, or one arm alone."""
     if hasattr(arms, "columns"):
         for label in set(space.labels) - set(arms.columns):
@@ -97,14 +136,14 @@ def points_of(space: Box, arms: Any) -> Floats:
     rows = list(arms) if hasattr(arms, "__iter__") else [arms]
     if space.dim > 1 and rows and not any(isinstance(r, Mapping) or np.ndim(r) for r in rows):
         rows = [rows]
-    points = np.empty((len(rows), space.dim))
+    points = np.empty((len(rows), space.cube_dim))
     for index, row in enumerate(rows):
         with located(f"row {index}"):
             points[index] = point_of(space, row, is_row=True)
     return points
 
 
-def observations_of(space: Box, arms: Any, rewards: Any) -> tuple[Floats, Floats]:
+def observations_of(space: Space, arms: Any, rewards: Any) -> tuple[Floats, Floats]:
     """One arm and its reward, or rows and their rewards."""
     if np.ndim(rewards) == 0:
         return point_of(space, arms)[None], np.array([_reward(rewards, "the reward")])
@@ -120,17 +159,36 @@ def _reward(value: Any, name: str) -> float:
     return number
 
 
-def packed(space: Box) -> Floats:
-    """For kernels: the space's scales, then room for one arm."""
-    return np.concatenate([space.scales.ravel(), np.zeros(space.dim)])
+class Head(IntEnum):
+    """The start of a packed space. Its table follows, and then room for one arm."""
+
+    POINTS = 0  # their count; 0 for a box
+    WIDTH = 1  # of an arm
+    TABLE = 2  # the points' rows, or the box's scales
+
+
+def packed(space: Space) -> Floats:
+    """The space for kernels."""
+    count, table = (len(space), space.rows) if isinstance(space, Points) else (0, space.box.scales)
+    return np.concatenate([[count, space.dim], table.ravel(), np.zeros(space.dim)])
 
 
 @kernel
-def put_arm(numbers: Floats, at: int, point: Floats) -> int:
-    """`Box.from_unit`, for a space that is packed at `at`. Returns where the arm is."""
-    arm = at + COLUMNS * len(point)
-    for axis in range(len(point)):
-        row = at + COLUMNS * axis
+def put_arm(numbers: Floats, at: int, point: Floats) -> tuple[int, int]:
+    """`from_unit`, for a space that is packed at `at`. Returns where the arm starts and ends."""
+    count, width, table = (
+        int(numbers[at + Head.POINTS]),
+        int(numbers[at + Head.WIDTH]),
+        at + Head.TABLE,
+    )
+    if count:
+        arm, row = table + count * width, table + int(point[0] * count) * width
+        for axis in range(width):
+            numbers[arm + axis] = numbers[row + axis]
+        return arm, arm + width
+    arm = table + COLUMNS * width
+    for axis in range(width):
+        row = table + COLUMNS * axis
         value = numbers[row + Scale.START] + point[axis] * numbers[row + Scale.LENGTH]
         if numbers[row + Scale.IS_LOG]:
             value = math.exp(value)
@@ -139,7 +197,7 @@ def put_arm(numbers: Floats, at: int, point: Floats) -> int:
         numbers[arm + axis] = min(
             max(value, numbers[row + Scale.LOWER]), numbers[row + Scale.UPPER]
         )
-    return arm
+    return arm, arm + width
 
 
 @kernel
@@ -150,9 +208,9 @@ def copy_point(point: Floats, into: Floats, at: int) -> None:
 
 def put_playable(space: Floats, point: Floats, played: Floats) -> float:
     """`Box.playable`."""
-    arm = put_arm(space, 0, point)
+    arm, _ = put_arm(space, 0, point)
     for axis in range(len(point)):
-        row, value = COLUMNS * axis, space[arm + axis]
+        row, value = Head.TABLE + COLUMNS * axis, space[arm + axis]
         played[axis] = point[axis]
         if space[row + Scale.IS_WHOLE]:
             straight = math.log(value) if space[row + Scale.IS_LOG] else value

@@ -5,6 +5,12 @@ from asynclip.core.errors import LimitError
 HORIZON = 10**10
 DIMENSION = 1_000
 DRIFT_DIMENSION = 32  # its sum over time has a term for each pair of axes
+POINTS = 10**6
+FUNCTION_POINTS = 20_000  # whose metric is a Python function
+MATRIX_POINTS = 5_000
+DISTANCES = 5 * 10**7  # to divide one cell of a covering tree: its points × its children
+FUNCTION_DISTANCES = 10**6
+MEANS_OVER_TIME = 10**8  # arms × rounds, for a reward that changes in every round of a finite space
 CELLS = 2**22
 DEPTH = 40  # halvings of one axis: a float64 still resolves points inside such a cell
 AGENT_BYTES = 2**30  # one array of an agent's state, such as EXP3's snapshots

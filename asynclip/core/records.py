@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 from numpy.typing import NDArray
 
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 
 Records = NDArray[Any]
 
@@ -17,12 +17,13 @@ Records = NDArray[Any]
 class Setting:
     """What an agent is told before round 1.
 
-    Agents act on the unit cube. `space` serves only to report in the user's units.
+    On a `Box`, agents act on the unit cube of `dim` axes, and `space` serves only to report in the
+    user's units. On `Points`, they act by index, and `space` has the distances and the tree.
     """
 
     _horizon: int | None
     dim: int
-    space: Box = attrs.field(
+    space: Space = attrs.field(
         default=attrs.Factory(lambda self: Box.unit(self.dim), takes_self=True), kw_only=True
     )
 
@@ -52,22 +53,29 @@ class Setting:
 class Feedback:
     """The reward of the pull made in `round`, delivered `delay` rounds later.
 
-    An agent gets `arm` on the unit cube; everyone else gets it in the user's units.
+    An agent gets `arm` on the unit cube, or on `Points` as an index. Everyone else gets it in the
+    user's units.
     """
 
     round: int
-    arm: Floats
+    arm: Any
     reward: float
     delay: int
 
 
 @attrs.frozen(eq=False)
 class Cell:
-    """One cell of a partition, in the user's units."""
+    """One cell of a partition, in the user's units.
+
+    On `Points`, `members` are the indices in it, and `lower` and `upper` enclose their rows. Of
+    points with no coordinates they enclose the places in the tree's order. Under a constraint,
+    `members` number the arms that the space has listed.
+    """
 
     lower: Floats
     upper: Floats
     probability: float | None = None
+    members: Ints | None = None
 
 
 @attrs.frozen(eq=False)
@@ -77,13 +85,15 @@ class Cells:
     lower: Floats
     upper: Floats
     probability: Floats | None = None
+    members: tuple[Ints, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
 
     def __getitem__(self, index: int) -> Cell:
         probability = None if self.probability is None else float(self.probability[index])
-        return Cell(self.lower[index], self.upper[index], probability)
+        members = None if self.members is None else self.members[index]
+        return Cell(self.lower[index], self.upper[index], probability, members)
 
     def __iter__(self) -> Iterator[Cell]:
         return (self[index] for index in range(len(self)))

@@ -1,16 +1,19 @@
 """The map between the agents' unit cube and the user's units."""
 
-from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
-from typing import Any
+import hashlib
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, cached_property, partial
+from typing import Any, Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from asynclip.core import checks, limits
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, shown
+from asynclip.core import checks, constraints, limits
+from asynclip.core.arrays import Floats, spread_points
+from asynclip.core.errors import InputError, located, shown
+from asynclip.core.listing import Listing
 
 
 def dimension(value: Any, name: str = "dim") -> int:
@@ -38,13 +41,107 @@ def _choices(value: Any, name: str) -> dict[str, tuple[Any, ...]]:
     return choices
 
 
-@attrs.frozen(repr=False)
-class Box:
+def compared_elsewhere(code: Any) -> None:
+    """As a field's `eq`: a digest of what this code gives stands for it, and can be stored."""
+
+
+class Space:
+    """The arms. Agents and engines know each as a point of a unit cube, which this translates."""
+
+    __slots__ = ()
+
+    @property
+    def dim(self) -> int:
+        """How many numbers an arm has."""
+        raise NotImplementedError
+
+    @property
+    def cube_dim(self) -> int:
+        """How many numbers a point of the agents' cube has."""
+        return self.dim
+
+    @property
+    def box(self) -> "Box":
+        """A box around the arms, with their axes' names and kinds."""
+        raise NotImplementedError
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.box.labels
+
+    @property
+    def listing(self) -> Listing | None:
+        """None where every point of the cube is an arm."""
+        raise NotImplementedError
+
+    @property
+    def code(self) -> tuple[Any, ...]:
+        """The user's functions that it calls."""
+        raise NotImplementedError
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether no point is rounded to become an arm."""
+        raise NotImplementedError
+
+    @property
+    def is_unit(self) -> bool:
+        """Whether each point is its own arm."""
+        raise NotImplementedError
+
+    def from_unit(self, points: ArrayLike) -> Floats:
+        raise NotImplementedError
+
+    def to_unit(self, arms: ArrayLike) -> Floats:
+        raise NotImplementedError
+
+    def playable(self, points: Floats) -> Floats:
+        raise NotImplementedError
+
+    def parameters(self, arm: ArrayLike) -> dict[str, Any]:
+        """An arm by name."""
+        return self.box.parameters(arm)
+
+    def coordinates_at(self, points: Floats) -> Floats:
+        """Places in a cube that are near each other where the arms are."""
+        return points
+
+    def apart(self, points: Floats, others: Floats) -> Floats:
+        """Row by row, the distance that slopes are measured by."""
+        return np.abs(points - others).max(axis=1)
+
+    def index_at(self, point: Floats) -> int | None:
+        """Which of some `Points` it is."""
+        return None
+
+    def allows(self, points: Floats) -> NDArray[np.bool_]:
+        """For rows of points, whether each meets the constraint."""
+        return np.ones(len(points), bool)
+
+    def nearest_allowed(self, points: Floats) -> Floats:
+        """The rows of points, with a listed one in place of each that breaks the constraint."""
+        if self.listing is None or (is_allowed := self.allows(points)).all():
+            return points
+        moved = points.copy()
+        moved[~is_allowed] = self.listing.nearest(self.playable(points[~is_allowed]))
+        return moved
+
+    def spread(self, count: int) -> Floats:
+        """So many points of arms from all over the space, with no randomness."""
+        return self.listing.spread(count) if self.listing else spread_points(count, self.cube_dim)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        """It never changes, and it may be large."""
+        return self
+
+
+@attrs.frozen(repr=False, slots=False)
+class Box(Space):
     """The arms in the user's units: one interval an axis, linear or logarithmic.
 
     On an `integer` axis an arm is a whole number, and each has an equal share of the axis unless
     it is logarithmic. `choices` adds axes by name, whose values have no order. In an arm, a choice
-    is its position in the list.
+    is its position in the list. `constraint` holds the functions that `where` has added.
     """
 
     lower: Sequence[float] = checks.field(_bounds, (), positional=True)
@@ -55,6 +152,10 @@ class Box:
     choices: Mapping[str, Sequence[Any]] = checks.field(
         _choices, None, eq=lambda given: tuple((given or {}).items())
     )
+    constraint: Sequence[Callable[[dict[str, Any]], Any]] | None = checks.field(
+        checks.several, None, each=checks.function, eq=compared_elsewhere
+    )
+    digest: str = attrs.field(default="", init=False)  # of the arms that meet the constraint
 
     def __attrs_post_init__(self) -> None:
         for name in ("log", "integer"):
@@ -76,6 +177,74 @@ class Box:
                 raise InputError(f"Box: axis {axis} is logarithmic but starts at {low:g}")
             if self.is_whole[axis] and (low % 1 or high % 1 or max(-low, high) > 2**50):
                 raise InputError(f"Box: axis {axis} is integer but goes from {low:g} to {high:g}")
+        if self.constraint:
+            with located("Box.where"):
+                self._list_allowed()
+
+    def where(self, f: Callable[[dict[str, Any]], Any]) -> "Box":
+        """The arms for which f is true. It is given an arm by name, as `parameters` returns it."""
+        return attrs.evolve(self, constraint=[*(self.constraint or ()), f])
+
+    def _list_allowed(self) -> None:
+        every = self.combinations(constraints.TRIED) if self.is_whole.all() else None
+        if every is None:
+            points = constraints.some_allowed(self.dim, self.playable, self._meet_constraint)
+        else:
+            points = constraints.all_allowed(every, self._meet_constraint)
+        make_tree = partial(constraints.tree_of, points, self.is_choice)
+        listing = Listing(points, make_tree, is_complete=every is not None)
+        vars(self).update(listing=listing, digest=hashlib.sha256(points.data).hexdigest()[:32])
+
+    def _meet_constraint(self, points: Floats) -> NDArray[np.bool_]:
+        return np.array([*map(self.is_true_for, self._named(self.from_unit(points)))], bool)
+
+    def is_true_for(self, parameters: dict[str, Any]) -> bool:
+        """Whether an arm, by name, meets the constraint."""
+        for f in self.constraint or ():
+            try:
+                answer = f(parameters.copy())
+            except Exception as error:
+                error.add_note(f"asynclip: raised by the constraint for {shown(parameters)}")
+                raise
+            if not isinstance(answer, bool | np.bool_):
+                raise InputError(
+                    f"the constraint returned {shown(answer)} for {shown(parameters)}; "
+                    "it must return True or False"
+                )
+            if not answer:
+                return False
+        return True
+
+    def allows(self, points: Floats) -> NDArray[np.bool_]:
+        if self.listing is None:
+            return super().allows(points)
+        if not self.listing.is_complete:
+            return self._meet_constraint(points)
+        played = self.playable(points)
+        return np.all(np.abs(self.listing.nearest(played) - played) < 1e-12, axis=1)
+
+    @cached_property
+    def listing(self) -> Listing | None:
+        """A constraint has set it already."""
+        return None
+
+    @property
+    def code(self) -> tuple[Any, ...]:
+        return tuple(self.constraint or ())
+
+    @property
+    def box(self) -> "Box":
+        """Itself, without any constraint."""
+        return attrs.evolve(self, constraint=None) if self.digest else self
+
+    def combinations(self, most: int) -> Floats | None:
+        """A point for each combination of the whole numbers, in the middle of the other axes."""
+        counts = self.counts[self.is_whole].tolist()
+        if (total := math.prod(counts)) > most:
+            return None
+        arms = np.tile(self.lower, (total, 1))
+        arms[:, self.is_whole] += np.indices(counts).reshape(len(counts), total).T
+        return np.where(self.is_whole, self.to_unit(arms), 0.5)
 
     def _add_choices(self) -> None:
         """A choice is a whole-number axis: a new one, or the one that already has its name."""
@@ -182,12 +351,16 @@ class Box:
 
     def parameters(self, arm: ArrayLike) -> dict[str, Any]:
         """An arm by name: floats, ints, and the choices themselves."""
-        named = dict(zip(self.labels, np.asarray(arm, float).tolist(), strict=True))
-        for axis in np.flatnonzero(self.is_whole):
-            label = self.labels[axis]
-            whole = int(named[label])
-            named[label] = self.choices[label][whole] if self.is_choice[axis] else whole
-        return named
+        return self._named(np.array(arm, float, ndmin=2))[0]
+
+    def _named(self, arms: Floats) -> list[dict[str, Any]]:
+        labels, columns = self.labels, []
+        for axis, (label, along) in enumerate(zip(labels, arms.T, strict=True)):
+            values = (along.astype(np.int64) if self.is_whole[axis] else along).tolist()
+            columns.append(
+                [self.choices[label][v] for v in values] if self.is_choice[axis] else values
+            )
+        return [dict(zip(labels, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def __repr__(self) -> str:
         plain = ~self.is_choice
@@ -200,4 +373,6 @@ class Box:
             parts.append(f"integer={self.is_whole[plain].tolist()}")
         if self.choices:
             parts = [*(parts if plain.any() else ()), f"choices={self.choices}"]
-        return f"Box({', '.join(parts)})"
+        names = " and ".join(getattr(f, "__name__", type(f).__name__) for f in self.code)
+        where = f".where({names}: {self.digest[:6]})" if self.digest else ""
+        return f"Box({', '.join(parts)}){where}"

@@ -1,51 +1,130 @@
-"""The zooming tree that the agents share: boxes of the unit cube, each split into halves."""
+"""The zooming tree that the agents share. It grows as an agent zooms in.
+
+On a whole cube a cell is a box, and its children are its halves. In a space that lists its points,
+a cell is a stretch of the covering tree's order, and its children are those of that tree.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from asynclip.core import limits
 from asynclip.core.arrays import Floats, Ints
+from asynclip.core.covering import NEVER, CoveringTree
 from asynclip.core.jit import enlarged, kernel, record, single
+from asynclip.core.listing import Listing
 from asynclip.core.records import Records
+from asynclip.core.space import Space
 from asynclip.core.streams import Bits, uniform
 
 ROOT = 0
-CORNER, SIDES = 0, 1
-
+CORNER, SIDES = 0, 1  # of a box
+START, END, CUT = 0, 1, 2  # of a stretch. It is halved at CUT, which is 0 if it cannot be.
 SIZE = record(used=int, wanted=int)
 # `child` is the first of the children, which lie in a row; 0 marks a leaf.
 NODE = record(parent=int, child=int, depth=int, zoomed_at=int, pruned_at=int)
-
+# Entry i has the `row` and the `split` of place i in the order, and the `place` of row i.
+PLACE = record(row=int, split=int, place=int)
 _ADVICE = "Use fewer axes, a coarser grid or a shorter horizon, or an agent that splits one axis "
 _ADVICE += "at a time, such as ThompsonZooming."
+
+
+class Cover(NamedTuple):
+    """What kernels know of the space. It never changes, so a checkpoint leaves it out."""
+
+    points: Floats  # those that are listed; none on a whole cube
+    places: Records
+    doubling: float  # log₂ of the most children that a cell has: the d of the paper's formulas
+    axes: int  # how often a cell is typically halved until it is half as wide
 
 
 class Tree(NamedTuple):
     size: Records
     nodes: Records
-    boxes: Floats  # (node, CORNER or SIDES, axis)
+    boxes: Floats  # (node, CORNER or SIDES, axis), or for stretches (node, START to CUT, 1)
+    cover: Cover
 
 
-def plant(dim: int, bins: int | Sequence[int] = 1) -> Tree:
-    """A tree of the root alone, or a forest whose roots are a grid of `bins` cells an axis."""
-    sides = [bins] * dim if isinstance(bins, int) else list(bins)
-    roots = stride = math.prod(sides)
-    require_room(roots, dim)
-    tree = Tree(single(SIZE, used=roots), np.zeros(roots, NODE), np.empty((roots, 2, dim)))
-    tree.nodes["parent"] = -1
-    for axis, count in enumerate(sides):
+_covers: WeakKeyDictionary[Listing, Cover] = WeakKeyDictionary()
+
+
+def cover_of(space: Space) -> Cover:
+    if (listing := space.listing) is None:
+        return _cube(space.dim)
+    if listing not in _covers:
+        _covers[listing] = _cover(listing.points, listing.tree)
+    return _covers[listing]
+
+
+def _cube(dim: int) -> Cover:
+    return Cover(np.empty((0, dim)), np.empty(0, PLACE), float(dim), dim)
+
+
+def _cover(points: Floats, covering: CoveringTree) -> Cover:
+    places = np.zeros(len(points), PLACE)
+    places["row"], places["split"] = covering.order, covering.splits
+    places["place"][covering.order] = np.arange(len(points))
+    halvings = math.log2(len(covering.starts(covering.resolution))) / covering.resolution
+    doubling = math.log2(max(covering.most_children, 2))
+    return Cover(points, places, doubling, max(round(halvings), 1))
+
+
+def plant(space: Space) -> Tree:
+    """A tree of the root alone."""
+    return plant_level(space, 0) if space.listing else plant_grid([1] * space.dim)
+
+
+def plant_stump(space: Space) -> Tree:
+    """A root that will never be split, and so needs no covering tree."""
+    if (listing := space.listing) is None:
+        return plant(space)
+    count = len(listing.points)
+    whole = CoveringTree(np.arange(count), np.append(0, np.full(count - 1, NEVER)))
+    return _stretches(_cover(listing.points, whole), np.zeros(1, np.int64), 0)
+
+
+def plant_grid(bins: Sequence[int]) -> Tree:
+    """A forest whose roots are a grid on the cube, with so many cells on each axis."""
+    roots = stride = math.prod(bins)
+    require_room(roots, dim := len(bins))
+    tree = _forest(np.empty((roots, 2, dim)), _cube(dim))
+    for axis, count in enumerate(bins):
         stride //= count
         tree.boxes[:, CORNER, axis] = np.arange(roots) // stride % count / count
         tree.boxes[:, SIDES, axis] = 1 / count
     return tree
 
 
-def require_zoomable(dim: int) -> None:
+def plant_level(space: Space, depth: int) -> Tree:
+    """A forest whose roots are the covering tree's cells of one depth."""
+    cover = cover_of(space)
+    return _stretches(cover, np.flatnonzero(cover.places["split"] <= depth), depth)
+
+
+def _stretches(cover: Cover, starts: Ints, depth: int) -> Tree:
+    tree = _forest(np.zeros((len(starts), 3, 1)), cover)
+    ends, splits = np.append(starts[1:], len(cover.points)), cover.places["split"]
+    tree.nodes["depth"] = depth
+    tree.boxes[:, START, 0], tree.boxes[:, END, 0] = starts, ends
+    if len(starts) == 1 and (first := splits[1:].min()) < NEVER:  # a grid's cells stay whole
+        cuts = np.flatnonzero(splits == first)
+        tree.boxes[ROOT, CUT, 0] = cuts[np.abs(2 * cuts - len(splits)).argmin()]
+    return tree
+
+
+def _forest(boxes: Floats, cover: Cover) -> Tree:
+    tree = Tree(single(SIZE, used=len(boxes)), np.zeros(len(boxes), NODE), boxes, cover)
+    tree.nodes["parent"] = -1
+    return tree
+
+
+def require_zoomable(space: Space) -> None:
     """Refuse a dimension in which the first zoom, into 2^d children, would not fit."""
-    require_room(2**dim + 1, dim)
+    if space.listing is None:
+        require_room(2**space.dim + 1, space.dim)
 
 
 def require_room(nodes: int, dim: int) -> None:
@@ -60,7 +139,7 @@ def grown(tree: Tree) -> Tree:
         return tree
     require_room(wanted, tree.boxes.shape[2])
     capacity = max(wanted, min(max(2 * len(tree.nodes), 64), limits.CELLS))
-    return Tree(tree.size, enlarged(tree.nodes, capacity), enlarged(tree.boxes, capacity))
+    return tree._replace(nodes=enlarged(tree.nodes, capacity), boxes=enlarged(tree.boxes, capacity))
 
 
 def used(tree: Tree) -> Records:
@@ -71,6 +150,23 @@ def leaves(tree: Tree) -> Ints:
     return np.flatnonzero(used(tree)["child"] == 0)
 
 
+def center_of(tree: Tree, node: int) -> Floats:
+    put_center(tree, node, point := np.empty(tree.cover.points.shape[1]))
+    return point
+
+
+def root_holding(tree: Tree, point: Floats) -> int:
+    """Of a forest."""
+    if is_listed(tree):
+        return int(np.searchsorted(tree.boxes[:, END, 0], place_of(tree, point), side="right"))
+    return int(np.flatnonzero(np.all(tree.boxes[:, CORNER] <= point, axis=1))[-1])
+
+
+@kernel
+def is_listed(tree: Tree) -> bool:
+    return len(tree.cover.points) > 0
+
+
 @kernel
 def has_room(tree: Tree, more: int) -> bool:
     size = tree.size[0]
@@ -79,22 +175,125 @@ def has_room(tree: Tree, more: int) -> bool:
 
 
 @kernel
-def fan_out(tree: Tree) -> int:
-    """|C(u)| = 2^d."""
-    return 1 << tree.boxes.shape[2]
+def can_divide(tree: Tree, node: int) -> bool:
+    """Not a cell of one point, or of points that coincide."""
+    return not is_listed(tree) or tree.boxes[node, CUT, 0] > 0
 
 
 @kernel
-def split(tree: Tree, node: int, first_axis: int, axes: int, t: int) -> int:
-    """Halve a node along `axes` axes in a row, and return its first child."""
+def fan_out(tree: Tree, node: int) -> int:
+    """|C(u)|, which is 2^d on the cube."""
+    if not is_listed(tree):
+        return 1 << tree.boxes.shape[2]
+    children, (start, end) = 1, stretch_of(tree, node)
+    for place in range(start + 1, end):
+        children += tree.cover.places[place].split == tree.nodes[node].depth + 1
+    return children
+
+
+@kernel
+def zoom(tree: Tree, node: int, t: int) -> int:
+    """Create C(u), the cells of half the diameter, and return the first."""
+    if not is_listed(tree):
+        return _split_box(tree, node, 0, tree.boxes.shape[2], t)
+    first, (start, end) = tree.size[0].used, stretch_of(tree, node)
+    for place in range(start + 1, end + 1):
+        if place == end or tree.cover.places[place].split == tree.nodes[node].depth + 1:
+            _put_stretch(tree, _new_child(tree, node, t), start, place)
+            start = place
+    return first
+
+
+@kernel
+def halve(tree: Tree, node: int, t: int) -> int:
+    """Create two children, and return the first. A box takes its axes in turn."""
+    if not is_listed(tree):
+        return _split_box(tree, node, tree.nodes[node].depth % tree.boxes.shape[2], 1, t)
+    first, (start, end) = tree.size[0].used, stretch_of(tree, node)
+    cut = int(tree.boxes[node, CUT, 0])
+    for half in range(2):
+        _put_stretch(tree, _new_child(tree, node, t), cut if half else start, end if half else cut)
+    return first
+
+
+@kernel
+def half_of(tree: Tree, node: int, point: Floats, place: int) -> int:
+    """Which of the children of `halve` holds a point, that has this `place_of`."""
+    if is_listed(tree):
+        return 1 if place >= tree.boxes[node, CUT, 0] else 0
+    axis = tree.nodes[node].depth % len(point)
+    return 1 if point[axis] >= middle(tree, node, axis) else 0
+
+
+@kernel
+def put_center(tree: Tree, node: int, point: Floats) -> None:
+    if is_listed(tree):
+        _put_listed(tree, int(tree.boxes[node, START, 0]), point)
+        return
+    for axis in range(len(point)):
+        point[axis] = middle(tree, node, axis)
+
+
+@kernel
+def put_sample(tree: Tree, node: int, bits: Bits, point: Floats) -> None:
+    if is_listed(tree):
+        start, end = stretch_of(tree, node)
+        _put_listed(tree, start + int((end - start) * uniform(bits)), point)
+        return
+    for axis in range(len(point)):
+        point[axis] = tree.boxes[node, CORNER, axis] + tree.boxes[node, SIDES, axis] * uniform(bits)
+
+
+@kernel
+def width_of(tree: Tree, node: int) -> float:
+    """A bound on the diameter of a cell that came from `halve`; 0 if it is to stay whole."""
+    if is_listed(tree):
+        cut = int(tree.boxes[node, CUT, 0])
+        return 0.5 ** (tree.cover.places[cut].split - 1) if cut else 0.0
+    depth, dim = tree.nodes[node].depth, tree.boxes.shape[2]
+    return tree.boxes[node, SIDES, depth % dim] if depth < limits.DEPTH * dim else 0.0
+
+
+@kernel
+def centers_apart(tree: Tree, leaf: int, other: int) -> float:
+    """On a list it is a bound: the width of the smallest cell that holds both centers."""
+    if not is_listed(tree):
+        distance = 0.0
+        for axis in range(tree.boxes.shape[2]):
+            distance = max(distance, abs(middle(tree, leaf, axis) - middle(tree, other, axis)))
+        return distance
+    place, (start, end) = stretch_of(tree, other)[0], stretch_of(tree, leaf)
+    if place == start:
+        return 0.0
+    while not start <= place < end:
+        leaf = tree.nodes[leaf].parent
+        start, end = stretch_of(tree, leaf)
+    return width_of(tree, leaf)
+
+
+@kernel
+def _new_child(tree: Tree, node: int, t: int) -> int:
+    child, parent = tree.size[0].used, tree.nodes[node]
+    tree.size[0].used += 1
+    parent.child, parent.zoomed_at = parent.child or child, t
+    tree.nodes[child].parent, tree.nodes[child].depth = node, parent.depth + 1
+    return child
+
+
+# Boxes
+
+
+@kernel
+def middle(tree: Tree, node: int, axis: int) -> float:
+    return tree.boxes[node, CORNER, axis] + tree.boxes[node, SIDES, axis] / 2
+
+
+@kernel
+def _split_box(tree: Tree, node: int, first_axis: int, axes: int, t: int) -> int:
+    """Halve a box along `axes` axes in a row, and return its first child."""
     first = tree.size[0].used
-    tree.size[0].used += 1 << axes
-    tree.nodes[node].child = first
-    tree.nodes[node].zoomed_at = t
     for index in range(1 << axes):
-        child = first + index
-        tree.nodes[child].parent = node
-        tree.nodes[child].depth = tree.nodes[node].depth + 1
+        child = _new_child(tree, node, t)
         for axis in range(tree.boxes.shape[2]):
             corner, side = tree.boxes[node, CORNER, axis], tree.boxes[node, SIDES, axis]
             if first_axis <= axis < first_axis + axes:
@@ -105,24 +304,50 @@ def split(tree: Tree, node: int, first_axis: int, axes: int, t: int) -> int:
     return first
 
 
-@kernel
-def zoom(tree: Tree, node: int, t: int) -> int:
-    """Create C(u), the 2^d cubes of half the diameter, and return the first."""
-    return split(tree, node, 0, tree.boxes.shape[2], t)
+# Stretches
 
 
 @kernel
-def middle(tree: Tree, node: int, axis: int) -> float:
-    return tree.boxes[node, CORNER, axis] + tree.boxes[node, SIDES, axis] / 2
+def stretch_of(tree: Tree, node: int) -> tuple[int, int]:
+    return int(tree.boxes[node, START, 0]), int(tree.boxes[node, END, 0])
 
 
 @kernel
-def put_center(tree: Tree, node: int, point: Floats) -> None:
+def _put_stretch(tree: Tree, node: int, start: int, end: int) -> None:
+    """Its cut is between two of the largest cells within it, as near its middle as can be."""
+    cut, first_split = 0, NEVER
+    for place in range(start + 1, end):
+        split = tree.cover.places[place].split
+        is_nearer = abs(2 * place - start - end) < abs(2 * cut - start - end)
+        if split < first_split or (split == first_split < NEVER and is_nearer):
+            cut, first_split = place, split
+    tree.boxes[node, START, 0], tree.boxes[node, END, 0], tree.boxes[node, CUT, 0] = start, end, cut
+
+
+@kernel
+def _put_listed(tree: Tree, place: int, point: Floats) -> None:
+    row = tree.cover.places[place].row
     for axis in range(len(point)):
-        point[axis] = middle(tree, node, axis)
+        point[axis] = tree.cover.points[row, axis]
 
 
 @kernel
-def put_sample(tree: Tree, node: int, bits: Bits, point: Floats) -> None:
-    for axis in range(len(point)):
-        point[axis] = tree.boxes[node, CORNER, axis] + tree.boxes[node, SIDES, axis] * uniform(bits)
+def place_of(tree: Tree, point: Floats) -> int:
+    """In the order, of the listed point that is nearest. It is 0 on a whole cube."""
+    points = tree.cover.points
+    low, high = 0, len(points)
+    while low < high:  # they are sorted, and most points that are looked for are listed
+        row, axis = (low + high) // 2, 0
+        while axis < len(point) and points[row, axis] == point[axis]:
+            axis += 1
+        if axis == len(point):
+            return tree.cover.places[row].place
+        low, high = (row + 1, high) if points[row, axis] < point[axis] else (low, row)
+    place, least = 0, math.inf
+    for row in range(len(points)):
+        distance = 0.0
+        for axis in range(len(point)):
+            distance = max(distance, abs(points[row, axis] - point[axis]))
+        if distance < least:
+            place, least = tree.cover.places[row].place, distance
+    return place

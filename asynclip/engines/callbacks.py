@@ -17,11 +17,10 @@ from asynclip.core.arms import copy_point
 from asynclip.core.arrays import Floats
 from asynclip.core.jit import address_of, call_python, record, single
 from asynclip.core.records import Feedback, Records
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.engines.wheel import Wheel
 from asynclip.harness import machine
 from asynclip.harness.driver import ProtocolAgent
-from asynclip.harness.protocol import checked_point
 from asynclip.noise import Function
 from asynclip.rewards.pieces import Mean
 from asynclip.rewards.program import PIECE, Program
@@ -63,8 +62,9 @@ machine.register(PythonAgentState, act, observe)
 class PythonMachine:
     """A plain agent as the loop sees it: kernels that call its methods."""
 
-    def __init__(self, agent: Any, dim: int) -> None:
-        driver, point = ProtocolAgent(agent, dim), np.empty(dim)
+    def __init__(self, agent: Any, space: Space) -> None:
+        dim = space.cube_dim
+        driver, point = ProtocolAgent(agent, space), np.empty(dim)
 
         def act(t: int) -> None:
             arm = driver.unchecked_arm(t)
@@ -72,10 +72,13 @@ class PythonMachine:
                 fits = arm.shape == point.shape and arm.dtype is point.dtype
             else:
                 fits = dim == 1 and isinstance(arm, float)
-            point[...] = arm if fits else checked_point(arm, dim, t)
+            point[...] = arm if fits else driver.checked(arm, t)
+
+        def act_on_a_list(t: int) -> None:
+            point[...] = driver.act(t)
 
         def refuse(t: int) -> None:
-            checked_point(point, dim, t)
+            driver.checked(point, t)
 
         def observe(pulled_at: int, reward: float, delay: int) -> None:
             driver.observe(pulled_at, point, reward, delay)
@@ -84,7 +87,12 @@ class PythonMachine:
             driver.fail(pulled_at, point, delay)
 
         # They must live as long as their addresses are in use.
-        self._functions = {"act": act, "observe": observe, "fail": fail, "refuse": refuse}
+        self._functions = {
+            "act": act_on_a_list if space.listing else act,
+            "observe": observe,
+            "fail": fail,
+            "refuse": refuse,
+        }
         methods = single(METHODS, **{name: id(f) for name, f in self._functions.items()})
         self.state = PythonAgentState(methods, point)
 
@@ -106,7 +114,7 @@ def python_rule(numbers: Floats, at: int, t: int, point: Floats, one: float, oth
 class Callbacks:
     """Makes such formulas for one run, and keeps their Python functions alive."""
 
-    def __init__(self, space: Box) -> None:
+    def __init__(self, space: Space) -> None:
         self._space = space
         self._functions: list[Callable[..., Any]] = []
 
@@ -116,7 +124,7 @@ class Callbacks:
 
     def _numbers(self, function: Callable[..., float]) -> Floats:
         """A formula's numbers: the function's address, then the point that it is given first."""
-        numbers = np.empty(1 + self._space.dim)
+        numbers = np.empty(1 + self._space.cube_dim)
         numbers[0] = self._address_of(partial(function, numbers[1:]))
         return numbers
 
@@ -135,8 +143,10 @@ class Callbacks:
 
     def rules(self, stage: Stage) -> Rules:
         def delay(point: Floats, t: int, reward: float, outstanding: float) -> float:
-            arm = self._space.from_unit(point)
-            seen = Pulled(round=t, arm=arm, reward=reward, outstanding=int(outstanding))
+            arm, index = self._space.from_unit(point), self._space.index_at(point)
+            seen = Pulled(
+                round=t, arm=arm, reward=reward, outstanding=int(outstanding), index=index
+            )
             return stage(np.array([t], float), seen)[0]
 
         steps = np.array([(StepKind.FORMULA, address_of_rule(python_rule), 0, 0)], STEP)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from asynclip.core.ends import ends_by_schedule
+from asynclip.core.space import Box, Space
 from asynclip.engines.callbacks import PythonMachine
 from asynclip.engines.serving import Loop
 from asynclip.engines.timetabled import ClockedDelays
@@ -32,7 +33,7 @@ def run_compiled(
 ) -> Run:
     space, notes = space_of(scenario), scenario_notes(scenario)
     trainee = own_copy(agent, scenario.rounds, space, seed)
-    machine = _machine_of(trainee, space.dim)
+    machine = _machine_of(trainee, space)
     clocked = ClockedDelays(scenario, scenario.clock, seed) if scenario.clock else None
     horizon = len(clocked.delays) if clocked else scenario.rounds or 0
     loop = Loop(scenario, seed, machine, horizon, full, clocked)
@@ -65,11 +66,14 @@ def run_compiled(
     return assemble_run(recorder, trainee, "compiled", loop.arrival_order, notes, times=times)
 
 
-def _machine_of(agent: Agent, dim: int) -> Any:
+def _machine_of(agent: Agent, space: Space) -> Any:
     """What holds the state on which the loop calls `act` and `observe`."""
     if runs_as_kernels(agent):
         return agent.machine
-    return JittedMachine(agent, dim) if is_marked(type(agent)) else PythonMachine(agent, dim)
+    is_constrained = isinstance(space, Box) and space.constraint  # which only Python can ask
+    if is_marked(type(agent)) and not is_constrained:
+        return JittedMachine(agent, space)
+    return PythonMachine(agent, space)
 
 
 def _agent_checks(horizon: int, blocks: set[int]) -> set[int]:

@@ -9,14 +9,14 @@ import numpy as np
 
 from asynclip import schedules
 from asynclip.core import checks
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.abilities import Abilities
-from asynclip.harness.protocol import Agent, checked_agent
+from asynclip.harness.protocol import Agent, checked_agent, recommended_arm
 from asynclip.noise import Bernoulli
 from asynclip.rewards import Cone
 from asynclip.runs.run import first_difference
-from asynclip.runs.scenario import Scenario
+from asynclip.runs.scenario import Scenario, checked_space
 
 CASES: dict[str, dict[str, Any]] = {
     "immediate feedback": {},
@@ -28,32 +28,37 @@ CASES: dict[str, dict[str, Any]] = {
 }
 
 
-def check_agent(agent: Agent, *, dims: Iterable[int] = (1, 2), horizon: int = 300) -> None:
+def check_agent(
+    agent: Agent, *, dims: Iterable[int] = (1, 2), horizon: int = 300, space: Space | None = None
+) -> None:
     """Raise `AssertionError`, with the case, unless the agent copes and is reproducible.
 
     It must give valid arms under out-of-order, bunched and lost feedback; repeat itself on the
     same seed, also when it is reset after a run; and leave the global random state alone.
+    It is tried on a cube of each of the `dims`, or else in the `space` that is given.
     """
     checked_agent(agent)
-    for dim in checks.several(list(dims), "dims", each=checks.whole, least=1):
-        base = Scenario(horizon=horizon, reward=Cone(peak=[0.4] * dim), noise=Bernoulli())
+    cubes = map(Box.unit, checks.several(list(dims), "dims", each=checks.whole, least=1))
+    for own in cubes if space is None else [checked_space(space)]:
+        cone = Cone(peak=own.from_unit(np.full(own.cube_dim, 0.4)).tolist())
+        base = Scenario(horizon=horizon, reward=cone, noise=Bernoulli(), space=own)
         for case, changes in CASES.items():
-            where = f"{type(agent).__name__}, with {case} in {dim}-D,"
+            where = f"{type(agent).__name__}, with {case} in {own.dim}-D,"
             try:
-                fault = _fault(base.replace(**changes), agent, Box.unit(dim))
+                fault = _fault(base.replace(**changes), agent, own)
             except Exception as error:
                 raise AssertionError(f"{where} raised {type(error).__name__}: {error}") from error
             if fault:
                 raise AssertionError(f"{where} {fault}")
 
 
-def _fault(scenario: Scenario, agent: Agent, space: Box) -> str | None:
+def _fault(scenario: Scenario, agent: Agent, space: Space) -> str | None:
     before = _global_state()
     first = simulate_without_warnings(scenario, agent, 1, engine="simpy", record="full")
     if _global_state() != before:
         return "used the global random state. Draw from the rng that reset() receives."
     if recommend := Abilities(first.agent).recommend:
-        space.to_unit(recommend())
+        space.to_unit(recommended_arm(recommend(), space))
     for again, cause in (
         (agent, "Draw from the rng that reset() receives, and keep no state in the class."),
         (copy.deepcopy(first.agent), "reset() must forget all that an earlier run taught."),

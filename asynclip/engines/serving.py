@@ -9,6 +9,7 @@ from asynclip.core.arms import packed, put_playable
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError, shown
 from asynclip.core.jit import address_of, compiled, single
+from asynclip.core.space import Box
 from asynclip.core.streams import stream
 from asynclip.engines import wheel as wheels
 from asynclip.engines.callbacks import Callbacks, was_raised_in_python
@@ -39,7 +40,7 @@ from asynclip.usercode.agreement import (
     is_about_whole_numbers,
     spread_rows,
 )
-from asynclip.usercode.marks import WRONG_ARM
+from asynclip.usercode.marks import WRONG_ARM, WRONG_INDEX
 
 SECONDS_A_CALL = 0.1  # Python sees Ctrl-C only between calls
 COMPARED_ROWS = 24  # of a block, in which users' compiled code is compared with its Python
@@ -61,7 +62,7 @@ class Loop:
         arrived_at = clocked.arrives_at if clocked else NOTHING
         self._scenario, self._seed, self._space = scenario, seed, space_of(scenario)
         self._machine, self._callbacks = machine, Callbacks(self._space)
-        self._wheel, self._steps = wheels.empty(self._space.dim), 16
+        self._wheel, self._steps = wheels.empty(self._space.cube_dim), 16
         self._priorities = Priorities(scenario.order, seed)
         self._draws, is_coin = noise_of(scenario, seed)
         values = single(
@@ -78,7 +79,7 @@ class Loop:
             rules=self._set_up_delays(clocked, horizon),
             space=packed(self._space),
             noise_numbers=self._set_up_noise(),
-            played=np.empty(self._space.dim),
+            played=np.empty(self._space.cube_dim),
             outcomes=(
                 machine.outcomes
                 if isinstance(machine, Machine)
@@ -89,7 +90,7 @@ class Loop:
             arrival_order=np.empty(horizon if full else 0, np.int64),
             arrived_at=arrived_at,
         )
-        if not self._space.is_continuous:
+        if isinstance(self._space, Box) and not self._space.is_continuous:
             self._vars["playable"][0] = address_of(put_playable, NOTHING, NOTHING, NOTHING)
         if landscape.failing is not None:
             self._vars["fails"][0] = address_of(mean_at, program, 0, NOTHING)
@@ -201,7 +202,7 @@ class Loop:
         if isinstance(self._machine, JittedMachine) and (place := self._machine.place(t)):
             if is_about_whole_numbers(error):
                 return disagreement("the agent", f"in its {place}", error, GOES_ON)
-            if str(error) == WRONG_ARM:
+            if str(error) in (WRONG_ARM, WRONG_INDEX):
                 return InputError(f"round {t + 1}: {error}. Take off `jit` to see the arm.")
             error.add_note(
                 f"asynclip: raised by the agent's {place}. Take off `jit` to see the line."
@@ -214,7 +215,8 @@ class Loop:
                 self._marked_noise.reward(mean, arm, self._inputs.draws[row], t)
             if not self._recipe.is_empty:
                 waiting = t - 1 - int(self._vars["delivered"][0])
-                seen = Pulled(round=t, arm=arm, reward=block.rewards[row], outstanding=waiting)
+                reward, index = block.rewards[row], self._space.index_at(point)
+                seen = Pulled(round=t, arm=arm, reward=reward, outstanding=waiting, index=index)
                 stage = scenario.delay.stage(scenario.rounds or 0, stream(self._seed, "delays"))
                 stage(np.array([t], float), seen)
         except Exception as cause:

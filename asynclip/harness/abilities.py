@@ -108,13 +108,13 @@ class Wrapper:
         return True
 
     def add(self, arm: Floats, reward: float) -> None:
-        """Pass on history: a point of the unit cube that no pull chose, and its reward."""
+        """Pass on history: an arm that no pull chose, and its reward."""
         if (add := self.inner_abilities.add) is None or not self.takes_history:
             raise no_history(self)
         add(arm, reward)
 
     def add_failure(self, arm: Floats) -> None:
-        """Pass on that a point of the unit cube, which no pull chose, has failed."""
+        """Pass on that an arm, which no pull chose, has failed."""
         self.inner_abilities.add_failure(arm)
 
     def recommend(self) -> Floats:

@@ -8,17 +8,23 @@ from typing import Any, Protocol
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located
 from asynclip.core.records import Feedback, Setting
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 from asynclip.core.streams import stream
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.kernel_agent import runs_as_kernels
-from asynclip.harness.protocol import Agent, checked_agent, checked_point
+from asynclip.harness.protocol import (
+    Agent,
+    as_agents_see,
+    checked_agent,
+    checked_point,
+    warn_of_positions,
+)
 
 
 def own_copy(
     agent: Agent,
     horizon: int | None,
-    space: Box,
+    space: Space,
     seed: int,
     minimize: bool = False,
     silence: float | None = None,
@@ -32,7 +38,7 @@ def own_copy(
             f"copied ({error}). Create such parts in reset()."
         ) from error
     mirror = Abilities(agent).mirror if minimize else None
-    setting = Setting(horizon, space.dim, space=space, mirror=mirror, silence=silence)
+    setting = Setting(horizon, space.cube_dim, space=space, mirror=mirror, silence=silence)
     with located(type(agent).__name__) if horizon is None else nullcontext():
         trainee.reset(setting, stream(seed, "agent"))
     return trainee
@@ -63,11 +69,20 @@ def snapshot(agent: Any) -> Any:
 class ProtocolAgent:
     """Any agent behind the interface of `Machine`, with its arms checked."""
 
-    def __init__(self, agent: Agent, dim: int) -> None:
-        self._agent, self._dim = agent, dim
+    def __init__(self, agent: Agent, space: Space) -> None:
+        self._agent, self._space = agent, space
 
     def act(self, t: int) -> Floats:
-        return checked_point(self.unchecked_arm(t), self._dim, t)
+        return self.checked(self.unchecked_arm(t), t)
+
+    def checked(self, given: Any, t: int) -> Floats:
+        """The point to play. In place of one that breaks a constraint, that is a near one."""
+        space, point = self._space, checked_point(given, self._space, t)
+        if not isinstance(space, Box):
+            return point
+        if not space.is_continuous:
+            warn_of_positions(given, space)
+        return point if space.listing is None else space.nearest_allowed(point[None])[0]
 
     def unchecked_arm(self, t: int) -> Any:
         try:
@@ -78,7 +93,9 @@ class ProtocolAgent:
 
     def observe(self, pulled_at: int, point: Floats, reward: float, delay: int) -> None:
         try:
-            self._agent.observe(Feedback(pulled_at, point.copy(), reward, delay))
+            self._agent.observe(
+                Feedback(pulled_at, as_agents_see(point, self._space), reward, delay)
+            )
         except Exception as error:
             error.add_note(_raised_by("observe", pulled_at, delay))
             raise
@@ -86,7 +103,9 @@ class ProtocolAgent:
     def fail(self, pulled_at: int, point: Floats, delay: int) -> None:
         if observe_failure := Abilities(self._agent).observe_failure:
             try:
-                observe_failure(Feedback(pulled_at, point.copy(), math.nan, delay))
+                observe_failure(
+                    Feedback(pulled_at, as_agents_see(point, self._space), math.nan, delay)
+                )
             except Exception as error:
                 error.add_note(_raised_by("observe_failure", pulled_at, delay))
                 raise
@@ -109,8 +128,8 @@ class Driver(Protocol):
     def release(self, pulled_at: int) -> None: ...
 
 
-def driver_of(agent: Agent, dim: int) -> Driver:
-    return agent.machine if runs_as_kernels(agent) else ProtocolAgent(agent, dim)
+def driver_of(agent: Agent, space: Space) -> Driver:
+    return agent.machine if runs_as_kernels(agent) else ProtocolAgent(agent, space)
 
 
 class UserTerms:
@@ -122,9 +141,10 @@ class UserTerms:
     """
 
     def __init__(
-        self, agent: Any, dim: int, first: Floats, minimize: bool, failure: float | None
+        self, agent: Any, space: Space, first: Floats, minimize: bool, failure: float | None
     ) -> None:
-        self._agent, self._inner, self._failure = agent, driver_of(agent, dim), failure
+        self._agent, self._inner, self._failure = agent, driver_of(agent, space), failure
+        self._space = space
         abilities = Abilities(agent)
         self._first = first[:0] if abilities.ignores_first else first
         self._sign, self._mirror = (-1.0, abilities.mirror) if minimize else (1.0, 0.0)
@@ -147,11 +167,11 @@ class UserTerms:
         elif (own := pulled_at - len(self._first)) > 0:
             self._inner.fail(own, point, delay)
         else:
-            Abilities(self._agent).add_failure(point.copy())
+            Abilities(self._agent).add_failure(as_agents_see(point, self._space))
 
     def release(self, pulled_at: int) -> None:
         if (own := pulled_at - len(self._first)) > 0:
             self._inner.release(own)
 
     def add(self, point: Floats, reward: float) -> None:
-        self._agent.add(point.copy(), self._mirror + self._sign * reward)
+        self._agent.add(as_agents_see(point, self._space), self._mirror + self._sign * reward)

@@ -11,6 +11,7 @@ import numpy as np
 
 from asynclip.core.arrays import Floats
 from asynclip.core.jit import kernel
+from asynclip.core.space import Space
 
 
 class At(IntEnum):
@@ -52,9 +53,10 @@ def reward_to_learn(outcomes: Floats, point: Floats, reward: float) -> float:
     return reward
 
 
-def known_to_work(outcomes: Floats, point: Floats) -> Floats:
+def known_to_work(outcomes: Floats, point: Floats, space: Space) -> Floats:
     """The point itself if nothing has failed; else the nearest that worked."""
     if not outcomes[At.FAILURES] or not outcomes[At.WORKED]:
         return point
     worked = outcomes[At.ARMS :].reshape(KEPT, -1)[: int(outcomes[At.WORKED])]
-    return worked[np.abs(worked - point).max(axis=1).argmin()]
+    offsets = space.coordinates_at(worked) - space.coordinates_at(point)
+    return worked[np.abs(offsets).max(axis=1).argmin()]

@@ -7,7 +7,9 @@ import numpy as np
 
 from asynclip.core.arrays import Floats
 from asynclip.core.jit import call, kernel, record, single
+from asynclip.core.points import Points
 from asynclip.core.records import Records
+from asynclip.core.space import Space
 from asynclip.harness import machine
 from asynclip.harness.driver import ProtocolAgent, snapshot
 from asynclip.usercode.agreement import outcome_of, require_agreement
@@ -81,10 +83,11 @@ machine.register(JittedState, act, observe, settle)
 class JittedMachine:
     """Runs the agent on a compiled copy of its attributes."""
 
-    def __init__(self, agent: Any, dim: int) -> None:
+    def __init__(self, agent: Any, space: Space) -> None:
         from asynclip.usercode.classes import compile_agent
 
-        self._agent, self._compiled, self._dim = agent, compile_agent(agent), dim
+        self._agent, self._space, dim = agent, space, space.cube_dim
+        self._compiled = compile_agent(agent, len(space) if isinstance(space, Points) else 0)
         act, observe, holder = self._compiled
         calls = single(CALLS, act=act, observe=observe, agent=holder.address)
         self.state = JittedState(calls, np.zeros(LOG_ROWS, LOG), np.zeros((LOG_ROWS, dim)))
@@ -111,7 +114,7 @@ class JittedMachine:
         if self._twin is None:
             return
         twin, self._twin, self.state.calls["is_logging"] = self._twin, None, False
-        python, name = ProtocolAgent(twin, self._dim), type(twin).__name__
+        python, name = ProtocolAgent(twin, self._space), type(twin).__name__
         log, t = self.state.log[: self.state.calls["logged"][0]].tolist(), 0
         for (t, pulled_at, reward), point in zip(log, self.state.points, strict=False):
             if not pulled_at:

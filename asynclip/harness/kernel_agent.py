@@ -15,10 +15,11 @@ from asynclip.core.jit import enlarged
 from asynclip.core.kinds import Description
 from asynclip.core.records import Cells, Event, Feedback, Setting
 from asynclip.harness.abilities import no_history
+from asynclip.harness.cells import cells_of
 from asynclip.harness.failures import known_to_work, new_outcomes
 from asynclip.harness.layout import Arrays
 from asynclip.harness.machine import Machine
-from asynclip.harness.protocol import checked_point
+from asynclip.harness.protocol import as_agents_see, checked_point
 
 PRESETS = ("paper", "practical")
 
@@ -57,8 +58,7 @@ class KernelAgent(Description):
         return None
 
     def _best_point(self) -> Floats:
-        corner, sides = self._state.tree.boxes[self._best()]
-        return corner + sides / 2
+        return trees.center_of(self._state.tree, self._best())
 
     def _active(self) -> Ints:
         """The nodes that `cells` reports."""
@@ -89,11 +89,11 @@ class KernelAgent(Description):
             self._initial(setting, rng), self._grower(setting), setting, outcomes
         )
 
-    def act(self, t: int) -> Floats:
-        """Choose the arm of round t: a point of the unit cube."""
+    def act(self, t: int) -> Any:
+        """Choose the arm of round t: a point of the unit cube, or on `Points` an index."""
         t = t if type(t) is int and 0 < t < 2**53 else checks.whole(t, "the round", least=1)
         with Machine.lock:
-            return self.machine.act(t).copy()
+            return as_agents_see(self.machine.act(t), self.machine.setting.space)
 
     def observe(self, feedback: Feedback) -> None:
         """Learn from the reward of an earlier pull."""
@@ -117,18 +117,18 @@ class KernelAgent(Description):
 
     @property
     def takes_history(self) -> bool:
-        return self._ticket_for(np.zeros(self.machine.setting.dim)) is not None
+        return self.takes_any_arm
 
     def add(self, arm: Floats, reward: float) -> None:
-        """Learn from a point of the unit cube that no pull chose."""
+        """Learn from an arm, as `act` names them, that no pull chose."""
         self._add(self._point_in_history(arm), checks.number(reward, "the reward"))
 
     def add_failure(self, arm: Floats) -> None:
-        """Learn that a point of the unit cube, which no pull chose, has failed."""
+        """Learn that an arm, which no pull chose, has failed."""
         self._add(self._point_in_history(arm), math.nan)
 
     def _point_in_history(self, arm: Floats) -> Floats:
-        return checked_point(arm, self.machine.setting.dim, self.machine.round, "history names")
+        return checked_point(arm, self.machine.setting.space, self.machine.round, "history names")
 
     def _add(self, point: Floats, reward: float) -> None:
         if (ticket := self._ticket_for(point)) is None:
@@ -143,20 +143,21 @@ class KernelAgent(Description):
         chosen = machine.in_flight[t][1]
         if feedback.arm is None:
             return chosen
-        arm = checked_point(feedback.arm, machine.setting.dim, t, "the feedback names")
+        arm = checked_point(feedback.arm, machine.setting.space, t, "the feedback names")
         if self.takes_any_arm or arm.tobytes() == chosen.tobytes():
             return arm
-        if not np.allclose(arm, chosen, rtol=0, atol=1e-6):
+        named, own = (as_agents_see(point, machine.setting.space) for point in (arm, chosen))
+        if not np.allclose(named, own, rtol=0, atol=1e-6):
             raise InputError(
                 f"round {t}: {type(self).__name__} learns only from the arm that it chose, "
-                f"{shown(chosen)}, but the feedback names {shown(arm)}. Pass on its own arm."
+                f"{shown(own)}, but the feedback names {shown(named)}. Pass on its own arm."
             )
         return chosen
 
     def recommend(self) -> Floats:
         """The arm that looks best so far, in the user's units. After a failure, one that worked."""
-        machine = self.machine
-        return machine.setting.space.from_unit(known_to_work(machine.outcomes, self._best_point()))
+        space = self.machine.setting.space
+        return space.from_unit(known_to_work(self.machine.outcomes, self._best_point(), space))
 
     def cells(self) -> Cells:
         """The active cells, in the user's units."""
@@ -189,10 +190,7 @@ class KernelAgent(Description):
         return []
 
     def _cells(self, nodes: Ints, probability: Floats | None = None) -> Cells:
-        boxes, space = self._state.tree.boxes[nodes], self.machine.setting.space
-        corners = boxes[:, trees.CORNER]
-        far_corners = np.minimum(corners + boxes[:, trees.SIDES], 1.0)
-        return Cells(space.stretched(corners), space.stretched(far_corners), probability)
+        return cells_of(self._state.tree, nodes, self.machine.setting.space, probability)
 
 
 def runs_as_kernels(agent: object) -> TypeGuard[KernelAgent]:

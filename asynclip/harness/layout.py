@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from asynclip.core.tree import Cover
+
 Arrays = dict[str, Any]
 
 # A checkpoint of version 1 lacks these, and they start as they do in round 1.
@@ -34,6 +36,8 @@ def _kinds(dtype: np.dtype[Any]) -> list[tuple[str, str, int]]:
 def flatten(name: str, part: Any) -> Arrays:
     if isinstance(part, np.ndarray):
         return {name: part}
+    if isinstance(part, Cover):
+        return {}
     nested = (flatten(f"{name}.{field}", value) for field, value in part._asdict().items())
     return {key: array for arrays in nested for key, array in arrays.items()}
 
@@ -42,6 +46,8 @@ def mapped(name: str, part: Any, change: Callable[[str, Any], Any]) -> Any:
     """A state like `part`, with each of its arrays changed."""
     if isinstance(part, np.ndarray):
         return change(name, part)
+    if isinstance(part, Cover):
+        return part
     fields = part._asdict().items()
     return type(part)(*(mapped(f"{name}.{field}", value, change) for field, value in fields))
 

@@ -1,13 +1,16 @@
 """What every agent has, and the checks of an agent and of its arms."""
 
+import warnings
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, shown
+from asynclip.core.errors import AsynclipWarning, InputError, shown
+from asynclip.core.points import Points
 from asynclip.core.records import Feedback, Setting
+from asynclip.core.space import Box, Space
 
 _FLOAT = np.dtype(float)
 
@@ -20,7 +23,7 @@ class Agent(Protocol):
         """Forget everything and get ready for round 1."""
 
     def act(self, t: int) -> ArrayLike:
-        """Choose the arm of round t: a point of the unit cube."""
+        """Choose the arm of round t: a point of the unit cube, or on `Points` an index."""
 
     def observe(self, feedback: Feedback) -> None:
         """Learn from the reward of an earlier pull."""
@@ -38,8 +41,58 @@ def checked_agent(agent: Any, name: str = "agent") -> Agent:
     return agent
 
 
-def checked_point(given: Any, dim: int, t: int, source: str = "the agent chose") -> Floats:
-    """A private copy of an arm, if it is a point of the unit cube."""
+def as_agents_see(point: Floats, space: Space) -> Any:
+    """A private copy of the point, or on `Points` its index."""
+    return space.index_at(point) if isinstance(space, Points) else point.copy()
+
+
+def checked_point(given: Any, space: Space, t: int, source: str = "the agent chose") -> Floats:
+    """The reverse: a new point of the unit cube, from an arm as an agent names it."""
+    if not isinstance(space, Points):
+        return _in_cube(given, space.dim, t, source)
+    if (index := _as_index(given)) is None or not 0 <= index < len(space):
+        raise InputError(
+            f"round {t}: {source} the arm {shown(given)}, but on Points an arm is named by its "
+            f"index: an int from 0 to {len(space) - 1:,}"
+        )
+    return space.points_at(index)
+
+
+def _as_index(given: Any) -> int | None:
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    if isinstance(given, list | tuple) and len(given) == 1:
+        (given,) = given
+    return int(given) if isinstance(given, int | np.integer) and type(given) is not bool else None
+
+
+def warn_of_positions(given: Any, box: Box) -> None:
+    """An int is a valid place on the cube, but on a whole-number axis it is seldom meant as one."""
+    values = np.atleast_1d(given)
+    if values.dtype.kind in "iu" and (is_odd := (values == 1) & (box.counts > 2)).any():
+        label = box.labels[is_odd.argmax()]
+        warnings.warn(
+            f"The agent returned the int 1 for {label}. On a Box that is the far end of the unit "
+            f"cube, and so the last value of {label}. For position i of n, return (i + 0.5) / n. "
+            "On Points, an agent returns the index itself.",
+            AsynclipWarning,
+            stacklevel=2,
+        )
+
+
+def recommended_arm(given: Any, space: Space) -> Any:
+    """What an agent's `recommend` returned, as an arm that can be played."""
+    if given is None or space.listing is None:
+        return given
+    if isinstance(space, Points) and np.ndim(given) == 0 and _as_index(given) is not None:
+        return space.rows[space.checked_indices(given)[0]].copy()
+    point = space.to_unit(np.array(given, float).reshape(1, space.dim))
+    if isinstance(space, Box) and space.is_true_for(space.parameters(given)):
+        return np.array(given, float).reshape(space.dim)
+    return space.from_unit(space.nearest_allowed(point)[0])
+
+
+def _in_cube(given: Any, dim: int, t: int, source: str) -> Floats:
     try:
         point: Floats = np.array(given, _FLOAT)
     except (TypeError, ValueError):

@@ -13,11 +13,11 @@ from asynclip.core.arrays import Floats
 from asynclip.core.atomic import PathLike
 from asynclip.core.ends import End, Worth
 from asynclip.core.errors import HorizonError, InputError, located, shown
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 from asynclip.core.streams import checked_seed
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import UserTerms, own_copy, silence_of, snapshot
-from asynclip.harness.protocol import Agent
+from asynclip.harness.protocol import Agent, recommended_arm
 from asynclip.learning import checkpoint
 from asynclip.learning.checkpoint import Checkpoint
 from asynclip.learning.estimate import Estimate, estimate_at, observations
@@ -64,7 +64,7 @@ class AskTell:
         agent: Agent,
         *,
         horizon: int | None = None,
-        space: Box | None = None,
+        space: Space | None = None,
         seed: Any = 0,
         minimize: bool = False,
         first: Any = None,
@@ -226,7 +226,7 @@ class AskTell:
         self._agent, self._terms = agent, self._in_user_terms(agent)
 
     def _in_user_terms(self, agent: Any) -> UserTerms:
-        return UserTerms(agent, self.space.dim, self._first, self.minimize, self._worth.failure)
+        return UserTerms(agent, self.space, self._first, self.minimize, self._worth.failure)
 
     def _whole_ledger(self) -> Ledger:
         if self._state == _State.TORN:
@@ -263,7 +263,7 @@ class AskTell:
         """The arm that the agent thinks best so far, in the user's units."""
         with self._lock:
             agent = self._settled()[0] if self._state != _State.IDLE else self._agent
-            return Abilities(agent).recommendation()
+            return recommended_arm(Abilities(agent).recommendation(), self.space)
 
     def estimate(self, arm: Any) -> Estimate:
         """The arm's mean reward or cost, with a 95% interval, from the pulls and the history."""

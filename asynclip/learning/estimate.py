@@ -9,11 +9,12 @@ import numpy as np
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End, Worth
 from asynclip.core.errors import AsynclipWarning
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 from asynclip.core.stats import interval
 from asynclip.learning.ledger import ADDED, History
 from asynclip.regression import process
-from asynclip.regression.sites import Embedding, merged, pooled
+from asynclip.regression.chart import chart_of
+from asynclip.regression.sites import merged, pooled
 from asynclip.runs.tally import Tally
 
 LEAST = 3  # observations, below which there is no interval
@@ -61,28 +62,30 @@ def observations(history: History, worth: Worth, now: float) -> tuple[Floats, Fl
     return points, np.concatenate([added["reward"], values[known]])
 
 
-def estimate_at(space: Box, points: Floats, values: Floats, point: Floats) -> Estimate:
+def estimate_at(space: Space, points: Floats, values: Floats, point: Floats) -> Estimate:
     """Nothing is known on too few rewards, on rewards that are all alike, or along an axis on
     which the arm differs from all that were tried and they do not differ among themselves."""
     from scipy.special import stdtrit
 
-    points, point = space.playable(points), space.playable(point)
+    chart = chart_of(space)
+    box, embedding = chart.box, chart.embedding
+    points, point = (chart.places_of(space.playable(some)) for some in (points, point))
     alike = np.abs(points - point) < 1e-12
     if len(values) < LEAST or not np.ptp(values):
         return Estimate()
-    is_tried = alike.any(axis=0) | ((np.ptp(points, axis=0) > 1e-12) & ~space.is_choice)
+    is_tried = alike.any(axis=0) | ((np.ptp(points, axis=0) > 1e-12) & ~box.is_choice)
     if not is_tried.all():
         return Estimate()
     own = values[alike.all(axis=1)]
     if len(own) == len(values) or (len(own) >= ENOUGH_ALONE and np.ptp(own)):
         return Estimate(*map(float, interval(own)))
 
-    embedding, origin = Embedding(space), float(np.median(values))
+    origin = float(np.median(values))
     moments = np.array([np.ones(len(values)), values - origin, (values - origin) ** 2])
-    homes, eras = _groups(space, points, point), np.zeros(len(values))
+    homes, eras = _groups(box, points, point), np.zeros(len(values))
     groups = pooled(homes, points, eras, moments, moments[0])
     nearness = (0.01 + np.abs(groups.points - point).max(axis=1)) ** -2
-    kinds, most = groups.points[:, space.is_choice], embedding.most_sites()
+    kinds, most = groups.points[:, box.is_choice], embedding.most_sites()
     homes = merged(groups.points, groups.counts * nearness, kinds, most)[homes]
     sites = pooled(homes, points, eras, moments, moments[0])
     with process.one_thread():

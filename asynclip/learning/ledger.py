@@ -149,10 +149,13 @@ class Ledger:
         return None
 
     def history(self) -> History:
-        times, dim = np.array(self._times), self.origin.space.dim
+        times, dim = np.array(self._times), self.origin.space.cube_dim
         points = np.frombuffer(self._points[: 8 * dim * len(times)]).reshape(-1, dim)
         endings, added = np.frombuffer(self._endings[:], ENDING), np.frombuffer(self._added[:])
-        extra = added.reshape(-1, dim), np.array(self.recommended).reshape(-1, 1 + dim)
+        extra = (
+            added.reshape(-1, dim),
+            np.array(self.recommended).reshape(-1, 1 + self.origin.space.dim),
+        )
         figures = {name: np.array(rows).reshape(-1, 2) for name, rows in self._figures.items()}
         return History(points, times, endings, dict(self._reasons), *extra, figures)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core.ends import End, Worth
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.learning.ledger import History
 from asynclip.runs.assembly import HostFacts, assemble_run
 from asynclip.runs.recorder import Recorder
@@ -20,7 +20,7 @@ class LearnerFacts(NamedTuple):
     """What a run needs of its learner, besides the history."""
 
     agent: Any
-    space: Box
+    space: Space
     seed: int
     engine: str
     minimize: bool

@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import shown
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 
 
 class Origin(NamedTuple):
     """Which learner made a pull. A restored learner keeps its token, and so its handles."""
 
     token: str
-    space: Box
+    space: Space
 
 
 class Pull:
@@ -27,6 +27,11 @@ class Pull:
     @property
     def arm(self) -> Floats:
         return self.origin.space.from_unit(self.point)
+
+    @property
+    def index(self) -> int | None:
+        """On `Points`, the arm's index among them."""
+        return self.origin.space.index_at(self.point)
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def _listed(runs: Runs) -> list[Run]:
     horizons = {run.horizon for run in listed}
     if len(horizons) > 1 and not all(r.times or r.reward_curve is not None for r in listed):
         raise InputError(f"runs drawn as one line need one horizon, got {sorted(horizons)}")
-    return listed
+    return [series.as_drawn(run) for run in listed]
 
 
 def _labelled(runs: Runs | Mapping[str, Runs]) -> dict[str | None, list[Run]]:
@@ -153,7 +153,7 @@ def draw_dots(ax: Axes, dots: Floats, run: Run, axis: int) -> None:
     ax.plot(dots[:, 0], dots[:, 1 + axis], ".", **style)
     if run.best_arm is not None:
         ax.axhline(run.best_arm[axis], color="C3", linestyle="--", linewidth=1)
-    _arm_axis(ax, "y", run.space, axis)
+    _arm_axis(ax, "y", run.space.box, axis)
 
 
 def partition(run: Run, ax: Axes | None = None) -> Axes:
@@ -164,7 +164,7 @@ def partition(run: Run, ax: Axes | None = None) -> Axes:
     ax, picture = axes(ax), series.mean_picture(run)
     draw = _partition_on_line if run.space.dim == 1 else _partition_on_plane
     draw(ax, run, run.cells, picture)
-    _arm_axis(ax, "x", run.space, 0)
+    _arm_axis(ax, "x", run.space.box, 0)
     return ax
 
 
@@ -188,11 +188,13 @@ def _partition_on_line(ax: Axes, run: Run, cells: Cells | None, picture: Any) ->
 
 
 def _partition_on_plane(ax: Axes, run: Run, cells: Cells | None, picture: Any) -> None:
-    if picture is not None:
+    if picture is not None and np.isnan(picture[1]).any():  # contours would leave out lone arms
+        ax.pcolormesh(*picture[0], picture[1].T, cmap="YlGnBu", alpha=0.55, rasterized=True)
+    elif picture is not None:
         ax.contourf(*picture[0], picture[1].T, levels=14, cmap="YlGnBu", alpha=0.55)
     if cells is not None:
         boxes = _rectangles(*cells.lower.T, *cells.upper.T)
         ax.add_collection(PolyCollection(boxes, facecolor="none", edgecolor="black", linewidth=0.5))
     if run.best_arm is not None:
         ax.plot(*run.best_arm, "+", color="C3")
-    _arm_axis(ax, "y", run.space, 1)
+    _arm_axis(ax, "y", run.space.box, 1)

@@ -45,6 +45,7 @@ class Delays:
     """
 
     def __init__(self, schedule: Schedule, learner: AskTell, inbox: Inbox, *, by_pull: bool):
+        schedule.require_fitting(learner.space)
         self._schedule, self._learner, self._inbox = schedule, learner, inbox
         self.last_round = horizon_for(schedule, learner.horizon, endless=True) or HORIZON
         self._stage = schedule.stage(self.last_round, stream(learner.seed, "delays"))
@@ -71,7 +72,9 @@ class Delays:
     def _as_seen(self, pull: Pull, reward: float | None) -> Pulled:
         reward = np.nan if reward is None else reward
         outstanding = self._sent - self._inbox.rewards_taken
-        return Pulled(round=pull.round, arm=pull.arm, reward=reward, outstanding=outstanding)
+        return Pulled(
+            round=pull.round, arm=pull.arm, reward=reward, outstanding=outstanding, index=pull.index
+        )
 
     def _draw_ahead(self, wanted: int) -> None:
         rounds = range(self._last_drawn + 1, min(self._last_drawn + CHUNK, self.last_round) + 1)

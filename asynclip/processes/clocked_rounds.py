@@ -50,14 +50,16 @@ class WorkerRounds(ClockedRounds):
     def __init__(self, timeline: Timeline, scenario: Scenario, station: Station) -> None:
         super().__init__(timeline, scenario, station)
         self._free_workers = simpy.Container(self.env, init=station.servers)
+        self._batch = station.batch
 
     def _wait_for_turn(self) -> ProcessGenerator:
         yield self._free_workers.get(1)
         yield self.timeline.later_this_instant(Step.PULL)
 
     def evaluation_ended(self) -> None:
-        self._free_workers.put(1)
         super().evaluation_ended()
+        if self._evaluated % self._batch == 0:
+            self._free_workers.put(self._batch)
 
 
 class QueueRounds(ClockedRounds):

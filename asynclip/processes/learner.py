@@ -13,7 +13,7 @@ from asynclip.core.atomic import PathLike
 from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Feedback
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.harness.protocol import Agent
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.pull import Pull
@@ -59,7 +59,7 @@ class Learner(AskTell):
         agent: Agent,
         *,
         horizon: int | None = None,
-        space: Box | None = None,
+        space: Space | None = None,
         seed: Any = 0,
         minimize: bool = False,
         first: Any = None,

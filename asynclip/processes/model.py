@@ -11,7 +11,7 @@ import attrs
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, points_of
 from asynclip.core.errors import Doubt, InputError, located, shown, unknown
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 from asynclip.core.streams import stream
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import Window
@@ -60,7 +60,7 @@ class Model(Problem):
     libraries = ("simpy",)
 
     f: Callable[..., Any] = checks.field(checks.function, positional=True, holds="function")
-    space: Box = checks.field(checked_space, Box.unit(1))
+    space: Space = checks.field(checked_space, Box.unit(1))
     until: float | None = checks.field(checks.number, None, above=0)
     horizon: int | None = checks.field(checks.whole, None, least=1, most=limits.HORIZON)
     warm_up: float = checks.field(checks.number, 0.0, least=0)

@@ -9,7 +9,7 @@ from asynclip.core import limits
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
 from asynclip.core.space import Box
-from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers
+from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers, require_numbers
 from asynclip.readers.options import GridFormat
 from asynclip.readers.sheet import Column, Mask, Sheet
 from asynclip.readers.spans import read_spans
@@ -35,14 +35,14 @@ def read_measurements(form: GridFormat, value: Column | None, *, spans: bool) ->
     is_text = spans and last not in numeric
     measured = read_spans(sheet, last, None) if is_text else read_numbers(sheet, last, mark)
     has_result = sheet.columns[last].notna().to_numpy() & ~np.isinf(measured)
-    _require_numbers(sheet, last, measured, has_result)
+    require_numbers(sheet, last, measured, has_result)
     if not has_result.any():
         raise InputError(f"no row has a result in column {sheet.names[last]!r}")
 
     axes, indices, choices = [], [], {}
     for at, name in enumerate(sheet.names[:-1]):
         if at in numeric:
-            numbers = _require_numbers(sheet, at, read_numbers(sheet, at, mark), has_result)
+            numbers = require_numbers(sheet, at, read_numbers(sheet, at, mark), has_result)
         else:
             choices[name], numbers = _choices(sheet, at, has_result)
         axis, index = _levels(numbers[has_result])
@@ -72,13 +72,6 @@ def read_measurements(form: GridFormat, value: Column | None, *, spans: bool) ->
     means = np.bincount(homes.ravel(), measured[has_result]) / np.bincount(homes.ravel())
     failed = unfinished + int((~has_result).sum())
     return Measurements(space, points, means, knots if is_grid else None, failed)
-
-
-def _require_numbers(sheet: Sheet, column: int, numbers: Floats, rows: Mask) -> Floats:
-    if (unusable := rows & ~(np.abs(numbers) < 1e100)).any():
-        row = int(unusable.argmax())
-        raise InputError(f"{sheet.place(row)}: {sheet.cell(column, row)} is not a finite number")
-    return numbers
 
 
 def _choices(sheet: Sheet, column: int, has_result: Mask) -> tuple[list[Any], Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
-from asynclip.readers.sheet import Sheet
+from asynclip.readers.sheet import Mask, Sheet
 
 _PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _CURRENCY = re.compile(r"(?<![\d.,])[$€£¥][ \xa0]?|[ \xa0]?[$€£¥]$")
@@ -83,3 +83,10 @@ def read_numbers(sheet: Sheet, column: int, mark: str) -> Floats:
         [float(cell) if cell and plain(cell) else _number(cell, mark) for cell in values.tolist()],
         dtype=float,
     )
+
+
+def require_numbers(sheet: Sheet, column: int, numbers: Floats, rows: Mask) -> Floats:
+    if (unusable := rows & ~(np.abs(numbers) < 1e100)).any():
+        row = int(unusable.argmax())
+        raise InputError(f"{sheet.place(row)}: {sheet.cell(column, row)} is not a finite number")
+    return numbers

@@ -85,7 +85,7 @@ def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int = 1
     from scipy.linalg.lapack import dpotri
     from scipy.optimize import minimize
 
-    dim, spread = sites.points.shape[1], spread_of(sites)
+    dim, spread = embedding.lengths, spread_of(sites)
     unit = np.r_[np.zeros(dim), np.full(3, math.log(spread))]
     prior = first_guess(dim, 1.0)
     widths = np.r_[np.full(dim, LENGTH_SPREAD), 1.0, ROUGH_SPREAD, 1.5]
@@ -155,7 +155,7 @@ class Posterior:
         now: float = 0.0,
         awaited: Floats | None = None,
     ) -> None:
-        dim, seen = sites.points.shape[1], sites.counts > 0
+        dim, seen = embedding.lengths, sites.counts > 0
         self.lengths, self._embedding = np.exp(parameters[:dim]), embedding
         self._smooth, self._rough, self.noise = np.exp(2 * parameters[dim:])
         self._level = sites.means[seen].mean()

@@ -22,9 +22,12 @@ class Sites(NamedTuple):
 class Embedding:
     """Points as features. A choice is one-hot, so that all its values are equally far apart."""
 
-    def __init__(self, space: Box) -> None:
+    def __init__(self, space: Box, *, has_one_length: bool = False) -> None:
         self.space, self._widths = space, np.where(space.is_choice, space.counts, 1)
         self.axes = np.repeat(np.arange(space.dim), self._widths)  # of each feature
+        if has_one_length:
+            self.axes = np.zeros_like(self.axes)
+        self.lengths = int(self.axes[-1]) + 1  # how many length scales a model has
         self._values = np.concatenate([np.arange(width) for width in self._widths])
         self.has_choices = bool(space.is_choice.any())
 

@@ -58,7 +58,7 @@ def _drawn(digest: Digest, cases: int, shared: dict[str, int]) -> dict[str, Any]
     points, dots = min(POINTS // cases, 250), min(DOTS // cases, 1_500)
     run, cells, picture = digest.first, digest.first.cells, series.mean_picture(digest.first)
     world = {
-        "axes": axes_of(run.space)[:MOST_AXES],
+        "axes": axes_of(run.space.box)[:MOST_AXES],
         "best": None if run.best_arm is None else listed(run.best_arm[:MOST_AXES]),
         # Rewards that vary by case would fill the page with pictures.
         "picture": picture and [listed(part, 4) for part in picture],

@@ -46,7 +46,7 @@ def digests_of(results: Results) -> dict[int, Digest]:
     found = {}
     for at in sorted(list(chosen)[:MOST_CASES]):
         if runs := list(itertools.islice(results.runs_of([cases[at]]), MOST_SEEDS)):
-            found[at] = _digest(cases[at]["labels"], runs)
+            found[at] = _digest(cases[at]["labels"], [*map(series.as_drawn, runs)])
     return found
 
 

@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.arrays import Ints
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.atomic import PathLike, make_folder
 from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown, unknown
+from asynclip.core.points import Points
 from asynclip.core.space import Box
+from asynclip.core.views import picture_of, view_of
 from asynclip.report.html import axes_of, listed, write_page
 from asynclip.report.parting import parting_of
+from asynclip.rewards.landscape import Landscape
 from asynclip.runs.run import Run
 from asynclip.runs.scenario import landscape_of
+from asynclip.runs.series import as_drawn
 
 MOST_ROUNDS, MOST_CELLS, MOST_AXES = 20_000, 3_000, 5
 
@@ -34,9 +38,9 @@ def write_replay(
     `names` label the runs. `axes` are the two to show first, by name or position.
     """
     runs = [_checked(one) for one in ([run] if other is None else [run, other])]
-    space = run.space
-    if runs[-1].space != space:
-        raise InputError(f"the runs need one space, got {space!r} and {runs[-1].space!r}")
+    if runs[-1].space != run.space:
+        raise InputError(f"the runs need one space, got {run.space!r} and {runs[-1].space!r}")
+    space = view_of(run.space)
     labels = checks.several(names or _names(runs), "names", each=checks.text)
     if len(labels) != len(runs):
         raise InputError(f"give one name for each of the {len(runs)} runs, got {shown(names)}")
@@ -51,10 +55,19 @@ def write_replay(
         "reward": run.measure,
         "fates": {end.name: end.value for end in End},
         "parting": parting and parting.round,
-        "runs": [_timeline(one, rounds, offered) | _pictures(one, offered, views) for one in runs],
+        "runs": [
+            _timeline(as_drawn(one), rounds, offered) | _pictures(one, offered, views)
+            for one in runs
+        ],
     }
     make_folder(Path(path).parent)
-    facts = {"horizon": horizon, "kept": len(rounds), "dim": space.dim, "parting": parting}
+    facts = {
+        "horizon": horizon,
+        "kept": len(rounds),
+        "dim": space.dim,
+        "has_points": isinstance(run.space, Points),
+        "parting": parting,
+    }
     return write_page(Path(path), "replay.html", data=data, names=labels, **facts)
 
 
@@ -123,10 +136,16 @@ def _cells(run: Run, offered: list[int]) -> dict[str, Any]:
     cells, ends, kinds = (np.array(column) for column in zip(*lives[:MOST_CELLS], strict=True))
     lower, upper = np.array([c.lower for c in cells]), np.array([c.upper for c in cells])
     births, centers = np.zeros(len(cells)), (lower + upper) / 2
+    leaders, sizes = np.array(
+        [(0, 0) if c.members is None else (c.members[0], len(c.members)) for c in cells]
+    ).T
     for parent in np.flatnonzero(kinds == "zoom"):  # in order of round, so the last is the nearest
-        inside = np.all((centers > lower[parent]) & (centers < upper[parent]), axis=1)
-        is_smaller = np.any(upper - lower < (upper - lower)[parent], axis=1)
-        births[inside & is_smaller] = ends[parent]
+        if (members := cells[parent].members) is None:
+            inside = np.all((centers > lower[parent]) & (centers < upper[parent]), axis=1)
+            inside &= np.any(upper - lower < (upper - lower)[parent], axis=1)
+        else:  # the boxes around listed points may overlap
+            inside = np.isin(leaders, members) & (sizes <= len(members)) & (ends > ends[parent])
+        births[inside] = ends[parent]
     if activated:
         births, ends = ends, ends * np.inf
     return {
@@ -142,16 +161,28 @@ def _pictures(run: Run, offered: list[int], views: list[tuple[int, ...]]) -> dic
     """The mean reward in each view, at some rounds. Other axes are held at the best arm."""
     if run.scenario is None or run.best_arm is None:
         return {"pictures": None}
-    landscape, space = landscape_of(run.scenario, run.seed), run.space
-    side, frames = 301 if space.dim == 1 else 33, 1 if landscape.stationary else 40 // len(views)
-    steps = np.linspace(0, 1, side)
-    pictures = []
-    for view in views:
-        points = np.tile(space.to_unit(run.best_arm), (side ** len(view), 1))
-        grid = np.meshgrid(*[steps] * len(view))
-        points[:, [offered[axis] for axis in view]] = np.column_stack([g.ravel() for g in grid])
-        middles = 1 + ((np.arange(frames) + 0.5) * run.horizon / frames).astype(np.int64)
-        means = [landscape.means(np.full(len(points), t), points) for t in middles]
-        pictures.append([listed(mean.reshape(grid[0].shape), 3) for mean in means])
-    ticks = space.stretched(np.tile(steps[:, None], space.dim))[:, offered].T
+    landscape, box = landscape_of(run.scenario, run.seed), view_of(run.space)
+    side, frames = 301 if box.dim == 1 else 33, 1 if landscape.stationary else 40 // len(views)
+    middles = 1 + ((np.arange(frames) + 0.5) * run.horizon / frames).astype(np.int64)
+    pictures = [
+        [
+            listed(_picture(landscape, t, [offered[axis] for axis in view], side, run.best_arm), 3)
+            for t in middles
+        ]
+        for view in views
+    ]
+    ticks = box.stretched(np.tile(np.linspace(0, 1, side)[:, None], box.dim))[:, offered].T
     return {"pictures": pictures, "ticks": listed(ticks), "horizon": run.horizon}
+
+
+def _picture(landscape: Landscape, t: int, axes: list[int], side: int, best_arm: Floats) -> Floats:
+    """Its rows go along the last of the axes. It is NaN where there is no arm."""
+    if isinstance(space := landscape.space, Points):
+        means = landscape.means(np.full(len(space), t), space.listing.points)
+        return picture_of(space, means, axes, side).T
+    points = np.tile(space.to_unit(best_arm), (side ** len(axes), 1))
+    grid = np.meshgrid(*[np.linspace(0, 1, side)] * len(axes))
+    points[:, axes] = np.column_stack([along.ravel() for along in grid])
+    means, is_allowed = np.full(len(points), np.nan), space.allows(points)
+    means[is_allowed] = landscape.means(np.full(is_allowed.sum(), t), points[is_allowed])
+    return means.reshape(grid[0].shape)

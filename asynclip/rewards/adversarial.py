@@ -3,19 +3,19 @@
 import itertools
 from collections.abc import Sequence
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from asynclip.core import checks, limits
 from asynclip.core.arrays import Floats, Ints
-from asynclip.core.errors import InputError, shown
-from asynclip.core.space import Box
+from asynclip.core.errors import InputError, located, shown
+from asynclip.core.space import Box, Space
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward, checked_reward
 from asynclip.rewards.pieces import Piece, Shape
-from asynclip.rewards.stochastic import bumps
+from asynclip.rewards.stochastic import cones
 
 
 @attrs.frozen(repr=False)
@@ -37,7 +37,8 @@ class Switch(Reward):
         for reward in self.rewards:
             if not reward.stationary:
                 raise InputError(f"Switch: {reward!r} itself changes over time")
-            if reward.own_space.dim != self.dim:
+            are_boxes = isinstance(reward.own_space, Box) and isinstance(self.own_space, Box)
+            if are_boxes and reward.own_space.dim != self.dim:
                 raise InputError(f"Switch: {reward!r} and {self.rewards[0]!r} differ in dimension")
         if self.after is not None and self.every is not None:
             raise InputError("Switch: give after or every, not both")
@@ -59,14 +60,30 @@ class Switch(Reward):
         return None if None in slopes else max(slope or 0.0 for slope in slopes)
 
     @property
-    def own_space(self) -> Box:
+    def own_space(self) -> Space:
         return self.rewards[0].own_space
 
     @property
     def varies_by_seed(self) -> bool:
         return any(reward.varies_by_seed for reward in self.rewards)
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    @property
+    def code(self) -> tuple[Any, ...]:
+        return tuple(f for reward in self.rewards for f in reward.code)
+
+    def drawn(self, rng: np.random.Generator) -> Reward:
+        return (
+            attrs.evolve(self, rewards=[one.drawn(rng) for one in self.rewards])
+            if self.code
+            else self
+        )
+
+    def require_fitting(self, space: Space) -> None:
+        for reward in self.rewards:
+            with located(type(reward).__name__):
+                reward.require_fitting(space)
+
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         return [reward.pieces(space, horizon, rng)[0] for reward in self.rewards]
 
     def untils(self, horizon: int) -> list[int]:
@@ -94,8 +111,8 @@ class Decoy(Reward):
     def dim(self) -> int:
         return len(self.peak)
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
-        return [bumps(space.to_unit([at]), [self.height], 1.0) for at in (self.decoy, self.peak)]
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [cones(space, [at], [self.height], 1.0) for at in (self.decoy, self.peak)]
 
     def untils(self, horizon: int) -> list[int]:
         return [round(self.share * horizon), horizon]
@@ -129,6 +146,7 @@ class Drift(Reward):
     """A cone whose peak moves steadily from `start` in round 1 to `end` in round T."""
 
     stationary: ClassVar[bool] = False
+    needs_axes: ClassVar[bool] = True
     lipschitz: ClassVar[float] = 1.0
 
     start: Sequence[float] = checks.field(checks.several, (0.2,))
@@ -139,7 +157,7 @@ class Drift(Reward):
     def dim(self) -> int:
         return len(self.start)
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         limits.require_at_most(self.dim, limits.DRIFT_DIMENSION, "axes", "Use fewer axes.")
         start, end = space.to_unit(self.start), space.to_unit(self.end)
         numbers = [self.height, start, (end - start) / max(horizon - 1, 1)]

@@ -13,7 +13,8 @@ from asynclip.core import checks
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located, shown
 from asynclip.core.kinds import Description, brief_repr
-from asynclip.core.space import Box
+from asynclip.core.points import Points
+from asynclip.core.space import Box, Space
 from asynclip.core.streams import stream
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.pieces import Piece
@@ -28,15 +29,37 @@ _users: ContextVar[_Memory | None] = ContextVar("landscapes", default=None)
 
 @attrs.frozen(repr=False)
 class Reward(Description):
-    """Mean rewards μ_t. Arms are in the user's units; distances and slopes are on the unit cube."""
+    """Mean rewards μ_t. Arms are in the user's units; distances and slopes are on the unit cube.
+
+    On `Points` they go by those points' own distance.
+    """
 
     stationary: ClassVar[bool] = True
+    needs_axes: ClassVar[bool] = False  # whether distances alone do not define it
 
     def __repr__(self) -> str:
         return brief_repr(self, defaults=True)
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         raise NotImplementedError
+
+    def drawn(self, rng: np.random.Generator) -> "Reward":
+        """The instance that a seed plays, with no `Sampled` left in it."""
+        return self
+
+    def require_fitting(self, space: Space) -> None:
+        if self.needs_axes and isinstance(space, Points):
+            raise InputError(
+                "it is laid out along the axes of a Box. On Points, use Means, a Function, or a "
+                "reward that goes by distance, such as Cone or Peaks."
+            )
+        if space.dim != self.own_space.dim:
+            raise InputError(f"its dimension is {self.own_space.dim}, but the space is {space!r}")
+
+    @property
+    def code(self) -> tuple[Any, ...]:
+        """The user's functions that `drawn` calls."""
+        return ()
 
     def notes(self) -> list[str]:
         return []
@@ -51,7 +74,7 @@ class Reward(Description):
         return False
 
     @property
-    def own_space(self) -> Box:
+    def own_space(self) -> Space:
         """The space of a scenario that names none."""
         return Box.unit(self.dim)  # type: ignore[attr-defined]
 
@@ -61,7 +84,7 @@ class Reward(Description):
         t: int = 1,
         *,
         horizon: int | None = None,
-        space: Box | None = None,
+        space: Space | None = None,
         seed: int = 0,
     ) -> float:
         """μ_t(arm). A reward that changes over time needs the horizon."""
@@ -72,7 +95,7 @@ class Reward(Description):
         return landscape.mean(checks.whole(t, "t", least=1), point)
 
     def best_arm(
-        self, *, horizon: int | None = None, space: Box | None = None, seed: int = 0
+        self, *, horizon: int | None = None, space: Space | None = None, seed: int = 0
     ) -> Floats:
         """The best fixed arm. A reward that changes over time needs the horizon."""
         landscape = lay_out(self, horizon=horizon, space=space, seed=seed)
@@ -87,15 +110,15 @@ def checked_reward(value: Any, name: str) -> Reward:
 
 
 def arrange(
-    reward: Reward, horizon: int, space: Box, seed: int, fails: Reward | None = None
+    reward: Reward, horizon: int, space: Space, seed: int, fails: Reward | None = None
 ) -> Landscape:
-    """Lay a reward out on the unit cube. This calls no function of the user's."""
+    """Lay a reward out on the unit cube. This asks the user's function for no mean."""
     with located("fails"):
         failing = None if fails is None else arrange(fails, 1, space, 0)
     with located(type(reward).__name__):
-        if space.dim != reward.own_space.dim:
-            raise InputError(f"its dimension is {reward.own_space.dim}, but the space is {space!r}")
-        pieces = reward.pieces(space, horizon, stream(seed, "rewards"))
+        reward = reward.drawn(rng := stream(seed, "rewards"))
+        reward.require_fitting(space)
+        pieces = reward.pieces(space, horizon, rng)
         return Landscape(pieces, reward.untils(horizon), space, horizon, failing)
 
 
@@ -103,7 +126,7 @@ def lay_out(
     reward: Reward,
     *,
     horizon: int | None = None,
-    space: Box | None = None,
+    space: Space | None = None,
     seed: int = 0,
     fails: Reward | None = None,
 ) -> Landscape:
@@ -117,14 +140,17 @@ def lay_out(
     space = space or reward.own_space
     key = (reward, horizon, space, seed if reward.varies_by_seed else 0, fails)
     users = _users.get()
-    landscape = _built_in.get(key) or (users or {}).get((*key, heeds_marks.get()))
+    users_key = (*key, heeds_marks.get(), *map(id, space.code))
+    has_code = bool(space.code or reward.code)
+    landscape = (None if has_code else _built_in.get(key)) or (users or {}).get(users_key)
     if landscape is None:
         landscape = or_in_python(lambda notes: arrange(*key).checked(notes))
-        memory = users if landscape.calls_user else _built_in
+        has_code |= landscape.calls_user
+        memory = users if has_code else _built_in
         if memory is not None:
             if len(memory) >= _REMEMBERED:
                 memory.clear()
-            memory[(*key, heeds_marks.get()) if landscape.calls_user else key] = landscape
+            memory[users_key if has_code else key] = landscape
     return landscape
 
 

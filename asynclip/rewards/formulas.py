@@ -56,15 +56,22 @@ def drift(numbers: Floats, at: int, t: int, point: Floats) -> float:
     return max(0.0, numbers[at] - farthest)
 
 
+def listed(numbers: Floats, at: int, t: int, point: Floats) -> float:
+    """On `Points`. Layout: their count, then each one's mean."""
+    count = int(numbers[at])
+    return numbers[at + 1 + min(int(point[0] * count), count - 1)]
+
+
 def grid(numbers: Floats, at: int, t: int, point: Floats) -> float:
     return interpolate(numbers, at, point)
 
 
 def inside(numbers: Floats, at: int, t: int, point: Floats) -> float:
     """1 within any of some boxes. Layout: the packed space, a count, each box's two corners."""
-    arm, dim = put_arm(numbers, at, point), len(point)
-    for index in range(int(numbers[arm + dim])):
-        lower, holds = arm + dim + 1 + 2 * dim * index, True
+    arm, end = put_arm(numbers, at, point)
+    dim = end - arm
+    for index in range(int(numbers[end])):
+        lower, holds = end + 1 + 2 * dim * index, True
         for axis in range(dim):
             holds &= numbers[lower + axis] <= numbers[arm + axis] <= numbers[lower + dim + axis]
         if holds:

@@ -10,7 +10,7 @@ import numpy as np
 from asynclip.core import checks
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import located
-from asynclip.core.space import Box, dimension
+from asynclip.core.space import Space, dimension
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, UserPiece
 from asynclip.usercode.marks import is_marked
@@ -31,7 +31,7 @@ class Function(Reward):
     lipschitz: float | None = checks.field(checks.number, None, above=0)
     best: Sequence[float] | None = checks.field(checks.several, None)
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         piece = UserPiece(
             function=self.f,
             role=self._role,
@@ -64,11 +64,11 @@ class TimeVarying(Function):
         checks.function, None, holds="function", eq=id
     )
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         (piece,) = super().pieces(space, horizon, rng)
         return [attrs.evolve(piece, peaks=self.best_at and partial(_peaks, self.best_at, space))]
 
 
-def _peaks(best_at: Callable[[int], Any], space: Box, rounds: Ints) -> Floats:
+def _peaks(best_at: Callable[[int], Any], space: Space, rounds: Ints) -> Floats:
     with located("best_at"):
         return space.to_unit(np.array([np.ravel(best_at(t)) for t in rounds.tolist()], float))

@@ -1,21 +1,22 @@
 """The mean rewards with their extremes: the best fixed arm, each round's best, and the floor."""
 
 import itertools
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
+from asynclip.core import limits
 from asynclip.core.arrays import Floats, Ints, spread_points
-from asynclip.core.space import Box
-from asynclip.rewards.borders import PROBES, Fails, border_points
+from asynclip.core.listing import Listing
+from asynclip.core.space import Space
+from asynclip.rewards.borders import PROBES, border_points
 from asynclip.rewards.means import MeanRewards
 from asynclip.rewards.optimum import (
     Objective,
     Optimum,
     best_arm,
-    combinations,
     maximize,
     steepest_slope,
 )
@@ -48,7 +49,7 @@ class Landscape(MeanRewards):
         self,
         pieces: Sequence[Piece],
         untils: Sequence[int],
-        space: Box,
+        space: Space,
         horizon: int,
         failing: MeanRewards | None = None,
         leads: Sequence[Floats] = (),
@@ -70,7 +71,7 @@ class Landscape(MeanRewards):
         pieces = [*self.pieces, *(self.failing.pieces if self.failing else ())]
         if any(getattr(piece, "is_marked", False) for piece in pieces):
             rounds = np.resize(spread_rows(self.horizon, COMPARED), COMPARED) + 1
-            points = spread_points(COMPARED, self.dim + 1)[:, 1:]
+            points = self.space.spread(COMPARED)
             self.require_as_in_python([*zip(rounds.tolist(), points, strict=True)])
         return self
 
@@ -114,17 +115,36 @@ class Landscape(MeanRewards):
 
     def _lowest_at_any_time(self) -> float:
         """The round is one more axis."""
+        if self._every_arm is not None:
+            return -float(max(_depths(means).max() for means in self._arm_by_arm(self._every_arm)))
 
         def depths(points: Floats) -> Floats:
             rounds = 1 + np.rint(points[:, 0] * (self.horizon - 1)).astype(np.int64)
             return _depths(self._working_means(rounds, points[:, 1:]))
 
-        fails = None if self.failing is None else lambda points: self.fail(points[:, 1:])
+        is_out = self.ruled_out
+        fails = None if is_out is None else lambda points: is_out(points[:, 1:])
         return -maximize(depths, 1 + self.dim, None, BORDER_BUDGET, [], fails).value
 
     @property
-    def _fails(self) -> Fails | None:
-        return None if self.failing is None else self.fail
+    def _every_arm(self) -> Floats | None:
+        """Of a finite space, where nothing is searched for: all of them are tried."""
+        listing = self.space.listing
+        return listing.points if listing and listing.is_complete else None
+
+    def _arm_by_arm(self, points: Floats) -> Iterator[Floats]:
+        """Each one's means in all rounds."""
+        self._require_few_means(len(points))
+        rounds = np.arange(1, self.horizon + 1)
+        return (self._working_means(rounds, np.tile(at, (self.horizon, 1))) for at in points)
+
+    def _require_few_means(self, arms: int) -> None:
+        limits.require_at_most(
+            arms * self.horizon,
+            limits.MEANS_OVER_TIME // (1 if self.compiles else 10),
+            f"means to work out for an exact regret, {arms:,} arms × {self.horizon:,} rounds",
+            "Use fewer, or give a TimeVarying its best= arm.",
+        )
 
     def best_means(self, rounds: Ints | range) -> Floats | float:
         """μ_t(x*) in the given rounds."""
@@ -154,7 +174,7 @@ class Landscape(MeanRewards):
     @property
     def _follows_peaks(self) -> bool:
         """A peak may fail, and a built-in one may lie between the arms that can be played."""
-        are_playable = self.failing is None and (self.space.is_continuous or not self.is_built_in)
+        are_playable = self.ruled_out is None and (self.space.is_continuous or not self.is_built_in)
         return self.pieces[0].peaks is not None and are_playable
 
     @property
@@ -170,17 +190,19 @@ class Landscape(MeanRewards):
             leads = self._leads or ([] if self.is_built_in else [self.optimum.point])
             alone = (self._with(pieces=[piece], untils=[1], leads=leads) for piece in self.pieces)
             return Tops(np.array([landscape.optimum.value for landscape in alone]))
-        hints = [self.optimum.point, *self._leads]
+        if self._every_arm is not None:
+            return Tops(self._floored(reduce(np.maximum, self._arm_by_arm(self._every_arm))))
+        is_out, hints = self.ruled_out, [self.optimum.point, *self._leads]
         hints += [piece.peaks(np.arange(1, self.horizon + 1))] if piece.peaks else []
         found = tops_by_search(
             self._working_means,
             lambda t, hints: self._best_of(self._in_round(t), ROUND_BUDGET * self.dim, hints),
             self.horizon,
-            self.space,
+            self.space.box,
             lipschitz=None if piece.peaks else self.declared_slope,
             budget=self._budget,
             hints=hints,
-            border=border_points(self.fail, self.dim) if self.failing else np.empty((0, self.dim)),
+            border=border_points(is_out, self.dim) if is_out else np.empty((0, self.dim)),
         )
         return found._replace(values=self._floored(found.values))
 
@@ -197,16 +219,20 @@ class Landscape(MeanRewards):
             raise
 
     def _search(self) -> Optimum:
+        is_out, box = self.ruled_out, self.space.box
         known = [piece.best for piece in self.pieces if piece.best is not None]
         is_playable = self.space.is_continuous or not self.is_built_in  # the user's word is taken
-        is_playable = is_playable and not (known and self.fail(known[0][None])[0])
+        is_playable = is_playable and not (known and is_out and is_out(known[0][None])[0])
         if len(self.pieces) == len(known) == 1 and is_playable and not self._leads:
             return Optimum(known[0], float(self.average(known[0][None])[0]), 0.0, 0.0)
+        if self._every_arm is not None and not (self.is_built_in or self.pieces[0].stationary):
+            self._require_few_means(len(self._every_arm))
         guesses = [guess for piece in self.pieces for guess in piece.guesses]
         found = self._best_of(self._working_average, self._budget, known + self._leads + guesses)
         if found.value > -np.inf:
             return found
-        is_sure = self.space.is_whole.all() and combinations(self.space, self._budget) is not None
+        are_few = box.is_whole.all() and box.combinations(self._budget) is not None
+        is_sure = are_few or self._every_arm is not None
         return found._replace(value=self.floor, tolerance=0.0 if is_sure else np.inf)
 
     @property
@@ -218,6 +244,12 @@ class Landscape(MeanRewards):
         return min(max(TIME_VARYING_CALLS // self.horizon, 100), PYTHON_BUDGET) * self.dim
 
     def _best_of(self, objective: Objective, budget: int, hints: list[Floats]) -> Optimum:
+        if (listing := self.space.listing) is not None:
+            points = listing.points if listing.is_complete else listing.spread(min(budget, PROBES))
+            values = objective(points)
+            if listing.is_complete:
+                return Optimum(points[values.argmax()].copy(), float(values.max()), 0.0, 0.0)
+            budget, hints = min(budget, BORDER_BUDGET), [*hints, points[values.argmax()]]
         if self.failing is not None:
             budget, faces = min(budget, BORDER_BUDGET), self.failing.pieces[0].faces
             hints = hints + [
@@ -226,17 +258,24 @@ class Landscape(MeanRewards):
                 for axis, beyond in faces
             ]
             hints += self._between(faces)
-        return best_arm(objective, self.space, self.declared_slope, budget, hints, self._fails)
+        return best_arm(
+            objective, self.space.box, self.declared_slope, budget, hints, self.ruled_out
+        )
 
     def _between(self, faces: Sequence[tuple[int, float]]) -> list[Floats]:
         """Where faces meet. If any arm lies outside some boxes, one of these does."""
         places = [[at for own, at in faces if own == axis] or [0.5] for axis in range(self.dim)]
         corners = np.array([*itertools.islice(itertools.product(*places), PROBES)])
-        return list(corners[~self.fail(corners)][:MOST_CORNERS]) if faces else []
+        return (
+            list(corners[~(self.ruled_out or self.fail)(corners)][:MOST_CORNERS]) if faces else []
+        )
 
     @cached_property
     def steepest(self) -> float:
         """The Lipschitz constant of a built-in reward; for a user's, the steepest slope seen."""
+        is_known = self.is_built_in and self.declared_slope is not None
+        if self.space.listing and not (is_known or self.failing):
+            return self._steepest_among(self.space.listing)
         if self.is_built_in or self.failing:
             return self.declared_slope or 0.0
         count = 256
@@ -248,6 +287,16 @@ class Landscape(MeanRewards):
         rises = self.means(rounds, neighbours) - self.means(rounds, points)
         moves = self.space.playable(neighbours) - self.space.playable(points)
         return max(steepest_slope(moves, rises), self.optimum.steepest)
+
+    def _steepest_among(self, listing: Listing) -> float:
+        """Between neighbours in the tree's order, and between arms all over and the best one."""
+        order = listing.points[listing.tree.order] if listing.has_tree else listing.points
+        at = np.unique((spread_points(128, 1)[:, 0] * len(order)).astype(np.int64))
+        points = np.vstack([order[at], order[at]])
+        others = np.vstack([order[at - 1], np.tile(self.optimum.point, (len(at), 1))])
+        rounds = np.linspace(1, self.horizon, len(points)).astype(np.int64)
+        rises = self.means(rounds, others) - self.means(rounds, points)
+        return steepest_slope(self.space.apart(points, others)[:, None], rises)
 
 
 def _depths(means: Floats) -> Floats:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints, spread_points
-from asynclip.core.space import Box
+from asynclip.core.arrays import Floats, Ints
+from asynclip.core.space import Box, Space
+from asynclip.rewards.borders import Fails
 from asynclip.rewards.pieces import Mean, Piece, Shape, assemble, program_mean, program_means
 from asynclip.rewards.program import Program
 from asynclip.usercode.agreement import affordable
@@ -26,12 +27,12 @@ class MeanRewards:
         self,
         pieces: Sequence[Piece],
         untils: Sequence[int],
-        space: Box,
+        space: Space,
         horizon: int,
         failing: "MeanRewards | None",
     ) -> None:
         self.pieces, self.untils, self.horizon = list(pieces), list(untils), horizon
-        self.space, self.dim, self.failing = space, space.dim, failing
+        self.space, self.dim, self.failing = space, space.cube_dim, failing
         self.stationary = len(pieces) == 1 and pieces[0].stationary
         self.is_built_in = all(isinstance(piece, Shape) for piece in pieces)
         self.calls_user: bool = not self.is_built_in or (failing is not None and failing.calls_user)
@@ -58,6 +59,19 @@ class MeanRewards:
         return self.failing.means(np.ones(len(points), np.int64), points) != 0
 
     @property
+    def ruled_out(self) -> Fails | None:
+        """For a search, which must keep to the arms that meet the constraint, and work."""
+        if not (isinstance(self.space, Box) and self.space.constraint):
+            return None if self.failing is None else self.fail
+
+        def ruled_out(points: Floats) -> Any:
+            is_out = ~self.space.allows(points)
+            is_out[~is_out] = self.fail(points[~is_out])
+            return is_out
+
+        return ruled_out
+
+    @property
     def mean(self) -> Mean:
         """μ_t(x) as a function of t and a point. It is that of the arm which the point plays."""
         working = self.working_mean
@@ -80,23 +94,27 @@ class MeanRewards:
         means, untils = [piece.mean for piece in self.pieces], self.untils
         return lambda t, point: means[bisect.bisect(untils, (t - 1) % untils[-1])](t, point)
 
-    def _where_working(self, points: Floats, values: Callable[[Any, Floats], Floats]) -> Floats:
-        """−inf where an arm fails. The user's function is never called there."""
+    def _unless(
+        self, is_out: Fails | None, points: Floats, values: Callable[[Any, Floats], Floats]
+    ) -> Floats:
+        """−inf where an arm is out. The user's function is never called there."""
         points = self.space.playable(points)
-        if self.failing is None:
+        if is_out is None:
             return values(slice(None), points)
-        found, works = np.full(len(points), -np.inf), ~self.fail(points)
-        found[works] = values(works, points[works])
+        found, is_in = np.full(len(points), -np.inf), ~is_out(points)
+        found[is_in] = values(is_in, points[is_in])
         return found
 
     def _floored(self, values: Floats) -> Floats:
         return values if self.failing is None else np.where(values == -np.inf, self.floor, values)
 
     def means(self, rounds: Ints, points: Floats) -> Floats:
-        return self._floored(self._working_means(rounds, points))
+        """Of arms that can be played."""
+        fails = self.fail if self.failing else None
+        return self._floored(self._unless(fails, points, lambda at, x: self._means(rounds[at], x)))
 
     def _working_means(self, rounds: Ints, points: Floats) -> Floats:
-        return self._where_working(points, lambda rows, at: self._means(rounds[rows], at))
+        return self._unless(self.ruled_out, points, lambda rows, at: self._means(rounds[rows], at))
 
     def _means(self, rounds: Ints, points: Floats) -> Floats:
         if self.is_built_in:
@@ -113,10 +131,11 @@ class MeanRewards:
 
     def average(self, points: Floats) -> Floats:
         """Each point's mean reward, averaged over the horizon."""
-        return self._floored(self._working_average(points))
+        fails = self.fail if self.failing else None
+        return self._floored(self._unless(fails, points, lambda _, at: self._average(at)))
 
     def _working_average(self, points: Floats) -> Floats:
-        return self._where_working(points, lambda _, at: self._average(at))
+        return self._unless(self.ruled_out, points, lambda _, at: self._average(at))
 
     def _average(self, points: Floats) -> Floats:
         if len(self.pieces) == 1:
@@ -137,7 +156,7 @@ class MeanRewards:
     def spread(self) -> float:
         """How much the means differ, over the arms and the rounds: their scale."""
         rounds = np.linspace(1, self.horizon, SAMPLED).astype(np.int64)
-        return float(np.ptp(self.means(rounds, spread_points(SAMPLED, self.dim))))
+        return float(np.ptp(self.means(rounds, self.space.spread(SAMPLED))))
 
     def require_as_in_python(self, pulls: list[tuple[int, Floats]]) -> None:
         for t, point in affordable(pulls):

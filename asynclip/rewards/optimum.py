@@ -4,7 +4,6 @@ The function is −inf where an arm fails. There the tolerance is an estimate: a
 between those that were tried.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -128,16 +127,6 @@ def _retraction(fails: Fails | None, inland: Floats, start: Floats) -> Callable[
     return lambda point: last_working(fails, anchor, point) if fails(point)[0] else point
 
 
-def combinations(space: Box, most: int) -> Floats | None:
-    """A point for each combination of the whole numbers, in the middle of the other axes."""
-    counts = space.counts[space.is_whole].tolist()
-    if (total := math.prod(counts)) > most:
-        return None
-    arms = np.tile(space.lower, (total, 1))
-    arms[:, space.is_whole] += np.indices(counts).reshape(len(counts), total).T
-    return np.where(space.is_whole, space.to_unit(arms), 0.5)
-
-
 def best_arm(
     objective: Objective,
     space: Box,
@@ -152,7 +141,7 @@ def best_arm(
     # Each combination of the whole numbers is tried, if they are few enough.
     free = ~space.is_whole
     least_for_each = max(LEAST_BUDGET * int(free.sum()), 1)
-    if (points := combinations(space, 4 * budget // least_for_each)) is None:
+    if (points := space.combinations(4 * budget // least_for_each)) is None:
         return _climb(objective, space, maximize(objective, space.dim, None, budget, hints, fails))
     if not free.any():
         values = objective(points)

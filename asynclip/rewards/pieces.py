@@ -16,7 +16,7 @@ from asynclip.core.checks import scalar
 from asynclip.core.errors import InputError, shown
 from asynclip.core.jit import address_of, compiled
 from asynclip.core.kinds import parameters
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.rewards.program import PIECE, Program, fill_means, mean_at
 from asynclip.usercode.agreement import disagreement, outcome_of, require_agreement
 from asynclip.usercode.formulas import if_compiled
@@ -116,7 +116,7 @@ class UserPiece(Piece):
 
     function: Callable[..., Any]
     role: str  # what an error calls it
-    space: Box
+    space: Space
     is_marked: bool  # and not found to be compiled wrongly
 
     _on_cube: bool = attrs.field(

@@ -13,7 +13,7 @@ from asynclip.core import checks
 from asynclip.core.arms import packed
 from asynclip.core.errors import AsynclipWarning, InputError, shown, unknown
 from asynclip.core.kinds import construct
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.functions import Predicate
@@ -30,9 +30,11 @@ def checked_region(value: Any, name: str) -> Any:
 
 def _box(value: Any, name: str) -> Box:
     if isinstance(value, Mapping):
-        return construct(Box, dict(value))
+        value = construct(Box, dict(value))
     if not isinstance(value, Box):
         raise InputError(f"{name} must be a Box, a list of those or a function, got {shown(value)}")
+    if value.constraint:
+        raise InputError(f"{name} takes plain boxes, not {value!r}. Give it a function of the arm.")
     return value
 
 
@@ -41,14 +43,16 @@ class Region(Reward):
     boxes: Sequence[Box]
     dim: int
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
-        plain = [spans for box in self.boxes for spans in itertools.product(*_spans(box, space))]
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        plain = [
+            spans for box in self.boxes for spans in itertools.product(*_spans(box, space.box))
+        ]
         corners = np.array(plain).reshape(-1, space.dim, 2).transpose(0, 2, 1)
         faces = {
             (axis, beyond)
             for spans in plain
             for axis, span in enumerate(spans)
-            for beyond in _just_outside(space, axis, span)
+            for beyond in _just_outside(space.box, axis, span)
         }
         numbers = [packed(space), len(plain), corners.ravel()]
         return [

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
-from asynclip.core.space import Box, dimension
+from asynclip.core.points import Points
+from asynclip.core.space import Space, dimension
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, Shape
@@ -27,6 +29,30 @@ def bumps(
         guesses=list(peaks),
         least=floor,
     )
+
+
+def listed(means: Floats, lipschitz: float | None) -> Shape:
+    """A mean for each of some `Points`."""
+    numbers, least = [len(means), means], float(means.min())
+    return Shape(
+        formula=formulas.listed, numbers=numbers, lipschitz=lipschitz, best=None, least=least
+    )
+
+
+def cones(
+    space: Space,
+    peaks: Sequence[Sequence[float]],
+    heights: Sequence[float],
+    slope: float,
+    *,
+    radius: float = 0,
+    floor: float = 0,
+) -> Shape:
+    """The highest of some cones, whose peaks are in the user's units."""
+    if not isinstance(space, Points):
+        return bumps(space.to_unit(peaks), heights, slope, radius=radius, floor=floor)
+    beyond = np.maximum(np.array([*map(space.distances_from_arm, peaks)]) - radius, 0)
+    return listed((np.array(heights)[:, None] - slope * beyond).max(axis=0, initial=floor), slope)
 
 
 @attrs.frozen(repr=False)
@@ -49,8 +75,8 @@ class Cone(_OnePeak):
     def lipschitz(self) -> float:
         return self.slope
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
-        return [bumps(space.to_unit([self.peak]), [self.height], self.slope)]
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [cones(space, [self.peak], [self.height], self.slope)]
 
 
 @attrs.frozen(repr=False)
@@ -59,8 +85,8 @@ class Plateau(Cone):
 
     radius: float = checks.field(checks.number, 0.1, least=0)
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
-        return [bumps(space.to_unit([self.peak]), [self.height], self.slope, radius=self.radius)]
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [cones(space, [self.peak], [self.height], self.slope, radius=self.radius)]
 
 
 @attrs.frozen(repr=False)
@@ -85,8 +111,8 @@ class Peaks(Reward):
     def lipschitz(self) -> float:
         return self.slope
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
-        return [bumps(space.to_unit(self.peaks), self.heights, self.slope)]
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [cones(space, self.peaks, self.heights, self.slope)]
 
 
 @attrs.frozen(repr=False)
@@ -103,7 +129,11 @@ class Quadratic(_OnePeak):
     def _slope(self, reach: float) -> float:
         return 2 * self.curvature * min(reach, math.sqrt(self.height / self.curvature))
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        if isinstance(space, Points):
+            away = space.distances_from_arm(self.peak)
+            means = np.maximum(self.height - self.curvature * away**2, 0)
+            return [listed(means, self._slope(float(away.max())))]
         peak = space.to_unit(self.peak)
         slope = self._slope(float(np.maximum(peak, 1 - peak).max()))
         numbers = [self.height, self.curvature, peak]
@@ -117,6 +147,8 @@ class Sine(_OnePeak):
     Left out, the amplitude is 1 / (2π · frequency), which makes the Lipschitz constant 1.
     """
 
+    needs_axes: ClassVar[bool] = True
+
     frequency: float = checks.field(checks.number, 2.0, least=1e-6, most=1e6)
     amplitude: float | None = checks.field(checks.number, None, above=0)
 
@@ -124,7 +156,7 @@ class Sine(_OnePeak):
     def lipschitz(self) -> float:
         return 1.0 if self.amplitude is None else 2 * math.pi * self.frequency * self.amplitude
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         peak = space.to_unit(self.peak)
         amplitude = self.amplitude or 1 / (2 * math.pi * self.frequency)
         numbers = [self.height, amplitude, self.frequency, peak]
@@ -157,17 +189,22 @@ class Needle(Reward):
     def varies_by_seed(self) -> bool:
         return self.peak is None
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
-        if self.peak is None:
-            peak = rng.uniform(self.radius, 1 - self.radius, (1, self.dim))
-        else:
-            peak = space.to_unit([self.peak])
-        return [bumps(peak, [self.base + self.slope * self.radius], self.slope, floor=self.base)]
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        shape = [self.base + self.slope * self.radius], self.slope
+        if self.peak is None and space.listing is None:
+            point = rng.uniform(self.radius, 1 - self.radius, (1, self.dim))
+            return [bumps(point, *shape, floor=self.base)]
+        peak: Any = self.peak
+        if peak is None and space.listing is not None:
+            peak = space.from_unit(space.listing.at(rng.random(1))[0])
+        return [cones(space, [peak], *shape, floor=self.base)]
 
 
 @attrs.frozen(repr=False)
 class Garland(Reward):
     """x(1 − x)(4 − √|sin 60x|), averaged over the axes: many sharp peaks, and not Lipschitz."""
+
+    needs_axes: ClassVar[bool] = True
 
     dim: int = checks.field(dimension, 1)
 
@@ -175,7 +212,7 @@ class Garland(Reward):
     def lipschitz(self) -> float:
         return math.inf
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         best = np.full(self.dim, math.pi / 6)  # the zero of sin 60x nearest to 1/2
         spikes = [np.full(self.dim, zero * math.pi / 60) for zero in range(1, 20)]
         return [

@@ -7,6 +7,8 @@ import numpy as np
 
 from asynclip.core.arrays import Floats, Ints, spread_points
 from asynclip.core.errors import InputError
+from asynclip.core.points import Points
+from asynclip.core.views import picture_of
 from asynclip.rewards.landscape import Landscape
 
 STEPS = 64
@@ -37,13 +39,16 @@ def survey(landscape: Landscape, rounds: Ints, points: Floats, means: Floats) ->
 
 
 def _random_gaps(landscape: Landscape) -> Floats:
-    """By quasi-Monte Carlo over rounds and arms."""
+    """By quasi-Monte Carlo over rounds and arms, unless they can all be tried."""
+    listing = landscape.space.listing
+    if listing and listing.is_complete and landscape.stationary:
+        return np.full(STEPS, landscape.optimum.value - landscape.average(listing.points).mean())
     count = STEPS * (64 if landscape.calls_user else 1024)
     count = min(count, max(STEPS, 2**22 // landscape.dim // STEPS * STEPS))
     spread = spread_points(count, landscape.dim + 1)
     stretches = np.arange(count) * STEPS // count
     rounds = ((stretches + spread[:, -1]) * landscape.horizon / STEPS).astype(np.int64) + 1
-    points = np.ascontiguousarray(spread[:, :-1])
+    points = listing.at(spread[:, 0]) if listing else np.ascontiguousarray(spread[:, :-1])
     gaps = landscape.best_means(rounds) - landscape.means(rounds, points)
     if landscape.stationary:
         return np.full(STEPS, gaps.mean())
@@ -51,14 +56,23 @@ def _random_gaps(landscape: Landscape) -> Floats:
 
 
 def _picture(landscape: Landscape) -> Floats:
-    if landscape.dim > 2:
+    """It is NaN where there is no arm."""
+    if (space := landscape.space).dim > 2:
         return np.empty(0)
-    side = 401 if landscape.dim == 1 else 49
-    axes = np.meshgrid(*[np.linspace(0, 1, side)] * landscape.dim, indexing="ij")
-    points = np.stack(axes, axis=-1).reshape(-1, landscape.dim)
-    if landscape.is_built_in or landscape.pieces[0].stationary:
-        values = landscape.average(points)
-    else:  # a user's f(t, x): every round would cost too much for a picture
-        rounds = (spread_points(32, 1)[:, 0] * landscape.horizon).astype(np.int64) + 1
-        values = np.mean([landscape.means(np.full(len(points), t), points) for t in rounds], axis=0)
+    side = 401 if space.dim == 1 else 49
+    if isinstance(space, Points):
+        values = _averages(landscape, space.listing.points)
+        return picture_of(space, values, list(range(space.dim)), side)
+    axes = np.meshgrid(*[np.linspace(0, 1, side)] * space.dim, indexing="ij")
+    points = np.stack(axes, axis=-1).reshape(-1, space.dim)
+    values, is_allowed = np.full(len(points), np.nan), space.allows(points)
+    values[is_allowed] = _averages(landscape, points[is_allowed])
     return values.reshape(axes[0].shape)
+
+
+def _averages(landscape: Landscape, points: Floats) -> Floats:
+    if landscape.is_built_in or landscape.pieces[0].stationary:
+        return landscape.average(points)
+    # Of a user's f(t, x), every round would cost too much for a picture.
+    rounds = (spread_points(32, 1)[:, 0] * landscape.horizon).astype(np.int64) + 1
+    return np.mean([landscape.means(np.full(len(points), t), points) for t in rounds], axis=0)

@@ -9,7 +9,7 @@ from asynclip.core import checks, limits
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, located
 from asynclip.core.interpolation import pack
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 from asynclip.readers.options import GridFormat, column
 from asynclip.regression.scattered import Scattered, left_out_error
 from asynclip.rewards import formulas
@@ -37,6 +37,7 @@ class Table(GridFormat, Reward):
     """
 
     libraries = ("scipy",)
+    needs_axes = True
 
     value: str | int | None = checks.field(column, None, eq=False)
     lower_is_better: bool = checks.field(checks.flag, False)
@@ -99,8 +100,8 @@ class Table(GridFormat, Reward):
     def own_space(self) -> Box:
         return self.space
 
-    def pieces(self, space: Box, horizon: int, rng: np.random.Generator) -> list[Piece]:
-        if attrs.evolve(space, names=self.space.names) != self.space:
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        if attrs.evolve(space.box, names=self.space.names) != self.space:
             raise InputError(f"it was measured on {self.space!r}; leave out the space {space!r}")
         return [self._piece]
 

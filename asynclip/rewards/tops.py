@@ -12,7 +12,7 @@ import numpy as np
 from asynclip.core.arrays import Floats, Ints, spread_points
 from asynclip.core.space import Box
 from asynclip.rewards.borders import nearest
-from asynclip.rewards.optimum import Optimum, combinations
+from asynclip.rewards.optimum import Optimum
 
 LEADING, CHECKED = 6, 6  # rounds that get a whole search, before and after
 SPREAD, HALVINGS = 24, 16  # arms an axis at the start, and steps of the climb
@@ -65,7 +65,7 @@ def tops_by_search(
     """`search` is the whole search of one round, from hints. `budget` counts arms a round."""
     dim, best = space.dim, _Best(means, horizon, space.dim, border)
     # Each combination of the whole numbers is a box of its own, if they are few enough.
-    centers, is_free = combinations(space, budget), ~space.is_whole
+    centers, is_free = space.combinations(budget), ~space.is_whole
     if centers is None:
         centers, is_free = np.full((1, dim), 0.5), np.ones(dim, bool)
     spread = spread_points(-(-SPREAD * dim // len(centers)) if is_free.any() else 1, dim)

@@ -7,7 +7,8 @@ import numpy as np
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End
 from asynclip.core.errors import Caution, shown
-from asynclip.core.space import Box
+from asynclip.core.points import INDEX
+from asynclip.core.space import Box, Space
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import silence_of
 
@@ -43,7 +44,7 @@ def other_silence(agent: Any, silence: float | None) -> list[str]:
 class BiasCheck:
     """Compares pulls a few rounds apart, so that slow changes in both do not pass for a link."""
 
-    def __init__(self, space: Box, horizon: int, is_host: bool, knows_means: bool) -> None:
+    def __init__(self, space: Space, horizon: int, is_host: bool, knows_means: bool) -> None:
         self._space, self._axes, self._knows_means = space, min(space.dim, AXES), knows_means
         self._last = int(horizon * 0.9) if is_host else horizon  # a host's last may still come
         self._rng = np.random.default_rng(0)
@@ -61,7 +62,8 @@ class BiasCheck:
         lost = np.where(block.ends == End.FAILED, np.nan, np.isinf(block.delays))
         effects = [lost, np.where(lost == 0, block.delays, np.nan)]
         noise = block.rewards - block.means
-        causes = np.column_stack([block.rewards, noise, block.points[:, : self._axes], block.means])
+        arms = block.points if isinstance(self._space, Box) else self._space.from_unit(block.points)
+        causes = np.column_stack([block.rewards, noise, arms[:, : self._axes], block.means])
         b = np.sign(causes[one] - causes[other]).T
         if self._knows_means:  # skewed noise, such as a coin's, has a sign that goes with the arm
             b[1] = np.clip(noise[one] - noise[other], -1e70, 1e70)  # its sums must not overflow
@@ -94,7 +96,7 @@ class BiasCheck:
             ]
         elif loss[1:].any() and not loss[0] and not expects_silence:
             notes += [
-                f"Whether feedback arrives goes with the arm's {self._axis(loss)}. If those arms "
+                f"Whether feedback arrives goes with {self._axis(loss)}. If those arms "
                 "fail, tell the learner with fail(pull); if silence stands for a reward, use "
                 f"{_FOR_SILENCE}."
             ]
@@ -106,7 +108,7 @@ class BiasCheck:
             ]
         elif delay[1:].any() and not delay[0] and not minds:
             notes += [
-                f"The delay goes with the arm's {self._axis(delay)}, so some arms are judged later "
+                f"The delay goes with {self._axis(delay)}, so some arms are judged later "
                 "than others. That biases no reward, but it can hold up an agent that waits for "
                 "every cell. agents.Auto() does not."
             ]
@@ -116,7 +118,8 @@ class BiasCheck:
         return notes
 
     def _axis(self, links: Any) -> str:
-        return [*self._space.labels[: self._axes], "mean"][int(links[1:].argmax())]
+        name = [*self._space.labels[: self._axes], "mean"][int(links[1:].argmax())]
+        return "the arm" if name == INDEX else f"the arm's {name}"
 
     def _stuck(self, points: Floats, lost: Any, rounds: Ints) -> list[str]:
         """Its last pulls all go to one small cell, from which next to nothing has ever come."""

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core.arrays import Floats, Ints
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.harness.abilities import Abilities
+from asynclip.harness.protocol import recommended_arm
 
 
 class Recommendations(NamedTuple):
@@ -27,7 +28,7 @@ def next_mark(t: int) -> int:
 
 
 def recommendation_row(
-    agent: Any, space: Box, t: int, notes: list[str] | None = None
+    agent: Any, space: Space, t: int, notes: list[str] | None = None
 ) -> list[float]:
     """The round and the arm. Asking must not change the run, so the agent's draws are undone.
 
@@ -40,7 +41,7 @@ def recommendation_row(
     generators = [part.bit_generator for part in parts if isinstance(part, np.random.Generator)]
     states = [generator.state for generator in generators]
     try:
-        if (given := abilities.recommendation()) is None:
+        if (given := recommended_arm(abilities.recommendation(), space)) is None:
             return no_arm
         space.to_unit(arm := np.array(given, float).reshape(space.dim))
         return [t, *arm.tolist()]

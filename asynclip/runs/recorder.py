@@ -9,7 +9,7 @@ import numpy as np
 from asynclip.core import limits
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End, Ends
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.core.timing import backlog
 from asynclip.runs.feedback_notes import BiasCheck
 from asynclip.runs.regret import Regret
@@ -73,7 +73,7 @@ class Recorder:
     def __init__(
         self,
         horizon: int,
-        space: Box,
+        space: Space,
         scenario: Scenario | None,
         seed: int,
         full: bool,
@@ -86,8 +86,8 @@ class Recorder:
         self.horizon, self.space, self.scenario, self.seed = horizon, space, scenario, seed
         self.full, self.minimize, self._is_host = full, minimize, is_host
         self.rounds = np.arange(1, horizon + 1) if full else summary_rounds(horizon).copy()
-        self.kept = Rounds.blank(len(self.rounds), space.dim)
-        self._scratch = Rounds.blank(0 if full else min(BLOCK, horizon), space.dim)
+        self.kept = Rounds.blank(len(self.rounds), space.cube_dim)
+        self._scratch = Rounds.blank(0 if full else min(BLOCK, horizon), space.cube_dim)
         self._landscape = self.regret = None
         if scenario is not None and horizon:
             landscape = landscape_of(scenario, seed)

@@ -7,7 +7,7 @@ import numpy as np
 
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import Caution, Doubt, shown
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 from asynclip.harness.abilities import Abilities
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import steepest_slope
@@ -30,7 +30,7 @@ class Witness(NamedTuple):
 class Regret:
     """`curve` is the regret at the given rounds. After `audit`, no landscape means no regret."""
 
-    def __init__(self, landscape: Landscape, space: Box, rounds: Ints) -> None:
+    def __init__(self, landscape: Landscape, space: Space, rounds: Ints) -> None:
         self.landscape: Landscape | None = landscape
         self.curve, self.total = np.empty(len(rounds)), 0.0
         self._first, self._space, self._rounds = landscape, space, rounds
@@ -64,7 +64,8 @@ class Regret:
             at = int(score.argmax())
             if name not in self._extremes or score[at] > self._extremes[name][0]:
                 self._extremes[name] = score[at], Witness(rounds[at], points[at].copy(), means[at])
-        if landscape.calls_user and landscape.stationary and not landscape.failing:
+        is_cheap = isinstance(self._space, Box) and landscape.stationary
+        if is_cheap and landscape.calls_user and not landscape.failing:
             seen = steepest_slope(
                 np.diff(self._space.playable(points[:PROBED]), axis=0), np.diff(means[:PROBED])
             )
@@ -137,8 +138,9 @@ class Regret:
         if (assumed := Abilities(agent).lipschitz) is not None:
             steepest = max(self._first.steepest, self._steepest)
             if steepest > assumed * (1 + 1e-6):
+                where = "on the unit cube" if isinstance(self._space, Box) else "between the points"
                 yield Caution(
-                    f"The reward has a slope of {steepest:.3g} on the unit cube, which breaks the "
+                    f"The reward has a slope of {steepest:.3g} {where}, which breaks the "
                     f"Lipschitz constant of {assumed:g} that {type(agent).__name__} assumes. "
                     "The agent may miss the optimum."
                 )

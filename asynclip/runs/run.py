@@ -12,7 +12,7 @@ from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import Ends
 from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError, shown
 from asynclip.core.records import Cells, Event
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.harness.abilities import Abilities
 from asynclip.rewards.survey import Survey
 from asynclip.runs.grids import Grid, percent, plus_minus
@@ -51,7 +51,7 @@ class Run:
     seed: int
     engine: str
     horizon: int  # the rounds played
-    space: Box
+    space: Space
 
     regret: float | None
     regret_tolerance: float | None  # the exact regret is at most this much higher
@@ -220,10 +220,10 @@ class Run:
         return pd.DataFrame({"round": self.rounds, **arms, **known})
 
     def _column(self, axis: int) -> Any:
-        values, label = self.arms[:, axis], self.space.labels[axis]
-        if self.space.is_choice[axis]:
-            return np.array(self.space.choices[label], object)[values.astype(int)]
-        return values.astype(np.int64) if self.space.is_whole[axis] else values
+        values, box = self.arms[:, axis], self.space.box
+        if box.is_choice[axis]:
+            return np.array(box.choices[box.labels[axis]], object)[values.astype(int)]
+        return values.astype(np.int64) if box.is_whole[axis] else values
 
     def thinned(self, rounds: Ints) -> "Run":
         """A summary of a full run."""

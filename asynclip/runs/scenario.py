@@ -13,7 +13,7 @@ from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, MiscompiledError, shown, unknown
 from asynclip.core.jit import kernel
 from asynclip.core.limits import HORIZON
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.core.streams import Draws, stream
 from asynclip.harness.driver import own_copy
 from asynclip.harness.protocol import Agent
@@ -30,10 +30,10 @@ from asynclip.schedules.transforms import SLOT_RULES
 from asynclip.usercode.state import first_state
 
 
-def checked_space(value: Any, name: str = "space") -> Box:
-    if not isinstance(value, Box):
-        raise InputError(f"{name} must be a Box, got {shown(value)}")
-    for axis, options in (value.choices or {}).items():
+def checked_space(value: Any, name: str = "space") -> Space:
+    if not isinstance(value, Space):
+        raise InputError(f"{name} must be a Box or Points, got {shown(value)}")
+    for axis, options in (value.box.choices or {}).items():
         if len(options) < 2:  # a box of one choice serves only for `fails`
             raise InputError(f"{name}: {axis} needs two choices or more, got {shown(options)}")
     return value
@@ -61,7 +61,7 @@ class Scenario(Problem):
     noise: Noise | None = checks.field(checked_noise, None)
     delay: Schedule = checks.field(checked_schedule, Constant(0))
     order: Order = checks.field(checked_order, "oldest")
-    space: Box | None = checks.field(checked_space, None)
+    space: Space | None = checks.field(checked_space, None)
     clock: Clock | None = checks.field(checked_clock, None)
     until: float | None = checks.field(checks.number, None, above=0)
     fails: Any = checks.field(checked_region, None)
@@ -78,6 +78,7 @@ class Scenario(Problem):
             )
         space = space_of(self)  # a mistake shows now, not in the run
         arrange(self.reward, self.rounds or 1, space, 0, as_reward(self.fails, space.dim))
+        self.delay.require_fitting(space)
 
     @property
     def rounds(self) -> int | None:
@@ -144,7 +145,7 @@ def plain_horizon(scenario: Scenario, purpose: str) -> int:
     return scenario.rounds
 
 
-def space_of(scenario: Scenario) -> Box:
+def space_of(scenario: Scenario) -> Space:
     return scenario.space or scenario.reward.own_space
 
 

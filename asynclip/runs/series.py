@@ -2,12 +2,14 @@
 
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
 from asynclip.core.stats import interval
+from asynclip.core.views import in_view, view_of
 from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.run import Run
 
@@ -21,6 +23,13 @@ class Line(NamedTuple):
     mean: Floats
     low: Floats
     high: Floats
+
+
+def as_drawn(run: Run) -> Run:
+    """The run in the box in which its arms are drawn."""
+    best = None if run.best_arm is None else in_view(run.space, run.best_arm)
+    arms = in_view(run.space, run.arms)
+    return attrs.evolve(run, space=view_of(run.space), arms=arms, best_arm=best)
 
 
 def places(run: Run, against: str) -> Floats:
@@ -73,9 +82,8 @@ def cell_heights(run: Run) -> Floats | None:
     cells = run.cells
     if cells is None or cells.probability is None:
         return None
-    density = (
-        cells.probability / (run.space.to_unit(cells.upper) - run.space.to_unit(cells.lower)).T[0]
-    )
+    widths = (run.space.to_unit(cells.upper) - run.space.to_unit(cells.lower)).T[0]
+    density = cells.probability / np.where(widths > 0, widths, widths[widths > 0].min(initial=1))
     return np.maximum(density / density.max(), 0.04)
 
 
@@ -84,5 +92,5 @@ def mean_picture(run: Run) -> tuple[Floats, Floats] | None:
     survey = run.survey()
     if survey is None or not survey.picture.size:
         return None
-    grid = run.space.stretched(np.linspace(np.zeros(run.space.dim), 1, len(survey.picture))).T
+    grid = run.space.box.stretched(np.linspace(np.zeros(run.space.dim), 1, len(survey.picture))).T
     return grid, survey.picture * (-1 if run.minimize else 1)

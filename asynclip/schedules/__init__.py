@@ -1,6 +1,7 @@
 """Delay schedules, which users reach as `asynclip.delays`. Each is a `kind` in scenario files."""
 
 from asynclip.schedules.adaptive import Adaptive, Dependent, Runtime
+from asynclip.schedules.by_arm import ByArm
 from asynclip.schedules.combinators import (
     Bursts,
     Capped,
@@ -37,6 +38,7 @@ __all__ = [
     "Adaptive",
     "Batches",
     "Bursts",
+    "ByArm",
     "Capped",
     "Constant",
     "Conversions",

@@ -16,6 +16,7 @@ from asynclip.core import checks, limits
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
+from asynclip.core.space import Space
 from asynclip.core.streams import stream
 from asynclip.core.timing import NEVER
 from asynclip.schedules.rules import Recipe
@@ -33,6 +34,7 @@ class Pulled:
     outstanding: int  # earlier feedback not yet delivered, lost feedback included
     history: Sequence["Pulled"] = attrs.field(default=(), repr=False)  # the earlier pulls
     rng: np.random.Generator | None = attrs.field(default=None, repr=False)
+    index: int | None = attrs.field(default=None, repr=False)  # of the arm, on `Points`
 
 
 Stage = Callable[[Floats, Pulled | None], Floats]
@@ -89,6 +91,11 @@ class Schedule(Description):
     def length(self) -> int | None:
         """The rounds that a log or a list covers: the horizon, if none is given."""
         return min((part.length for part in self._parts() if part.length), default=None)
+
+    def require_fitting(self, space: Space) -> None:
+        """Refuse, before a run, arms that it cannot serve."""
+        for part in self._parts():
+            part.require_fitting(space)
 
     def notes(self) -> list[str]:
         """What the user should know about how the delays were read."""

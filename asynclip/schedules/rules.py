@@ -15,7 +15,7 @@ from asynclip.core.arrays import Floats
 from asynclip.core.interpolation import interpolate
 from asynclip.core.jit import address_of, call, kernel, record
 from asynclip.core.records import Records
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 
 
 class StepKind(IntEnum):
@@ -46,14 +46,14 @@ class Rules(NamedTuple):
 class Recipe:
     """What a schedule writes its steps into. One that cannot be a step `needs_python`."""
 
-    def __init__(self, space: Box) -> None:
+    def __init__(self, space: Space) -> None:
         self.space, self.needs_python = space, False
         self.is_known = True  # whether the round in which feedback now stands is known in advance
         self.has_gate = False
         self.kept: list[Any] = []  # what the formulas' addresses refer to
         self.checks: list[Any] = []  # each compares a user's function with its Python, for a pull
         self._steps: list[tuple[int, int, int, float]] = []
-        self._numbers: list[float] = []
+        self.numbers = np.empty(0)
         self._stages: list[Callable[[Floats, Any], Floats]] = []
 
     @property
@@ -66,8 +66,8 @@ class Recipe:
 
     def formula(self, address: int, before: Any = (), after: Any = ()) -> None:
         """Its numbers are the packed space at `at`, with its own before and after."""
-        self._steps.append((StepKind.FORMULA, address, len(self._numbers) + len(before), 0))
-        self._numbers += [*before, *packed(self.space), *after]
+        self._steps.append((StepKind.FORMULA, address, len(self.numbers) + len(before), 0))
+        self.numbers = np.concatenate([self.numbers, before, packed(self.space), after])
         self.is_known = False
 
     def limit(self, kind: StepKind, rounds: float = 0) -> None:
@@ -75,7 +75,7 @@ class Recipe:
         self.has_gate |= kind == StepKind.GATE
 
     def rules(self) -> Rules:
-        return Rules(np.array(self._steps, STEP), np.array(self._numbers, float), np.empty((0, 0)))
+        return Rules(np.array(self._steps, STEP), self.numbers, np.empty((0, 0)))
 
     def columns(self, times: Floats) -> Floats:
         columns, waited = np.empty((len(self._stages), len(times))), np.zeros(len(times))
@@ -114,8 +114,7 @@ def dependent(
     numbers: Floats, at: int, t: int, point: Floats, reward: float, waiting: float
 ) -> float:
     """After the space: what it follows, the axis, a count, the values, then the rounds."""
-    arm = put_arm(numbers, at, point)
-    own = arm + len(point)
+    arm, own = put_arm(numbers, at, point)
     on, count, first = int(numbers[own]), int(numbers[own + 2]), own + 3
     value = reward if on == Follows.REWARD else waiting
     if on == Follows.ARM:
@@ -140,8 +139,8 @@ def measured(
     numbers: Floats, at: int, t: int, point: Floats, reward: float, waiting: float
 ) -> float:
     """After the space: the period, the table's own space, then the packed table."""
-    dim, arm = len(point), put_arm(numbers, at, point)
-    own = arm + dim + 1
+    arm, end = put_arm(numbers, at, point)
+    dim, own = end - arm, end + 1
     for axis in range(dim):
         row, value = own + COLUMNS * axis, numbers[arm + axis]
         if not numbers[row + Scale.LOWER] <= value <= numbers[row + Scale.UPPER]:

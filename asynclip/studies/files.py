@@ -12,11 +12,12 @@ from asynclip.adversaries.search import SearchAdversary
 from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike, require_known_format
 from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.processes.model import Model
 from asynclip.readers.text import FALLBACK, decode, read_bytes
 from asynclip.runs.catalog import FAMILIES, Builder
 from asynclip.runs.scenario import Scenario
+from asynclip.studies.space_tables import space_from
 from asynclip.studies.study import Study
 
 VERSION = 1
@@ -93,9 +94,7 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
     agents, delays = group("agents"), group("delays")
     sweep = dict(_swept(checks.mapping(table.get("sweep", {}), "sweep"), builder))
     with located("[space]"):
-        space = (
-            kinds.construct(Box, checks.mapping(table["space"], "it")) if "space" in table else None
-        )
+        space = space_from(table["space"], builder) if "space" in table else None
     rest = {"seeds": table.get("seeds", 10), "sweep": sweep, "title": table.get("title", name)}
     if "model" in table:
         return Study(_model(table, builder, space), agents=agents, **rest)
@@ -114,7 +113,7 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
     return Study(scenario, agents=agents, delays=delays or {"none": 0}, **rest)
 
 
-def _model(table: dict[str, Any], builder: Builder, space: Box | None) -> Model:
+def _model(table: dict[str, Any], builder: Builder, space: Space | None) -> Model:
     """A table of a model's parameters, or "module:name" for a whole one."""
     for key in {"reward", "noise", "clock", "delays", "order", "fails"} & table.keys():
         raise InputError(f"a model makes its own rewards and delays, so {key!r} has no place")
@@ -159,11 +158,13 @@ def _swept(table: dict[str, Any], builder: Builder, prefix: str = "") -> Iterato
 
 def _swept_value(path: str, value: Any, builder: Builder) -> Any:
     first, last = path.split(".")[0], path.split(".")[-1]
+    if path == "space":
+        return space_from(value, builder)
     if isinstance(value, dict) and ("kind" in value or "file" in value):
         family = {"reward": "rewards", "clock": "clocks" if path == first else "durations"}.get(
             first, first
         )
         return builder.build(family, value) if family in FAMILIES else value
-    if isinstance(value, str) and last in ("path", "f") and first != "agents":
+    if isinstance(value, str) and last in ("path", "f", "make") and first != "agents":
         return builder.resolve("path" if last == "path" else "function", value, 0)
     return value

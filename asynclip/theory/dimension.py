@@ -14,6 +14,7 @@ import numpy as np
 from asynclip.core import checks, limits
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError, shown
+from asynclip.core.listing import Listing
 from asynclip.core.timing import arrival_rounds
 from asynclip.rewards.landscape import Landscape
 from asynclip.runs.scenario import Scenario, checked_scenario, landscape_of, plain_horizon
@@ -60,16 +61,28 @@ def _children(centers: Floats, depth: int) -> Floats:
     return (centers[:, None] + moves).reshape(-1, dim)
 
 
+def _resolved(listing: Listing, deepest: int = 30) -> range:
+    """The four deepest depths whose cells are counted before the listed points run out."""
+    last = max(min(listing.tree.resolution - FINER - 1, deepest), 1)
+    return range(max(last - 3, min(last - 1, 2)), last + 1)
+
+
 def zooming_dimension(
     scenario: Scenario, *, depths: Sequence[int] | None = None, seed: int = 0
 ) -> Covering:
     """The stochastic zooming dimension of the scenario's reward, over ε = 2^−depth.
 
-    Left out, the depths are 8 to 14 in 1-D, 6 to 9 in 2-D, and 4 to 6 above.
+    Left out, the depths are 8 to 14 in 1-D, 6 to 9 in 2-D, and 4 to 6 above. On `Points` or
+    under a constraint, they are the deepest that the covering tree resolves.
     """
     landscape = landscape_of(checked_scenario(scenario), seed)
     if not landscape.stationary:
         raise InputError("this reward changes over time: use adversarial_zooming_dimension")
+    if (listing := landscape.space.listing) is not None:
+        depths = _checked_depths(_resolved(listing) if depths is None else depths)
+        gaps = landscape.optimum.value - landscape.average(listing.points)
+        found = (gaps[listing.tree.centers(depth + FINER)] <= 2.0**-depth for depth in depths)
+        return _fitted(depths, [int(is_close.sum()) for is_close in found])
     usual = {1: range(8, 15), 2: range(6, 10)}.get(landscape.dim, range(4, 7))
     depths = _checked_depths(usual if depths is None else depths)
     slope = landscape.declared_slope or 2 * landscape.steepest
@@ -98,14 +111,14 @@ def adversarial_zooming_dimension(
     slack, dim = checks.number(slack, "slack", above=0), landscape.dim
     deepest = int(math.log2(3 * math.sqrt(horizon)))
     last = max(min(deepest, 18 // dim - FINER), 1)
-    depths = _checked_depths(range(max(last - 3, 0), last + 1) if depths is None else depths)
+    listing = landscape.space.listing
+    usual = _resolved(listing, deepest) if listing else range(max(last - 3, 0), last + 1)
+    depths = _checked_depths(usual if depths is None else depths)
     if depths[-1] > deepest:
         raise InputError(
             f"depth {depths[-1]} needs a horizon of {4 ** depths[-1] // 9 + 1:,} or more"
         )
-    centers = np.full((1, dim), 0.5)
-    for depth in range(1, depths[-1] + FINER + 1):
-        centers = _children(centers, depth)
+    centers, starts = _finest_cells(listing, dim, [depth + FINER for depth in depths])
 
     firsts = np.ceil(4.0 ** np.array(depths) / 9)
     times = np.unique(np.concatenate([firsts, np.geomspace(firsts[0], horizon, 64).round()]))
@@ -115,12 +128,25 @@ def adversarial_zooming_dimension(
     for index, t in enumerate(times):
         totals += _summed(landscape, np.flatnonzero(stretches == index) + 1, centers)
         least[firsts <= t] = np.minimum(least[firsts <= t], (totals.max() - totals) / t)
-    # The cells of each depth lie in a row, so the finest ones group by reshaping.
-    counts = []
-    for depth, gaps in zip(depths, least, strict=True):
-        by_cell = gaps.reshape(2 ** (dim * (depth + FINER)), -1)
-        counts.append(int(np.sum(by_cell.min(axis=1) <= slack * 2.0**-depth)))
-    return _fitted(depths, counts)
+    found = (
+        np.minimum.reduceat(gaps, own) <= slack * 2.0**-depth
+        for depth, gaps, own in zip(depths, least, starts, strict=True)
+    )
+    return _fitted(depths, [int(is_close.sum()) for is_close in found])
+
+
+def _finest_cells(
+    listing: Listing | None, dim: int, depths: list[int]
+) -> tuple[Floats, list[Ints]]:
+    """Their centers, and for each depth where its cells start among those."""
+    if listing is not None:
+        tree = listing.tree
+        starts = [np.searchsorted(tree.starts(depths[-1]), tree.starts(depth)) for depth in depths]
+        return listing.points[tree.centers(depths[-1])], starts
+    centers = np.full((1, dim), 0.5)
+    for depth in range(1, depths[-1] + 1):
+        centers = _children(centers, depth)
+    return centers, [np.arange(0, len(centers), len(centers) >> dim * depth) for depth in depths]
 
 
 def _summed(landscape: Landscape, rounds: Ints, points: Floats) -> Floats:

@@ -17,7 +17,7 @@ from asynclip.core.fingerprint import names_in
 from asynclip.core.jit import address_in
 from asynclip.usercode.attributes import Holder, from_address, new_layout, numba_type
 from asynclip.usercode.compiler import OPTIONS, compilable, once
-from asynclip.usercode.marks import WRONG_ARM
+from asynclip.usercode.marks import WRONG_ARM, WRONG_INDEX
 
 _SCALARS = numba.types.Number | numba.types.Boolean
 STEPS = ("act", "observe", "observe_failure")
@@ -25,7 +25,7 @@ STEPS = ("act", "observe", "observe_failure")
 
 class Feedback(NamedTuple):
     round: int
-    arm: Floats
+    arm: Any
     reward: float
     delay: int
 
@@ -36,8 +36,8 @@ class Compiled(NamedTuple):
     holder: Holder
 
 
-def compile_agent(agent: Any) -> Compiled:
-    """For an agent that has been reset."""
+def compile_agent(agent: Any, points: int) -> Compiled:
+    """For an agent that has been reset. It acts by index on so many points; 0 is the cube."""
     methods, used = _reachable(type(agent))
     values = {
         name: getattr(agent, name)
@@ -47,7 +47,9 @@ def compile_agent(agent: Any) -> Compiled:
     unusable = {name: values.pop(name) for name in list(values) if numba_type(values[name]) is None}
     kinds = tuple((name, numba_type(value)) for name, value in values.items())
     try:
-        layout, act, observe, _ = once(type(agent), kinds, lambda: _compile(methods, values))
+        layout, act, observe, _ = once(
+            type(agent), (kinds, points), lambda: _compile(methods, values, points)
+        )
     except InputError as error:
         for name, value in unusable.items():
             if f"'{name}'" in str(error):
@@ -73,7 +75,9 @@ def _function(member: Any) -> Any:
     return member.fget if isinstance(member, property) else getattr(member, "__func__", member)
 
 
-def _compile(methods: dict[str, Any], values: dict[str, Any]) -> tuple[Any, int, int, Any]:
+def _compile(
+    methods: dict[str, Any], values: dict[str, Any], points: int
+) -> tuple[Any, int, int, Any]:
     """An attribute that starts as 0 and is then given 0.5 must be a float from the start."""
     kinds = {name: numba_type(value) for name, value in values.items()}
     may_keep_arm = False
@@ -83,7 +87,7 @@ def _compile(methods: dict[str, Any], values: dict[str, Any]) -> tuple[Any, int,
         compiled = {name: compilable(_function(member), done) for name, member in methods.items()}
         for name, member in methods.items():
             _attach(layout, name, member, compiled[name])
-        entries = _entries(layout, "observe_failure" in methods, may_keep_arm)
+        entries = _entries(layout, "observe_failure" in methods, may_keep_arm, points)
         for entry, signature in entries:
             entry.compile(signature)
         assigned = list(_assignments(layout, done.values()))
@@ -164,8 +168,27 @@ def _put_arm(arm: Any, point: Any) -> Any:
     return put_sequence if isinstance(arm, numba.types.Tuple) else put_listed
 
 
+def _index(arm: Any, points: int) -> int:
+    raise NotImplementedError
+
+
+@overload(_index, jit_options=OPTIONS, strict=False)
+def _checked_index(arm: Any, points: Any) -> Any:
+    def index(arm: Any, points: int) -> int:
+        if 0 <= arm < points:
+            return arm
+        raise ValueError(WRONG_INDEX)
+
+    def refuse(arm: Any, points: int) -> int:
+        if points:
+            raise ValueError(WRONG_INDEX)
+        return 0
+
+    return index if isinstance(arm, numba.types.Integer) else refuse
+
+
 def _entries(
-    layout: Any, hears_failures: bool, may_keep_arm: bool
+    layout: Any, hears_failures: bool, may_keep_arm: bool, points: int
 ) -> list[tuple[Any, tuple[Any, ...]]]:
     """A copy of the arm costs a fifth of a round, so only an agent that may keep it gets one."""
     held = from_address(layout)
@@ -174,8 +197,18 @@ def _entries(
         _put(held(address).act(t), point)
         return 0.0
 
+    def act_by_index(address: int, t: int, point: Floats) -> float:
+        point[0] = (_index(held(address).act(t), points) + 0.5) / points
+        return 0.0
+
+    seen = numba.njit(inline="always")(
+        (lambda point: int(point[0] * points))
+        if points
+        else (lambda point: np.copy(point) if may_keep_arm else point)
+    )
+
     def observe(address: int, pulled_at: int, point: Floats, reward: float, delay: int) -> float:
-        feedback = Feedback(pulled_at, np.copy(point) if may_keep_arm else point, reward, delay)
+        feedback = Feedback(pulled_at, seen(point), reward, delay)
         if not math.isnan(reward):
             held(address).observe(feedback)
         elif hears_failures:  # a constant, so without such a method this branch is not compiled
@@ -185,6 +218,6 @@ def _entries(
     whole, point = numba.int64, numba.float64[::1]
     jit = numba.njit(no_cpython_wrapper=True, **OPTIONS)
     return [
-        (jit(act), (whole, whole, point)),
+        (jit(act_by_index if points else act), (whole, whole, point)),
         (jit(observe), (whole, whole, point, numba.float64, whole)),
     ]

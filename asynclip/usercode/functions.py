@@ -49,12 +49,12 @@ def reward_formula(function: Any, stationary: bool) -> int:
         f = compilable(function)
 
         def of_arm(numbers: Floats, at: int, t: int, point: Floats) -> float:
-            start = put_arm(numbers, at, point)
-            return _finite(number(f(numbers[start : start + len(point)])))
+            start, end = put_arm(numbers, at, point)
+            return _finite(number(f(numbers[start:end])))
 
         def of_round(numbers: Floats, at: int, t: int, point: Floats) -> float:
-            start = put_arm(numbers, at, point)
-            return _finite(number(f(t, numbers[start : start + len(point)])))
+            start, end = put_arm(numbers, at, point)
+            return _finite(number(f(t, numbers[start:end])))
 
         return _address(of_arm if stationary else of_round)
 
@@ -68,8 +68,8 @@ def noise_formula(function: Any) -> int:
         def formula(
             numbers: Floats, at: int, t: int, point: Floats, mean: float, u: float
         ) -> float:
-            start = put_arm(numbers, at, point)
-            return _finite(number(f(mean, numbers[start : start + len(point)], u)))
+            start, end = put_arm(numbers, at, point)
+            return _finite(number(f(mean, numbers[start:end], u)))
 
         return _address(formula, _FLOAT, _FLOAT)
 
@@ -86,8 +86,8 @@ def delay_formula(function: Any, rng: np.random.Generator) -> tuple[int, Any]:
         def formula(
             numbers: Floats, at: int, t: int, point: Floats, reward: float, waiting: float
         ) -> float:
-            start, rng = put_arm(numbers, at, point), held(int(numbers[at - 1])).rng
-            arm = numbers[start : start + len(point)]
+            (start, end), rng = put_arm(numbers, at, point), held(int(numbers[at - 1])).rng
+            arm = numbers[start:end]
             delay = number(f(Pulled(t, arm, reward, int(waiting), rng)))
             if not (delay >= 0 and delay == np.floor(delay)):
                 raise ValueError("a delay is a whole number of rounds from 0, or None for lost")

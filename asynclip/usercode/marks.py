@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 MARK = "asynclip_jit"
 WRONG_ARM = "the agent chose an arm that is outside the unit cube, or has other axes than it"
+WRONG_INDEX = "the agent chose an arm that is not the index of one of the Points, as an int"
 
 heeds_marks = ContextVar("heeds_marks", default=True)
 

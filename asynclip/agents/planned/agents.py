@@ -14,6 +14,7 @@ from asynclip.core.arrays import Floats
 from asynclip.core.records import Event, Setting
 from asynclip.harness.kernel_agent import KernelAgent
 from asynclip.harness.layout import mapped
+from asynclip.regression.chart import chart_of
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -25,7 +26,8 @@ class PlannedAgent(KernelAgent):
         raise NotImplementedError
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> PlannedState:
-        features = np.where(setting.space.is_choice, setting.space.counts, 1).sum()
+        box = chart_of(setting.space).box
+        features = np.where(box.is_choice, box.counts, 1).sum()
         limits.require_at_most(features, limits.DIMENSION, "axes and choices", "Use fewer.")
         return states.initial(setting.dim, rng)
 

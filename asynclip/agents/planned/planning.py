@@ -8,10 +8,11 @@ import numpy as np
 from asynclip.agents.planned import evidence
 from asynclip.agents.planned.state import PlannedState, with_rows
 from asynclip.core.arrays import Floats, spread_points
-from asynclip.core.space import Box
+from asynclip.core.space import Box, Space
 from asynclip.regression import process
+from asynclip.regression.chart import chart_of
 from asynclip.regression.process import Posterior
-from asynclip.regression.sites import Embedding, Sites, merged, pooled, sums_at
+from asynclip.regression.sites import Sites, merged, pooled, sums_at
 
 OPTIMISM, OPTIMISM_GROWTH = 1.4, 0.03  # standard deviations, and more for each factor e of time
 DARING, DARING_SHARE = 3.5, 0.5  # that of a share DARING_SHARE / √t of the pulls
@@ -32,8 +33,9 @@ class Belief(NamedTuple):
 class Planner:
     """`careful` adds all that sets Auto apart from a plain GP-UCB."""
 
-    def __init__(self, space: Box, beta: float | None, silence: float | None) -> None:
-        self._space, self._embedding = space, Embedding(space)
+    def __init__(self, space: Space, beta: float | None, silence: float | None) -> None:
+        self._chart = chart_of(space)
+        self._space, self._embedding = self._chart.box, self._chart.embedding
         self._beta, self._careful, self._silence = beta, beta is None, silence
 
     def __call__(self, state: PlannedState) -> PlannedState:
@@ -54,7 +56,7 @@ class Planner:
             evidence.digest(state, self._careful, self._silence)
             with process.one_thread():
                 self._belief(state)
-        return state.best
+        return self._chart.space.nearest_allowed(state.best[None])[0]
 
     def _plan(self, state: PlannedState) -> PlannedState:
         now = state.vars[0]
@@ -67,7 +69,8 @@ class Planner:
             points = self._blind(state, len(counts))
             expected = doubts = np.full(len(counts), np.nan)
         else:
-            points, counts, expected, doubts = self._batch(state, belief, size, rng)
+            places, counts, expected, doubts = self._batch(state, belief, size, rng)
+            points = self._chart.points_near(places)
         state, rows = with_rows(state, points)
         rows["planned"], rows["expected"], rows["doubt"] = counts, expected, doubts
         now = state.vars[0]
@@ -78,13 +81,16 @@ class Planner:
     def _reach(self, state: PlannedState) -> float:
         """How far from the best arm so far an agent that was given history may go."""
         now = state.vars[0]
-        is_held = self._careful and now["anchored"]
+        # Points may all be far apart, so that none would ever be within reach.
+        is_held = self._careful and now["anchored"] and isinstance(self._chart.space, Box)
         return TRUST * math.sqrt(1 + now["now"] / 50) if is_held else math.inf
 
     def _blind(self, state: PlannedState, count: int) -> Floats:
         """Points that fill the space evenly, while there is nothing to go by."""
         used, dim = int(state.vars["used"][0]), self._space.dim
         shift = np.random.default_rng(int(state.bits[0])).random(dim)
+        if (listing := self._chart.space.listing) and self._reach(state) >= 0.5:
+            return listing.at((spread_points(used + count, 1)[used:, 0] + shift[0]) % 1)
         points = (spread_points(used + count, dim)[used:] + shift) % 1
         points = np.where(
             self._space.is_whole, points, 0.5 + (points - 0.5) * (1 - MARGIN / (1 + used / 100))
@@ -92,12 +98,12 @@ class Planner:
         if (reach := self._reach(state)) < 0.5:
             near = np.clip(state.best + reach * (2 * points - 1), 0, 1)
             points = np.where(self._space.is_choice, points, near)
-        return self._space.playable(points)
+        return self._chart.nearest_arms(points)
 
     def _sites(self, state: PlannedState) -> tuple[Sites, Floats, Floats]:
         """Gives each row a site. Also returns what is awaited at each, and how well it answers."""
         used, space = int(state.vars["used"][0]), self._space
-        pulls, points = state.pulls[:used], state.points[:used]
+        pulls, points = state.pulls[:used], self._chart.places_of(state.points[:used])
         moments, awaited = evidence.evidence_of(state, self._silence)
         silent = self._silent(state)
         is_dead = (pulls["seen"] == 0) & (4 * pulls["failed"] + silent >= 4)
@@ -107,7 +113,7 @@ class Planner:
         new = (homes < 0) | (is_dead & np.isin(homes, homes[pulls["seen"] > 0]))
         homes[new] = homes.max() + 1 + np.arange(np.count_nonzero(new))
         sites = pooled(homes, points, pulls["era"], moments, pull)
-        lengths = np.exp(np.nan_to_num(state.parameters[: space.dim], nan=-1.0))
+        lengths = np.exp(np.nan_to_num(state.parameters[: self._embedding.lengths], nan=-1.0))
         scaled = np.column_stack(
             [sites.points / lengths, np.sqrt(state.vars["era"][0] - sites.eras + 1e-12)]
         )
@@ -135,7 +141,7 @@ class Planner:
         return np.array([answered, failed, sums_at(pulls["site"], self._silent(state))])
 
     def _belief(self, state: PlannedState) -> Belief | None:
-        now, dim = state.vars[0], self._space.dim
+        now, dim = state.vars[0], self._embedding.lengths
         if not now["used"]:
             return None
         if self._careful and self._silence is None:
@@ -143,7 +149,7 @@ class Planner:
         sites, awaited, works = self._sites(state)
         seen = sites.rows(np.flatnonzero(sites.counts > 1e-3))
         if len(seen.counts):
-            state.best[:] = seen.points[seen.means.argmax()]
+            state.best[:] = self._chart.points_near(seen.points[[seen.means.argmax()]])
         enough = 3 if now["anchored"] else WARM[0] + WARM[1] * dim if self._careful else 5 + 2 * dim
         differ = len(seen.counts) > 1 and (np.ptp(seen.means) > 0 or seen.scatters.any())
         if not differ or seen.counts.sum() < enough:
@@ -154,10 +160,10 @@ class Planner:
             now["fitted_with"] = now["arrived"] + 1
         posterior = Posterior(sites, self._embedding, state.parameters, now["era"], awaited)
         belief = Belief(posterior, sites, works)
-        points = self._space.playable(seen.points)
+        points = self._chart.nearest_arms(seen.points)
         means, variances, _ = posterior.at(points)
         cautious = self._valued(belief, points, means - np.sqrt(variances) / 2)
-        state.best[:] = points[cautious.argmax()]
+        state.best[:] = self._chart.points_near(points[[cautious.argmax()]])
         return belief
 
     def _valued(self, belief: Belief, points: Floats, values: Floats) -> Floats:
@@ -203,6 +209,9 @@ class Planner:
         self, state: PlannedState, belief: Belief, beta: float, rng: np.random.Generator
     ) -> Floats:
         """Promising points: from all over the space, then ever closer around the best of them."""
+        if (chart := self._chart).every_place is not None:
+            return chart.every_place
+        best = chart.places_of(state.best)
         posterior, space, reach = belief.posterior, self._space, self._reach(state)
         count, steps = min(40 * space.dim, 160), np.minimum(posterior.lengths, 1) / space.dim**0.5
 
@@ -212,9 +221,7 @@ class Planner:
                 1,
                 np.maximum(reach, 1.01 / np.maximum(space.counts, 1) * space.is_whole),
             )
-            return space.playable(
-                np.clip(np.clip(points, state.best - room, state.best + room), 0, 1)
-            )
+            return chart.nearest_arms(np.clip(np.clip(points, best - room, best + room), 0, 1))
 
         def around(centers: Floats, count: int, least: float, most: float) -> Floats:
             sizes = least * (most / least) ** rng.random((count, 1))
@@ -235,14 +242,14 @@ class Planner:
 
         played = state.points[max(state.vars["used"][0] - 2 * PICKS, 0) : state.vars["used"][0]]
         wide = [
-            rng.random((2 * count, space.dim)),
-            around(state.best[None], count, 0.02, 1),
-            played,
+            chart.random_places(2 * count, rng),
+            around(best[None], count, 0.02, 1),
+            chart.places_of(played),
         ]
         safe, hopeful, daring = best_of(np.vstack(wide), count // 3)
         close = [around(safe[:3], count // 2, 0.005, 0.3), around(hopeful[:8], count, 0.02, 0.4)]
         closer = best_of(np.vstack([*close, around(daring[:8], count // 2, 0.05, 0.4)]), count // 4)
-        chosen = [state.best[None], safe[:4], hopeful, daring[: count // 6], *closer]
+        chosen = [best[None], safe[:4], hopeful, daring[: count // 6], *closer]
         return np.unique(allowed(np.vstack(chosen)), axis=0)
 
     def _batch(

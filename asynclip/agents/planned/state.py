@@ -8,7 +8,7 @@ from asynclip.core.arrays import Floats
 from asynclip.core.jit import enlarged, record, single
 from asynclip.core.records import Records
 from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import Tree, plant
+from asynclip.core.tree import Tree, plant_grid
 from asynclip.harness import machine
 
 MAILBOX, RECENT, WAITS = 4096, 512, 2048
@@ -70,7 +70,7 @@ def initial(dim: int, rng: np.random.Generator) -> PlannedState:
     return PlannedState(
         single(VARS, mail_due=16),
         seed_bits(rng),
-        plant(dim),
+        plant_grid([1] * dim),
         np.zeros(64, PULLS),
         np.zeros((64, dim)),
         np.zeros(MAILBOX, MAIL),

@@ -42,7 +42,7 @@ function showSpace(element, run, last, t) {
     const frames = run.pictures[view.value], mean = frames[Math.min(Math.floor(((t - 1) * frames.length) / run.horizon), frames.length - 1)];
     const x = run.ticks[across], name = `mean ${data.reward}`;
     traces.push(isLine ? { x, y: mean, mode: "lines", name, line: { color: "#222", width: 1.5 } } :
-      { type: "heatmap", x, y: run.ticks[up], z: mean, zmin: lowMean, zmax: highMean, zsmooth: "best", name, colorscale: FIELD, showscale: false });
+      { type: "heatmap", x, y: run.ticks[up], z: mean, zmin: lowMean, zmax: highMean, zsmooth: means.includes(null) ? false : "best", name, colorscale: FIELD, showscale: false });
   }
   traces.push(...cellTraces(run, [across, up], t));
   const rows = Array.from({ length: Math.min(RECENT, last + 1) }, (_, back) => last - back).reverse();

@@ -1,0 +1,63 @@
+"""Rewards that are listed arm by arm."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, shown
+from asynclip.core.points import INDEX, Points
+from asynclip.core.space import Space
+from asynclip.rewards.base import Reward
+from asynclip.rewards.pieces import Piece
+from asynclip.rewards.stochastic import listed
+
+
+def _means(value: Any, name: str) -> tuple[float, ...]:
+    means = checks.several(np.asarray(value) if hasattr(value, "to_numpy") else value, name)
+    if len(means) < 2:
+        raise InputError(f"give the means of two arms or more, got {shown(value)}")
+    return means
+
+
+@lru_cache(maxsize=8)
+def _equally_far_apart(count: int) -> Points:
+    return Points(np.arange(count), "hamming", names=[INDEX])
+
+
+@attrs.frozen(repr=False)
+class Means(Reward):
+    """A mean for each of some `Points`, in the order of their rows.
+
+    With no space given, the arms are 0, 1, 2, ..., and all are 1 apart.
+    """
+
+    means: Sequence[float] = checks.field(_means, positional=True)
+
+    @property
+    def dim(self) -> int:
+        return 1
+
+    @property
+    def own_space(self) -> Points:
+        return _equally_far_apart(len(self.means))
+
+    def require_fitting(self, space: Space) -> None:
+        if not isinstance(space, Points) or len(space) != len(self.means):
+            raise InputError(
+                f"it has {len(self.means):,} means, and so needs as many Points, but the space is "
+                f"{space!r}"
+            )
+        means, twins = np.array(self.means), space.indices_at(space.to_unit(space.rows))
+        if (differs := means != means[twins]).any():
+            one = differs.argmax()
+            raise InputError(
+                f"the points {one} and {twins[one]} are the same arm, {shown(space.rows[one])}, "
+                f"but have the means {means[one]:g} and {means[twins[one]]:g}"
+            )
+
+    def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
+        return [listed(np.array(self.means), lipschitz=None)]

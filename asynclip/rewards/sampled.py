@@ -1,0 +1,73 @@
+"""A family of problems, of which each seed plays its own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.errors import InputError, located
+from asynclip.core.fingerprint import Fingerprint
+from asynclip.core.space import Space
+from asynclip.core.streams import stream
+from asynclip.rewards.base import Reward, checked_reward
+
+
+@attrs.frozen(repr=False)
+class Sampled(Reward):
+    """A new reward for each seed, from make(rng). Every agent on that seed meets the same one."""
+
+    make: Callable[[np.random.Generator], Reward] = checks.field(
+        checks.function, positional=True, holds="function", eq=id
+    )
+    _example: Reward = attrs.field(init=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        with located("Sampled"):
+            one, again = (self._made(stream(0, "rewards")) for _ in range(2))
+            if Fingerprint(one).key != Fingerprint(again).key:
+                raise InputError(
+                    f"on the same seed, make gave {one!r} and then {again!r}, which differ. Draw "
+                    "only from the rng that it is given, so that all agents meet the same reward."
+                )
+        object.__setattr__(self, "_example", one)
+
+    def instance(self, seed: int = 0) -> Reward:
+        """The reward that a run with this seed plays."""
+        return self.drawn(stream(seed, "rewards"))
+
+    def _made(self, rng: np.random.Generator) -> Reward:
+        return checked_reward(self.make(rng), "what make returns").drawn(rng)
+
+    def drawn(self, rng: np.random.Generator) -> Reward:
+        made, example = self._made(rng), self._example
+        if (made.own_space, made.stationary) != (example.own_space, example.stationary):
+            raise InputError(
+                f"make gave {example!r} for one seed and {made!r} for another. All must have the "
+                "same arms, and all or none may change over time."
+            )
+        return made
+
+    @property
+    def stationary(self) -> bool:  # type: ignore[override]
+        return self._example.stationary
+
+    @property
+    def own_space(self) -> Space:
+        return self._example.own_space
+
+    @property
+    def dim(self) -> int:
+        return self.own_space.dim
+
+    @property
+    def varies_by_seed(self) -> bool:
+        return True
+
+    @property
+    def code(self) -> tuple[Any, ...]:
+        return (self.make,)
+
+    def notes(self) -> list[str]:
+        return self._example.notes()

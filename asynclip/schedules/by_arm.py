@@ -1,0 +1,80 @@
+"""A schedule for each arm of a finite space."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import attrs
+import numpy as np
+
+from asynclip.core import checks
+from asynclip.core.arms import Head
+from asynclip.core.arrays import Floats
+from asynclip.core.errors import InputError
+from asynclip.core.jit import call_python
+from asynclip.core.points import Points
+from asynclip.core.space import Space
+from asynclip.schedules.base import Pulled, Schedule, Stage, as_schedule
+from asynclip.schedules.rules import Recipe, address_of_rule
+
+DRAWN_AHEAD = 256  # delays of each arm, in the compiled loop
+
+
+@attrs.frozen(repr=False)
+class ByArm(Schedule):
+    """One schedule for each of the `Points`, in the order of their rows.
+
+    Each meets only the feedback of its own arm, so a `fifo` among them is that arm's own line.
+    """
+
+    schedules: Sequence[Schedule] = checks.field(
+        checks.several, positional=True, each=as_schedule, holds="delays"
+    )
+
+    @property
+    def adaptive(self) -> bool:
+        return True
+
+    def require_fitting(self, space: Space) -> None:
+        if not isinstance(space, Points) or len(space) != len(self.schedules):
+            raise InputError(
+                f"ByArm has {len(self.schedules):,} schedules, and so needs as many Points, but "
+                f"the space is {space!r}. On a Box, use delays.Dependent or delays.Adaptive."
+            )
+        super().require_fitting(space)
+
+    def _stages(self, horizon: int, rng: np.random.Generator) -> list[Stage]:
+        streams = rng.spawn(len(self.schedules))
+        return [one.stage(horizon, own) for one, own in zip(self.schedules, streams, strict=True)]
+
+    def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
+        stages = self._stages(horizon, rng)
+        return lambda times, pull: stages[cast(Pulled, pull).index or 0](times, pull)
+
+    def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
+        if any(one.adaptive or not one.timeless for one in self.schedules):
+            recipe.needs_python = True
+            return
+        stages = self._stages(horizon, rng)
+
+        def draw_more(arm: int, at: int) -> None:
+            recipe.numbers[at : at + DRAWN_AHEAD] = stages[arm](np.ones(DRAWN_AHEAD), None)
+
+        recipe.kept.append(draw_more)
+        stacks = np.zeros(len(stages) * (1 + DRAWN_AHEAD))
+        recipe.formula(address_of_rule(next_of_arm), before=np.append(stacks, id(draw_more)))
+
+
+def next_of_arm(
+    numbers: Floats, at: int, t: int, point: Floats, reward: float, waiting: float
+) -> float:
+    """Before the space, from the back: Python's `draw_more`, then each arm's stack of delays.
+
+    A stack starts with the count of those that are left in it.
+    """
+    arm = int(point[0] * numbers[at + Head.POINTS])
+    stack = at - 1 - (arm + 1) * (1 + DRAWN_AHEAD)
+    if numbers[stack] == 0:
+        call_python(int(numbers[at - 1]), arm, stack + 1)
+        numbers[stack] = DRAWN_AHEAD
+    numbers[stack] -= 1
+    return numbers[stack + DRAWN_AHEAD - int(numbers[stack])]
