@@ -27,6 +27,12 @@ class Listing:
         """Whether it has been built already."""
         return "tree" in vars(self)
 
+    def with_tree(self, tree: CoveringTree) -> "Listing":
+        """The same points with a tree that was built before."""
+        listing = Listing(self.points, self._make_tree, is_complete=self.is_complete)
+        listing.tree = tree
+        return listing
+
     @cached_property
     def _finder(self) -> Any:
         from scipy.spatial import KDTree

@@ -36,6 +36,8 @@ class Points(Space):
     metric: Any = attrs.field(default="euclidean", eq=compared_elsewhere)
     names: Sequence[str] | None = checks.field(checks.several, None, each=checks.text)
     point_names: Sequence[str] | None = attrs.field(default=None, init=False)
+    diameter: float = attrs.field(default=1.0, init=False, eq=False)  # in the metric's own unit
+    center: int = attrs.field(default=0, init=False, eq=False)  # the index of the tree's root
     digest: str = attrs.field(default="", init=False)  # of the rows and the distances
 
     def __attrs_post_init__(self) -> None:
@@ -47,7 +49,7 @@ class Points(Space):
                 raise InputError(f"a row has {self.dim} values, but names is {shown(self.names)}")
             if not isinstance(self.metric, NotStored):
                 self._measure_up()
-            _ = self.box  # which checks the names
+            _ = self._box_around_rows  # which checks the names
 
     @classmethod
     def from_distances(cls, matrix: Any, *, names: Sequence[str] | None = None) -> "Points":
@@ -65,7 +67,6 @@ class Points(Space):
                     raise InputError(f"give each point a name of its own, got {shown(names)}")
         points = cls(np.arange(len(metric.values)), metric, names=[INDEX])
         vars(points)["point_names"] = names
-        del vars(points)["box"]
         return points
 
     def _measure_up(self) -> None:
@@ -84,15 +85,10 @@ class Points(Space):
             digest.update(self.metric.encode())
         else:
             digest.update((self.metric.values if isinstance(self.metric, Matrix) else sample).data)
-        vars(self).update(_diameter=diameter, _center=center, digest=digest.hexdigest()[:32])
+        vars(self).update(diameter=diameter, center=center, digest=digest.hexdigest()[:32])
 
     def __len__(self) -> int:
         return len(self.rows)
-
-    @property
-    def diameter(self) -> float:
-        """The largest distance in the metric's own unit, by which all distances are divided."""
-        return vars(self).get("_diameter", np.nan)
 
     @property
     def tree(self) -> CoveringTree:
@@ -164,7 +160,7 @@ class Points(Space):
             unscaled = self._within(members)
             return lambda at: self._scaled(unscaled(at))
 
-        return covering_tree(len(self), vars(self).get("_center", 0), within, self._most_distances)
+        return covering_tree(len(self), self.center, within, self._most_distances)
 
     @cached_property
     def coordinates(self) -> Floats:
@@ -201,8 +197,10 @@ class Points(Space):
 
     @cached_property
     def box(self) -> Box:
-        if self.point_names is not None:
-            return Box(choices={INDEX: self.point_names})
+        return Box(choices={INDEX: self.point_names}) if self.point_names else self._box_around_rows
+
+    @cached_property
+    def _box_around_rows(self) -> Box:
         low, high = self.rows.min(axis=0), self.rows.max(axis=0)
         is_whole = np.all(self.rows % 1 == 0, axis=0) & (np.maximum(-low, high) < 2**49)
         margin = np.where(is_whole, 0, MARGIN * (high - low))

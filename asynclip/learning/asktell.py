@@ -313,18 +313,21 @@ class AskTell:
             checkpoint.write(saved, path)
 
     @classmethod
-    def load(cls, path: PathLike) -> "AskTell":
-        """Continue from a checkpoint, exactly as if never stopped."""
-        return cls._loading(path, AskTell)
+    def load(cls, path: PathLike, *, space: Space | None = None) -> "AskTell":
+        """Continue from a checkpoint, exactly as if never stopped.
+
+        A file holds no code, so a box with a constraint on continuous axes must be given again, as
+        `space`. Any other may be, which brings back the distances of `Points`.
+        """
+        return cls._loading(path, AskTell, space)
 
     @staticmethod
-    def _loading(path: PathLike, make: Callable[..., L]) -> L:
-        with checkpoint.reading(path) as saved:
-            space = saved.origin.space
+    def _loading(path: PathLike, make: Callable[..., L], space: Space | None) -> L:
+        with checkpoint.reading(path, None if space is None else checked_space(space)) as saved:
             learner = make(
                 saved.agent,
                 horizon=saved.horizon,
-                space=space,
+                space=saved.origin.space,
                 seed=saved.seed,
                 minimize=saved.minimize,
                 **saved.worth._asdict(),

@@ -14,15 +14,16 @@ from asynclip.core.arrays import Floats
 from asynclip.core.atomic import PathLike, replacing, require_known_format
 from asynclip.core.ends import End, Worth
 from asynclip.core.errors import InputError, located
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.harness.layout import Arrays, exactly
 from asynclip.harness.protocol import Agent
 from asynclip.learning.ledger import ENDING, History
 from asynclip.learning.pull import Origin
 from asynclip.runs.catalog import Builder, to_data
+from asynclip.runs.stored_spaces import for_a_learner, restored
 
 FORMAT = "asynclip checkpoint"
-VERSION = 3
+VERSION = 4
 
 
 class Checkpoint(NamedTuple):
@@ -38,7 +39,7 @@ class Checkpoint(NamedTuple):
 
 
 def write(saved: Checkpoint, path: PathLike) -> None:
-    history = saved.history
+    history, (space, space_arrays) = saved.history, for_a_learner(saved.origin.space)
     arrays: Arrays = {
         "points": history.points,
         "pulled_at": history.pulled_at,
@@ -47,13 +48,14 @@ def write(saved: Checkpoint, path: PathLike) -> None:
         "recommended": history.recommended,
         "first": saved.first,
         **{f"figure.{at}": rows for at, rows in enumerate(history.figures.values())},
+        **{f"space.{name}": array for name, array in space_arrays.items()},
         **saved.state,
     }
     header = {
         "format": FORMAT,
         "version": VERSION,
         "agent": to_data(saved.agent),
-        "space": to_data(saved.origin.space),
+        "space": space,
         "horizon": saved.horizon,
         "seed": saved.seed,
         "minimize": saved.minimize,
@@ -69,11 +71,11 @@ def write(saved: Checkpoint, path: PathLike) -> None:
 
 
 @contextmanager
-def reading(path: PathLike) -> Iterator[Checkpoint]:
+def reading(path: PathLike, space: Space | None = None) -> Iterator[Checkpoint]:
     """Content that does not fit, here or in the caller's block, is reported as damage."""
     with located(path):
         try:
-            yield _parse(_arrays_in(path))
+            yield _parse(_arrays_in(path), space)
         except InputError:
             raise
         except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -96,18 +98,26 @@ def _arrays_in(path: PathLike) -> Arrays:
             return dict(archive)
 
 
-def _parse(arrays: Arrays) -> Checkpoint:
+def _parse(arrays: Arrays, original: Space | None) -> Checkpoint:
     header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
     if "format" not in header or header["format"] != FORMAT:
         raise InputError("this is not an asynclip checkpoint, or it is damaged")
     require_known_format(header["version"], VERSION)
-    agent, space = Builder(None).build("agents", header["agent"]), Box(**header["space"])
+    if header["version"] > 1 and header["digest"] != _digest(arrays):
+        raise InputError("the checkpoint is damaged: its arrays are not those that were saved")
+    agent = Builder(None).build("agents", header["agent"])
+    of_space = {
+        name.removeprefix("space."): array
+        for name, array in arrays.items()
+        if name.startswith("space.")
+    }
+    space = restored(header["space"], of_space, original)
     read = _first_history if header["version"] == 1 else _history
-    history = read(arrays, header, space.dim)
+    history = read(arrays, header, space)
     _require_possible(history)
     state = {name: array for name, array in arrays.items() if name.startswith("agent.")}
     origin = Origin(header["token"], space)
-    first = exactly({"first": history.points[:0]} | arrays, "first", float, (None, space.dim))
+    first = exactly({"first": history.points[:0]} | arrays, "first", float, (None, space.cube_dim))
     worth = Worth(header.get("silence"), header.get("failure"))  # from version 3 on
     rest = origin, history, first, header.get("minimize", False), worth
     return Checkpoint(agent, state, header["horizon"], header["seed"], *rest)
@@ -123,13 +133,12 @@ def _digest(arrays: Arrays) -> str:
     return digest.hexdigest()
 
 
-def _history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
-    if header["digest"] != _digest(arrays):
-        raise InputError("the checkpoint is damaged: its arrays are not those that were saved")
+def _history(arrays: Arrays, header: dict[str, Any], space: Space) -> History:
+    dim = space.cube_dim
     points = exactly(arrays, "points", float, (None, dim))
     times = exactly(arrays, "pulled_at", float, (len(points),))
     endings = exactly(arrays, "endings", ENDING, (None,))
-    recommended = exactly(arrays, "recommended", float, (None, 1 + dim))
+    recommended = exactly(arrays, "recommended", float, (None, 1 + space.dim))
     added = exactly(arrays, "added", float, (None, dim))
     figures = {
         name: exactly(arrays, f"figure.{at}", float, (None, 2))
@@ -138,8 +147,9 @@ def _history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
     return History(points, times, endings, dict(header["reasons"]), added, recommended, figures)
 
 
-def _first_history(arrays: Arrays, header: dict[str, Any], dim: int) -> History:
+def _first_history(arrays: Arrays, header: dict[str, Any], space: Space) -> History:
     """Version 1 has no times, and lists the pulls that were told and those still open."""
+    dim = space.dim
     points = exactly(arrays, "points", float, (None, dim))
     told, still_open = (exactly(arrays, name, np.int64, (None,)) for name in ("told", "open"))
     lost = np.setdiff1d(np.arange(1, len(points) + 1), np.concatenate([told, still_open]))

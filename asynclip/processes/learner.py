@@ -132,6 +132,8 @@ class Learner(AskTell):
         return Feedback(t, pull.arm, reward, asked - t) if how == End.TOLD else None
 
     @classmethod
-    def load(cls, path: PathLike, env: simpy.Environment | None = None) -> "Learner":
+    def load(
+        cls, path: PathLike, env: simpy.Environment | None = None, *, space: Space | None = None
+    ) -> "Learner":
         """Continue from a checkpoint in this environment. `outstanding` holds the open pulls."""
-        return cls._loading(path, partial(Learner, checked_environment(env)))
+        return cls._loading(path, partial(Learner, checked_environment(env)), space)
