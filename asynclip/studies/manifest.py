@@ -71,7 +71,7 @@ def store_by_hand(runs: Any, folder: Path, title: str) -> int:
     for label, group in groups.items():
         seeds = list(range(len(group))) if by_position else [run.seed for run in group]
         own = [row_of("", run)._replace(seed=seed) for run, seed in zip(group, seeds, strict=True)]
-        key = hashlib.sha256(repr(own).encode()).hexdigest()[:32]
+        key = hashlib.sha256(repr([row[:-1] for row in own]).encode()).hexdigest()[:32]
         rows += [row._replace(key=key) for row in own]
         cases.append({"key": key, "labels": {"agent": label}, "seeds": seeds})
     is_plain = all(run.regret is not None and run.reward_curve is None for run in every)

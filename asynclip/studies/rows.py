@@ -10,11 +10,11 @@ import numpy as np
 
 from asynclip.core.errors import Doubt
 from asynclip.core.records import Cells
-from asynclip.core.space import Box
+from asynclip.core.space import Space
 from asynclip.rewards.survey import Survey
-from asynclip.runs.catalog import to_data
 from asynclip.runs.recommendations import Recommendations
 from asynclip.runs.run import Run, Times
+from asynclip.runs.stored_spaces import for_a_run, restored
 from asynclip.runs.tally import Tally
 from asynclip.studies.verdicts import Score
 
@@ -44,6 +44,7 @@ class Row(NamedTuple):
     cells: bytes | None = None  # one row a cell: lower, upper, and the probability if there is one
     survey: str | None = None
     survey_arrays: bytes | None = None
+    space_arrays: bytes | None = None  # of `Points`; the facts have their key and their names
 
 
 def _pack(*arrays: Any) -> bytes:
@@ -66,7 +67,23 @@ def _array(listed: Any) -> Any:
     return None if listed is None else np.array(listed)
 
 
-_space_table = lru_cache(maxsize=16)(to_data)
+def _key_of(packed: bytes) -> str:
+    return hashlib.sha256(packed).hexdigest()[:32]
+
+
+@lru_cache(maxsize=16)
+def _packed_space(space: Space) -> tuple[dict[str, Any], bytes | None]:
+    table, arrays = for_a_run(space)
+    if not arrays:
+        return table, None
+    packed = _pack(*arrays.values())
+    return table | {"arrays": list(arrays), "key": _key_of(packed)}, packed
+
+
+@lru_cache(maxsize=4)
+def _unpacked_space(text: str, packed: bytes | None) -> Space:
+    names = (table := json.loads(text)).get("arrays", [])
+    return restored(table, dict(zip(names, _unpack(packed or b"", len(names)), strict=True)))
 
 
 def facts_of(run: Run) -> dict[str, Any]:
@@ -75,7 +92,7 @@ def facts_of(run: Run) -> dict[str, Any]:
         "notes": [str(note) for note in run.notes],
         "doubts": [str(note) for note in run.notes if isinstance(note, Doubt)],
         "best_arm": _listed(run.best_arm),
-        "space": _space_table(run.space),
+        "space": _packed_space(run.space)[0],
         "recommendations": run.recommendations and [_listed(part) for part in run.recommendations],
         f"mean_{run.measure}": run.mean_reward,
     }
@@ -125,8 +142,8 @@ def row_of(key: str, run: Run) -> Row:
         probability = [] if cells.probability is None else [cells.probability]
         packed_cells = _pack(np.column_stack([cells.lower, cells.upper, *probability]))
     survey = _pack(*run.survey() or ())
-    survey_key = hashlib.sha256(survey).hexdigest()[:32]
-    return Row(key, run.seed, None, json.dumps(facts), series, packed_cells, survey_key, survey)
+    shared = _key_of(survey), survey, _packed_space(run.space)[1]
+    return Row(key, run.seed, None, json.dumps(facts), series, packed_cells, *shared)
 
 
 def failed(key: str, seed: int, error: str, trace: str | None) -> Row:
@@ -137,7 +154,7 @@ def failed(key: str, seed: int, error: str, trace: str | None) -> Row:
 def run_of(row: Row) -> Run:
     assert row.series is not None
     facts, (table,) = json.loads(row.facts), _unpack(row.series)
-    space = Box(**facts["space"])
+    space = _unpacked_space(json.dumps(facts["space"]), row.space_arrays)
     names = facts.get("series", SERIES)
     series: dict[str, Any] = dict.fromkeys(SERIES) | dict(zip(names, table.T, strict=False))
     series |= {name: series[name].astype(np.int64) for name in ("rounds", "outstanding")}

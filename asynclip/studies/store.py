@@ -17,11 +17,12 @@ from asynclip.studies.rows import Row
 
 FILE = "runs.sqlite"
 APPLICATION_ID = 0x61636C70  # "aclp"
-VERSION = 3
+VERSION = 4
 
 _SCHEMA = (
     """CREATE TABLE runs (key TEXT, seed INTEGER, error TEXT, facts TEXT NOT NULL, survey TEXT,
     series BLOB, cells BLOB, PRIMARY KEY (key, seed))""",
+    # Arrays that many runs share: surveys of the rewards, and spaces.
     "CREATE TABLE surveys (key TEXT PRIMARY KEY, arrays BLOB NOT NULL)",
     "CREATE TABLE studies (number INTEGER PRIMARY KEY, used INTEGER, manifest TEXT NOT NULL)",
     f"PRAGMA application_id = {APPLICATION_ID}",
@@ -34,6 +35,7 @@ class Store:
 
     def __init__(self, folder: Path | None, *, create: bool) -> None:
         self.path = folder / FILE if folder else None
+        self._spaces: dict[str, bytes] = {}  # as read so far
         if folder and create:
             make_folder(folder)
         elif self.path and not self.path.is_file():
@@ -121,8 +123,10 @@ class Store:
                     "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)",
                     (*row[:4], row.survey, row.series, row.cells),
                 )
-                if row.survey:
-                    self._db.execute("INSERT OR IGNORE INTO surveys VALUES (?, ?)", row[-2:])
+                shared = {row.survey: row.survey_arrays} if row.survey else {}
+                if row.space_arrays:
+                    shared[json.loads(row.facts)["space"]["key"]] = row.space_arrays
+                self._db.executemany("INSERT OR IGNORE INTO surveys VALUES (?, ?)", shared.items())
 
     def facts(self, key: str, seed: int) -> tuple[str | None, dict[str, Any]] | None:
         """A run's error and its numbers, without its arrays."""
@@ -138,4 +142,13 @@ class Store:
             key,
             seed,
         )
-        return Row(*found[0]) if found else None
+        if not found:
+            return None
+        row = Row(*found[0])
+        space = json.loads(row.facts)["space"].get("key")
+        return row._replace(space_arrays=space and self._shared(space))
+
+    def _shared(self, key: str) -> bytes:
+        if key not in self._spaces:
+            self._spaces[key] = self._select("SELECT arrays FROM surveys WHERE key = ?", key)[0][0]
+        return self._spaces[key]
