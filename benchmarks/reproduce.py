@@ -1,4 +1,4 @@
-"""The paper's theorems, measured. Runs scenarios/theory and writes into docs/theory.md."""
+"""The paper's theorems, measured. Runs scenarios/theory and writes into the docs."""
 
 import itertools
 import warnings
@@ -141,6 +141,51 @@ def told_wrong(exp3: pd.DataFrame) -> None:
     )
 
 
+def ring() -> None:
+    """Each has a cone of slope 1, whose zooming dimension is 0, and whose peak differs by seed."""
+    angles = np.linspace(0, 2 * np.pi, 20_000, endpoint=False)
+    plane = np.linalg.qr(np.random.default_rng(0).normal(size=(40, 2)))[0]
+    spaces = {
+        "an interval, as a `Box`": al.Box.unit(1),
+        "an interval, as 20,000 `Points`": al.Points(angles),
+        "a ring in 40 dimensions, as 20,000 `Points`": al.Points(
+            np.column_stack([np.cos(angles), np.sin(angles)]) @ plane.T
+        ),
+        "a square, as a `Box`": al.Box.unit(2),
+        "a cube in 4 dimensions, as a `Box`": al.Box.unit(4),
+    }
+    agents = {"practical": al.agents.PhasedPruning(preset="practical")}
+    agents["sigma"] = al.agents.PhasedPruning(sigma=0.1)
+    rows = []
+    for name, space in spaces.items():
+
+        def cone(rng, space=space):
+            return al.rewards.Cone(peak=space.from_unit(rng.random(space.cube_dim)))
+
+        reward, noise = al.rewards.Sampled(cone), al.noise.Gaussian(0.1)
+        scenario = al.Scenario(
+            horizon=10**5, reward=reward, space=space, noise=noise, delay=al.delays.Geometric(50)
+        )
+        frame = al.Study(scenario, agents=agents, seeds=50).run()
+        regrets = [with_error(frame.loc[frame["agent"] == agent, "regret"]) for agent in agents]
+        dimension = theory.zooming_dimension(scenario).dimension
+        rows.append([name, f"{dimension:.2f}", *regrets, f"{frame['random_regret'].mean():,.0f}"])
+    header = ["space", "d_z, measured", '`preset="practical"`', "`sigma=0.1`", "random play"]
+    publish("theory.md", "ring", table(header, rows))
+
+
+def with_error(regrets: pd.Series) -> str:
+    return f"{regrets.mean():,.0f} ± {regrets.sem():,.0f}"
+
+
+def narrowing() -> None:
+    regrets = al.load_study(ROOT / "scenarios/narrowing.toml").run(jobs=-1)["regret"]
+    rows = [["the authors'", 20, "3,042 ± 47"], ["ours", len(regrets), with_error(regrets)]]
+    publish(
+        "replication.md", "narrowing", table(["code", "seeds", "regret ± standard error"], rows)
+    )
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", al.AsynclipWarning)
     rates()
@@ -148,3 +193,5 @@ if __name__ == "__main__":
     price_of_delay(exp3)
     clean_event()
     told_wrong(exp3)
+    ring()
+    narrowing()
