@@ -1,4 +1,4 @@
-"""The experiment of Feng, Huang and Wang, "Lipschitz Bandits with Batched Feedback"."""
+"""The experiment in the notebook of Feng, Huang and Wang: see docs/replication.md."""
 
 import itertools
 import math

@@ -7,7 +7,7 @@ import literal
 import numpy as np
 import pytest
 from helpers import A, D, R, cone, delay_lists
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asynclip as al
@@ -36,12 +36,40 @@ def test_pruning_is_the_pseudo_code(pattern, dim, seed, point, sigma, preset):
     run = al.simulate(cone(400, dim, delay=D.Periodic(pattern)), agent, seed)
     constants = (1, 8) if preset == "paper" else (0.25, 2)
     pulled, active, ignored = literal.phased_pruning(
-        dim, run.rewards, run.delays, 0.1, sigma, *constants
+        literal.Cube(dim), run.rewards, run.delays, 0.1, sigma, *constants
     )
     for node, arm in zip(pulled, run.arms, strict=True):
-        assert literal.holds(node, arm)
+        assert literal.Cube(dim).holds(node, arm)
         assert point == "uniform" or arm.tolist() == np.mean(literal.corners(node), axis=0).tolist()
     assert boxes(run.agent.cells()) == [literal.corners(node) for node in active]
+    assert counted(run, "ignored") == ignored
+
+
+def uneven_points(seed):
+    """A cloud, a line and a lone point, so that cells have from one child to many."""
+    rng = np.random.default_rng(seed)
+    line = np.column_stack([np.linspace(0, 3, 12), np.zeros(12)])
+    space = al.Points(np.vstack([rng.normal(2, 0.3, (25, 2)), line, [[-2, 3]]]))
+    return space, literal.Cover(space.tree.cells)
+
+
+def members(cells):
+    return [frozenset(cell.members) for cell in cells]
+
+
+@settings(max_examples=25)
+@given(delay_lists(), SEEDS, st.sampled_from(["uniform", "center"]), st.sampled_from([0.01, 0.05]))
+def test_pruning_on_a_general_tree_is_the_pseudo_code(pattern, seed, point, sigma):
+    space, tree = uneven_points(seed)
+    scenario = cone(400, reward=R.Cone(peak=[2, 2]), space=space, delay=D.Periodic(pattern))
+    run = al.simulate(scenario, A.PhasedPruning(sigma=sigma, point=point, preset="practical"), seed)
+    pulled, active, ignored = literal.phased_pruning(
+        tree, run.rewards, run.delays, 0.05, sigma, 0.25, 2
+    )
+    for (depth, cell), arm in zip(pulled, run.arms, strict=True):
+        assert space.index(arm) in cell
+        assert point == "uniform" or space.index(arm) in space.tree.centers(depth)
+    assert members(run.cells) == [cell for _, cell in active]
     assert counted(run, "ignored") == ignored
 
 
@@ -91,13 +119,49 @@ def test_exp3_is_the_pseudo_code(pattern, dim, seed, rates):
     run = al.simulate(scenario, Watched(eta=eta, beta=beta, bonus=bonus), seed)
     bonus = bonus or 1 + 4 * math.log(260)
     pis, zoomed, capped = literal.lipschitz_exp3(
-        run.arms, run.rewards, run.delays, eta, beta, bonus
+        literal.Cube(dim), run.arms, run.rewards, run.delays, eta, beta, bonus
     )
     assert_same_distributions(run, pis)
     zooms = {boxes([e.cell])[0]: e.round for e in run.events if e.kind == "zoom"}
     assert zooms == {literal.corners(u): t for u, t in zoomed.items()}
     assert len(zooms) > 1
     assert counted(run, "capped") == capped
+
+
+@settings(max_examples=12)
+@given(delay_lists(), SEEDS, st.booleans())
+def test_exp3_on_a_general_tree_is_the_pseudo_code(pattern, seed, is_retuned):
+    space, tree = uneven_points(seed)
+    most = max(len(tree.children((h, set(c)))) for h in range(12) for c in space.tree.cells(h))
+
+    def rate(t, active):
+        spread = 2 * math.log(active * 300**3) * math.log(most * active)
+        return math.sqrt(spread / (t * active * math.log2(most))) / math.log(300)
+
+    reward = R.Decoy(decoy=[0, 0], peak=[2, 2])
+    scenario = al.Scenario(horizon=300, reward=reward, space=space, delay=D.Periodic(pattern))
+    agent, rates = Watched(eta=0.03, beta=0.047, bonus=1), (0.03, 0.047, 1)
+    if is_retuned:
+        agent, rates = WatchedZooming(preset="practical"), (0.5, 0.5, 1, rate)
+    run = al.simulate(scenario, agent, seed)
+    indices = [space.index(arm) for arm in run.arms]
+    pis, zoomed, capped = literal.lipschitz_exp3(tree, indices, run.rewards, run.delays, *rates)
+    for cells, pi in zip([*run.agent.seen, run.cells], pis, strict=True):
+        ours = dict(zip(members(cells), cells.probability, strict=True))
+        assert ours == pytest.approx({cell: p for (_, cell), p in pi.items()}, rel=1e-9)
+    zooms = {(frozenset(e.cell.members), e.round) for e in run.events if e.kind == "zoom"}
+    assert zooms == {(cell, t) for (_, cell), t in zoomed.items()} != set()
+    assert counted(run, "capped") == capped
+
+
+def test_the_default_rate_takes_the_most_children_for_2_to_the_d():
+    """Four arms that are all 1 apart have the rate of a square, so the root zooms at one time."""
+    runs = [
+        al.simulate(cone(3000, sigma=0, reward=reward), A.LipschitzExp3())
+        for reward in (R.Means([0.1, 0.2, 0.3, 0.4]), R.Cone(peak=[0.4, 0.4]))
+    ]
+    one, other = (next(e.round for e in run.events if e.kind == "zoom") for run in runs)
+    assert one == other
 
 
 @pytest.mark.parametrize("dim", [1, 2])
@@ -109,7 +173,9 @@ def test_adversarial_zooming_is_its_description(dim):
     run = al.simulate(
         cone(500, dim, sigma=0, delay=D.Uniform(high=30)), WatchedZooming(preset="practical")
     )
-    pis, zoomed, _ = literal.lipschitz_exp3(run.arms, run.rewards, run.delays, 0.5, 0.5, 1, rate)
+    pis, zoomed, _ = literal.lipschitz_exp3(
+        literal.Cube(dim), run.arms, run.rewards, run.delays, 0.5, 0.5, 1, rate
+    )
     assert len(zoomed) > 1
     assert_same_distributions(run, pis)
 

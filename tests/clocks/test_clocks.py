@@ -257,3 +257,19 @@ def test_a_distribution_may_have_no_upper_bound():
     assert run.ended_at / 2_000 == pytest.approx(runtime.mean(), rel=0.05)
     with pytest.raises(al.InputError, match="scale must be a finite number"):
         al.clocks.Workers(1, stats.expon(scale=np.inf))
+
+
+@pytest.mark.parametrize("engine", ["simpy", "compiled"])
+def test_workers_that_wait_for_all_by_hand(engine):
+    clock = al.clocks.Workers(3, [2, 5, 1, 1, 1, 4, 3], wait_for_all=True)
+    run = al.simulate(cone(7, clock=clock), A.Uniform(), engine=engine)
+    assert run.pulled_at.tolist() == [0, 0, 0, 5, 5, 5, 9]
+    assert run.delays.tolist() == [2, 1, 0, 2, 1, 0, 0]
+    assert run.arrival_order.tolist() == [3, 1, 2, 4, 5, 6, 7]
+
+
+def test_a_batch_lasts_as_long_as_its_slowest_job():
+    """The longest of 8 exponential times of mean 1 has the mean 1 + 1/2 + ... + 1/8."""
+    clock = al.clocks.Workers(8, stats.expon(), wait_for_all=True)
+    run = al.simulate(cone(None, clock=clock, until=40_000), A.Uniform(), record="summary")
+    assert run.horizon / 40_000 == pytest.approx(8 / sum(1 / k for k in range(1, 9)), rel=0.012)

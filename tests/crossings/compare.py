@@ -33,6 +33,7 @@ def require_right_regrets(run, story, counted):
     means, best = grid.means(rounds, arms), grid.means(rounds, run.best_arm)
     tolerance = min(run.regret_tolerance / max(counted.sum(), 1), SEARCH_ERROR) + 1e-7
     assert not story.fails(run.best_arm[None])[0], "the best arm fails"
+    assert story.space.allows(np.vstack([run.arms, run.best_arm])).all(), "the constraint"
     assert best.mean() >= grid.best_average(rounds) - tolerance, "an arm beats the best one"
     curve = np.cumsum((best - means) * counted)
     require_same(run, {"means": sign * means, "regret_curve": curve, "regret": curve[-1]})

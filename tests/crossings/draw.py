@@ -4,7 +4,9 @@ import itertools
 import random
 from dataclasses import dataclass, field
 
-from crossings.formulas import Space, failing_function
+import numpy as np
+
+from crossings.formulas import failing_function, space_of
 
 SCENARIO_WAYS = ("simulate", "attach", "own learner", "own oracle", "own channel", "study", "file")
 HOST_WAYS = ("loose parts", "ask and tell", "model", "model that runs itself", "study of a model")
@@ -21,6 +23,28 @@ SPACES = [
     {"lower": [0, 0], "upper": [2, 3], "integer": [False, True], "names": ["price", "staff"]},
     {"lower": [0], "upper": [4], "names": ["price"], "choices": {"kind": ["a", "b", "c", "d"]}},
     {"choices": {"kind": ["a", "b", "c"], "size": [8, 4]}},
+    {
+        "points": [[k % 5 / 4, k**3 % 17 / 4] for k in range(14)],
+        "metric": "cityblock",
+        "names": ["east", "north"],
+    },
+    {
+        "points": [[0.5], [23], [1.5], [9], [12], [22], [7.25]],
+        "metric": "crossings.own:around_the_clock",
+        "names": ["hour"],
+    },
+    {
+        "distances": [[0, 3, 1, 4], [3, 0, 2, 1], [1, 2, 0, 3], [4, 1, 3, 0]],
+        "names": ["a", "b", "c", "d"],
+    },
+    {
+        "lower": [0, 0],
+        "upper": [5, 4],
+        "integer": [True, True],
+        "names": ["nurses", "doctors"],
+        "where": "crossings.own:within_budget",
+    },
+    {"lower": [0, 0], "upper": [1, 1], "where": "crossings.own:below_a_curve"},
 ]
 
 
@@ -69,7 +93,11 @@ class _Dice(random.Random):
         super().__init__(seed)
         self.number, self.files = seed, {}
         self.box = self.choice(SPACES)
-        self.space = Space(self.box)
+        self.space = space_of(self.box)
+        self.has_points = self.space.rows is not None
+        self.own_agents = [
+            own(f"{fast}{'Picker' if self.has_points else 'Climber'}") for fast in ("", "Fast")
+        ]
         self.horizon = self.choice([self.randint(1, 9), *[self.randint(30, 150)] * 7])
 
     def one_of(self, *makers):
@@ -110,7 +138,7 @@ class _Dice(random.Random):
         c.reward = kind("cone", peak=self.arm())
         c.delay = kind("series", stages=[self.random_delay(), kind("loss", probability=0.1)])
         c.noise, c.fails = self.noise(allows_coins=True), self.choice([None, self.fails()])
-        c.agent = kind(self.choice(["uniform", own("Climber"), own("FastClimber")]))
+        c.agent = kind(self.choice(["uniform", *self.own_agents]))
         c.engine, c.record = self.choice(["auto", "simpy"]), self.choice(["full", "summary"])
         return c
 
@@ -118,7 +146,7 @@ class _Dice(random.Random):
         c.minimize, c.gives_up = self.chance(0.5), c.way == "loose parts" or self.chance(0.5)
         c.silence, c.failure = self.choice([None, 0.0, 0.25]), self.choice([None, 0.0, -0.5])
         learner = c.agent.get("agent", c.agent)["kind"]
-        takes_history = learner in ("uniform", "grid_ucb", "thompson_zooming", own("Climber"))
+        takes_history = learner in ("uniform", "grid_ucb", "thompson_zooming", self.own_agents[0])
         # A Gaussian process would blow up the last bit of a logarithm.
         takes_history |= learner in ("auto", "gp_ucb") and not any(self.space.is_log)
         if (takes_history and c.agent["kind"] != "pooled") or c.agent["kind"] == "fixed":
@@ -131,9 +159,10 @@ class _Dice(random.Random):
             c.warm_up, c.cool_down = self.choice([0, 5 + off]), self.choice([0, 7 + off])
 
     def arm(self):
-        return self.space.arm(
-            [self.randrange(1, 32, 2) / 32 for _ in range(self.space.dim)]
-        ).tolist()
+        if self.has_points:
+            return self.space.arm(self.randrange(len(self.space.rows))).tolist()
+        arm = self.space.arm([self.randrange(1, 32, 2) / 32 for _ in range(self.space.dim)])
+        return arm.tolist() if self.space.allows([arm])[0] else self.arm()
 
     def file(self, header, rows):
         self.files[name := f"table{len(self.files)}.csv"] = header, rows
@@ -151,15 +180,25 @@ class _Dice(random.Random):
             lambda: kind("plateau", peak=peak, radius=0.1),
             lambda: kind("peaks", peaks=[peak, self.arm()], heights=[0.9, 0.8], slope=4),
             lambda: kind("quadratic", peak=peak, curvature=2),
-            lambda: kind("sine", peak=peak, **self.choice([{}, {"amplitude": 0.7}])),
-            lambda: kind("needle", **self.choice([{"peak": peak}, {"dim": dim}])),
-            lambda: kind("garland", dim=dim),
+            lambda: kind(
+                "needle", **{"peak": peak} if self.space.where or self.chance(0.5) else {"dim": dim}
+            ),
+            lambda: kind(
+                "sampled", make=own("hills_on_a_line" if dim == 1 else "hills_on_a_plane")
+            ),
             lambda: kind(
                 "function",
                 f=own(self.choice(["hills", "fast_hills", "losses", "fast_halves"])),
                 dim=dim,
             ),
         ]
+        if self.has_points:
+            makers += [lambda: kind("means", means=[self.random() for _ in self.space.rows])] * 2
+        else:
+            makers += [
+                lambda: kind("sine", peak=peak, **self.choice([{}, {"amplitude": 0.7}])),
+                lambda: kind("garland", dim=dim),
+            ]
         return self.one_of(*makers)
 
     def reward(self):
@@ -173,7 +212,7 @@ class _Dice(random.Random):
         return self.one_of(
             lambda: kind("switch", rewards=[self.stationary_reward() for _ in "ab"], **turns),
             lambda: kind("decoy", decoy=self.arm(), peak=self.arm()),
-            lambda: kind("drift", start=self.arm(), end=self.arm()),
+            *([] if self.has_points else [lambda: kind("drift", start=self.arm(), end=self.arm())]),
             lambda: kind(
                 "time_varying", f=own(self.choice(["tide", "fast_tide"])), dim=self.space.dim
             ),
@@ -241,6 +280,9 @@ class _Dice(random.Random):
         )
 
     def delay(self, depth=0):
+        if self.has_points and depth < 2 and self.chance(0.25):
+            part = self.choice([self.random_delay, lambda: self.delay(2)])
+            return kind("by_arm", schedules=[part() for _ in self.space.rows])
         if depth == 2 or self.chance(0.55):
             return self.adaptive_delay() if self.chance(0.3) else self.plain_delay()
         one, two = self.delay(depth + 1), self.delay(depth + 1)
@@ -277,7 +319,7 @@ class _Dice(random.Random):
         # Side by side, sums of the same few odd durations would tie, but for rounding.
         servers = 1 if "measured" in str(work) else self.randint(1, 4)
         if self.chance(0.5):
-            return kind("workers", k=servers, runtime=work)
+            return kind("workers", k=servers, runtime=work, wait_for_all=self.chance(0.4))
         rule = self.choice(["fifo", "lifo", "random", "shortest"])
         gaps = self.duration(False)
         return kind("queue", interarrival=gaps, service=work, servers=servers, discipline=rule)
@@ -288,7 +330,7 @@ class _Dice(random.Random):
             fails = own(self.choice(["beyond_a_slant", "fast_slant", "in_stripes"]))
         else:
             fails = [self.failing_box() for _ in range(self.choice([1, 1, 2]))]
-        some = self.space.arm([[self.random() for _ in self.space.names] for _ in range(50)])
+        some = np.array([self.arm() for _ in range(50)])
         return self.fails() if failing_function(fails, self.space)(some).all() else fails
 
     def failing_box(self):
@@ -299,7 +341,7 @@ class _Dice(random.Random):
         box = {}
         for axis in axes:
             name, low, high = self.space.names[axis], self.space.lower[axis], self.space.upper[axis]
-            if options := self.box.get("choices", {}).get(name):
+            if options := self.space.choices.get(name):
                 chosen = self.sample(options, self.randint(1, len(options) - 1))
                 box.setdefault("choices", {})[name] = chosen
                 continue
@@ -313,7 +355,7 @@ class _Dice(random.Random):
         practical = {"preset": "practical"}
         fixed = kind("fixed", arm=self.space.by_name(self.arm()))
         inner = self.choice(
-            [kind("grid_ucb", bins=4), kind("thompson_zooming"), kind(own("Climber")), fixed]
+            [kind("grid_ucb", bins=4), kind("thompson_zooming"), kind(self.own_agents[0]), fixed]
         )
         return self.choice(
             [
@@ -331,17 +373,24 @@ class _Dice(random.Random):
                 kind("delayed_zooming", **practical),
                 kind("auto", **self.choice([{}, {"silence": 0}])),
                 kind("gp_ucb"),
-                kind("pyxab", algorithm="HCT"),
+                *([] if self.has_points else [kind("pyxab", algorithm="HCT")]),
                 kind("pooled", agent=inner),
                 kind("timeout", agent=inner, rounds=5, value=0.125),
-                kind(own("Climber")),
-                kind(own("FastClimber")),
+                *map(kind, self.own_agents),
             ]
         )
 
 
 def _needs_horizon(c):
-    without = ("uniform", "fixed", "thompson_zooming", "auto", "gp_ucb", own("Climber"))
+    without = (
+        "uniform",
+        "fixed",
+        "thompson_zooming",
+        "auto",
+        "gp_ucb",
+        own("Climber"),
+        own("Picker"),
+    )
     whole = (
         "explicit",
         "trace",

@@ -18,6 +18,8 @@ STATIONARY = (
     "garland",
     "table",
     "function",
+    "means",
+    "sampled",
 )
 
 
@@ -111,8 +113,23 @@ class Grid:
     def __init__(self, story):
         self._story, space = story, story.space
         self._sign = -1 if story.c.minimize else 1
+        self._is_still = story.c.reward["kind"] in STATIONARY
+        rounds = [1] if self._is_still else range(1, story.horizon + 1)
+        along = [] if space.rows is not None else self._axes(space)
+        self._arms = np.array(list(itertools.product(*along)) if along else space.rows, float)
+        self._is_allowed = space.allows(self._arms)
+        self.works = ~story.fails(self._arms)
+        self._means = np.array([self._sign * story.mean(t, self._arms) for t in rounds])
+        self.slack = 1e-9
+        for axis in np.flatnonzero(~space.is_whole) if along else ():
+            cube = self._means.reshape(len(rounds), *map(len, along))
+            self.slack += 2 * np.abs(np.diff(cube, axis=1 + axis)).max()
+        self.floor = self._means[:, self.works & self._is_allowed].min(initial=0)
+
+    @staticmethod
+    def _axes(space):
         side = {0: 0, 1: 2001, 2: 121}[int((~space.is_whole).sum())]
-        along = [
+        return [
             np.arange(low, high + 1)
             if is_whole
             else np.geomspace(low, high, side)
@@ -122,17 +139,6 @@ class Grid:
                 space.lower, space.upper, space.is_whole, space.is_log, strict=True
             )
         ]
-        self._arms = np.array(list(itertools.product(*along)), float)
-        self.works = ~story.fails(self._arms)
-        self._is_still = story.c.reward["kind"] in STATIONARY
-        rounds = [1] if self._is_still else range(1, story.horizon + 1)
-        self._means = np.array([self._sign * story.mean(t, self._arms) for t in rounds])
-        cube = self._means.reshape(len(rounds), *map(len, along))
-        steps = [
-            np.abs(np.diff(cube, axis=1 + axis)).max() for axis in np.flatnonzero(~space.is_whole)
-        ]
-        self.slack = 2 * sum(steps) + 1e-9
-        self.floor = self._means[:, self.works].min(initial=0)
 
     def means(self, rounds, arms):
         """Of one arm for each round, or of one for all. An arm that fails has the floor."""
@@ -144,7 +150,8 @@ class Grid:
         return np.where(self._story.fails(arms), self.floor, self._sign * np.array(means))
 
     def _in(self, rounds):
-        return np.where(self.works, self._means[[0] if self._is_still else rounds - 1], self.floor)
+        means = self._means[[0] if self._is_still else rounds - 1]
+        return np.where(self.works, means, self.floor)[:, self._is_allowed]
 
     def best_average(self, rounds):
         return self._in(rounds).mean(axis=0).max()
@@ -155,6 +162,9 @@ class Grid:
     def random_means(self, rounds):
         """On a logarithmic axis, the whole numbers have unequal shares of the cube."""
         space = self._story.space
-        half = np.where(space.is_whole, 0.5, 1e-6 * np.where(space.is_log, self._arms, 1))
-        weights = (space.point(self._arms + half) - space.point(self._arms - half)).prod(axis=1)
+        arms = self._arms[self._is_allowed]
+        weights = np.ones(len(arms))
+        if space.rows is None:
+            half = np.where(space.is_whole, 0.5, 1e-6 * np.where(space.is_log, arms, 1))
+            weights = (space.point(arms + half) - space.point(arms - half)).prod(axis=1)
         return np.broadcast_to(self._in(rounds) @ weights / weights.sum(), len(rounds))

@@ -7,7 +7,7 @@ from importlib import import_module
 from types import SimpleNamespace
 
 import numpy as np
-from scipy import interpolate, stats
+from scipy import interpolate, spatial, stats
 
 LOST = math.inf
 STREAMS = ("agent", "noise", "rewards", "delays", "order", "clock", "model")
@@ -41,6 +41,8 @@ def interpolated(rows):
 class Space:
     """Between points of the unit cube and arms. A choice is a whole number: its position."""
 
+    rows = None
+
     def __init__(self, table):
         self.choices, plain = table.get("choices", {}), len(table.get("lower", []))
         unnamed = ["x"] if plain == 1 else [f"x{axis}" for axis in range(plain)]
@@ -49,7 +51,7 @@ class Space:
         self.upper = table.get("upper", []) + [len(some) - 1 for some in self.choices.values()]
         self.is_log = np.array(table.get("log", [False] * plain) + [False] * len(self.choices))
         self.is_whole = np.array(table.get("integer", [False] * plain) + [True] * len(self.choices))
-        self.dim = len(self.names)
+        self.dim, self.where = len(self.names), table.get("where")
         self._start = self._straight(self.lower - self.is_whole / 2)
         self._length = self._straight(self.upper + self.is_whole / 2) - self._start
 
@@ -64,39 +66,91 @@ class Space:
     def point(self, arms):
         return (self._straight(np.asarray(arms, float)) - self._start) / self._length
 
+    def away(self, arms, peak):
+        return np.abs(self.point(arms) - self.point(peak)).max(axis=1)
+
+    def allows(self, arms):
+        by_name = dict(zip(self.names, np.transpose(arms), strict=True))
+        return named(self.where)(by_name) if self.where else np.ones(len(arms), bool)
+
     def by_name(self, arm):
         values = dict(zip(self.names, arm, strict=True))
         return values | {name: some[int(values[name])] for name, some in self.choices.items()}
+
+
+class Points(Space):
+    """An agent's point is an index."""
+
+    def __init__(self, table):
+        if "points" in table:
+            self.rows, self.names, self.choices = (
+                np.array(table["points"], float),
+                table["names"],
+                {},
+            )
+            metric = named(table["metric"]) if ":" in table["metric"] else table["metric"]
+            self._distances = spatial.distance.cdist(self.rows, self.rows, metric)
+        else:
+            self._distances, self.names = np.array(table["distances"]), ["arm"]
+            self.rows, self.choices = (
+                np.arange(len(table["names"]))[:, None],
+                {"arm": table["names"]},
+            )
+        self.lower, self.upper = self.rows.min(axis=0).tolist(), self.rows.max(axis=0).tolist()
+        self.dim, self.where, self.is_log = len(self.names), None, [False]
+
+    def arm(self, points):
+        return self.rows[points].astype(float)
+
+    def point(self, arms):
+        indices = np.abs(np.asarray(arms)[..., None, :] - self.rows).sum(axis=-1).argmin(axis=-1)
+        return indices if indices.ndim else int(indices)
+
+    def away(self, arms, peak):
+        return self._distances[self.point(peak), self.point(arms)] / self._distances.max()
+
+
+def space_of(table):
+    return Points(table) if "points" in table or "distances" in table else Space(table)
 
 
 def mean_function(table, space, horizon, rng, files):
     """μ(t, arms) for rows of arms."""
     p = SimpleNamespace(**{"height": 0.9, "slope": 1, "radius": 0} | table)
 
-    def away(arms, peak):
-        return np.abs(space.point(arms) - peak).max(axis=1)
+    away = space.away
+
+    def off(arms, point):
+        return np.abs(space.point(arms) - point).max(axis=1)
 
     def cone(arms, peak, height=p.height):
         return np.maximum(height - p.slope * np.maximum(away(arms, peak) - p.radius, 0), 0)
 
     match p.kind:
         case "cone" | "plateau":
-            return lambda t, arms: cone(arms, space.point(p.peak))
+            return lambda t, arms: cone(arms, p.peak)
         case "peaks":
-            cones = list(zip(space.point(p.peaks), p.heights, strict=True))
+            cones = list(zip(p.peaks, p.heights, strict=True))
             return lambda t, arms: np.max([cone(arms, *one) for one in cones], axis=0)
         case "quadratic":
-            peak = space.point(p.peak)
-            return lambda t, arms: np.maximum(p.height - p.curvature * away(arms, peak) ** 2, 0)
+            return lambda t, arms: np.maximum(p.height - p.curvature * away(arms, p.peak) ** 2, 0)
         case "sine":
             amplitude, peak = table.get("amplitude", 1 / (4 * math.pi)), space.point(p.peak)
             return lambda t, arms: (
                 p.height
                 - amplitude * (1 - np.cos(4 * math.pi * (space.point(arms) - peak)).mean(1))
             )
-        case "needle":
-            peak = space.point(p.peak) if "peak" in table else rng.uniform(0.1, 0.9, space.dim)
+        case "needle" if "peak" in table or space.rows is not None:
+            peak = table.get("peak") or space.rows[int(rng.random() * len(space.rows))]
             return lambda t, arms: 0.5 + np.maximum(0.1 - away(arms, peak), 0)
+        case "needle":
+            point = rng.uniform(0.1, 0.9, space.dim)
+            return lambda t, arms: 0.5 + np.maximum(0.1 - off(arms, point), 0)
+        case "means":
+            return lambda t, arms: np.array(p.means)[space.point(arms)]
+        case "sampled":
+            f = named(p.make)(rng).f
+            return lambda t, arms: f(arms.T)
         case "garland":
 
             def garland(x):
@@ -112,12 +166,16 @@ def mean_function(table, space, horizon, rng, files):
             return lambda t, arms: named(p.f)(t, arms.T)
         case "decoy":
             last = round(0.3 * horizon)
-            return lambda t, arms: cone(arms, space.point(p.decoy if t <= last else p.peak))
+            return lambda t, arms: cone(arms, p.decoy if t <= last else p.peak)
         case "drift":
             start, end = space.point([p.start, p.end])
-            return lambda t, arms: cone(arms, start + (end - start) * (t - 1) / max(horizon - 1, 1))
+            step = (end - start) / max(horizon - 1, 1)
+            return lambda t, arms: np.maximum(p.height - off(arms, start + step * (t - 1)), 0)
         case "switch":
-            turns = [mean_function(one, space, horizon, rng, files) for one in p.rewards]
+            in_order = sorted([0, 1], key=lambda at: p.rewards[at]["kind"] != "sampled")  # of draws
+            turns = {
+                at: mean_function(p.rewards[at], space, horizon, rng, files) for at in in_order
+            }
             if "every" in table:
                 return lambda t, arms: turns[(t - 1) // p.every % 2](t, arms)
             (last,) = table.get("after", [horizon // 2])
@@ -260,6 +318,10 @@ def delay_function(table, horizon, rng, files, objects):
         case "runtime":
             runtime = interpolated(files[p.path][1])
             return lambda t, pull: math.ceil(runtime(pull.arm)[0] / p.period) - 1
+        case "by_arm":
+            streams = zip(p.schedules, rng.spawn(len(p.schedules)), strict=True)
+            waits = [delay_function(one, horizon, own, files, objects) for one, own in streams]
+            return lambda t, pull: waits[pull.index](t, pull)
         case "conversions":
             (wait,) = start([{"kind": "deadline", "schedule": p.schedule, "rounds": p.window}])
             return lambda t, pull: max(wait(t, pull), LOST if pull.reward == 0 else 0)

@@ -1,5 +1,7 @@
 """A user's own code. The functions of x also take columns of arms, for the brute force."""
 
+from functools import partial
+
 import numpy as np
 
 import asynclip as al
@@ -105,6 +107,52 @@ class Climber:
         return self.space.from_unit(self.home)
 
 
+class Picker:
+    """The same for `Points`."""
+
+    def reset(self, setting, rng):
+        self.rng, self.count, self.home, self.level = rng, len(setting.space), 0, -9.0
+
+    def act(self, t):
+        return (self.home + int(3 * self.rng.random())) % self.count
+
+    def observe(self, feedback):
+        self.level -= 0.01 * (1 + feedback.delay % 3)
+        self.add(feedback.arm, feedback.reward)
+
+    def observe_failure(self, feedback):
+        self.home = self.count - 1 - feedback.arm
+
+    def add(self, arm, reward):
+        if reward > self.level:
+            self.home, self.level = arm, reward
+
+    def add_failure(self, arm):
+        self.home = self.count - 1 - arm
+
+    def recommend(self):
+        return self.home
+
+
+def within_budget(p):
+    return p["nurses"] + 2 * p["doctors"] <= 9
+
+
+def below_a_curve(p):
+    return p["x0"] ** 2 + p["x1"] <= 0.9
+
+
+def around_the_clock(one, other):
+    return min((one[0] - other[0]) % 24, (other[0] - one[0]) % 24)
+
+
+def some_hills(rng, dim):
+    height = rng.uniform(0.5, 1)
+    return al.rewards.Function(lambda x: height * hills(x), dim)
+
+
+hills_on_a_line, hills_on_a_plane = (partial(some_hills, dim=dim) for dim in (1, 2))
+FastPicker = al.jit(Picker)
 saboteur, drawer = Saboteur(), Drawer()
 fast_hills, fast_tide, fast_sale, fast_weekly, fast_congested, fast_slant, FastClimber = map(
     al.jit, (hills, tide, sale, weekly, congested, beyond_a_slant, Climber)

@@ -3,6 +3,7 @@
 None of the package's code is here. The agent is played from outside, through its public methods.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -37,12 +38,14 @@ class Story:
 
     The agent hears a cost c as the reward `mirror` − c.
     `rewards_seen` are the package's, by round. Where one is right to the last few bits, the story
-    goes on with it, so that rounding does not send the agent elsewhere.
+    goes on with it, so that rounding does not send the agent elsewhere. Which arm stands in for one
+    that breaks a constraint is the package's choice too.
     """
 
-    def __init__(self, c, agent, mirror, rewards_seen):
+    def __init__(self, c, agent, mirror, rewards_seen, nearest_allowed):
+        self._nearest_allowed = nearest_allowed
         self.c, self.agent, self._mirror, self._rewards_seen = c, agent, mirror, rewards_seen
-        self.space, self.horizon = formulas.Space(c.space), rounds_of(c)
+        self.space, self.horizon = formulas.space_of(c.space), rounds_of(c)
         rewards = stream(c.seed, "rewards")
         self.mean = formulas.mean_function(c.reward, self.space, self.horizon, rewards, c.files)
         self.fails = formulas.failing_function(c.fails, self.space)
@@ -81,7 +84,9 @@ class Story:
         next_arrival = gap(None)
         while True:
             next_pull = next_arrival if is_queue else now  # workers pull whenever one is free
-            if len(self.pulls) == self.horizon or (not is_queue and len(busy) == servers):
+            is_batch_out = clock.get("wait_for_all") and busy and len(self.pulls) % servers == 0
+            is_full = not is_queue and len(busy) == servers
+            if len(self.pulls) == self.horizon or is_full or is_batch_out:
                 next_pull = math.inf
             next_done = min((done for done, _ in busy), default=math.inf)
             if busy and next_done <= min(next_pull, until):
@@ -112,7 +117,7 @@ class Story:
         if t <= opening:
             point = self.space.point(self._first[t - 1])
         else:
-            point = np.array(self.agent.act(t - opening), float)
+            point = self._allowed(self.agent.act(t - opening))
         arm = self.space.arm(point)
         reward = self._noise(self.mean(t, arm[None])[0], arm)
         if math.isclose(seen := self._rewards_seen.get(t, math.nan), reward, abs_tol=1e-6):
@@ -122,6 +127,15 @@ class Story:
         self.steps.append(("ask", pull, now))
         return pull
 
+    def _allowed(self, point):
+        if self.space.rows is not None:
+            return int(point)
+        point = np.array(point, float)
+        if not self.space.allows(self.space.arm([point]))[0]:
+            point = self._nearest_allowed(point[None])[0]
+            assert self.space.allows(self.space.arm([point]))[0]
+        return point
+
     def _send(self, pull, now):
         """Feedback leaves the oracle. With no delay it is there at once, else at a round's end."""
         t, arrived = len(self.pulls), [p for p in self._in_channel if p.arrived_at is not None]
@@ -129,6 +143,7 @@ class Story:
         seen = SimpleNamespace(
             round=pull.round, arm=pull.arm, reward=pull.reward, outstanding=self._sent - told
         )
+        seen.index = pull.point
         pull.due, self._sent = t + self._delay(t, seen), self._sent + 1
         if pull.due == t:
             pull.arrived_at = now
@@ -165,7 +180,7 @@ class Story:
         own_round, delay = pull.round - len(self._first), len(self.pulls) - pull.round
         heard = math.nan if reward is None else self._as_heard(reward)
         feedback = SimpleNamespace(
-            round=own_round, arm=pull.point.copy(), reward=heard, delay=delay
+            round=own_round, arm=copy.copy(pull.point), reward=heard, delay=delay
         )
         if own_round > 0:
             (self.agent.observe_failure if reward is None else self.agent.observe)(feedback)
@@ -178,4 +193,9 @@ class Story:
         return self._mirror - reward if self.c.minimize else reward
 
     def _note_recommendation(self):
-        self.recommendations[len(self.pulls)] = np.array(self.agent.recommend(), float)
+        arm = self.agent.recommend()
+        if isinstance(arm, int):
+            arm = self.space.arm(arm)
+        elif not self.space.allows([arm])[0]:
+            arm = self.space.arm(self._allowed(self.space.point(arm)))
+        self.recommendations[len(self.pulls)] = np.array(arm, float)

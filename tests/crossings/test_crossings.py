@@ -10,7 +10,7 @@ import asynclip as al
 from asynclip.clocks.base import DISCIPLINES
 from asynclip.runs.catalog import FAMILIES
 from asynclip.runs.order import ORDERS
-from crossings.draw import HOST_WAYS, LONG, SCENARIO_WAYS, Crossing, draw
+from crossings.draw import HOST_WAYS, LONG, SCENARIO_WAYS, SPACES, Crossing, draw
 from crossings.ways import check
 
 SEEDS = range(120)
@@ -40,6 +40,8 @@ def test_every_order_way_and_argument_is_drawn():
     assert {str(c.order) for c in drawn} >= set(ORDERS)
     assert {c.clock.get("discipline") for c in drawn if c.clock} >= set(DISCIPLINES)
     assert {c.way for c in drawn} == {*SCENARIO_WAYS, *HOST_WAYS}
+    assert all(any(c.space == space for c in drawn) for space in SPACES)
+    assert any(c.clock and c.clock.get("wait_for_all") for c in drawn)
     assert any((c.horizon or 0) >= LONG for c in drawn)
     arguments = {
         field.name for problem in (al.Scenario, al.Model) for field in attrs.fields(problem)

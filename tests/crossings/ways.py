@@ -1,6 +1,7 @@
 """Has the package play a crossing, through one of its ways in, and compares with the story."""
 
 import copy
+import functools
 import json
 import math
 import tempfile
@@ -12,6 +13,7 @@ import simpy
 
 import asynclip as al
 from asynclip.runs.catalog import Builder, is_built_in
+from asynclip.studies.space_tables import space_from
 from crossings import figures, formulas, own
 from crossings.compare import require_right_regrets, require_same
 from crossings.draw import HOST_WAYS
@@ -30,10 +32,15 @@ def check(c):
         (trial.check_host if c.way in HOST_WAYS else trial.check_scenario)()
 
 
+@functools.cache
+def built_space(text):
+    return space_from(json.loads(text), Builder(Path()))
+
+
 class Trial:
     def __init__(self, c, folder):
         self.c, self.folder, build = c, folder, Builder(folder).build
-        self.agent, self.space = build("agents", c.agent), al.Box(**c.space)
+        self.agent, self.space = build("agents", c.agent), built_space(json.dumps(c.space))
         order = formulas.named(c.order) if ":" in str(c.order) else c.order
         self.scenario = al.Scenario(
             horizon=c.horizon,
@@ -56,10 +63,10 @@ class Trial:
             "silence": c.silence,
         }
         agent.reset(
-            al.Setting(rounds_of(c), self.space.dim, **given), formulas.stream(c.seed, "agent")
+            al.Setting(rounds_of(c), self.space.cube_dim, **given), formulas.stream(c.seed, "agent")
         )
         seen = dict(zip(run.rounds.tolist(), run.rewards.tolist(), strict=True)) if run else {}
-        return Story(c, agent, mirror, seen).play()
+        return Story(c, agent, mirror, seen, self.space.nearest_allowed).play()
 
     # A scenario: the oracle knows every pull's reward.
 
@@ -210,14 +217,14 @@ class Trial:
 
     @property
     def terms(self):
-        c, space = self.c, formulas.Space(self.c.space)
+        c, space = self.c, formulas.space_of(self.c.space)
         terms = {name: getattr(c, name) for name in ("minimize", "silence", "failure")}
         first = [space.by_name(arm) for arm in c.first] or None
         return terms | {"space": self.space, "horizon": rounds_of(c), "first": first}
 
     @property
     def history(self):
-        space, pairs = formulas.Space(self.c.space), self.c.history
+        space, pairs = formulas.space_of(self.c.space), self.c.history
         return ([space.by_name(arm) for arm, _ in pairs], [r for _, r in pairs]) if pairs else None
 
     def run_loose_parts(self):
@@ -255,7 +262,9 @@ class Trial:
         for number, (step, pull, _) in enumerate(story.steps):
             if number == len(story.steps) // 2 and can_be_saved:
                 learner.save(self.folder / "learner.npz")
-                learner = al.AskTell.load(self.folder / "learner.npz")
+                has_lost_code = self.space.listing and not self.space.listing.is_complete
+                space = self.space if has_lost_code else None
+                learner = al.AskTell.load(self.folder / "learner.npz", space=space)
             self.take_step(learner, step, pull)
         return learner.result(self.scenario)
 

@@ -46,6 +46,8 @@ REWARDS = [
     R.Needle(),
     R.Garland(),
     R.Table(pd.DataFrame({"x": [1, 10, 100], "y": [0.1, 0.9, 0.3]})),
+    R.Means([0.2, 0.7, 0.4, 0.6, 0.1]),
+    R.Sampled(lambda rng: R.Cone(peak=rng.random(2))),
     R.Decoy(),
     R.Drift(),
     R.Switch([R.Cone(), R.Cone(peak=[0.9])], every=17),
@@ -86,7 +88,7 @@ def test_every_built_in_kind_is_covered():
     assert {type(n).__name__ for n in NOISES if n} == set(al.noise.__all__) - {"Function"}
     from asynclip import schedules
 
-    adaptive = {"Adaptive", "Conversions", "Dependent", "Runtime"}
+    adaptive = {"Adaptive", "ByArm", "Conversions", "Dependent", "Runtime"}
     assert {type(s).__name__ for s in OBLIVIOUS} == set(schedules.__all__) - adaptive
 
 
@@ -105,7 +107,8 @@ def test_the_engines_agree(agent, reward, noise, fails, delay, order, seed):
     scenario = al.Scenario(horizon=300, reward=reward, noise=noise, delay=delay, order=order)
     if fails:
         space = reward.own_space
-        scenario = scenario.replace(fails=al.Box(space.from_unit([fails] * space.dim), space.upper))
+        lower = space.from_unit([fails] * space.dim)
+        scenario = scenario.replace(fails=al.Box(lower, space.box.upper))
     one, other = both(scenario, agent, seed)
     assert (one.engine, other.engine) == ("simpy", "compiled")
     assert_same_run(one, other)
