@@ -9,9 +9,9 @@ import pandas as pd
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
-from asynclip.readers.numbers import decimal_mark, read_numbers, require_numbers
+from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers, require_numbers
 from asynclip.readers.options import TableFormat
-from asynclip.readers.sheet import Request, Sheet
+from asynclip.readers.sheet import Request, Sheet, key_of
 from asynclip.readers.sources import read_sheet
 
 
@@ -23,17 +23,17 @@ def read_points(form: TableFormat, names: Sequence[str] | None) -> Any:
         else checks.several(names, "names", each=checks.text)
     )
     sheet = read_sheet(form, Request(wanted, form.no_header))
-    if wanted is None and not _has_no_header(sheet):
-        for name in sheet.names:
-            if (
-                not name.strip()
-                or name.lower().startswith("unnamed")
-                or name.lower() in ("id", "index")
-            ):
-                raise InputError(
-                    f"the column {name!r} may be a row's number. Say which are the coordinates, as "
-                    f"in names = {[other for other in sheet.names if other != name]}."
-                )
+    others = [name for at, name in enumerate(sheet.names) if not _is_coordinate(sheet, at)]
+    if wanted is None and others and len(sheet.lines) and not _has_no_header(sheet):
+        raise InputError(
+            f"the column {others[0]!r} seems to be no coordinate. Say which are, as in "
+            f"names = {[name for name in sheet.names if name not in others]}."
+        )
+    if _starts_with_positions(sheet) and not form.no_header:
+        raise InputError(
+            f"{sheet.place(0)} may be a point, or the columns' numbers as pandas writes them. If "
+            "it is a point, set no_header; if not, give the columns names that are no numbers."
+        )
     rows = _numbers(sheet, form, range(len(sheet.columns)))
     return rows if _has_no_header(sheet) else pd.DataFrame(rows, columns=sheet.names)
 
@@ -41,11 +41,37 @@ def read_points(form: TableFormat, names: Sequence[str] | None) -> Any:
 def read_distances(form: TableFormat) -> Any:
     """A square of numbers. The points' names may stand above it, and then also to its left."""
     sheet = read_sheet(form, Request(None, form.no_header))
-    if len(sheet.columns) != len(sheet.lines) + 1 or _has_no_header(sheet):
-        matrix = _numbers(sheet, form, range(len(sheet.columns)))
+    if _starts_with_positions(sheet) and len(sheet.lines) > len(sheet.columns):
+        sheet = sheet.rows(slice(1, None))
+    elif _starts_with_positions(sheet) and pd.isna(sheet.columns[0].iloc[0]):  # and an index
+        sheet = sheet.rows(slice(1, None)).only(range(1, len(sheet.columns)))
+        return _numbers(sheet, form, range(len(sheet.columns)))
+    count, width = len(sheet.lines), len(sheet.columns)
+    if width == count:
+        matrix = _numbers(sheet, form, range(width))
         return matrix if _has_no_header(sheet) else pd.DataFrame(matrix, columns=sheet.names)
-    matrix = _numbers(sheet, form, range(1, len(sheet.columns)))
+    if width != count + 1 or _has_no_header(sheet):
+        raise InputError(
+            f"it has {count:,} rows of {width:,} values. It needs a row and a column for each "
+            "point, and besides those only their names, above and to the left."
+        )
+    matrix = _numbers(sheet, form, range(1, width))
     return pd.DataFrame(matrix, sheet.columns[0].map(str).tolist(), sheet.names[1:])
+
+
+def _is_coordinate(sheet: Sheet, column: int) -> bool:
+    """Not text, and not the rows' numbers as pandas or a database writes them."""
+    name = key_of(sheet.names[column])
+    is_numbering = name in ("", "id", "index") or name.startswith("unnamed")
+    return looks_numeric(sheet, column) and not is_numbering
+
+
+def _starts_with_positions(sheet: Sheet) -> bool:
+    """Whether its first row may be the header 0, 1, 2, ... of a DataFrame that had no names."""
+    if not (_has_no_header(sheet) and len(sheet.lines)):
+        return False
+    first = [column.iloc[0] for column in sheet.columns if not pd.isna(column.iloc[0])]
+    return first == sheet.names[: len(first)]
 
 
 def _has_no_header(sheet: Sheet) -> bool:

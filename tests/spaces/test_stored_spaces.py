@@ -112,6 +112,8 @@ def test_a_file_of_points(keys, text, names, tmp_path):
     ("text", "second"),
     [
         ("0,1,4\n1,0,3\n4,3,0\n", 1),
+        ("0,1,2\n0,1,4\n1,0,3\n4,3,0\n", 1),
+        (",0,1,2\n0,0,1,4\n1,1,0,3\n2,4,3,0\n", 1),
         ("a,b,c\n0,1,4\n1,0,3\n4,3,0\n", "b"),
         (",c,a,b\na,4,0,1\nb,3,1,0\nc,0,4,3\n", "b"),
     ],
@@ -126,6 +128,8 @@ def test_a_file_of_distances(text, second, tmp_path):
     [
         ('points = "table.csv"', ",a\n0,1\n1,5\n2,7\n", r"names = \['a'\]"),
         ('points = "table.csv"', "a,b\n0,1\n1,\n2,7\n", "line 3: the empty value in column 'b'"),
+        ('points = "table.csv"', "0,1\n5,5\n2,7\n", "line 1 may be a point, or"),
+        ('distances = "table.csv"', "town,a,b,c\na,0,1,4\nb,1,0,3\n", "2 rows of 4 values"),
         ('points = "table.csv", lower = [0]', "", "unknown key 'lower'"),
         ("point = [1, 2, 3]", "", "Did you mean 'points'"),
     ],
