@@ -154,10 +154,10 @@ def play(plan: _Plan, servers: int, batch: int, rule: int, until: float) -> tupl
     pulls = left = busy = waiting = 0
     now = last_pull = 0.0
     while True:
-        next_pull = math.inf
+        next_pull, freed = math.inf, left - left % batch  # only a whole batch frees its servers
         if pulls < len(service) and len(plan.gaps):
             next_pull = later(last_pull, plan.gaps[pulls])
-        elif pulls < min(len(service), servers + left - left % batch):
+        elif pulls < min(len(service), servers + freed):
             next_pull = now
         next_done = left_at[plan.busy[0]] if busy else math.inf
         if busy and next_done <= min(next_pull, until):

@@ -38,7 +38,8 @@ def point_of(space: Space, arm: Any, *, is_row: bool = False) -> Floats:
     point = _exactly(space.box, numbers := _numbers_of(space.box, arm, is_row))
     if not isinstance(space, Box) or space.listing is None:
         return point
-    if not space.is_true_for(parameters := space.parameters(numbers)):
+    if not space.allows_arm(numbers):
+        parameters = space.parameters(numbers)
         raise InputError(f"the arm {shown(parameters)} does not meet the constraint of {space!r}")
     return _within_constraint(space, space.listing, point)
 
@@ -47,6 +48,8 @@ def _row_of(space: Points, arm: Any, is_row: bool) -> Any:
     """`to_unit` knows best what is wrong with plain numbers."""
     try:
         if (row := np.array(arm, ndmin=1)).dtype.kind in "iuf" and not hasattr(arm, "to_dict"):
+            if not (isinstance(arm, np.ndarray) and arm.dtype.kind == "f" and not is_row):
+                space.warn_of_numbered_names(row.ravel())
             return row.ravel()
     except ValueError:
         pass
@@ -128,6 +131,7 @@ def _how_to_name(label: str, value: Any) -> str:
 def points_of(space: Space, arms: Any) -> Floats:
     """Rows of arms, a DataFrame with a column for each axis, or one arm alone."""
     if hasattr(arms, "columns"):
+        arms = arms.rename(columns=str)
         for label in set(space.labels) - set(arms.columns):
             raise unknown("column", label, map(str, arms.columns))
         arms = arms[list(space.labels)].to_dict("records")

@@ -14,6 +14,7 @@ TRIED = 2**19  # arms at most. Where there are no more than these, all are liste
 LISTED = 2**15  # of the others
 FEWEST = 256  # that must be found among those that are tried
 BLOCK = 2**13
+WITNESSES = 32
 
 Allows = Callable[[Floats], Any]  # for rows of points, whether each meets the constraint
 
@@ -42,11 +43,27 @@ def some_allowed(dim: int, playable: Callable[[Floats], Floats], allows: Allows)
     return np.unique(found[:LISTED], axis=0)
 
 
-def tree_of(points: Floats, is_choice: Any) -> CoveringTree:
-    """By the cube's own distance, the largest along any axis. Any two choices are 1 apart."""
+def witnesses(allowed: Floats, playable: Callable[[Floats], Floats], allows: Allows) -> Floats:
+    """Points that show a change in the constraint: some all over, and pairs at its border."""
+    probes = playable(spread_points(WITNESSES, allowed.shape[1]))
+    outside = probes[~allows(probes)]
+    inside = allowed[np.linspace(0, len(allowed) - 1, len(outside)).astype(int)]
+    for _ in range(30):
+        middles = playable((inside + outside) / 2)
+        is_inside = allows(middles)[:, None]
+        inside, outside = (
+            np.where(is_inside, middles, inside),
+            np.where(is_inside, outside, middles),
+        )
+    extremes = allowed[np.append(allowed.argmin(axis=0), allowed.argmax(axis=0))[:WITNESSES]]
+    return np.vstack([probes, inside, outside, extremes])
+
+
+def tree_of(points: Floats, choices: Ints) -> CoveringTree:
+    """By the cube's own distance, the largest along any axis. `choices` counts each axis's."""
     from scipy.spatial.distance import cdist
 
-    stretched = points * np.where(is_choice, TRIED, 1)
+    stretched = points * np.maximum(choices, 1)  # two choices are then at least 1 apart
 
     def within(members: Ints) -> Callable[[int], Floats]:
         rows = stretched[members]

@@ -77,10 +77,10 @@ def covering_tree(count: int, center: int, within: Within, most_distances: int) 
         if (reach := gaps.max()) <= _radius(limits.DEPTH):
             continue
         depth = max(depth + 1, math.floor(-math.log2(reach)))  # until then it has a single child
-        members = order[start : start + len(gaps)]
-        homes = _farthest_first(within(members), gaps, _radius(depth), most_distances)
+        stretch = slice(start, start + len(gaps))
+        homes = _farthest_first(within(order[stretch]), gaps, _radius(depth), most_distances)
         by_child = np.lexsort((gaps, homes))
-        members[:], gaps = members[by_child], gaps[by_child]
+        order[stretch], gaps = order[stretch][by_child], gaps[by_child]
         first = 0
         for size in np.bincount(homes).tolist():
             if first:

@@ -1,7 +1,8 @@
 """A finite set of arms with a distance."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,14 +13,15 @@ from numpy.typing import ArrayLike
 from asynclip.core import checks, limits, metrics
 from asynclip.core.arrays import Floats, Ints, spread_points
 from asynclip.core.covering import CoveringTree, covering_tree
-from asynclip.core.errors import InputError, located, shown
+from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
 from asynclip.core.landmarks import coordinates_of
 from asynclip.core.listing import Listing
 from asynclip.core.metrics import Matrix, NotStored
-from asynclip.core.space import Box, Space, compared_elsewhere
+from asynclip.core.space import Box, Space, changed_code, compared_elsewhere
 
-SAME_ROW = 1e-9  # of the rows' extent: 0.3 names the row 0.1 + 0.2
-MARGIN = 0.03  # of that extent, around the rows in a picture
+# So that 0.3 names the row 0.1 + 0.2, and 0 the row cos(π/2): parts of a value, and of its axis.
+SAME_VALUE, SAME_PLACE = 1e-9, 1e-14
+MARGIN = 0.03  # of an axis, around the rows in a picture
 INDEX = "arm"  # the name of the one axis of points that have no coordinates
 
 
@@ -27,7 +29,8 @@ INDEX = "arm"  # the name of the one axis of points that have no coordinates
 class Points(Space):
     """A finite set of arms with a distance, which is scaled so that the largest is 1.
 
-    `rows` is an array or a DataFrame with one arm in each row, and `names` name its columns.
+    `rows` is an array or a DataFrame with one arm in each row, and `names` name its columns, or
+    choose among those of a DataFrame.
     `metric` is the name of one of SciPy's, or a function of two rows. An agent names an arm by its
     index among the rows. Everywhere else, an arm is its row.
     """
@@ -42,8 +45,11 @@ class Points(Space):
 
     def __attrs_post_init__(self) -> None:
         with located("Points"):
-            if self.names is None and hasattr(self.rows, "columns"):
-                vars(self)["names"] = tuple(map(str, self.rows.columns))
+            if hasattr(self.rows, "columns"):
+                frame = self.rows.rename(columns=str)
+                names = tuple(self.names or frame.columns)
+                is_choosing = self.names is not None and _are_among(names, frame.columns)
+                vars(self).update(rows=frame[list(names)] if is_choosing else frame, names=names)
             vars(self)["rows"] = _checked_rows(self.rows, self.metric)
             if self.names is not None and len(self.names) != self.dim:
                 raise InputError(f"a row has {self.dim} values, but names is {shown(self.names)}")
@@ -55,16 +61,16 @@ class Points(Space):
     def from_distances(cls, matrix: Any, *, names: Sequence[str] | None = None) -> "Points":
         """Points with no coordinates, such as the nodes of a graph. An arm is then its index.
 
-        `names` name the points. Left out, they are a DataFrame's own.
+        `names` name the points, or choose among those of a DataFrame, whose own are the default.
         """
         with located("Points"):
+            if names is not None:
+                names = checks.several(list(names), "names", each=checks.text)
             if hasattr(matrix, "columns"):
                 matrix, names = _aligned(matrix, names)
             metric = metrics.checked_matrix(matrix)
-            if names is not None:
-                names = checks.several(list(names), "names", each=checks.text)
-                if not len(set(names)) == len(names) == len(metric.values):
-                    raise InputError(f"give each point a name of its own, got {shown(names)}")
+            if names is not None and not len(set(names)) == len(names) == len(metric.values):
+                raise InputError(f"give each point a name of its own, got {shown(names)}")
         points = cls(np.arange(len(metric.values)), metric, names=[INDEX])
         vars(points)["point_names"] = names
         return points
@@ -75,17 +81,25 @@ class Points(Space):
         some = np.arange(len(self)) if len(self) <= metrics.SAMPLED else np.unique(evenly)
         sample = self._unscaled(some, some)
         metrics.require_symmetric(sample, some)
-        everyone, most = np.arange(len(self)), self._most_distances // (2 + self.dim // 4)
+        everyone = np.arange(len(self))
+        most = self._most_distances // (2 + self.dim // 4)  # a long row takes longer
         diameter, center = metrics.diameter_and_center(len(self), self._within(everyone), most)
         if diameter == 0:
             raise InputError(f"all {len(self):,} points are at the distance 0 from each other")
         metrics.warn_of_shortcuts(sample, some)
+        vars(self)["_answers"] = some, sample[:3]
         digest = hashlib.sha256(repr(self.rows.shape).encode() + self.rows.tobytes())
         if isinstance(self.metric, str):
             digest.update(self.metric.encode())
         else:
             digest.update((self.metric.values if isinstance(self.metric, Matrix) else sample).data)
         vars(self).update(diameter=diameter, center=center, digest=digest.hexdigest()[:32])
+
+    def require_unchanged(self) -> None:
+        if self.code:
+            some, distances = vars(self)["_answers"]
+            if not np.array_equal(self._unscaled(some[:3], some), distances):
+                raise changed_code(f"the metric of {self!r}")
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -112,14 +126,37 @@ class Points(Space):
         """To every point. Where the points have coordinates, it may lie between them."""
         row = np.array(arm, float, ndmin=2)
         if not self.has_coordinates or row.shape != (1, self.dim):
+            self.warn_of_numbered_names(row.ravel())
             return self.distances(self.index(arm))
         distances = self._measure(row, self.rows)[0]
         if not np.all((distances >= 0) & (distances < np.inf)):
             raise InputError(f"the metric gives no distance from {shown(arm)} to some points")
+        if distances.min() > self.diameter:
+            raise InputError(
+                f"{shown(arm)} is far outside {self!r}: the nearest is {distances.min():.4g} away, "
+                f"and they are at most {self.diameter:.4g} apart. Give it in the rows' own units."
+            )
         return distances / self.diameter
 
-    def index(self, arm: ArrayLike) -> int:
-        """The index of an arm that is given as its row."""
+    def warn_of_numbered_names(self, row: Floats) -> None:
+        """Where the points are named 1, 2, 3, say, a number can be read in two ways."""
+        names, given = self.point_names or (), f"{row[0]:g}" if len(row) == 1 else ""
+        if given in names and names.index(given) != row[0]:
+            warnings.warn(
+                f"The {given} is read as an index, and not as the name {given!r}. The point of "
+                f"that name has the index {names.index(given)}.",
+                AsynclipWarning,
+                stacklevel=2,
+            )
+
+    def index(self, arm: Any) -> int:
+        """The index of an arm that is given as its row, its `parameters` or its name."""
+        if isinstance(arm, Mapping) and arm.keys() == set(self.labels):
+            arm = arm[INDEX] if self.point_names else [arm[label] for label in self.labels]
+        if isinstance(arm, str):
+            if arm not in (names := self.point_names or ()):
+                raise unknown("point", arm, names[:50])
+            return names.index(arm)
         return int(self.indices_at(self.to_unit(arm)))
 
     def checked_indices(self, given: ArrayLike) -> Ints:
@@ -233,14 +270,14 @@ class Points(Space):
         return KDTree(self.rows)
 
     def to_unit(self, arms: ArrayLike) -> Floats:
-        arms = np.atleast_1d(np.asarray(arms, dtype=float))
+        arms = np.atleast_1d(metrics.numbers_in(arms, "an arm"))
         if arms.shape[-1] != self.dim or not np.isfinite(arms).all():
             raise InputError(
                 f"{shown(arms)} is no row of {self!r}. For the index i, give points.rows[i]."
             )
         indices = self._finder.query(arms)[1]
-        extent = np.subtract(self.box.upper, self.box.lower)
-        if (is_off := np.any(np.abs(self.rows[indices] - arms) > SAME_ROW * extent, -1)).any():
+        rounding = SAME_VALUE * np.abs(arms) + SAME_PLACE * np.ptp(self.box.edges, axis=0)
+        if (is_off := np.any(np.abs(self.rows[indices] - arms) > rounding, axis=-1)).any():
             arm, index = arms[is_off][0], np.asarray(indices)[is_off][0]
             raise InputError(
                 f"{shown(arm)} is not one of {self!r}. The nearest is {shown(self.rows[index])}, "
@@ -273,18 +310,28 @@ def _checked_rows(given: Any, metric: Any) -> Floats:
     return rows
 
 
+def _are_among(names: Sequence[str], labels: Iterable[str]) -> bool:
+    """Whether names choose among a DataFrame's labels. If none is among them, they are new."""
+    known = set(labels)
+    if known & set(names):
+        for name in sorted(set(names) - known):
+            raise unknown("label", name, sorted(known)[:50])
+    return set(names) <= known
+
+
 def _aligned(frame: Any, names: Sequence[str] | None) -> tuple[Any, Sequence[str] | None]:
     """A DataFrame with its columns in the order of its rows, and the points' names."""
-    labels = list(frame.columns)
-    if list(frame.index) != list(range(len(frame))):
-        labels = list(frame.index)
-        if sorted(map(str, labels)) != sorted(set(map(str, frame.columns))):
-            raise InputError(
-                f"the rows {shown(labels)} and the columns {shown(list(frame.columns))} of the "
-                "distances must name the same points, each once"
-            )
-    if sorted(map(str, frame.columns)) == sorted(map(str, frame.index)):
-        labels = list(frame.index)
-        frame = frame.rename(columns=str)[list(map(str, labels))]
-    is_named = labels != list(range(len(labels)))
-    return frame, list(map(str, labels)) if names is None and is_named else names
+    frame, numbered = frame.rename(index=str, columns=str), list(map(str, range(len(frame))))
+    labels = list(frame.index)
+    if labels == numbered and set(frame.columns) != set(labels):  # only its columns have names
+        if len(labels := list(frame.columns)) != len(frame):
+            return frame, names  # it is not square, which is said next
+        frame = frame.set_axis(labels)
+    if sorted(labels) != sorted(set(frame.columns)):
+        raise InputError(
+            f"the rows {shown(labels)} and the columns {shown(list(frame.columns))} of the "
+            "distances must name the same points, each once"
+        )
+    if names is not None and _are_among(names, labels):
+        labels = list(names)
+    return frame.loc[labels, labels], names or (None if labels == numbered else tuple(labels))

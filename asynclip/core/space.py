@@ -45,6 +45,14 @@ def compared_elsewhere(code: Any) -> None:
     """As a field's `eq`: a digest of what this code gives stands for it, and can be stored."""
 
 
+def changed_code(what: str) -> InputError:
+    return InputError(
+        f"{what} no longer answers as it did when the space was made. It reads something that has "
+        "changed, such as a loop's variable, or it is random. Bind the value, as in "
+        "`lambda p, most=most: ...`, or make the space anew."
+    )
+
+
 class Space:
     """The arms. Agents and engines know each as a point of a unit cube, which this translates."""
 
@@ -87,6 +95,10 @@ class Space:
     @property
     def is_unit(self) -> bool:
         """Whether each point is its own arm."""
+        raise NotImplementedError
+
+    def require_unchanged(self) -> None:
+        """Refuse a run if that code now answers otherwise than when the space was made."""
         raise NotImplementedError
 
     def from_unit(self, points: ArrayLike) -> Floats:
@@ -189,17 +201,30 @@ class Box(Space):
         every = self.combinations(constraints.TRIED) if self.is_whole.all() else None
         if every is None:
             points = constraints.some_allowed(self.dim, self.playable, self._meet_constraint)
+            asked = constraints.witnesses(points, self.playable, self._meet_constraint)
+            vars(self)["_answers"] = asked, self._meet_constraint(asked)
         else:
             points = constraints.all_allowed(every, self._meet_constraint)
-        make_tree = partial(constraints.tree_of, points, self.is_choice)
+        make_tree = partial(constraints.tree_of, points, self.counts * self.is_choice)
         listing = Listing(points, make_tree, is_complete=every is not None)
         vars(self).update(listing=listing, digest=hashlib.sha256(points.data).hexdigest()[:32])
 
-    def _meet_constraint(self, points: Floats) -> NDArray[np.bool_]:
-        return np.array([*map(self.is_true_for, self._named(self.from_unit(points)))], bool)
+    def require_unchanged(self) -> None:
+        if "_answers" in vars(self):
+            asked, answers = vars(self)["_answers"]
+            if not np.array_equal(self._meet_constraint(asked), answers):
+                raise changed_code(f"the constraint of {self!r}")
 
-    def is_true_for(self, parameters: dict[str, Any]) -> bool:
-        """Whether an arm, by name, meets the constraint."""
+    def allows_arm(self, arm: ArrayLike) -> bool:
+        """In the user's units. A list of all arms that meet the constraint stands for it."""
+        if self.listing and self.listing.is_complete:
+            return bool(self.allows(self.to_unit(arm))[0])
+        return self._is_true_for(self.parameters(arm))
+
+    def _meet_constraint(self, points: Floats) -> NDArray[np.bool_]:
+        return np.array([*map(self._is_true_for, self._named(self.from_unit(points)))], bool)
+
+    def _is_true_for(self, parameters: dict[str, Any]) -> bool:
         for f in self.constraint or ():
             try:
                 answer = f(parameters.copy())
@@ -216,6 +241,7 @@ class Box(Space):
         return True
 
     def allows(self, points: Floats) -> NDArray[np.bool_]:
+        points = np.atleast_2d(points)
         if self.listing is None:
             return super().allows(points)
         if not self.listing.is_complete:

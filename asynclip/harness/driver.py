@@ -37,6 +37,7 @@ def own_copy(
             f"a run trains its own copy of the agent, but {type(agent).__name__} cannot be "
             f"copied ({error}). Create such parts in reset()."
         ) from error
+    space.require_unchanged()
     mirror = Abilities(agent).mirror if minimize else None
     setting = Setting(horizon, space.cube_dim, space=space, mirror=mirror, silence=silence)
     with located(type(agent).__name__) if horizon is None else nullcontext():

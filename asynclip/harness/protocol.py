@@ -87,7 +87,7 @@ def recommended_arm(given: Any, space: Space) -> Any:
     if isinstance(space, Points) and np.ndim(given) == 0 and _as_index(given) is not None:
         return space.rows[space.checked_indices(given)[0]].copy()
     point = space.to_unit(np.array(given, float).reshape(1, space.dim))
-    if isinstance(space, Box) and space.is_true_for(space.parameters(given)):
+    if isinstance(space, Box) and space.allows_arm(np.ravel(given)):
         return np.array(given, float).reshape(space.dim)
     return space.from_unit(space.nearest_allowed(point)[0])
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -29,6 +30,11 @@ def read_points(form: TableFormat, names: Sequence[str] | None) -> Any:
             f"the column {others[0]!r} seems to be no coordinate. Say which are, as in "
             f"names = {[name for name in sheet.names if name not in others]}."
         )
+    if _has_no_header(sheet) and not form.no_header and sheet.delimiter and sheet.lines[0] > 1:
+        raise InputError(
+            f"the points start in {sheet.place(0)}, with {len(sheet.names)} values, but the text "
+            "above does not name as many. Give each column a name, or take that text out."
+        )
     if _starts_with_positions(sheet) and not form.no_header:
         raise InputError(
             f"{sheet.place(0)} may be a point, or the columns' numbers as pandas writes them. If "
@@ -41,11 +47,10 @@ def read_points(form: TableFormat, names: Sequence[str] | None) -> Any:
 def read_distances(form: TableFormat) -> Any:
     """A square of numbers. The points' names may stand above it, and then also to its left."""
     sheet = read_sheet(form, Request(None, form.no_header))
-    if _starts_with_positions(sheet) and len(sheet.lines) > len(sheet.columns):
-        sheet = sheet.rows(slice(1, None))
-    elif _starts_with_positions(sheet) and pd.isna(sheet.columns[0].iloc[0]):  # and an index
-        sheet = sheet.rows(slice(1, None)).only(range(1, len(sheet.columns)))
-        return _numbers(sheet, form, range(len(sheet.columns)))
+    if _has_no_header(sheet) and len(sheet.lines) > 1:  # or one of numbers, which the shape shows
+        first = [column.iloc[0] for column in sheet.columns]
+        if len(sheet.lines) == len(first) + 1 or pd.isna(first[0]):
+            sheet = attrs.evolve(sheet.rows(slice(1, None)), names=list(map(str, first)))
     count, width = len(sheet.lines), len(sheet.columns)
     if width == count:
         matrix = _numbers(sheet, form, range(width))
@@ -56,7 +61,12 @@ def read_distances(form: TableFormat) -> Any:
             "point, and besides those only their names, above and to the left."
         )
     matrix = _numbers(sheet, form, range(1, width))
-    return pd.DataFrame(matrix, sheet.columns[0].map(str).tolist(), sheet.names[1:])
+    names = sheet.names[1:]  # among the rows, a name such as NA has been read as missing
+    labels = [
+        name if pd.isna(own) else str(own)
+        for own, name in zip(sheet.columns[0], names, strict=True)
+    ]
+    return pd.DataFrame(matrix, labels, names)
 
 
 def _is_coordinate(sheet: Sheet, column: int) -> bool:

@@ -43,8 +43,11 @@ class Reward(Description):
     def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         raise NotImplementedError
 
+    def instance(self, seed: int = 0) -> "Reward":
+        """The reward that a run with this seed plays, with no `Sampled` left in it."""
+        return self.drawn(stream(seed, "rewards").spawn(1)[0]) if self.code else self
+
     def drawn(self, rng: np.random.Generator) -> "Reward":
-        """The instance that a seed plays, with no `Sampled` left in it."""
         return self
 
     def require_fitting(self, space: Space) -> None:
@@ -113,12 +116,13 @@ def arrange(
     reward: Reward, horizon: int, space: Space, seed: int, fails: Reward | None = None
 ) -> Landscape:
     """Lay a reward out on the unit cube. This asks the user's function for no mean."""
+    space.require_unchanged()
     with located("fails"):
         failing = None if fails is None else arrange(fails, 1, space, 0)
     with located(type(reward).__name__):
-        reward = reward.drawn(rng := stream(seed, "rewards"))
+        reward = reward.instance(seed)
         reward.require_fitting(space)
-        pieces = reward.pieces(space, horizon, rng)
+        pieces = reward.pieces(space, horizon, stream(seed, "rewards"))
         return Landscape(pieces, reward.untils(horizon), space, horizon, failing)
 
 

@@ -16,13 +16,6 @@ from asynclip.rewards.pieces import Piece
 from asynclip.rewards.stochastic import listed
 
 
-def _means(value: Any, name: str) -> tuple[float, ...]:
-    means = checks.several(np.asarray(value) if hasattr(value, "to_numpy") else value, name)
-    if len(means) < 2:
-        raise InputError(f"give the means of two arms or more, got {shown(value)}")
-    return means
-
-
 @lru_cache(maxsize=8)
 def _equally_far_apart(count: int) -> Points:
     return Points(np.arange(count), "hamming", names=[INDEX])
@@ -35,7 +28,17 @@ class Means(Reward):
     With no space given, the arms are 0, 1, 2, ..., and all are 1 apart.
     """
 
-    means: Sequence[float] = checks.field(_means, positional=True)
+    means: Sequence[float] = attrs.field()
+    _labels: tuple[str, ...] = attrs.field(default=(), init=False)  # of a pandas Series
+
+    def __attrs_post_init__(self) -> None:
+        given: Any = self.means
+        if hasattr(given, "to_dict"):
+            object.__setattr__(self, "_labels", tuple(map(str, given.index)))
+            given = given.to_numpy()
+        object.__setattr__(self, "means", checks.several(given, "Means: each mean"))
+        if len(self.means) < 2:
+            raise InputError(f"Means: give the means of two arms or more, got {shown(given)}")
 
     @property
     def dim(self) -> int:
@@ -50,6 +53,12 @@ class Means(Reward):
             raise InputError(
                 f"it has {len(self.means):,} means, and so needs as many Points, but the space is "
                 f"{space!r}"
+            )
+        names = tuple(space.point_names or map(str, range(len(space))))
+        if self._labels != names and set(self._labels) == set(names):
+            raise InputError(
+                f"its labels {shown(self._labels)} are in another order than the points "
+                f"{shown(names)}. Put them in that order, or give the Series's .to_numpy()."
             )
         means, twins = np.array(self.means), space.indices_at(space.to_unit(space.rows))
         if (differs := means != means[twins]).any():

@@ -222,8 +222,8 @@ class Landscape(MeanRewards):
         is_out, box = self.ruled_out, self.space.box
         known = [piece.best for piece in self.pieces if piece.best is not None]
         is_playable = self.space.is_continuous or not self.is_built_in  # the user's word is taken
-        is_playable = is_playable and not (known and is_out and is_out(known[0][None])[0])
-        if len(self.pieces) == len(known) == 1 and is_playable and not self._leads:
+        is_settled = len(self.pieces) == len(known) == 1 and is_playable and not self._leads
+        if is_settled and not (is_out and is_out(known[0][None])[0]):
             return Optimum(known[0], float(self.average(known[0][None])[0]), 0.0, 0.0)
         if self._every_arm is not None and not (self.is_built_in or self.pieces[0].stationary):
             self._require_few_means(len(self._every_arm))

@@ -25,17 +25,13 @@ class Sampled(Reward):
 
     def __attrs_post_init__(self) -> None:
         with located("Sampled"):
-            one, again = (self._made(stream(0, "rewards")) for _ in range(2))
+            one, again = (self._made(stream(0, "rewards").spawn(1)[0]) for _ in range(2))
             if Fingerprint(one).key != Fingerprint(again).key:
                 raise InputError(
                     f"on the same seed, make gave {one!r} and then {again!r}, which differ. Draw "
                     "only from the rng that it is given, so that all agents meet the same reward."
                 )
         object.__setattr__(self, "_example", one)
-
-    def instance(self, seed: int = 0) -> Reward:
-        """The reward that a run with this seed plays."""
-        return self.drawn(stream(seed, "rewards"))
 
     def _made(self, rng: np.random.Generator) -> Reward:
         return checked_reward(self.make(rng), "what make returns").drawn(rng)

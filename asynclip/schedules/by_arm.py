@@ -1,19 +1,19 @@
 """A schedule for each arm of a finite space."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.arms import Head
+from asynclip.core.arms import Head, put_arm
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError
 from asynclip.core.jit import call_python
 from asynclip.core.points import Points
 from asynclip.core.space import Space
-from asynclip.schedules.base import Pulled, Schedule, Stage, as_schedule
+from asynclip.schedules.base import Schedule, Stage, as_schedule
 from asynclip.schedules.rules import Recipe, address_of_rule
 
 DRAWN_AHEAD = 256  # delays of each arm, in the compiled loop
@@ -48,7 +48,7 @@ class ByArm(Schedule):
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         stages = self._stages(horizon, rng)
-        return lambda times, pull: stages[cast(Pulled, pull).index or 0](times, pull)
+        return lambda times, pull: stages[cast(Any, pull).index](times, pull)
 
     def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
         if any(one.adaptive or not one.timeless for one in self.schedules):
@@ -60,21 +60,19 @@ class ByArm(Schedule):
             recipe.numbers[at : at + DRAWN_AHEAD] = stages[arm](np.ones(DRAWN_AHEAD), None)
 
         recipe.kept.append(draw_more)
-        stacks = np.zeros(len(stages) * (1 + DRAWN_AHEAD))
-        recipe.formula(address_of_rule(next_of_arm), before=np.append(stacks, id(draw_more)))
+        stacks = np.full(len(stages) * (1 + DRAWN_AHEAD), DRAWN_AHEAD)  # all are used up
+        recipe.formula(address_of_rule(next_of_arm), after=np.append(id(draw_more), stacks))
 
 
 def next_of_arm(
     numbers: Floats, at: int, t: int, point: Floats, reward: float, waiting: float
 ) -> float:
-    """Before the space, from the back: Python's `draw_more`, then each arm's stack of delays.
-
-    A stack starts with the count of those that are left in it.
-    """
+    """After the space: Python's `draw_more`, then each arm's count of used delays, and those."""
+    _, draw_more = put_arm(numbers, at, point)
     arm = int(point[0] * numbers[at + Head.POINTS])
-    stack = at - 1 - (arm + 1) * (1 + DRAWN_AHEAD)
-    if numbers[stack] == 0:
-        call_python(int(numbers[at - 1]), arm, stack + 1)
-        numbers[stack] = DRAWN_AHEAD
-    numbers[stack] -= 1
-    return numbers[stack + DRAWN_AHEAD - int(numbers[stack])]
+    used = draw_more + 1 + arm * (1 + DRAWN_AHEAD)
+    if numbers[used] == DRAWN_AHEAD:
+        call_python(int(numbers[draw_more]), arm, used + 1)
+        numbers[used] = 0
+    numbers[used] += 1
+    return numbers[used + int(numbers[used])]

@@ -6,6 +6,7 @@ At depth h the scale is ε = 2^−h, and the count is of the cells of diameter �
 
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 
 import attrs
@@ -13,13 +14,15 @@ import numpy as np
 
 from asynclip.core import checks, limits
 from asynclip.core.arrays import Floats, Ints
-from asynclip.core.errors import InputError, shown
+from asynclip.core.errors import AsynclipWarning, InputError, shown
 from asynclip.core.listing import Listing
 from asynclip.core.timing import arrival_rounds
+from asynclip.rewards.borders import nearest
 from asynclip.rewards.landscape import Landscape
 from asynclip.runs.scenario import Scenario, checked_scenario, landscape_of, plain_horizon
 
 FINER = 2
+FINE = 7  # a depth from which on the built-in rewards show their true dimension
 _ADVICE = "Give smaller depths."
 
 
@@ -64,6 +67,14 @@ def _children(centers: Floats, depth: int) -> Floats:
 def _resolved(listing: Listing, deepest: int = 30) -> range:
     """The four deepest depths whose cells are counted before the listed points run out."""
     last = max(min(listing.tree.resolution - FINER - 1, deepest), 1)
+    if last < min(FINE, deepest):
+        warnings.warn(
+            f"These {len(listing.points):,} points resolve ε only down to {2.0**-last:g}. The "
+            "dimension belongs to such coarse scales, and may be far from that of a shape which "
+            "they sample. At finer ones, any finite set has the dimension 0.",
+            AsynclipWarning,
+            stacklevel=3,
+        )
     return range(max(last - 3, min(last - 1, 2)), last + 1)
 
 
@@ -72,13 +83,13 @@ def zooming_dimension(
 ) -> Covering:
     """The stochastic zooming dimension of the scenario's reward, over ε = 2^−depth.
 
-    Left out, the depths are 8 to 14 in 1-D, 6 to 9 in 2-D, and 4 to 6 above. On `Points` or
-    under a constraint, they are the deepest that the covering tree resolves.
+    Left out, the depths are 8 to 14 in 1-D, 6 to 9 in 2-D, and 4 to 6 above. In a finite
+    space they are the deepest that its points resolve, with a warning if those are coarse.
     """
     landscape = landscape_of(checked_scenario(scenario), seed)
     if not landscape.stationary:
         raise InputError("this reward changes over time: use adversarial_zooming_dimension")
-    if (listing := landscape.space.listing) is not None:
+    if (listing := landscape.space.listing) and listing.is_complete:
         depths = _checked_depths(_resolved(listing) if depths is None else depths)
         gaps = landscape.optimum.value - landscape.average(listing.points)
         found = (gaps[listing.tree.centers(depth + FINER)] <= 2.0**-depth for depth in depths)
@@ -87,13 +98,21 @@ def zooming_dimension(
     depths = _checked_depths(usual if depths is None else depths)
     slope = landscape.declared_slope or 2 * landscape.steepest
     centers, counts = np.full((1, landscape.dim), 0.5), []
+    known = np.vstack([landscape.optimum.point, *([listing.points] if listing else ())])
+    known_gaps = landscape.optimum.value - landscape.average(known)
     for depth in range(1, depths[-1] + FINER + 1):
         centers = _children(centers, depth)
-        gaps = landscape.optimum.value - landscape.average(centers)
+        gaps, is_allowed = np.full(len(centers), np.inf), landscape.space.allows(centers)
+        gaps[is_allowed] = landscape.optimum.value - landscape.average(centers[is_allowed])
         scale = 2.0 ** -max(depth - FINER, depths[0])
         if depth - FINER in depths:
             counts.append(int(np.count_nonzero(gaps <= scale)))
-        centers = centers[gaps <= scale + slope * 2.0 ** -(depth + 1)]  # no other holds such arms
+        most = scale + slope * 2.0 ** -(depth + 1)
+        is_kept = gaps <= most  # no other holds such arms, unless its center breaks a constraint
+        if not is_allowed.all():
+            good = np.vstack([centers[is_kept], known[known_gaps <= most]])
+            is_kept[~is_allowed] = nearest(good, centers[~is_allowed])[0] <= 2.0**-depth
+        centers = centers[is_kept]
     return _fitted(depths, counts)
 
 
@@ -112,8 +131,9 @@ def adversarial_zooming_dimension(
     deepest = int(math.log2(3 * math.sqrt(horizon)))
     last = max(min(deepest, 18 // dim - FINER), 1)
     listing = landscape.space.listing
-    usual = _resolved(listing, deepest) if listing else range(max(last - 3, 0), last + 1)
-    depths = _checked_depths(usual if depths is None else depths)
+    if depths is None:
+        depths = _resolved(listing, deepest) if listing else range(max(last - 3, 0), last + 1)
+    depths = _checked_depths(depths)
     if depths[-1] > deepest:
         raise InputError(
             f"depth {depths[-1]} needs a horizon of {4 ** depths[-1] // 9 + 1:,} or more"

@@ -133,3 +133,17 @@ def test_a_replay_in_three_dimensions_and_of_a_model(visit, tmp_path):
     clinic = al.load_study(ROOT / "scenarios/clinic.toml").scenario.replace(until=300)
     page = visit(al.write_replay(tmp_path / "m.html", al.simulate(clinic, A.AdaptiveExp3())))
     assert "time" in page.inner_text(".status")
+
+
+def test_points_in_both_pages(visit, tmp_path):
+    names = ["a", HOSTILE, "c"]
+    graph = al.Points.from_distances([[0, 5, 1], [5, 0, 5], [1, 5, 0]], names=names)
+    al.Study(cone(99, reward=R.Means([1, 3, 2]), space=graph), agents=[A.GridUcb()], seeds=2).run(
+        tmp_path
+    )
+    ticks = visit(al.write_report(tmp_path)).evaluate("byId('pulls').layout.yaxis.ticktext")
+    assert ticks[:2] == ["a", "c"]
+
+    cloud = al.Points(np.random.default_rng(0).random((50, 3)))
+    run = al.simulate(cone(200, 3, space=cloud), A.ThompsonZooming())
+    assert "The points are projected" in visit(al.write_replay(tmp_path / "r.html", run)).content()

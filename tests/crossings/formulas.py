@@ -114,8 +114,9 @@ def space_of(table):
     return Points(table) if "points" in table or "distances" in table else Space(table)
 
 
-def mean_function(table, space, horizon, rng, files):
+def mean_function(table, space, horizon, rng, files, for_make=None):
     """μ(t, arms) for rows of arms."""
+    for_make = for_make or rng.spawn(1)[0]
     p = SimpleNamespace(**{"height": 0.9, "slope": 1, "radius": 0} | table)
 
     away = space.away
@@ -149,7 +150,7 @@ def mean_function(table, space, horizon, rng, files):
         case "means":
             return lambda t, arms: np.array(p.means)[space.point(arms)]
         case "sampled":
-            f = named(p.make)(rng).f
+            f = named(p.make)(for_make).f
             return lambda t, arms: f(arms.T)
         case "garland":
 
@@ -172,10 +173,7 @@ def mean_function(table, space, horizon, rng, files):
             step = (end - start) / max(horizon - 1, 1)
             return lambda t, arms: np.maximum(p.height - off(arms, start + step * (t - 1)), 0)
         case "switch":
-            in_order = sorted([0, 1], key=lambda at: p.rewards[at]["kind"] != "sampled")  # of draws
-            turns = {
-                at: mean_function(p.rewards[at], space, horizon, rng, files) for at in in_order
-            }
+            turns = [mean_function(one, space, horizon, rng, files, for_make) for one in p.rewards]
             if "every" in table:
                 return lambda t, arms: turns[(t - 1) // p.every % 2](t, arms)
             (last,) = table.get("after", [horizon // 2])

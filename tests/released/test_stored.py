@@ -129,3 +129,27 @@ def test_a_store_of_version_3(tmp_path):
         runs = [[run.cool_down, run.shares, run.ends.tolist()] for run in results.runs()]
         assert runs == expected["runs"]
         assert al.write_report(tmp_path, study=number).exists()
+
+
+V4 = V1.with_name("v4")
+EXPECTED_4 = json.loads((V4 / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", EXPECTED_4["checkpoints"])
+def test_a_checkpoint_of_version_4(name):
+    """Algorithm 1 on rows, on a matrix, and under a finite and a continuous constraint."""
+    curved = al.Box([0, 0], [1, 1]).where(lambda p: p["x0"] * p["x1"] < 0.3)
+    learner = al.AskTell.load(V4 / f"{name}.npz", space=curved if name == "curved" else None)
+    expected = EXPECTED_4["checkpoints"][name]
+    assert learner.result().arms == pytest.approx(np.array(expected["arms"]))
+    assert [learner.ask().parameters for _ in range(4)] == list(
+        map(pytest.approx, expected["next"])
+    )
+
+
+def test_a_store_of_version_4(tmp_path):
+    shutil.copy(V4 / "runs.sqlite", tmp_path)
+    for number, expected in enumerate(EXPECTED_4["studies"], 1):
+        (run,) = al.Results(tmp_path, study=number).runs()
+        assert [run.regret, run.space.parameters(run.best_arm), run.arms.tolist()] == expected
+        assert al.write_report(tmp_path, study=number).exists()

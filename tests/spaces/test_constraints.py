@@ -67,7 +67,30 @@ def test_constraints_add_up_and_see_choices_by_value():
     assert np.unique(run.arms, axis=0).tolist() == [[0, 0], [0, 1], [1, 0], [3, 0]]
 
 
-def test_a_constraint_that_reads_a_changed_value_has_another_best_arm():
+@pytest.mark.parametrize("later", [0.3, 0.900001, 2])
+def test_a_constraint_that_has_changed_is_refused_or_keeps_its_list(later):
+    most = 0.9
+    line = al.Box([0], [1]).where(lambda p: p["x"] <= most)
+    steps = al.Box([0], [20], integer=True).where(lambda p: p["x"] <= 10 * most)
+    scenario = cone(50, reward=R.Cone(peak=[1]), space=line)
+    most = later
+    with pytest.raises(al.InputError, match="no longer answers"):
+        al.simulate(scenario, A.Uniform())
+    assert al.simulate(cone(5, reward=R.Cone(peak=[20]), space=steps), A.Fixed([9])).regret == 0
+
+
+def test_the_zooming_dimension_counts_only_arms_that_are_allowed():
+    space = al.Box.unit(2).where(lambda p: p["x0"] + p["x1"] <= 1)
+    # The last is best all along a stretch of the border.
+    rewards = R.Cone(peak=[0.9, 0.6]), R.Plateau(peak=[0.5, 0.5]), R.Function(sum, 2, lipschitz=2)
+    found = [
+        al.theory.zooming_dimension(cone(reward=r, space=space), depths=[6, 7]) for r in rewards
+    ]
+    plateau = 2 + 2 * np.log2((0.1 + 2**-7) / (0.1 + 2**-6))  # its ε-optimal area still shrinks
+    assert [one.dimension for one in found] == pytest.approx([0, plateau, 1], abs=0.1)
+
+
+def test_constraints_with_the_same_list_have_their_own_best_arms():
     for most in 0.2, 0.200001:
         space = al.Box([0], [1]).where(lambda p, most=most: p["x"] <= most)
         assert R.Cone().best_arm(space=space) == pytest.approx([most], abs=1e-8)

@@ -96,6 +96,10 @@ def frame(rows, index="abc", columns="abc"):
         (lambda: al.Points.from_distances(frame(1 - np.eye(3), "abd")), "the same points"),
         (lambda: al.Points([1, 2]).distance(0, 2), "indices from 0 to 1"),
         (lambda: al.Points([1, 2]).index([1.2]), r"nearest is \[1.0\], with the index 0"),
+        (lambda: al.Points([1e-12, 1e-8, 100]).index([5e-8]), "is not one of"),
+        (lambda: al.Points(frame(np.eye(3)), names=["b", "z"]), "unknown label 'z'"),
+        (lambda: cone(space=al.Points([100, 110])), "far outside"),
+        (lambda: cone(reward=R.Means(pd.Series({1: 0.9, 0: 0.1}))), "in another order"),
         (lambda: cone(reward=R.Sine(), space=al.Points([0, 1])), "axes of a Box"),
         (lambda: cone(reward=R.Means([1, 2]), space=al.Points([0, 1, 2])), "2 means"),
         (lambda: cone(reward=R.Means([1, 2, 3]), space=al.Points([0, 1, 1])), "the same arm"),
@@ -127,6 +131,28 @@ def test_a_frame_of_distances_goes_by_its_labels():
     space = al.Points.from_distances(frame([[3, 0, 1], [2, 1, 0], [0, 3, 2]], "abc", "cab"))
     assert space.distances(0).tolist() == [0, 1 / 3, 1]
     assert space.parameters([2]) == {"arm": "c"}
+
+
+def test_names_choose_among_a_frames_labels():
+    table = frame([[0, 1, 3], [1, 0, 2], [3, 2, 0]])
+    assert al.Points(table, names=["c", "a"]).rows.tolist() == [[3, 0], [2, 1], [0, 3]]
+    space = al.Points.from_distances(table, names=["b", "a", "c"])
+    assert space.distance(space.index("a"), space.index({"arm": "c"})) == 1
+
+
+def test_a_number_that_is_also_a_name_gets_a_warning():
+    space = al.Points.from_distances(frame(1 - np.eye(3), [1, 2, 3], [1, 2, 3]))
+    assert al.AskTell(A.Auto(), space=space, first=["1"]).ask().index == 0
+    with pytest.warns(al.AsynclipWarning, match="not as the name '1'"):
+        al.AskTell(A.Auto(), space=space, first=[1])
+
+
+def test_a_metric_that_has_changed_is_refused():
+    power = 1
+    space = al.Points(CLOUD, lambda u, v: np.linalg.norm(u - v, power))
+    power = 2
+    with pytest.raises(al.InputError, match="no longer answers"):
+        al.AskTell(A.Uniform(), space=space)
 
 
 def test_equal_points_are_equal_wherever_they_come_from():
@@ -230,7 +256,8 @@ def test_the_zooming_dimension_is_not_the_count_of_coordinates():
     flat = cone(10**4, reward=R.Plateau(peak=peak, radius=0.5), space=space)
     assert theory.zooming_dimension(flat).dimension == pytest.approx(1, abs=0.1)
     assert theory.adversarial_zooming_dimension(flat).dimension == pytest.approx(1, abs=0.1)
-    few = theory.zooming_dimension(cone(reward=R.Means([0.1, 0.05, 0.03])))
+    with pytest.warns(al.AsynclipWarning, match="resolve ε only down to 0.5"):
+        few = theory.zooming_dimension(cone(reward=R.Means([0.1, 0.05, 0.03])))
     assert (few.dimension, few.c) == pytest.approx((0, 3))
 
 
@@ -244,9 +271,14 @@ def test_each_seed_has_its_own_instance_for_all_agents():
     family = R.Sampled(lambda rng: R.Means(rng.random(4)))
     for seed, agent in itertools.product(range(3), [A.Uniform(), A.GridUcb()]):
         run = al.simulate(cone(40, reward=family), agent, seed)
-        means = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,))).random(4)
+        means = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, 0))).random(4)
         assert run.means.tolist() == means[run.arms[:, 0].astype(int)].tolist()
         assert run.regret == pytest.approx((means.max() - run.means).sum())
+
+
+def test_an_instance_that_draws_too_is_the_one_that_was_played():
+    family = R.Sampled(lambda rng: R.Needle(radius=rng.uniform(0.05, 0.1)))
+    assert family.best_arm(seed=3) == family.instance(3).best_arm(seed=3)
 
 
 def test_a_family_must_depend_on_its_generator_alone():
