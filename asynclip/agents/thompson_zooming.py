@@ -30,7 +30,7 @@ from asynclip.core.tree import (
     has_room,
     is_listed,
     middle,
-    place_of,
+    nearest_place,
     put_sample,
 )
 from asynclip.harness import machine
@@ -287,7 +287,7 @@ def observe(
 def credit(state: ThompsonState, point: Floats, reward: float) -> None:
     """Credit the leaf that now holds the arm, and pass the news up."""
     now, tree = state.vars[0], state.tree
-    node, place = ROOT, place_of(tree, point)
+    node, place = ROOT, nearest_place(tree, point)
     while tree.nodes[node].child:
         node = tree.nodes[node].child + half_of(tree, node, point, place)
     if now.seen == 0:

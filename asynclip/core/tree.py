@@ -14,7 +14,7 @@ import numpy as np
 from asynclip.core import limits
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.covering import NEVER, CoveringTree
-from asynclip.core.jit import enlarged, kernel, record, single
+from asynclip.core.jit import compiled, enlarged, kernel, record, single
 from asynclip.core.listing import Listing
 from asynclip.core.records import Records
 from asynclip.core.space import Space
@@ -158,7 +158,9 @@ def center_of(tree: Tree, node: int) -> Floats:
 def root_holding(tree: Tree, point: Floats) -> int:
     """Of a forest."""
     if is_listed(tree):
-        return int(np.searchsorted(tree.boxes[:, END, 0], place_of(tree, point), side="right"))
+        point = np.ascontiguousarray(point, float)
+        place = compiled(nearest_place, tree, point)(tree, point)  # it may scan every point
+        return int(np.searchsorted(tree.boxes[:, END, 0], place, side="right"))
     return int(np.flatnonzero(np.all(tree.boxes[:, CORNER] <= point, axis=1))[-1])
 
 
@@ -218,7 +220,7 @@ def halve(tree: Tree, node: int, t: int) -> int:
 
 @kernel
 def half_of(tree: Tree, node: int, point: Floats, place: int) -> int:
-    """Which of the children of `halve` holds a point, that has this `place_of`."""
+    """Which of the children of `halve` holds a point, that has this `nearest_place`."""
     if is_listed(tree):
         return 1 if place >= tree.boxes[node, CUT, 0] else 0
     axis = tree.nodes[node].depth % len(point)
@@ -332,7 +334,7 @@ def _put_listed(tree: Tree, place: int, point: Floats) -> None:
 
 
 @kernel
-def place_of(tree: Tree, point: Floats) -> int:
+def nearest_place(tree: Tree, point: Floats) -> int:
     """In the order, of the listed point that is nearest. It is 0 on a whole cube."""
     points = tree.cover.points
     low, high = 0, len(points)

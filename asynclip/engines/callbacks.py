@@ -167,7 +167,7 @@ class Callbacks:
             def time_of(at: int) -> float:
                 return times[rounds[at] - 1] if len(times) else 0.0
 
-            def place_of(at: int) -> Any:
+            def key_at(at: int) -> Any:
                 pulled_at, arm = int(rounds[at]), self._space.from_unit(wheel.points[at])
                 return key_of(key, Feedback(pulled_at, arm, float(rewards[at]), t - pulled_at))
 
@@ -176,7 +176,7 @@ class Callbacks:
             )
             for _, group in itertools.groupby(due, time_of):
                 if len(together := list(group)) > 1:
-                    wheel.entries["priority"][sorted(together, key=place_of)] = range(len(together))
+                    wheel.entries["priority"][sorted(together, key=key_at)] = range(len(together))
 
         return self._address_of(rank)
 

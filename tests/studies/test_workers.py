@@ -5,6 +5,7 @@ import signal
 import sqlite3
 import time
 from contextlib import closing
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -97,10 +98,14 @@ def stored(folder):
         return 0
 
 
+@cache
+def expected_regrets():
+    return [al.simulate(cone(3000, sigma=0), Spy(), seed).regret for seed in range(24)]
+
+
 def assert_complete(folder):
     summary = pd.read_csv(folder / "out/summary.csv", converters={"regret": float})
-    expected = [al.simulate(cone(3000, sigma=0), Spy(), seed).regret for seed in range(24)]
-    assert summary["regret"].tolist() == expected
+    assert summary["regret"].tolist() == expected_regrets()
 
 
 @pytest.mark.slow
