@@ -52,6 +52,7 @@ def test_it_ignores_the_rewards_unit():
     assert arms(1, 0) == pytest.approx(arms(1024, -(2**20)), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_it_does_not_depend_on_the_threads_of_blas():
     runs = []
     for threads in (1, 4):
@@ -60,6 +61,7 @@ def test_it_does_not_depend_on_the_threads_of_blas():
     assert runs[0] == runs[1]
 
 
+@pytest.mark.slow
 def test_its_memory_does_not_follow_the_rounds():
     for delay in 50, D.Loss(1.0):
         state = al.simulate(
@@ -124,6 +126,7 @@ def test_merging_joins_near_rows_and_keeps_kinds_apart():
     assert merged(points, np.ones(6), kinds, 3).tolist() == [0, 0, 0, 1, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_long_run_leaves_a_wrong_peak():
     peaks = R.Peaks(peaks=[[0.2, 0.3], [0.72, 0.81], [0.8, 0.15]], heights=[0.8, 0.9, 0.7], slope=4)
     run = al.simulate(cone(10**6, reward=peaks), A.Auto(), 3, record="summary")

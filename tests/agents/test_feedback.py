@@ -121,6 +121,7 @@ def test_an_empirical_agent_is_not_trapped_by_silence(agent, peak, border):
         assert np.mean(late > border) < (1 - border if peak < border else 0.5), seed
 
 
+@pytest.mark.slow
 def test_one_wild_reward_does_little_harm():
     for agent in A.ThompsonZooming(), A.Auto():
         for when in (1, 5, 700):

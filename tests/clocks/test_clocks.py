@@ -53,6 +53,7 @@ def test_a_job_that_takes_no_time_leaves_after_all_that_ended_as_it_began(engine
 
 
 @ENGINES
+@pytest.mark.slow
 def test_a_run_that_ends_at_a_time(engine):
     run = run_of(Workers(2, [9, 1, 2, 2, 1]), None, engine, until=5)
     assert run.pulled_at.tolist() == [0, 0, 1, 3]

@@ -17,7 +17,7 @@ SEEDS = range(120)
 
 
 @pytest.mark.parametrize(
-    "seed", [*SEEDS[:12], *(pytest.param(seed, marks=pytest.mark.slow) for seed in SEEDS[12:])]
+    "seed", [*SEEDS[:6], *(pytest.param(seed, marks=pytest.mark.slow) for seed in SEEDS[6:])]
 )
 def test_every_figure_is_that_of_the_brute_force(seed):
     check(draw(seed))

@@ -78,6 +78,7 @@ def shop_learner(agent, seed=0, wait=0, **given):
     return learner
 
 
+@pytest.mark.slow
 def test_a_learner_and_its_agent_share_one_silence():
     own, given = shop_learner(A.Auto(silence=0)), shop_learner(A.Auto(), silence=0)
     assert own.result().arms.tolist() == given.result().arms.tolist()

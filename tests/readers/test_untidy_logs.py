@@ -148,6 +148,7 @@ def test_every_packing_keeps_to_the_limit(read, pack, monkeypatch):  # noqa: F81
         read(pack(b"0\n" * 100_000))
 
 
+@pytest.mark.slow
 def test_the_flights_are_read_without_importing_their_package():
     trace = al.load_study(ROOT / "scenarios/flights.toml").delays["flights"]
     assert (trace.length, trace.describe().lost) == (336_776, 9_430)

@@ -113,6 +113,7 @@ def test_few_pulls_in_flight_withhold_a_verdict_only_if_slow_ones_are_unlike_the
     assert judged(mended, 200, even=LOW, varied=HIGH)[0]["winner"] == "even"
 
 
+@pytest.mark.slow
 def test_means_that_count_silence_unlike_get_no_verdict(judged):
     model = al.Model(shop, space=PRICES, until=300)
     for other in A.Timeout(A.Fixed([25]), 5, value=-10), A.Fixed([25]):
@@ -191,6 +192,7 @@ def test_few_pulls_do_not_win_by_their_low_regret(judged, tmp_path):
     assert table["difference"]["learn"] == pytest.approx(table["total_reward"].diff()["learn"])
 
 
+@pytest.mark.slow
 def test_nor_by_losing_less_where_every_pull_loses(judged):
     row, _ = judged(slow_when_high(R.Function(lambda x: -1 - x[0], best=[0])), good=LOW, idle=HIGH)
     assert pd.isna(row["winner"])

@@ -110,6 +110,7 @@ def test_the_mark_never_changes_a_number(part):
     assert run.engine == "compiled"  # which calls the Python
 
 
+@pytest.mark.slow
 def test_outside_simulate_too():
     reward, env = R.TimeVarying(al.jit(steps), best=[1]), simpy.Environment()
     assert reward.mean([1], horizon=5) == 0.875
