@@ -44,21 +44,35 @@ def _arm(value: Any, name: str) -> Any:
     return checks.several(value, name, each=plain)
 
 
+def _arms_by_name(value: Any, name: str) -> dict[str, Any]:
+    return {key: _arm(arm, f"{name}.{key}") for key, arm in checks.mapping(value, name).items()}
+
+
+def _comparable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return tuple((key, _comparable(item)) for key, item in value.items())
+    return value
+
+
 @attrs.frozen(slots=False, repr=False)
 class Fixed(KernelAgent):
-    """Always pulls one arm, given in your units as a list or by name. It is the baseline."""
+    """Always pulls one arm, given in your units as a list or by name. It is the baseline.
+
+    `named` gives other arms to a model's named learners, as in {"night": [4]}.
+    """
 
     takes_any_arm = True
     ignores_first = True
     expects_silence = minds_delays = True  # it learns nothing, so neither can mislead it
 
-    arm: Any = checks.field(
-        _arm, positional=True, eq=lambda arm: tuple(arm.items()) if isinstance(arm, dict) else arm
-    )
+    arm: Any = checks.field(_arm, positional=True, eq=_comparable)
+    named: Mapping[str, Any] | None = checks.field(_arms_by_name, None, eq=_comparable)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> FixedState:
         with located("Fixed"):
-            return FixedState(plant_grid([1] * setting.dim), point_of(setting.space, self.arm))
+            point = point_of(setting.space, self.arm)
+            named = {name: point_of(setting.space, arm) for name, arm in (self.named or {}).items()}
+        return FixedState(plant_grid([1] * setting.dim), named.get(setting.learner or "", point))
 
     def recommend(self) -> Floats:
         """Its arm."""

@@ -18,7 +18,7 @@ def run(file: Path, out: Path, jobs: int, scheduler: str | None, figures: str | 
     study = load_study(file)
     try:
         with bar("runs") as progress, located(file):
-            number = study.run_numbered(out, jobs, scheduler, progress)[-1]
+            number = study.run_numbered(out, jobs, scheduler, progress).number
     except KeyboardInterrupt:
         complain(f"Stopped. The finished runs are in {out}, and the same command continues.")
         return 130
@@ -26,13 +26,18 @@ def run(file: Path, out: Path, jobs: int, scheduler: str | None, figures: str | 
 
 
 def report(folder: Path, study: int | None, figures: str | None) -> int:
-    from asynclip.report.answers import answers
+    from asynclip.report.answers import answers, what_to_adopt
     from asynclip.report.findings import Findings
     from asynclip.report.page import write
 
     results = Results(folder, study=study)
     findings = Findings(results)
     page = write(results, findings, figures)
+    if findings.decisions:
+        for sentence in what_to_adopt(findings):
+            print(harmless(sentence), end="\n\n")
+        show(findings.policies())
+        print("The study's own runs, learning included:")
     if findings.finished:
         show(findings.means())
     if findings.measure != "regret" and (own := findings.figures()).rows:

@@ -85,14 +85,19 @@ def several(value: Any, name: str, *, each: Check = number, **bounds: Any) -> tu
     return tuple(each(item, name, **bounds) for item in items)
 
 
-def scalar(value: Any) -> float:
-    """What a user's function returned, as a float; NaN if it is not one number."""
+def scalar(value: Any, otherwise: float = math.nan) -> float:
+    """What a user's function returned, as a float; `otherwise` if it is not one number."""
     if isinstance(value, str | bytes):
-        return math.nan
+        return otherwise
     try:
         return float(value.item() if isinstance(value, np.ndarray) else value)
     except (TypeError, ValueError, OverflowError):
-        return math.nan
+        return otherwise
+
+
+def is_scalar(value: Any) -> bool:
+    """Whether it is one number. NaN is."""
+    return not math.isnan(scalar(value)) or math.isnan(scalar(value, 0.0))
 
 
 def field(

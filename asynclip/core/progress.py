@@ -27,7 +27,7 @@ def bar(unit: str, total: int | None = None) -> Iterator[Callable[..., None]]:
     from rich import progress
     from rich.console import Console
 
-    console, quarters = Console(stderr=True), -1
+    console, said = Console(stderr=True), set[tuple[int, int]]()
     live = progress.Progress(
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
@@ -42,9 +42,8 @@ def bar(unit: str, total: int | None = None) -> Iterator[Callable[..., None]]:
         live.update(task, completed=done, total=of)
 
     def log(done: float, of: int | None = total) -> None:
-        nonlocal quarters
-        if of and 4 * int(done) // of > quarters:
-            quarters = 4 * int(done) // of
+        if of and (quarter := (4 * int(done) // of, of)) not in said:  # the total may grow
+            said.add(quarter)
             console.out(f"{int(done):,} of {of:,} {unit} done", highlight=False)
 
     if console.is_terminal or console.is_jupyter:

@@ -29,6 +29,9 @@ class Setting:
 
     mirror: float | None = attrs.field(default=None, kw_only=True)  # in which costs are rewards
     silence: float | None = attrs.field(default=None, kw_only=True)  # its worth, in user's units
+    learner: str | None = attrs.field(
+        default=None, kw_only=True
+    )  # its name, if a model has several
 
     def as_reward(self, value: float) -> float:
         """A value in the user's terms, which may be a cost, as the agent would be told it."""

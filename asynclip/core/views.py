@@ -1,5 +1,7 @@
 """How a space is drawn: points by their coordinates, or if they have none in the tree's order."""
 
+from typing import Any
+
 import numpy as np
 
 from asynclip.core.arrays import Floats
@@ -36,3 +38,16 @@ def picture_of(space: Points, values: Floats, axes: list[int], side: int) -> Flo
         return picture
     filled = np.flatnonzero(~np.isnan(picture))
     return picture[filled[np.abs(np.arange(side)[:, None] - filled).argmin(axis=1)]]
+
+
+def axes_of(space: Box) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "range": [float(edge[axis]) for edge in space.edges],
+            "log": bool(space.is_log[axis]),
+            "whole": bool(space.is_whole[axis]),
+            "choices": [str(option) for option in (space.choices or {}).get(name, ())],
+        }
+        for axis, name in enumerate(space.labels)
+    ]

@@ -4,7 +4,7 @@ This is the only place that asks an agent what it has. `Abilities` declares each
 and `Wrapper` passes it on.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 from asynclip.core.arrays import Floats
@@ -47,6 +47,7 @@ class Abilities:
     add_failure = _Optional[Callable[[Floats], None]](lambda arm: None, Callable)
     takes_history = _Optional(True)  # False if it has `add`, but must refuse every call
     ignores_first = _Optional(False)  # it plays its own arm in place of a learner's `first`
+    named = _Optional[Mapping[str, Any]]({}, Mapping)  # its arms for a model's named learners
 
     # What it can report.
     recommend = _Optional[Callable[[], Floats] | None](None, Callable)

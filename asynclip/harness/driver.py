@@ -28,6 +28,7 @@ def own_copy(
     seed: int,
     minimize: bool = False,
     silence: float | None = None,
+    learner: str | None = None,
 ) -> Any:
     """A copy of the agent, reset for round 1."""
     try:
@@ -39,7 +40,9 @@ def own_copy(
         ) from error
     space.require_unchanged()
     mirror = Abilities(agent).mirror if minimize else None
-    setting = Setting(horizon, space.cube_dim, space=space, mirror=mirror, silence=silence)
+    setting = Setting(
+        horizon, space.cube_dim, space=space, mirror=mirror, silence=silence, learner=learner
+    )
     with located(type(agent).__name__) if horizon is None else nullcontext():
         trainee.reset(setting, stream(seed, "agent"))
     return trainee

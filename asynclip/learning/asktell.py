@@ -29,7 +29,6 @@ from asynclip.runs.catalog import is_built_in, to_data
 from asynclip.runs.recommendations import next_mark, recommendation_row
 from asynclip.runs.run import Run, warn_of
 from asynclip.runs.scenario import Scenario, checked_scenario, checked_space, space_of
-from asynclip.usercode.agreement import or_in_python
 
 T = TypeVar("T")
 L = TypeVar("L", bound="AskTell")
@@ -45,6 +44,15 @@ class _NoTime:
     now = math.nan
 
 
+def past_the_horizon(horizon: int, token: str) -> HorizonError:
+    error = HorizonError(
+        f"all {horizon:,} rounds of the horizon have been asked for. "
+        "Outstanding pulls can still be told."
+    )
+    error.token = token
+    return error
+
+
 class AskTell:
     """Ask for arms, and tell their rewards in any order. It trains its own copy of the agent.
 
@@ -58,6 +66,7 @@ class AskTell:
     """
 
     engine = "ask_tell"
+    _name: str | None = None  # among the learners of a model
 
     def __init__(
         self,
@@ -134,12 +143,7 @@ class AskTell:
         """Only now and then: at the horizon, and where the recommendation is noted."""
         t, noted = self.ledger.round, self.ledger.recommended
         if t >= self._last:
-            error = HorizonError(
-                f"all {self._last:,} rounds of the horizon have been asked for. "
-                "Outstanding pulls can still be told."
-            )
-            error.token = self.ledger.origin.token
-            raise error
+            raise past_the_horizon(self._last, self.ledger.origin.token)
         if t == next_mark(t - 1) and not (noted and noted[-1][0] == t):
             noted.append(recommendation_row(self._agent, self.space, t))
         self._next_check = min(next_mark(t), self._last)
@@ -218,9 +222,8 @@ class AskTell:
         return result
 
     def _untrained(self, agent: Agent) -> Any:
-        return own_copy(
-            agent, self.horizon, self.space, self.seed, self.minimize, self._given.silence
-        )
+        terms = self.minimize, self._given.silence, self._name
+        return own_copy(agent, self.horizon, self.space, self.seed, *terms)
 
     def _adopt(self, agent: Any) -> None:
         self._agent, self._terms = agent, self._in_user_terms(agent)
@@ -290,17 +293,12 @@ class AskTell:
         with self._lock:
             agent, history = self._settled()
             agent = snapshot(agent)  # learning may go on
-        facts = LearnerFacts(
-            agent,
-            self.space,
-            self.seed,
-            self.engine,
-            self.minimize,
-            self._worth,
-            self.time_source.now,
-        )
-        return or_in_python(
-            lambda more: run_of_learner(history, facts, scenario, [*notes, *more], window)
+        return run_of_learner(history, self.facts(agent), scenario, notes, window)
+
+    def facts(self, agent: Any) -> LearnerFacts:
+        now = self.time_source.now
+        return LearnerFacts(
+            agent, self.space, self.seed, self.engine, self.minimize, self._worth, now
         )
 
     def save(self, path: PathLike) -> None:

@@ -15,7 +15,7 @@ from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End, Ends
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Event, Records
-from asynclip.learning.pull import Origin, Pull
+from asynclip.learning.pull import FORGOTTEN_YIELD, Origin, Pull
 from asynclip.runs.run import Times
 
 # Beside the ends of pulls, the ledger holds the observations that no pull made. Such an entry has
@@ -123,6 +123,8 @@ class Ledger:
     def made(self, pull: Pull) -> int:
         """The round of one of this learner's pulls, whether it is open or not."""
         if type(pull) is not Pull:
+            if hasattr(pull, "callbacks"):  # an event of SimPy's
+                raise InputError(FORGOTTEN_YIELD)
             raise InputError(f"{shown(pull)} is not a handle that ask() returned")
         ours = self.open.get(pull.round)
         known = pull.origin.token == self.origin.token and pull.round <= self.round

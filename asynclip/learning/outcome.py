@@ -1,19 +1,22 @@
 """A learner's history as a `Run`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.ends import End, Worth
 from asynclip.core.space import Space
 from asynclip.learning.ledger import History
+from asynclip.regression.surface import summarised
 from asynclip.runs.assembly import HostFacts, assemble_run
 from asynclip.runs.recorder import Recorder
 from asynclip.runs.run import Run
 from asynclip.runs.scenario import Scenario
+from asynclip.usercode.agreement import or_in_python
 
 
 class LearnerFacts(NamedTuple):
@@ -45,6 +48,16 @@ def run_of_learner(
     notes: Iterable[str],
     window: Window,
 ) -> Run:
+    return or_in_python(lambda more: _run(history, learner, scenario, [*notes, *more], window))
+
+
+def _run(
+    history: History,
+    learner: LearnerFacts,
+    scenario: Scenario | None,
+    notes: list[str],
+    window: Window,
+) -> Run:
     count, told = len(history.points), history.ended(End.TOLD)
     recorder = Recorder(
         count, learner.space, scenario, learner.seed, True, minimize=learner.minimize, is_host=True
@@ -53,12 +66,6 @@ def run_of_learner(
     recorder.recommended = history.recommended.tolist()
 
     early, late = np.sum(history.pulled_at < window.start), np.sum(history.pulled_at >= window.end)
-    figures = mean_figures(history, window)
-    notes = [*notes] + [
-        f"The figure {name} is missing: it was recorded only in the warm-up or the cool-down."
-        for name in history.figures
-        if name not in figures
-    ]
     counted = slice(int(early), count - int(late))
     has_time = learner.engine != "ask_tell" or not np.isnan(history.pulled_at).all()
     return assemble_run(
@@ -66,19 +73,49 @@ def run_of_learner(
         learner.agent,
         learner.engine,
         told["round"].copy(),
-        notes,
+        [*notes, *_notes_on_figures(history, window)],
         times=history.times() if has_time else None,
         losses=history.losses(),
-        figures=figures,
+        figures=mean_figures(history, window),
         host=HostFacts(learner.worth, counted, *history.ages_and_waits(learner.now)),
     )
 
 
-def mean_figures(history: History, window: Window = ALL_TIME) -> dict[str, float]:
-    figures = {}
+def _figures_within(history: History, window: Window) -> Iterator[tuple[str, Floats]]:
     for name, rows in history.figures.items():
         times, values = rows.T  # the time is NaN for a figure of the whole run
-        is_left_out = (times < window.start) | (times >= window.end)
-        if not is_left_out.all():
-            figures[name] = fmean(values[~is_left_out])
-    return figures
+        yield name, values[~((times < window.start) | (times >= window.end))]
+
+
+def mean_figures(history: History, window: Window = ALL_TIME) -> dict[str, float]:
+    known = {name: values[~np.isnan(values)] for name, values in _figures_within(history, window)}
+    return {name: fmean(values) for name, values in known.items() if len(values)}
+
+
+def _notes_on_figures(history: History, window: Window) -> Iterator[str]:
+    for name, values in _figures_within(history, window):
+        if not len(values):
+            yield (
+                f"The figure {name} is missing: it was recorded only in the warm-up or the "
+                "cool-down."
+            )
+        elif missing := int(np.isnan(values).sum()):
+            yield (
+                f"The figure {name} was NaN in {missing:,} of its {len(values):,} records. Its "
+                "mean leaves those out."
+            )
+
+
+def evidence_in(run: Run) -> Floats | None:
+    """A summary of the values of a host's pulls, for a study to pool. Higher is better in it.
+
+    It keeps the warm-up, in which a learner explores most. The cool-down's news is not all in.
+    """
+    if run.tally is None or run.ends is None:
+        return None
+    values = Worth(run.tally.silence, run.tally.failure).values(run.rewards, run.ends)
+    counts = ~np.isnan(values) & (run.rounds <= run.horizon - run.cool_down)
+    if not counts.any():
+        return None
+    points, sign = run.space.to_unit(run.arms[counts]), -1 if run.minimize else 1
+    return summarised(run.space, points, run.rounds[counts].astype(float), sign * values[counts])

@@ -6,6 +6,11 @@ from asynclip.core.arrays import Floats
 from asynclip.core.errors import shown
 from asynclip.core.space import Space
 
+FORGOTTEN_YIELD = (
+    "learner.pull() gives an event, and the pull is its value: a `yield` is missing. In a process, "
+    "write `pull = yield learner.pull()`. Elsewhere, write `pull = learner.ask()`."
+)
+
 
 class Origin(NamedTuple):
     """Which learner made a pull. A restored learner keeps its token, and so its handles."""

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 import asynclip.runs.series as series
 from asynclip.core import checks
@@ -15,7 +14,8 @@ from asynclip.core.arrays import Floats
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Cells
 from asynclip.core.space import Box
-from asynclip.plots.style import axes, legend, plain, rounds_axis
+from asynclip.core.views import axes_of
+from asynclip.plots.style import arm_axis, axes, legend, logarithmic, plain, rounds_axis
 from asynclip.runs.run import Run
 from asynclip.runs.series import Line
 
@@ -46,7 +46,8 @@ def x_axis(ax: Axes, runs: list[Run], against: str) -> None:
         ax.margins(x=0)
         lengths = [np.ptp(series.places(run, against)) for run in runs]
         if max(lengths) > 20 * min(lengths) > 0:
-            ax.set(xscale="log", xlim=(min(lengths) / 30, None))
+            logarithmic(ax, "x")
+            ax.set_xlim(min(lengths) / 30, None)
 
 
 def draw_lines(ax: Axes, lines: Mapping[str | None, Line]) -> None:
@@ -96,7 +97,8 @@ def simple_regret(runs: Runs | Mapping[str, Runs], ax: Axes | None = None) -> Ax
     ax = axes(ax)
     lines = {label: series.simple_regrets(group) for label, group in _labelled(runs).items()}
     draw_lines(ax, {label: line for label, line in lines.items() if line is not None})
-    ax.set(xscale="log", xlabel="round", ylabel="simple regret", ylim=(0, None))
+    logarithmic(ax, "x")
+    ax.set(xlabel="round", ylabel="simple regret", ylim=(0, None))
     legend(ax)
     return ax
 
@@ -126,15 +128,7 @@ def outstanding(
 
 
 def _arm_axis(ax: Axes, which: str, space: Box, axis: int) -> None:
-    ax.set(**{f"{which}scale": "log" if space.is_log[axis] else "linear"})
-    limits = space.edges[0][axis], space.edges[1][axis]
-    ticks = getattr(ax, f"{which}axis")
-    if space.is_choice[axis]:
-        options = space.choices[space.labels[axis]]
-        ticks.set_ticks(range(len(options)), [plain(option) for option in options])
-    elif space.is_whole[axis] and not space.is_log[axis]:
-        ticks.set_major_locator(MaxNLocator(6, integer=True))
-    ax.set(**{f"{which}lim": limits, f"{which}label": plain(space.labels[axis])})
+    arm_axis(ax, which, axes_of(space)[axis])
 
 
 def pulls(runs: Runs, ax: Axes | None = None, *, axis: int = 0, against: str = "round") -> Axes:
@@ -165,6 +159,8 @@ def partition(run: Run, ax: Axes | None = None) -> Axes:
     draw = _partition_on_line if run.space.dim == 1 else _partition_on_plane
     draw(ax, run, run.cells, picture)
     _arm_axis(ax, "x", run.space.box, 0)
+    if picture is None and not series.has_partition(run):
+        ax.text(0.5, 0.5, "This agent has no cells.", ha="center", transform=ax.transAxes)
     return ax
 
 

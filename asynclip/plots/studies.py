@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from asynclip.core.errors import unknown
 from asynclip.core.stats import interval
-from asynclip.plots.style import GREY, axes, legend, plain
+from asynclip.plots.style import GREY, axes, legend, logarithmic, plain
 from asynclip.studies.compare import Comparison
 
 
@@ -58,9 +58,9 @@ def sweep(
         heights += list(mean)
     ax.set(xlabel=plain(x), ylabel=plain(y.replace("mean_", "mean ")))
     if numeric and _spans_decades(frame[x].dropna()):
-        ax.set_xscale("log")
+        logarithmic(ax, "x")
     if _spans_decades(heights):
-        ax.set_yscale("log")
+        logarithmic(ax, "y")
     if not numeric and frame[x].astype(str).str.len().max() > 12:
         ax.tick_params(axis="x", labelrotation=20, labelsize="small")
     legend(ax)

@@ -17,7 +17,9 @@ from asynclip.core.space import Space
 from asynclip.harness.protocol import Agent
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.pull import Pull
+from asynclip.processes.environment import ModelEnvironment
 from asynclip.processes.inbox import Inbox, deliver
+from asynclip.processes.realtime import off_the_clock, rehearse
 from asynclip.processes.ties import PullRequest, Step
 from asynclip.processes.timekeeper import Timekeeper
 
@@ -80,6 +82,11 @@ class Learner(AskTell):
         self._closed_figures: set[str] | None = None
         self.time_source = env
         self._awaited: dict[int | None, simpy.Event] = {}
+        if isinstance(env, ModelEnvironment):
+            env.learners_made.append(self)
+        if isinstance(env, simpy.RealtimeEnvironment):
+            with off_the_clock(env):
+                rehearse(agent, self)
 
     def pull(self) -> simpy.Event:
         """An event whose value is the next pull, made once all else at this instant is done.
@@ -101,8 +108,11 @@ class Learner(AskTell):
             self._awaited[key], self._on_ending = self.env.event(), self._announce
         return self._awaited[key]
 
-    def record(self, **figures: float) -> None:
-        """Note values of the model's own, as in record(wait=3.2). `run.figures` has their means."""
+    def record(self, /, **figures: float) -> None:
+        """Note values of the model's own, as in record(wait=3.2). `run.figures` has their means.
+
+        A NaN, such as the mean wait of no one, is left out of that and counted in a note.
+        """
         for name in self._closed_figures or ():
             figures.pop(name, None)
         self.record_at(self.env.now, figures)
@@ -115,7 +125,7 @@ class Learner(AskTell):
     def record_at(self, time: float, figures: Mapping[str, Any]) -> None:
         """A figure of the whole run has the time NaN."""
         for name, value in figures.items():
-            if not math.isfinite(number := checks.scalar(value)):
+            if math.isinf(number := checks.scalar(value, otherwise=math.inf)):
                 raise InputError(f"the figure {name} is {shown(value)}, not a finite number")
             self.ledger.record(name, number, time)
 

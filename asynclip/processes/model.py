@@ -7,20 +7,24 @@ from functools import partial
 from typing import Any
 
 import attrs
+import numpy as np
 
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, points_of
 from asynclip.core.errors import Doubt, InputError, located, shown, unknown
+from asynclip.core.kinds import construct
 from asynclip.core.space import Box, Space
 from asynclip.core.streams import stream
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import Window
-from asynclip.processes.learner import Learner
-from asynclip.processes.stepping import ModelEnvironment, Stepper
+from asynclip.processes.model_runs import run_of_team
+from asynclip.processes.replications import Replications, repeats_itself
+from asynclip.processes.stepping import Stepper
+from asynclip.processes.team import Team
+from asynclip.processes.ties import ONE_ENVIRONMENT
 from asynclip.rewards import Function
 from asynclip.rewards.base import Reward, checked_reward
 from asynclip.runs.problem import Problem
-from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.run import Run
 from asynclip.runs.scenario import Scenario, checked_space
 from asynclip.runs.tally import FOR_FAILURES
@@ -90,6 +94,31 @@ class Model(Problem):
             with located("history"):
                 observations_of(self.space, *self.history or ((), ()))
             self._scenario(self.horizon or 1)
+            if isinstance(self.f, Replications):
+                self._check_replications()
+
+    def _check_replications(self) -> None:
+        if self.horizon is None:
+            raise InputError("give a horizon: how many replications a run may use")
+        if self.until is not None or self.warm_up:
+            raise InputError(
+                "until and warm_up have no place here: each replication keeps its own time"
+            )
+        for name in self.parameters.keys() & set(self.space.labels):
+            raise InputError(f"{name!r} is both an axis of the space and one of the parameters")
+
+    @staticmethod
+    def from_replications(
+        f: Callable[[dict[str, Any], int], Any], *, measure: str | None = None, **options: Any
+    ) -> "Model":
+        """A model from f(parameters, seed), which makes and runs its own environment.
+
+        A pull is one replication, and `horizon` is their count in a run. f gets the arm by name,
+        with the model's `parameters`, in one dict. It returns the cost or reward, or a dict of
+        figures in which `measure` names that. A NaN or an infinity is a failure. The other
+        options are those of `Model`.
+        """
+        return construct(Model, options | {"f": Replications(f, measure=measure)})
 
     @property
     def rounds(self) -> int | None:
@@ -114,7 +143,7 @@ class Model(Problem):
         return "a model is made of SimPy processes"
 
     def rehearse(self, agent: Agent, seed: int) -> None:
-        self.learner(agent, seed)
+        self._team(agent, seed)
 
     def variant(self, change: Any, total_delay: int | None) -> "Model":
         if total_delay is not None or not isinstance(change, Model | Mapping):
@@ -128,13 +157,9 @@ class Model(Problem):
             raise InputError("to be paired, a variant must keep the space and `minimize`")
         return change
 
-    def learner(self, agent: Agent, seed: int) -> Learner:
+    def _team(self, agent: Agent, seed: int) -> Team:
         names = ("horizon", "space", "minimize", "first", "silence", "failure")
-        given = {name: getattr(self, name) for name in names}
-        learner = Learner(ModelEnvironment(), agent, seed=seed, **given)
-        if self.history is not None:
-            learner.add(*self.history)
-        return learner
+        return Team(agent, seed, {name: getattr(self, name) for name in names}, self.history)
 
     def _scenario(self, rounds: int) -> Scenario | None:
         if self.means is None:
@@ -144,24 +169,26 @@ class Model(Problem):
         return Scenario(horizon=self.horizon or rounds, reward=reward, space=self.space)
 
     def run(self, agent: Agent, seed: int, full: bool) -> Run:
-        learner = self.learner(agent, seed)
-        model = partial(self.f, learner.env, learner, stream(seed, "model"), **self.parameters)
-        stepper = Stepper(learner, self.until or math.inf)
-        returned = stepper.play(model)
-        if not learner.round:
+        team, rng = self._team(agent, seed), stream(seed, "model")
+        unused, stepper = _state_of(rng), Stepper(team, self.until or math.inf)
+        returned = stepper.play(partial(self.f, team.env, team.main, rng, **self.parameters))
+        if not team.ledger.round:
             raise InputError(
                 f"the model {self._name} made no pull. Its processes must be started with "
-                "env.process(...), and take each decision from `pull = yield learner.pull()`."
+                "env.process(...), in the env that it is given, and take each decision from "
+                "`pull = yield learner.pull()`."
             )
         if isinstance(returned, Mapping):
-            learner.record_at(math.nan, checks.mapping(returned, f"what {self._name} returns"))
+            team.main.record_at(math.nan, checks.mapping(returned, f"what {self._name} returns"))
         notes = [_CUT_SHORT] if stepper.was_cut_short else []
-        run = learner.result_without_warnings(
-            self._scenario(learner.round), *notes, window=self._window
-        )
+        run = run_of_team(team, self._scenario(team.ledger.round), notes, self._window)
         if math.isnan(run.mean_reward):
             raise self._nothing_counts(run)
-        return run if full else run.thinned(summary_rounds(run.horizon))
+        if isinstance(self.f, Replications):
+            run = attrs.evolve(run, ignores_seed=repeats_itself(run.arms, run.rewards))
+        else:
+            run = attrs.evolve(run, ignores_seed=_state_of(rng) == unused)
+        return run if full else run.summary()
 
     def _nothing_counts(self, run: Run) -> InputError:
         start, end = self._window
@@ -169,7 +196,11 @@ class Model(Problem):
         if self.cool_down:
             when = f" made between the times {start:g} and {end:g}"
         advice = "Call learner.tell(pull, value), run it for longer, or set silence=."
-        if run.shares["failed"]:
+        if start and run.ended_at == 0:
+            advice = (
+                f"No time passed: do its processes run in a second Environment? {ONE_ENVIRONMENT}"
+            )
+        elif run.shares["failed"]:
             advice = f"Those that ended have all failed. {FOR_FAILURES}"
         return InputError(
             f"the model {self._name} told the {run.measure} of no pull{when}. It made "
@@ -178,7 +209,13 @@ class Model(Problem):
 
     @property
     def _name(self) -> str:
-        return getattr(self.f, "__name__", type(self.f).__name__)
+        f = self.f.f if isinstance(self.f, Replications) else self.f
+        return getattr(f, "__name__", type(f).__name__)
+
+
+def _state_of(rng: np.random.Generator) -> Any:
+    """It changes with a draw, and with `spawn`."""
+    return rng.bit_generator.state, getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
 
 
 def _require_fitting(function: Callable[..., Any], given: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ from simpy.core import StopSimulation
 from simpy.events import ProcessGenerator
 
 from asynclip.core.errors import HorizonError
-from asynclip.processes.learner import Learner
+from asynclip.processes.team import Team
 from asynclip.processes.ties import Last, Step
 
 PATIENCE = 100_000  # events without feedback, after the last pull, before the rest stays pending
@@ -25,23 +25,11 @@ def _stop(_: simpy.Event) -> None:
     raise _StopError
 
 
-class ModelEnvironment(simpy.Environment):
-    """While a model's function runs this itself, a `Stepper` takes its steps."""
-
-    step_instead: Callable[[], None] | None = None
-
-    def step(self) -> None:
-        if self.step_instead is None:
-            super().step()
-        else:
-            self.step_instead()
-
-
 class Stepper:
     """At `until`, feedback still arrives, and `pull()` no longer pulls."""
 
-    def __init__(self, learner: Learner, until: float) -> None:
-        self._learner, self._env, self._until = learner, cast(ModelEnvironment, learner.env), until
+    def __init__(self, team: Team, until: float) -> None:
+        self._team, self._env, self._until = team, team.env, until
         self._has_end = self._is_over = self._has_asked_for_more = False
         self.was_cut_short = False  # whether the model's function was stopped before it returned
         self._overtime = 0  # events that the model itself has run since the last pull
@@ -51,11 +39,11 @@ class Stepper:
     def play(self, model: Callable[[], Any]) -> Any:
         """Returns what the model returned, or None if it never did."""
         self._start(model)
-        learner = self._learner
-        has_played_itself = learner.round and self._env.now > 0
+        team = self._team
+        has_played_itself = team.ledger.round and self._env.now > 0
         if not self._is_over and not (has_played_itself and self._is_endless):
             self._make_the_pulls()
-        if not self._is_over and not learner.remaining:
+        if not self._is_over and not team.remaining:
             self._wait_for_feedback()
             self._wait_for_the_return()
         if isinstance(process := self._result, simpy.Process):
@@ -64,7 +52,7 @@ class Stepper:
 
     @property
     def _is_endless(self) -> bool:
-        return self._until == math.inf and self._learner.horizon is None
+        return self._until == math.inf and self._team.horizon is None
 
     def _start(self, model: Callable[[], Any]) -> None:
         def call() -> None:
@@ -86,14 +74,14 @@ class Stepper:
 
         A model that then runs on is cut short.
         """
-        learner, upcoming = self._learner, self._env.peek()
+        team, upcoming = self._team, self._env.peek()
         if self._is_over:
             raise _StopError
-        if not learner.remaining:
+        if not team.remaining:
             self._overtime += 1
-            is_done = not learner.ledger.open and self._env.now < upcoming < math.inf
+            is_done = not team.ledger.open and self._env.now < upcoming < math.inf
             if is_done:
-                learner.close_figures()
+                team.close_figures()
             if (is_done and self._has_asked_for_more) or self._overtime > PATIENCE:
                 self._is_over = True
                 raise StopSimulation(None)
@@ -118,16 +106,16 @@ class Stepper:
             Last(self._env, Step.HOST_PULLS, self._until - self._env.now).callbacks.append(end)
 
     def _make_the_pulls(self) -> None:
-        learner = self._learner
+        team = self._team
 
         def stop_after_the_last_pull() -> None:
-            if learner.remaining == 1:
+            if team.remaining == 1:
                 Last(self._env, Step.HOST_PULLS).callbacks.append(_stop)
 
         self._schedule_the_end()
-        if learner.horizon is not None:
-            learner.before_pull += (stop_after_the_last_pull,)
-        if learner.remaining:
+        if team.horizon is not None:
+            team.before_pull += (stop_after_the_last_pull,)
+        if team.remaining:
             self._advance(self._env.run)
 
     def _step(self) -> bool:
@@ -139,7 +127,7 @@ class Stepper:
         return True
 
     def _wait_for_feedback(self) -> None:
-        waiting, quiet = self._learner.ledger.open, 0
+        waiting, quiet = self._team.ledger.open, 0
         while waiting and quiet < PATIENCE:
             before = len(waiting)
             if not self._step():
@@ -149,7 +137,7 @@ class Stepper:
     def _wait_for_the_return(self) -> None:
         """A model may close its books some time after the last feedback."""
         self._step_while(lambda: self._env.peek() == self._env.now)
-        self._learner.close_figures()
+        self._team.close_figures()
         if self._generator is not None and _can_return(self._generator):
             self._step_while(lambda: self._result.is_alive)
 
@@ -174,7 +162,7 @@ class Stepper:
     def _is_ours(self, error: BaseException) -> bool:
         """Whether it is the horizon of the model's learner, and not of another in the model."""
         own = _original(error)
-        return isinstance(own, HorizonError) and own.token == self._learner.ledger.origin.token
+        return isinstance(own, HorizonError) and own.token == self._team.ledger.origin.token
 
 
 def _original(error: BaseException) -> BaseException:

@@ -7,11 +7,18 @@ all feedback of its instant, whichever was scheduled first, and so needs a later
 import math
 from collections.abc import Callable
 from enum import IntEnum, auto
-from typing import Any
+from typing import Any, NoReturn
 
 import simpy
 
-from asynclip.learning.pull import Pull
+from asynclip.core.errors import InputError
+from asynclip.learning.pull import FORGOTTEN_YIELD, Pull
+
+ONE_ENVIRONMENT = (
+    "The learner keeps the time of its own: remove `env = simpy.Environment()`, and use the env "
+    "that your function is given, which is learner.env. To keep a function that makes its own, use "
+    "Model.from_replications."
+)
 
 
 class Step(IntEnum):
@@ -66,12 +73,23 @@ class PullRequest(simpy.Event):
         Last(env, Step.HOST_PULLS).callbacks.append(self._pull)
 
     def _pull(self, _: simpy.Event) -> None:
+        for resume in self._waiters:
+            waiter = getattr(resume, "__self__", None)
+            if isinstance(waiter, simpy.Event) and waiter.env is not self.env:
+                raise InputError(
+                    f"a process of a second Environment waits for a pull. {ONE_ENVIRONMENT}"
+                )
         self._is_abandoned = self._was_awaited and not self._waiters
         if not self._is_abandoned:
             try:
                 self.succeed(self._ask())
             except Exception as error:
                 self.fail(error)
+
+    def _is_no_pull(self) -> NoReturn:
+        raise InputError(FORGOTTEN_YIELD)
+
+    arm = parameters = index = round = property(_is_no_pull)
 
     @property
     def callbacks(self) -> Any:

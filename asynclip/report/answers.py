@@ -6,6 +6,7 @@ from asynclip.core.stats import paired
 from asynclip.report.digests import fits
 from asynclip.report.findings import Findings
 from asynclip.runs.grids import number, words
+from asynclip.studies.advice import advice, price_of_learning
 from asynclip.studies.cases import place_of
 from asynclip.studies.outcomes import Labels, contests_of
 from asynclip.studies.verdicts import (
@@ -22,10 +23,19 @@ MOST = 4
 YARDSTICKS = ("horizon", "until", "silence", "failure")  # a sweep of one of these is no contest
 
 
+def what_to_adopt(findings: Findings) -> list[str]:
+    more = len(findings.decisions) - MOST
+    rest = [f"The table has {more:,} more recommendations."] if more > 0 else []
+    return [*map(advice, findings.decisions[:MOST]), *rest]
+
+
 def answers(findings: Findings) -> list[str]:
-    """Who did best, what each delay cost, and what each swept value did."""
+    """What learning cost, who did best, what each delay cost, and what each swept value did."""
     best = findings.against_baseline()
-    if len(findings.manifest["agents"]) > 2 or not 0 < len(best) <= MOST:
+    prices = list(filter(None, map(price_of_learning, findings.decisions[:MOST])))
+    if prices:  # with those, "today did best" would seem to take the recommendation back
+        best = prices + [one for one in best if all(one not in price for price in prices)][:MOST]
+    elif len(findings.manifest["agents"]) > 2 or not 0 < len(best) <= MOST:
         best = _best(findings) + best[:MOST]
     withheld = [sentence for sentence in best if NO_VERDICT in sentence]
     best = [sentence for sentence in best if sentence not in withheld[2:]]  # they are much alike
@@ -97,20 +107,29 @@ def _costs_of_delay(findings: Findings) -> list[str]:
     sentences = list(withheld.values())[:MOST]
     for (delay, what), by_agent in list(found.items())[:MOST]:
         quiet = [a for a, own in by_agent.items() if all(v.outcome == "not clear" for v in own)]
-        changes = [f"{_extent(own)} for {a}" for a, own in by_agent.items() if a not in quiet]
-        beside = f"Beside {findings.first('delay')}, the delay {delay}"
+        changes = [_change(a, what, own) for a, own in by_agent.items() if a not in quiet]
+        switch = f'Going from the delay "{findings.first("delay")}" to "{delay}"'
         if not changes:
-            sentences.append(f"{beside} changed no agent's {what} by more than the noise.")
+            sentences.append(f"{switch} changed no agent's {what} by more than the noise.")
             continue
         noise = f" For {_some(quiet)} the change is within the noise." if quiet else ""
-        sentences.append(f"{beside} changed the {what} by {_some(changes)}.{noise}")
+        sentences.append(f"{switch} {_some(changes)}.{noise}")
     return sentences
 
 
-def _extent(verdicts: list[Verdict]) -> str:
-    ends = (pick(verdicts, key=lambda v: v.difference.mean).difference for pick in (min, max))
-    texts = (("+" if d.mean > 0 else "") + number(d.mean, d.high - d.mean) for d in ends)
-    return " to ".join(dict.fromkeys(texts))
+def _change(agent: str, what: str, verdicts: list[Verdict]) -> str:
+    """Where other values are swept, it gives the least and the most."""
+    found = sorted((verdict.difference for verdict in verdicts), key=lambda one: one.mean)
+    low, high = found[0], found[-1]
+    if low.mean < 0 < high.mean:
+        verb, sign, ends = "changed", 1, (low, high)
+    else:
+        verb, sign, ends = (
+            ("raised", 1, (low, high)) if high.mean > 0 else ("lowered", -1, (high, low))
+        )
+    sizes = dict.fromkeys(number(sign * end.mean, end.high - end.mean) for end in ends)
+    between = "between " if len(sizes) > 1 else ""
+    return f"{verb} the {what} of {agent} by {between}{' and '.join(sizes)}"
 
 
 def _some(parts: list[str]) -> str:

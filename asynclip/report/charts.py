@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from asynclip.core.views import axes_of
 from asynclip.report.digests import CURVES, Digest
 from asynclip.report.findings import Findings
-from asynclip.report.html import axes_of, listed
+from asynclip.report.html import listed
 from asynclip.runs import series
 from asynclip.runs.grids import words
 from asynclip.runs.series import Line
+from asynclip.studies.decisions import Decision
 from asynclip.studies.results import label_names
 
 POINTS, DOTS = 12_000, 30_000  # for all cases together
-MOST_AXES = 6
+MOST_AXES, MOST_DECISIONS = 6, 60
 
 
 def page_data(manifest: dict[str, Any], findings: Findings, digests: dict[int, Digest]) -> Any:
@@ -22,6 +24,7 @@ def page_data(manifest: dict[str, Any], findings: Findings, digests: dict[int, D
     values: dict[str, dict[str, int]] = {name: {} for name in names}
     drawn = {json.dumps(digest.labels): digest for digest in digests.values()}
     shared: dict[str, int] = {}  # the spaces and pictures, which most cases have in common
+    decided = {json.dumps(one.labels): one for one in findings.decisions[:MOST_DECISIONS]}
     cases = []
     for outcome in findings.outcomes:
         labels = [
@@ -33,6 +36,8 @@ def page_data(manifest: dict[str, Any], findings: Findings, digests: dict[int, D
         case = {"labels": labels, "value": listed(outcome.interval(findings.measure), 7)}
         if digest := drawn.get(json.dumps(outcome.labels)):
             case |= _drawn(digest, len(digests), shared)
+        if decision := decided.get(json.dumps(outcome.labels)):
+            case["profiles"] = _profiles(decision)
         cases.append(case)
     measure = "cost" if any(digest.first.minimize for digest in digests.values()) else "reward"
     found = {curve for digest in digests.values() for curve, _ in digest.lines}
@@ -47,6 +52,15 @@ def page_data(manifest: dict[str, Any], findings: Findings, digests: dict[int, D
         "cases": cases,
         "shared": [json.loads(text) for text in shared],
     }
+
+
+def _profiles(decision: Decision) -> list[dict[str, Any]]:
+    curves = ("x", "mean", "low", "high", "pulls")
+    return [
+        profile | {"learner": name} | {part: listed(profile[part], 4) for part in curves}
+        for name, choice in decision.choices.items()
+        for profile in choice.profiles
+    ]
 
 
 def _thinned(line: Line, most: int) -> Any:
@@ -72,7 +86,8 @@ def _drawn(digest: Digest, cases: int, shared: dict[str, int]) -> dict[str, Any]
         "dots": listed(digest.dots[:dots, : 1 + MOST_AXES].T, 4),
         "world": shared.setdefault(json.dumps(world), len(shared)),
     }
-    if cells is not None and run.space.dim <= 2:
+    if series.has_partition(run):
+        assert cells is not None
         found["cellCount"] = len(cells)
         if len(cells) <= 2 * dots:
             heights = series.cell_heights(run) if run.space.dim == 1 else None

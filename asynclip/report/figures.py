@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 from asynclip import plots
 from asynclip.plots.runs import draw_dots, draw_lines, draw_random_play, x_axis
-from asynclip.plots.style import PaperFigure, axes, plain
+from asynclip.plots.style import PaperFigure, axes, logarithmic, plain
 from asynclip.report.digests import CURVES, Digest, fits
+from asynclip.runs.series import has_partition
 from asynclip.studies.results import measure_of
 
 MOST_AGENTS, MOST_DELAYS, MOST_LINES = 10, 6, 10
@@ -48,7 +49,7 @@ def drawings(manifest: dict[str, Any], frame: Any, digests: list[Digest]) -> Dra
             yield f"{name}-{number}" if setting else name, figure
 
 
-def _panels(
+def panels_for(
     titles: Sequence[Sequence[str]], height: float, columns: int = 0, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
     columns = min(len(titles), columns or (2 if len(titles) == 4 else 3))
@@ -64,7 +65,7 @@ def _panels(
     return figure, panels[: len(titles)]
 
 
-def _with_one_legend(figure: Figure) -> Figure:
+def with_one_legend(figure: Figure) -> Figure:
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
@@ -89,10 +90,10 @@ def _sweeps(manifest: dict[str, Any], frame: Any) -> Drawings:
         if shown[path].isna().all():
             continue
         groups = list(shown.groupby(panel, sort=False))[:MOST_DELAYS]
-        figure, panels = _panels([[name] for name, _ in groups], 3.8, sharey=True)
+        figure, panels = panels_for([[name] for name, _ in groups], 3.8, sharey=True)
         for ax, (_, runs) in zip(panels, groups, strict=True):
             plots.sweep(runs, path, ax, y=measure_of(manifest), by=[line, *others])
-        yield f"sweep-{number}", _with_one_legend(figure)
+        yield f"sweep-{number}", with_one_legend(figure)
 
 
 def _clocks(sweep: dict[str, Any], digests: list[Digest]) -> Drawings:
@@ -106,20 +107,20 @@ def _clocks(sweep: dict[str, Any], digests: list[Digest]) -> Drawings:
             name = ", ".join(f"{path.split('.')[-1]} {labels[path]}" for path in paths)
             rows.setdefault((labels["agent"], labels["delay"]), {})[plain(name)] = digest
     if titles := [names for names in list(rows)[:MOST_AGENTS] for _ in range(2)]:
-        figure, panels = _panels(titles, 3.2, 2, sharey="row")
+        figure, panels = panels_for(titles, 3.2, 2, sharey="row")
         for index, (ax, names) in enumerate(zip(panels, titles, strict=True)):
             against, own = ("round", "time")[index % 2], dict([*rows[names].items()][:MOST_LINES])
             draw_lines(ax, {name: d.lines["regret", against] for name, d in own.items()})
             x_axis(ax, [digest.first for digest in own.values()], against)
             ax.set_ylabel("regret")
-        yield "clocks", _with_one_legend(figure)
+        yield "clocks", with_one_legend(figure)
 
 
 def _curves(found: dict[tuple[str, str], Digest], agents: list[str]) -> Drawings:
     delays = list(dict.fromkeys(delay for _, delay in found))
     keys = [key for digest in found.values() for key in digest.lines]
     for curve, against in dict.fromkeys(keys):
-        figure, panels = _panels([[delay] for delay in delays], 3.4, sharey=True)
+        figure, panels = panels_for([[delay] for delay in delays], 3.4, sharey=True)
         for ax, delay in zip(panels, delays, strict=True):
             here = {
                 a: d
@@ -136,22 +137,23 @@ def _curves(found: dict[tuple[str, str], Digest], agents: list[str]) -> Drawings
             x_axis(ax, [digest.first for digest in here.values()], against)
             ax.set_ylabel(CURVES[curve].format(measure=first.first.measure))
             if curve == "simple-regret":
-                ax.set(xlim=(1, None), xscale="log")
-        yield f"{curve}-in-time" if against == "time" else curve, _with_one_legend(figure)
+                ax.set_xlim(1, None)
+                logarithmic(ax, "x")
+        yield f"{curve}-in-time" if against == "time" else curve, with_one_legend(figure)
 
 
 def _places(found: dict[tuple[str, str], Digest]) -> Drawings:
     delays, first = len({delay for _, delay in found}), next(iter(found.values())).first
     columns, dim = delays if 1 < delays < 5 else 0, first.space.dim
     for axis in range(min(dim, 3)):
-        figure, panels = _panels(list(found), 2.3, columns)
+        figure, panels = panels_for(list(found), 2.3, columns)
         for ax, digest in zip(panels, found.values(), strict=True):
             draw_dots(ax, digest.dots, digest.first, axis)
             x_axis(ax, [digest.first], "round")
         yield f"pulls-axis-{axis}" if dim > 1 else "pulls", figure
-    with_cells = {names: d.first for names, d in found.items() if d.first.cells is not None}
-    if dim <= 2 and with_cells:
-        figure, panels = _panels(list(with_cells), 2.3 if dim == 1 else 3.2, columns)
+    with_cells = {names: d.first for names, d in found.items() if has_partition(d.first)}
+    if with_cells:
+        figure, panels = panels_for(list(with_cells), 2.3 if dim == 1 else 3.2, columns)
         for ax, run in zip(panels, with_cells.values(), strict=True):
             plots.partition(run, ax)
         yield "partition", figure

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.runs.grids import OWN, Grid, number, span, words
+from asynclip.studies import advice
 from asynclip.studies.cases import place_of
 from asynclip.studies.outcomes import (
     Labels,
@@ -17,7 +18,7 @@ from asynclip.studies.outcomes import (
     wording,
 )
 from asynclip.studies.results import Results, baseline_of, label_names, measure_of
-from asynclip.studies.verdicts import EARNED, Verdict, judge
+from asynclip.studies.verdicts import EARNED, UNPAIRED, Verdict, judge
 
 NO_BETTER, BARELY_BETTER = 0.95, 0.8  # of random play's regret
 MOST_NOTES = 12
@@ -52,6 +53,12 @@ class Findings:
         self._tolerance = max((run[-1].get("regret_tolerance") or 0 for run in runs), default=0)
         self.finished = sum(len(outcome.values["horizon"]) for outcome in self.outcomes)
         self.planned = results.planned
+        self.decisions, self.is_paired = results.decisions(), results.sequel.get("is_paired", True)
+        self._is_unconfirmed = bool(self.manifest.get("confirm")) and not results.sequel
+
+    def policies(self) -> Grid:
+        """Today's setting and each recommended one, on the fresh seeds."""
+        return advice.grid_of(self.decisions, self._columns)
 
     def _names(self, labels: Labels) -> list[str]:
         return [str(labels.get(column, "")) for column in self._columns]
@@ -177,7 +184,9 @@ class Findings:
             for note in outcome.notes:
                 if wording(note) not in said:
                     alike[wording(note)].append((outcome.labels, note))
-        notes = []
+        notes = [] if self.is_paired else [UNPAIRED]
+        if self._is_unconfirmed:
+            notes.append("The study was stopped before it confirmed what to adopt: run it again.")
         for found in alike.values():
             labels, note = found[0]
             if len({text for _, text in found}) == 1:

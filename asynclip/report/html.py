@@ -10,7 +10,6 @@ import jinja2
 import numpy as np
 
 from asynclip.core.atomic import replacing
-from asynclip.core.space import Box
 
 
 @cache
@@ -47,15 +46,3 @@ def _as_json(value: float) -> float | None:
     if not math.isfinite(value):
         return None
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
-
-
-def axes_of(space: Box) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": name,
-            "range": [float(edge[axis]) for edge in space.edges],
-            "log": bool(space.is_log[axis]),
-            "choices": [str(option) for option in (space.choices or {}).get(name, ())],
-        }
-        for axis, name in enumerate(space.labels)
-    ]

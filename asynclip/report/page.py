@@ -1,6 +1,7 @@
 """Writes summary.csv and report.html."""
 
 import os
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from asynclip.core import checks
 from asynclip.core.atomic import PathLike, make_folder, replacing
 from asynclip.core.errors import InputError, shown
 from asynclip.report import FORMATS
-from asynclip.report.answers import answers
+from asynclip.report.answers import answers, what_to_adopt
 from asynclip.report.charts import page_data
 from asynclip.report.digests import Digest, digests_of
 from asynclip.report.findings import Findings
@@ -50,24 +51,29 @@ def write(results: Results, findings: Findings, figures: str | None) -> Path:
     write_csv(frame, results.folder / "summary.csv")
     digests = digests_of(results)
     if figures is not None:
-        _save_for_a_paper(results, frame, list(digests.values()), figures)
+        _save_for_a_paper(results, frame, list(digests.values()), findings, figures)
     return write_page(
         results.folder / "report.html",
         "report.html",
         manifest=results.manifest,
         results=results,
         findings=findings,
+        adopt=what_to_adopt(findings),
         answers=answers(findings),
         data=page_data(results.manifest, findings, digests),
         seeds=_seeds(results.manifest["seeds"]),
+        fresh_seeds=_seeds(results.manifest.get("confirm", [])),
     )
 
 
-def _save_for_a_paper(results: Results, frame: Any, digests: list[Digest], kind: str) -> None:
+def _save_for_a_paper(
+    results: Results, frame: Any, digests: list[Digest], findings: Findings, kind: str
+) -> None:
     from asynclip.report.figures import drawings, rendered
+    from asynclip.report.profiles import profiles
 
     folder = make_folder(results.folder / "figures")
-    for name, figure in drawings(results.manifest, frame, digests):
+    for name, figure in chain(profiles(findings), drawings(results.manifest, frame, digests)):
         with replacing(folder / f"{name}.{kind}") as file:
             file.write(rendered(figure, kind))
     for name, table in ("table.tex", results.to_latex()), ("table.md", results.to_markdown()):

@@ -36,8 +36,8 @@ def parting_of(one: Run, other: Run, names: Sequence[str]) -> Parting:
         "pull of round",
         "arm",
         one.measure,
-        "arrived in round",
-        "for the other",
+        "round in which it arrived",
+        "round in which it arrived in the other run",
     ]
     if (t := first_difference(one.arms, other.arms)) is None:
         return Parting(None, "The runs pull the same arm in every round.", Grid(header, [], 1))

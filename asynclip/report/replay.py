@@ -14,8 +14,8 @@ from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown, unknown
 from asynclip.core.points import Points
 from asynclip.core.space import Box
-from asynclip.core.views import picture_of, view_of
-from asynclip.report.html import axes_of, listed, write_page
+from asynclip.core.views import axes_of, picture_of, view_of
+from asynclip.report.html import listed, write_page
 from asynclip.report.parting import parting_of
 from asynclip.rewards.landscape import Landscape
 from asynclip.runs.run import Run

@@ -86,6 +86,8 @@ def number(value: float, error: float = math.nan) -> str:
 
 def span(low: float, high: float) -> str:
     error = (high - low) / 2
+    if 0 <= error <= 1e-12 * abs(low):
+        return "same on all seeds"
     return "needs 2 seeds" if math.isnan(low) else f"{number(low, error)} to {number(high, error)}"
 
 

@@ -17,6 +17,7 @@ from asynclip.harness.abilities import Abilities
 from asynclip.rewards.survey import Survey
 from asynclip.runs.grids import Grid, percent, plus_minus
 from asynclip.runs.recommendations import Recommendations
+from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.scenario import Scenario
 from asynclip.runs.tally import Tally
 from asynclip.schedules import Explicit
@@ -83,6 +84,9 @@ class Run:
     figures: Mapping[str, float] = attrs.field(factory=dict)  # the means of what a model recorded
     recommendations: Recommendations | None = None
     dynamic_curve: Floats | None = None  # None where the rewards stay the same
+    learners: Mapping[str, "Run"] = attrs.field(factory=dict)  # a model's other ones, by name
+    evidence: Floats | None = None  # of a model's learner: its pulls in groups, for a study to pool
+    ignores_seed: bool = False  # nothing shows that its model's randomness came from the seed
     _losses: tuple[Event, ...] = ()
     _cells: Cells | None = None
     _survey: Survey | Callable[[], Survey] | None = None  # a live run makes it on demand
@@ -225,13 +229,17 @@ class Run:
             return np.array(box.choices[box.labels[axis]], object)[values.astype(int)]
         return values.astype(np.int64) if box.is_whole[axis] else values
 
-    def thinned(self, rounds: Ints) -> "Run":
-        """A summary of a full run."""
+    def summary(self) -> "Run":
+        """The run with a few hundred of its rounds."""
+        if len(self.rounds) < self.horizon:
+            return self
+        rounds = summary_rounds(self.horizon)
         series = ["arms", "rewards", "means", "delays", "ends", "outstanding"]
         series += ["regret_curve", "dynamic_curve", "reward_curve"]
         columns = {name: getattr(self, name) for name in series}
         kept = {name: column[rounds - 1] for name, column in columns.items() if column is not None}
         times = self.times and self.times.at(rounds)
+        kept["learners"] = {name: run.summary() for name, run in self.learners.items()}
         return attrs.evolve(self, rounds=rounds, arrival_order=None, times=times, **kept)
 
     def _repr_html_(self) -> str:

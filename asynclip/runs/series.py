@@ -77,6 +77,11 @@ def dots(runs: list[Run], against: str) -> Floats:
     return np.random.default_rng(0).choice(rows, min(len(rows), MOST_DOTS), replace=False)
 
 
+def has_partition(run: Run) -> bool:
+    """Whether there is one to draw. An agent that splits nothing has the space as its one cell."""
+    return run.space.dim <= 2 and len(run.cells or ()) > 1
+
+
 def cell_heights(run: Run) -> Floats | None:
     """In 1-D: each cell's density of probability, with the highest at 1."""
     cells = run.cells

@@ -13,14 +13,15 @@ from asynclip.core.errors import AsynclipWarning, Doubt, InputError, located, sh
 from asynclip.core.stats import checked_seeds, interval, paired
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.protocol import Agent
+from asynclip.processes.model import Model
 from asynclip.rewards.base import one_search
 from asynclip.runs.grids import Grid, percent, plus_minus, words
 from asynclip.runs.problem import Problem, checked_problem
-from asynclip.runs.run import first_difference, regret_of, warn_of
+from asynclip.runs.run import Run, first_difference, regret_of, warn_of
 from asynclip.schedules.transforms import SLOT_RULES
 from asynclip.studies.outcomes import SHARES
 from asynclip.studies.rows import facts_of, score_of
-from asynclip.studies.verdicts import Score, Side, Verdict, fair_measure, judge
+from asynclip.studies.verdicts import UNPAIRED, Score, Side, Verdict, fair_measure, judge
 
 _BESIDE = ("regret", "horizon", *(f"share_{name}" for name in SHARES))  # columns that some have
 
@@ -131,6 +132,11 @@ def cases_of(
     return cases
 
 
+def _repeats(model: Problem, agent: Agent, run: Run) -> bool:
+    again = simulate_without_warnings(model, agent, run.seed)
+    return (again.total_reward, again.figures) == (run.total_reward, run.figures)
+
+
 @one_search()
 def compare(
     scenario: Problem,
@@ -177,6 +183,9 @@ def compare(
     columns += [] if measure == usual else [usual, "horizon"]
     columns += [name for name in frame if name.startswith("share_") and frame[name].any()]
     others = list(verdicts.values())[1:]
+    if isinstance(scenario, Model) and not _repeats(varied, player, run):
+        warnings.warn(UNPAIRED, AsynclipWarning, stacklevel=3)
+        others[0] = others[0]._replace(remarks=f"{others[0].remarks} {UNPAIRED}".strip())
     for verdict in others:
         if verdict.withheld:
             warnings.warn(verdict.sentence(), AsynclipWarning, stacklevel=3)

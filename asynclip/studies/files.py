@@ -23,7 +23,7 @@ from asynclip.studies.study import Study
 VERSION = 1
 KEYS = [
     "version", "title", "horizon", "until", "seeds", "order", "reward", "noise", "space", "clock",
-    "model", "fails", "delays", "agents", "sweep",
+    "model", "fails", "delays", "agents", "sweep", "confirm",
 ]  # fmt: skip
 ADVERSARIES = {kinds.kind_of(cls): cls for cls in (GreedyAdversary, SearchAdversary)}
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' -]++\.){{{limits.NESTING}}}""", re.MULTILINE)
@@ -96,6 +96,7 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
     with located("[space]"):
         space = space_from(table["space"], builder) if "space" in table else None
     rest = {"seeds": table.get("seeds", 10), "sweep": sweep, "title": table.get("title", name)}
+    rest["confirm"] = table.get("confirm")
     if "model" in table:
         return Study(_model(table, builder, space), agents=agents, **rest)
     scenario = Scenario(
@@ -121,7 +122,15 @@ def _model(table: dict[str, Any], builder: Builder, space: Space | None) -> Mode
     beside |= {"space": space} if space else {}
     with located("[model]"):
         if not isinstance(table["model"], str):
-            return builder.construct(Model, beside | checks.mapping(table["model"], "it"))
+            given = beside | checks.mapping(table["model"], "it")
+            if "replications" not in given:
+                return builder.construct(Model, given)
+            if "f" in given:
+                raise InputError("give f or replications, not both")
+            f = builder.resolve("function", given.pop("replications"), 0)
+            if "means" in given:
+                given["means"] = builder.resolve("means", given["means"], 0)
+            return Model.from_replications(f, **given)
         if not isinstance(model := builder.imported(table["model"]), Model):
             raise InputError(f"{table['model']} is {shown(model)}, not a Model")
         return model.replace(**beside)

@@ -13,7 +13,6 @@ from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.fingerprint import engine_digest
 from asynclip.core.version import __version__
-from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.run import Run
 from asynclip.studies.rows import row_of
 from asynclip.studies.store import Store
@@ -94,4 +93,4 @@ def _runs(group: Any) -> list[Run]:
     runs = list(group) if hasattr(group, "__iter__") else [group]
     if not runs or not all(isinstance(r, Run) and not math.isnan(r.mean_reward) for r in runs):
         raise InputError(f"runs must be one Run or more, each with feedback, got {shown(runs)}")
-    return [r if len(r.rounds) < r.horizon else r.thinned(summary_rounds(r.horizon)) for r in runs]
+    return [run.summary() for run in runs]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from asynclip.core.errors import InputError, unknown
 from asynclip.core.stats import paired
 from asynclip.runs.grids import Grid, plus_minus, words
 from asynclip.runs.run import Run
+from asynclip.studies import advice
+from asynclip.studies.decisions import Decision
 from asynclip.studies.outcomes import SHARES, contests_of, counts_differ, outcomes_of, share_columns
 from asynclip.studies.rows import NUMBERS, run_of, shares_of
 from asynclip.studies.store import Store
@@ -103,6 +106,27 @@ class Results:
             raise InputError(f"{folder} holds the studies {self.studies}, and not {study or 1}")
         self.study = list(manifests)[-1] if study is None else study
         self.manifest = manifests[self.study]
+
+    @cached_property
+    def sequel(self) -> dict[str, Any]:
+        with Store(self.folder, create=False) as store:
+            return store.sequel(self.study)
+
+    def decisions(self) -> list[Decision]:
+        with Store(self.folder, create=False) as store:
+            return [Decision(one, self.manifest, store) for one in self.sequel.get("decisions", ())]
+
+    def recommendations(self) -> Any:
+        """A DataFrame of what to adopt: one row for each learning agent and swept setting.
+
+        It has the recommended arm by axis, and its mean on fresh seeds as `confirmed`. `difference`
+        is that less `today`, the first `Fixed` agent's on the same seeds. Both have a 95% interval,
+        as `..._low` and `..._high`. `verdict` is "better", "worse", "not clear" or "withheld", and
+        `why` says it in words. `agreement` is the share of seeds that ended near this arm.
+        `payback_pulls` and `payback_time` say when learning has paid for itself. The model's own
+        figures follow, and today's as `today_...`. It is empty if nothing was confirmed.
+        """
+        return advice.frame_of(self.decisions(), label_names(self.manifest))
 
     def to_frame(self) -> Any:
         """A DataFrame with one row a run, as `Study.run` returns it."""

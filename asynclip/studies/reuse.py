@@ -19,7 +19,7 @@ from asynclip.studies.rows import Row
 from asynclip.studies.store import Store
 
 
-def confirmed(cases: list[Case], store: Store, runner: Runner) -> list[Case]:
+def with_current_keys(cases: list[Case], store: Store, runner: Runner) -> list[Case]:
     """The cases, each under the key whose stored runs its code still gives."""
     suspects = {case.key: case for case in cases if case.calls_user}
     editions = {key: _editions(key, store) for key in suspects}
@@ -35,8 +35,8 @@ def confirmed(cases: list[Case], store: Store, runner: Runner) -> list[Case]:
         alike = [
             (len(seeds), -number)
             for number, seeds in enumerate(found)
-            if _outcome(again[key, min(seeds)])
-            == _outcome(store.row(_key(key, number), min(seeds)))
+            if outcome_of(again[key, min(seeds)])
+            == outcome_of(store.row(_key(key, number), min(seeds)))
         ]
         keys[key] = _key(key, -max(alike)[1] if alike else len(found))
         changed += [suspects[key]] if found and not alike else []
@@ -47,7 +47,7 @@ def confirmed(cases: list[Case], store: Store, runner: Runner) -> list[Case]:
             "so they are run again. Your code reads something that has changed, or it draws from "
             "a generator other than the rng that it is given.",
             AsynclipWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     return [attrs.evolve(case, key=keys.get(case.key, case.key)) for case in cases]
 
@@ -62,7 +62,7 @@ def _editions(key: str, store: Store) -> list[set[int]]:
     return list(itertools.takewhile(bool, found))
 
 
-def _outcome(row: Row | None) -> Any:
+def outcome_of(row: Row | None) -> Any:
     if row is None or row.error is not None:
         return None
     facts = json.loads(row.facts) | {"notes": None}

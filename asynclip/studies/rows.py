@@ -3,11 +3,13 @@
 import hashlib
 import io
 import json
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import Doubt
 from asynclip.core.records import Cells
 from asynclip.core.space import Space
@@ -32,7 +34,15 @@ NUMBERS = (
 )
 SERIES = ("rounds", "means", "rewards", "delays", "outstanding", "regret_curve")  # version 1
 LATER_SERIES = ("reward_curve", "dynamic_curve", "ends")
-HOST = ("minimize", "warm_up", "cool_down", "figures")
+HOST = ("minimize", "warm_up", "cool_down", "figures", "ignores_seed")
+MAIN = ""  # the name of the learner that a model is given
+
+
+class Lesson(NamedTuple):
+    """What one learner of a model's run found."""
+
+    arm: Floats | None  # that it recommends
+    evidence: Floats
 
 
 class Row(NamedTuple):
@@ -40,7 +50,9 @@ class Row(NamedTuple):
     seed: int
     error: str | None
     facts: str
-    series: bytes | None = None  # one row a kept round: those that "series" names, then the arm
+    # One row a kept round: those that "series" names, then the arm. A table follows for each of
+    # the "lessons".
+    series: bytes | None = None
     cells: bytes | None = None  # one row a cell: lower, upper, and the probability if there is one
     survey: str | None = None
     survey_arrays: bytes | None = None
@@ -86,6 +98,15 @@ def _unpacked_space(text: str, packed: bytes | None) -> Space:
     return restored(table, dict(zip(names, _unpack(packed or b"", len(names)), strict=True)))
 
 
+def by_column(arms: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """The arms of learners by name. The axes of a named one have that name in front."""
+    return {
+        axis if name == MAIN else f"{name}.{axis}": value
+        for name, arm in arms.items()
+        for axis, value in arm.items()
+    }
+
+
 def facts_of(run: Run) -> dict[str, Any]:
     facts = {name: getattr(run, name) for name in (*NUMBERS, "simple_regret")}
     facts |= {
@@ -100,8 +121,11 @@ def facts_of(run: Run) -> dict[str, Any]:
         facts["failed"] = run.failed
     if run.dynamic_curve is not None:
         facts["dynamic_regret"] = run.dynamic_regret
-    if run.recommendation is not None:
-        facts["recommended"] = run.space.parameters(run.recommendation)
+    for name, own in {MAIN: run, **run.learners}.items():
+        if own.recommendation is not None:
+            facts.setdefault("recommended", {}).update(
+                by_column({name: own.space.parameters(own.recommendation)})
+            )
     if run.reward_curve is not None:
         facts["host"] = {name: getattr(run, name) for name in HOST}
     if run.tally is not None:
@@ -118,9 +142,16 @@ def score_of(facts: dict[str, Any]) -> Score:
     values = {name: facts.get(name) for name in ("horizon", "regret", "total_reward", "mean_cost")}
     values["mean_reward"] = facts.get("mean_reward", facts["total_reward"] / facts["horizon"])
     tally = _tally_of(facts) if "host" in facts else None
-    cools = bool(facts.get("host", {}).get("cool_down"))
+    host = facts.get("host", {})
+    result = values[f"mean_{'cost' if host.get('minimize') else 'reward'}"], host.get("figures")
     # Before version 3 a row did not say how long its run had, but a study gives all the same time.
-    return Score(values, facts.get("until", "the study's"), tally, cools)
+    return Score(
+        values,
+        facts.get("until", "the study's"),
+        tally,
+        bool(host.get("cool_down")),
+        result if host.get("ignores_seed") else None,
+    )
 
 
 def _tally_of(facts: dict[str, Any]) -> Tally:
@@ -136,7 +167,10 @@ def row_of(key: str, run: Run) -> Row:
     if run.times is not None:
         names, facts["ended_at"] = [*names, "pulled_at", "arrived_at"], run.ended_at
     facts["series"] = names
-    series = _pack(np.column_stack([*(getattr(run, name) for name in names), run.arms]))
+    taught = {n: own for n, own in {MAIN: run, **run.learners}.items() if own.evidence is not None}
+    facts["lessons"] = {name: _listed(own.recommendation) for name, own in taught.items()}
+    table = np.column_stack([*(getattr(run, name) for name in names), run.arms])
+    series = _pack(table, *(own.evidence for own in taught.values()))
     cells, packed_cells = run.cells, None
     if cells is not None and len(cells) <= MOST_CELLS:
         probability = [] if cells.probability is None else [cells.probability]
@@ -149,6 +183,15 @@ def row_of(key: str, run: Run) -> Row:
 def failed(key: str, seed: int, error: str, trace: str | None) -> Row:
     """A run that failed. A mistake in the input has no traceback."""
     return Row(key, seed, error, json.dumps({"traceback": trace}))
+
+
+def lessons_of(row: Row) -> dict[str, Lesson]:
+    """By the learner's name."""
+    arms = json.loads(row.facts).get("lessons", {})
+    tables = _unpack(row.series or b"", 1 + len(arms))[1:]
+    return {
+        name: Lesson(_array(arms[name]), table) for name, table in zip(arms, tables, strict=True)
+    }
 
 
 def run_of(row: Row) -> Run:

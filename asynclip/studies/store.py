@@ -28,6 +28,8 @@ _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
     "PRAGMA user_version = 1",
 )
+# Since version 5: what a study of a model found out after its runs.
+_SEQUELS = "CREATE TABLE IF NOT EXISTS sequels (study INTEGER PRIMARY KEY, facts TEXT NOT NULL)"
 
 
 class Store:
@@ -58,6 +60,7 @@ class Store:
             require_known_format(self._db.execute("PRAGMA user_version").fetchone()[0], VERSION)
             # Each row names its own series, so those of earlier versions stay as they are.
             if create:
+                self._db.execute(_SEQUELS)
                 self._db.execute(f"PRAGMA user_version = {VERSION}")
 
     def __enter__(self) -> Self:
@@ -102,6 +105,17 @@ class Store:
         """Each study's manifest by its number, the latest last."""
         found = self._select("SELECT number, manifest FROM studies ORDER BY used")
         return {number: json.loads(manifest) for number, manifest in found}
+
+    def set_sequel(self, study: int, facts: dict[str, Any]) -> None:
+        with self._transaction():
+            self._db.execute("REPLACE INTO sequels VALUES (?, ?)", (study, json.dumps(facts)))
+
+    def sequel(self, study: int) -> dict[str, Any]:
+        """Empty if the study has none, or was stopped before it got that far."""
+        if not self._select("SELECT name FROM sqlite_master WHERE name = 'sequels'"):
+            return {}
+        found = self._select("SELECT facts FROM sequels WHERE study = ?", study)
+        return json.loads(found[0][0]) if found else {}
 
     def finished(self, key: str) -> set[int]:
         found = self._select("SELECT seed FROM runs WHERE key = ? AND error IS NULL", key)

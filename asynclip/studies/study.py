@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -17,18 +17,28 @@ from asynclip.core.errors import AsynclipWarning, InputError, located
 from asynclip.core.progress import reporting
 from asynclip.core.stats import checked_seeds
 from asynclip.harness.protocol import Agent, checked_agent
+from asynclip.processes.model import Model
 from asynclip.rewards.base import one_search
 from asynclip.runs.problem import Problem, checked_problem
 from asynclip.runs.scenario import checked_schedule
 from asynclip.studies import sweep as sweeps
 from asynclip.studies.cases import Case, place_of
-from asynclip.studies.execution import Pending, Progress, Runner, execute
+from asynclip.studies.confirming import confirm, fresh_seeds
+from asynclip.studies.execution import Progress, Runner
 from asynclip.studies.manifest import manifest_of
 from asynclip.studies.results import frame_of
-from asynclip.studies.reuse import confirmed
 from asynclip.studies.store import Store
+from asynclip.studies.verdicts import UNPAIRED
+from asynclip.studies.work import Work
 
 _NO_DELAYS: dict[str, Any] = {}  # a model's
+
+
+class Done(NamedTuple):
+    frame: Any
+    doubts: list[str]  # about the runs' regrets or means
+    number: int  # of the study in the store
+    is_paired: bool
 
 
 def _named(value: Any, name: str, *, each: checks.Check) -> dict[str, Any]:
@@ -59,6 +69,10 @@ class Study:
     `seeds` is a count or a list. `sweep` maps dotted paths, such as "horizon", "noise.sigma" or
     "agents.pruning.delta", to lists of values. A `Model` takes no delays, and has paths such as
     "parameters.arrivals". Its agents are set against the first `Fixed` one, or else the first.
+
+    A study of a `Model` also takes one recommendation from all the seeds of each agent that learns,
+    and plays it beside that `Fixed` agent on `confirm` fresh seeds: by default as many as `seeds`,
+    and with 0 not at all. `Results.recommendations()` and the report give the outcome.
     """
 
     scenario: Problem = checks.field(checked_problem, positional=True)
@@ -67,8 +81,14 @@ class Study:
     seeds: Any = checks.field(checked_seeds, 10)
     sweep: Mapping[str, Sequence[Any]] = checks.field(sweeps.checked_sweep, {})
     title: str = checks.field(checks.text, "")
+    confirm: int | None = checks.field(checks.whole, None, most=limits.STUDY_RUNS)
 
     def __attrs_post_init__(self) -> None:
+        if self.confirm and not isinstance(self.scenario, Model):
+            raise InputError(
+                f"confirm={self.confirm} is for a Model. A scenario knows its mean rewards, so "
+                "the column simple_regret already says how good each recommendation is."
+            )
         if (own := self.scenario.own_delay) is None:
             if self.delays:
                 raise InputError("a model makes its own delays, so its study takes none")
@@ -102,7 +122,7 @@ class Study:
                     paths[path] = "delay", rest
             yield agent, delay, paths
 
-    def _cases(self) -> Iterator[Case]:
+    def cases(self) -> Iterator[Case]:
         for agent, delay, paths in self._pairs():
             parts = {
                 "scenario": self.scenario,
@@ -134,7 +154,9 @@ class Study:
         A run that fails has its message in the column `error`, and is tried again the next time.
         """
         with reporting(progress, "runs") as report:
-            frame, doubts, _ = self.run_numbered(out, jobs, scheduler, report)
+            frame, doubts, _, is_paired = self.run_numbered(out, jobs, scheduler, report)
+        if not is_paired:
+            warnings.warn(UNPAIRED, AsynclipWarning, stacklevel=2)
         for said, what in ((frame["error"].dropna().tolist(), "failed"), (doubts, "are in doubt")):
             if said:
                 message = f"{len(said):,} of {len(frame):,} runs {what}. The first: {said[0]}"
@@ -143,33 +165,28 @@ class Study:
 
     def run_numbered(
         self, out: PathLike | None, jobs: int, scheduler: str | None, progress: Progress
-    ) -> tuple[Any, list[str], int]:
-        """The frame, the doubts about its regrets, and the study's number in the store."""
-        runner, cases = Runner(jobs, scheduler), list(self._cases())
+    ) -> Done:
+        runner, cases = Runner(jobs, scheduler), list(self.cases())
         folder = None if out is None else Path(out)
         with Store(folder, create=True) as store, closing(runner), one_search():
-            cases = confirmed(cases, store, runner)
-            pending = self._pending(cases, store)
+            work = Work(store, runner, progress)
+            cases = work.keyed(cases)
+            pending = work.missing(cases, self.seeds)
             manifest = self._manifest(cases)
             number = store.add_study(manifest)
-            if pending:
-                execute(pending, store, runner, progress)
+            work.do(pending)
             doubts = [doubt for case in cases for doubt in store.doubts(case.key, self.seeds)]
-            return frame_of(store, manifest), doubts, number
-
-    def _pending(self, cases: list[Case], store: Store) -> Pending:
-        pending = []
-        for case in {case.key: case for case in cases}.values():
-            finished = store.finished(case.key)
-            if seeds := [seed for seed in self.seeds if seed not in finished]:
-                with located(place_of(case.labels)):
-                    pending.append((case.prepared(seeds[0]), seeds))
-        return pending
+            is_paired = True
+            if isinstance(self.scenario, Model):
+                is_paired = work.repeats(pending)
+                decisions = confirm(cases, self.seeds, manifest["confirm"], work)
+                store.set_sequel(number, {"is_paired": is_paired, "decisions": decisions})
+            return Done(frame_of(store, manifest), doubts, number, is_paired)
 
     def _manifest(self, cases: list[Case]) -> dict[str, Any]:
         if len({case.scenario.measure for case in cases}) > 1:
             raise InputError("sweep: one study cannot hold both costs and rewards")
-        return manifest_of(
+        manifest = manifest_of(
             self.title,
             repr(self.scenario.with_delay(None)),
             self.agents,
@@ -179,6 +196,10 @@ class Study:
             delays={name: repr(delay) for name, delay in self.delays.items()},
             sweep={path: list(map(sweeps.label, values)) for path, values in self.sweep.items()},
         )
+        if isinstance(self.scenario, Model):
+            count = len(self.seeds) if self.confirm is None else self.confirm
+            manifest["confirm"] = fresh_seeds(count, self.seeds)
+        return manifest
 
     def __repr__(self) -> str:
         swept = "".join(f" × {len(values)} of {path}" for path, values in self.sweep.items())

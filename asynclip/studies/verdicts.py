@@ -16,6 +16,16 @@ EARNED = "total_reward"  # the measure where the runs differ in their count of p
 HIGHER_IS_BETTER = ("mean_reward", EARNED)
 
 NO_VERDICT = "So there is no verdict on"
+FOR_SEEDS = (
+    "To seed the model, start its function with `random.seed(int(rng.integers(2**31)))`, or in a "
+    "replication with `random.seed(seed)`, in place of any other seed. Do the same for "
+    "`np.random.seed`, and for each generator that it makes."
+)
+UNPAIRED = (
+    "The runs are not paired, and cannot be repeated: one seed gave two different runs. The model "
+    "draws from a generator that the seed does not set, or keeps state from run to run. Unless it "
+    f"is state, the intervals hold, but are wider than they need be. {FOR_SEEDS}"
+)
 OTHER_COUNT = 1.25  # times the pulls, from which on a mean for each pull needs a remark
 
 
@@ -30,6 +40,7 @@ class Score(NamedTuple):
     until: object  # equal in two runs that had the same time; None if not known
     tally: Tally | None  # None where every pull has a value
     has_cool_down: bool
+    unseeded_result: object = None  # the mean and figures of a model that may have ignored its seed
 
 
 class Side(NamedTuple):
@@ -76,10 +87,17 @@ class Verdict(NamedTuple):
         if self.withheld:
             pair = f"{self.own} and {self.base}{where}"
             return f"{self.withheld} {NO_VERDICT} {pair}. {self.advice}".strip()
-        found = self.difference
         how = (
             "could not be told from" if self.outcome == "not clear" else f"did {self.outcome} than"
         )
+        said = (
+            f"{self.own} {how} {self.base}{where}: its {words(self.measure)} was {self.change()}."
+        )
+        return f"{said} {self.remarks}".strip()
+
+    def change(self) -> str:
+        """The difference in words, with its interval."""
+        found = self.difference
         error = found.high - found.mean
 
         def size(value: float) -> str:
@@ -93,9 +111,7 @@ class Verdict(NamedTuple):
         else:
             ends = (number(abs(end), error) for end in (found.low, found.high))
             interval = "95% interval: {} lower to {} higher".format(*ends)
-        change = f"{size(found.mean)} ({interval})" if found.mean or error else "the same"
-        said = f"{self.own} {how} {self.base}{where}: its {words(self.measure)} was {change}."
-        return f"{said} {self.remarks}".strip()
+        return f"{size(found.mean)} ({interval})" if found.mean or error else "the same"
 
 
 def fair_measure(measure: str, sides: Sequence[Side]) -> str:
@@ -118,6 +134,8 @@ def judge(own: Side, base: Side, measure: str) -> Verdict:
     if len(seeds) < (most := len(own.scores.keys() | base.scores.keys())):
         remarks += [f"That is on the {len(seeds):,} of {most:,} seeds that both finished."]
     own, base = (Side(name, {s: scores[s] for s in seeds}) for name, scores in (own, base))
+    if repeated := _one_replication(own, base):
+        return verdict._replace(withheld=repeated, advice=FOR_SEEDS)
     pulls = [float(np.mean(list(side.values("horizon").values()))) for side in (own, base)]
     counts = f"{own.name} made {pulls[0]:,.0f} pulls a run, and {base.name} {pulls[1]:,.0f}"
     if measure == EARNED:
@@ -132,6 +150,21 @@ def judge(own: Side, base: Side, measure: str) -> Verdict:
         if max(pulls) > OTHER_COUNT * min(pulls):
             remarks += [f"The mean is for one pull: {counts}."]
     return verdict._replace(withheld=withheld, advice=advice, remarks=" ".join(remarks))
+
+
+def _one_replication(*sides: Side) -> str:
+    """A model that keeps a seed of its own gives a fixed agent the same run on every seed."""
+    results = [[score.unseeded_result for score in side.scores.values()] for side in sides]
+    if any(None in own for own in results):
+        return ""
+    for side, own in zip(sides[::-1], results[::-1], strict=True):
+        if len(own) > 1 and own.count(own[0]) == len(own):
+            return (
+                f"All {len(own):,} seeds gave {side.name} the very same result, so they are one "
+                "replication. The model has a seed of its own, such as random.seed(42), or no "
+                "randomness at all."
+            )
+    return ""
 
 
 def _uneven_earnings(own: Side, base: Side, counts: str, found: Difference) -> tuple[str, str]:

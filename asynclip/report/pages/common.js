@@ -7,7 +7,7 @@ const FIELD = [[0, "#ffffe5"], [0.6, "#c7e9b4"], [1, "#5fb8c9"]];
 const asText = (label) => String(label).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 
 function draw(element, traces, { height = 340, ...layout }) {
-  const axis = (own) => ({ automargin: true, zeroline: false, minorloglabels: "complete", gridcolor: "#edf0f3", ...own, title: { text: asText(own.title), standoff: 6 } });
+  const axis = (own) => ({ automargin: true, zeroline: false, minorloglabels: "complete", tickangle: 0, nticks: own.type === "log" ? 7 : 0, gridcolor: "#edf0f3", ...own, title: { text: asText(own.title), standoff: 6 } });
   element.style.height = `${height}px`;
   return Plotly.react(element, traces, {
     margin: { l: 45, r: 12, t: 28, b: 40 },

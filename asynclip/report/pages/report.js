@@ -103,6 +103,32 @@ function showPartition({ cells, heights, cellCount }, axes, picture) {
     (heights ? " A cell's height is its density of probability." : "") + (picture && !isLine ? " Darker is higher." : "");
 }
 
+// Of the chosen agent, or if that does not learn, of the first that does.
+function showProfiles() {
+  const one = [...fitting(), ...fitting(0)].find(({ profiles }) => profiles), charts = byId("profiles");
+  if (!charts) return;
+  byId("profiles-part").hidden = !one;
+  if (!one) return;
+  byId("profiles-title").textContent = `What ${nameOf(0, one.labels[0])} learned of the ${data.reward}`;
+  [...charts.children].forEach(Plotly.purge);
+  charts.replaceChildren(...one.profiles.map(() => document.createElement("div")));
+  one.profiles.forEach((profile, at) => showProfile(charts.children[at], profile));
+}
+
+function showProfile(element, { axis, learner, is_line, x, mean, low, high, pulls, chosen, today, shown }) {
+  const [places, means, counts] = pulls, most = Math.max(...counts), color = COLORS[0];
+  const sizes = counts.map((count) => 4 + 12 * Math.sqrt(count / most));
+  const dots = { x: places, y: means, mode: "markers", name: "pulls", text: counts.map((count) => `${count} pulls`), marker: { size: sizes, color: "#7f7f7f", opacity: 0.4 } };
+  const edge = { x, mode: "lines", line: { width: 0 }, showlegend: false, hoverinfo: "skip" };
+  const band = is_line ? [{ ...edge, y: low }, { ...edge, y: high, fill: "tonexty", fillcolor: color + "30" }] : [];
+  const bars = { array: high.map((top, at) => top - mean[at]), arrayminus: low.map((bottom, at) => mean[at] - bottom), visible: !is_line };
+  const estimate = { x, y: mean, mode: is_line ? "lines" : "markers", name: "estimate", line: { color }, marker: { color }, error_y: bars };
+  const mark = (name, at, line) => (at === null ? [] : [{ x: [at, at], y: shown, mode: "lines", name, line }]);
+  const marks = [...mark("recommended", chosen, { color: COLORS[2], width: 2 }), ...mark("today", today, { color: COLORS[3], dash: "dash", width: 2 })];
+  const xaxis = { ...armAxis(axis), title: learner ? `${axis.name}, for ${learner}` : axis.name };
+  draw(element, [dots, ...band, estimate, ...marks], { height: 320, xaxis, yaxis: { title: data.measure, range: [...shown] } });
+}
+
 // A swept column is chosen above, which keeps the tables short and narrow.
 function showTables() {
   const swept = data.labels.flatMap(({ swept }, at) => (swept ? [at] : []));
@@ -116,6 +142,7 @@ function showTables() {
 
 function show() {
   showTables();
+  showProfiles();
   byId("charts").hidden = !data.curves.length;
   if (!data.curves.length) return;
   const first = data.labels.findIndex(({ swept }) => swept);

@@ -1,0 +1,72 @@
+"""One `Run` from all the learners of a model."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import attrs
+
+from asynclip.core.errors import Doubt
+from asynclip.harness.abilities import Abilities
+from asynclip.learning.outcome import Window, evidence_in, run_of_learner
+from asynclip.processes.learner import Learner
+from asynclip.processes.team import Team
+from asynclip.runs.run import Run
+from asynclip.runs.scenario import Scenario
+
+
+def run_of_team(team: Team, scenario: Scenario | None, notes: Iterable[str], window: Window) -> Run:
+    """Its pulls are those of all the team. Each other learner's own run is in `learners`."""
+    named = {name: _own_run(one, window) for name, one in team.named.items() if one.round}
+    outsiders = {
+        f"learner {number}": one.result_without_warnings(None, window=window)
+        for number, one in enumerate(team.outsiders, 2)
+        if one.round
+    }
+    notes = [*notes, *_notes_on(named, outsiders), *_unused_names(team)]
+    run = _own_run(team.main, window, None if named else scenario, notes)
+    if named:
+        history = team.ledger.history()
+        joint = run_of_learner(history, team.main.facts(run.agent), scenario, notes, window)
+        advice = joint.recommendations if team.main.round else None
+        run = attrs.evolve(joint, recommendations=advice, evidence=run.evidence)
+    learners = named | outsiders
+    figures = {
+        f"{name}.{figure}": value
+        for name, own in learners.items()
+        for figure, value in _figures_of(own).items()
+        if not math.isnan(value)
+    }
+    return attrs.evolve(run, learners=learners, figures={**run.figures, **figures})
+
+
+def _own_run(
+    learner: Learner, window: Window, scenario: Scenario | None = None, notes: Iterable[str] = ()
+) -> Run:
+    run = learner.result_without_warnings(scenario, *notes, window=window)
+    return attrs.evolve(run, evidence=evidence_in(run))
+
+
+def _figures_of(run: Run) -> dict[str, float]:
+    return {**run.figures, f"mean_{run.measure}": run.mean_reward, "pulls": run.horizon}
+
+
+def _notes_on(named: dict[str, Run], outsiders: dict[str, Run]) -> Iterator[str]:
+    for name, run in named.items():
+        for note in Abilities(run.agent).notes() or ():
+            yield type(note)(f"For {name}: {note}")
+    for name in outsiders:
+        yield (
+            f'The model makes a Learner with an agent of its own. Its figures are under "{name}", '
+            "and its pulls are not in the run's mean. To have the study's agents take that "
+            'decision too, use learner.named("...") in its place.'
+        )
+
+
+def _unused_names(team: Team) -> Iterator[Doubt]:
+    for name in Abilities(team.main.agent).innermost.named:
+        if name not in team.named:
+            known = ", ".join(map(repr, team.named)) or "none"
+            yield Doubt(
+                f"Fixed has an arm for the learner {name!r}, which the model never asked for. "
+                f"It named {known}."
+            )

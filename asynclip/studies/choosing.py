@@ -1,0 +1,112 @@
+"""One arm from what all seeds of a learner have learned, and the picture behind that choice."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asynclip.core.arrays import Floats
+from asynclip.core.space import Box, Space
+from asynclip.core.views import axes_of, in_view, view_of
+from asynclip.regression.chart import Chart, chart_of
+from asynclip.regression.surface import Surface
+from asynclip.studies.rows import Lesson
+
+CAUTION = 1.0  # standard deviations, so that a lucky arm with few pulls is not chosen
+BAND = 1.96  # standard deviations, for 95%
+NEAR = 0.1  # of each axis: a seed whose own choice is this near agrees
+DIGITS = 3  # of an axis's range, to which the chosen arm is rounded
+STEPS = 81  # along an axis of the picture
+MOST_AXES = 8
+
+
+class Choice(NamedTuple):
+    """It is stored as JSON, under these names."""
+
+    arm: dict[str, Any]
+    own_arms: list[dict[str, Any]]  # those of the seeds that recommended one
+    agreeing: int  # of those
+    profiles: list[dict[str, Any]]  # one an axis
+
+
+def choose(space: Space, lessons: Sequence[Lesson], minimize: bool, today: Floats | None) -> Choice:
+    """The best, by one model of all their pulls, of the arms that were pulled or recommended."""
+    chart = chart_of(space)
+    surface = Surface(chart, [lesson.evidence for lesson in lessons])
+    own_arms = np.reshape([one.arm for one in lessons if one.arm is not None], (-1, space.dim))
+    own_places = _places(chart, own_arms)
+    places = chart.nearest_arms(np.vstack([own_places, surface.sites.points]))
+    best = places[[surface.interval(places, CAUTION)[1].argmax()]]
+    arm = _rounded(space, _arms(chart, best)[0])
+    agreeing = np.abs(own_places - _places(chart, arm[None])).max(axis=1) <= NEAR
+    profiles = [
+        _profile(chart, surface, axis, arm, today, -1 if minimize else 1)
+        for axis in range(min(space.dim, MOST_AXES))
+    ]
+    return Choice(
+        space.parameters(arm), [*map(space.parameters, own_arms)], int(agreeing.sum()), profiles
+    )
+
+
+def _places(chart: Chart, arms: Floats) -> Floats:
+    if not len(arms):
+        return np.empty((0, chart.box.dim))
+    return chart.places_of(chart.space.to_unit(arms))
+
+
+def _arms(chart: Chart, places: Floats) -> Floats:
+    return chart.space.from_unit(chart.points_near(places))
+
+
+def _rounded(space: Space, arm: Floats) -> Floats:
+    """A setting that can be written down. It is the one that is then confirmed."""
+    if not isinstance(space, Box):
+        return arm
+    sizes = np.where(space.is_log, arm, np.subtract(space.upper, space.lower))
+    digits = [DIGITS - 1 - math.floor(math.log10(size or 1)) for size in sizes]
+    short = np.where(space.is_whole, arm, [*map(round, arm.tolist(), digits)])
+    short = np.clip(short, space.lower, space.upper)
+    return short if space.listing is None or space.allows_arm(short) else arm
+
+
+def _profile(
+    chart: Chart, surface: Surface, axis: int, arm: Floats, today: Floats | None, sign: int
+) -> dict[str, Any]:
+    """The mean along one axis, with the others as chosen. Of `Points`, at each that was pulled."""
+    space, sites = chart.space, surface.sites
+    pulled = _arms(chart, sites.points)
+    arms = _along(space, axis, arm) if isinstance(space, Box) else np.unique(pulled, axis=0)
+    mean, low, high = sign * np.array(surface.interval(_places(chart, arms), BAND))
+    view = view_of(space)
+
+    def position(some: Floats) -> Any:
+        return in_view(space, some)[..., axis].tolist()
+
+    return {
+        "axis": axes_of(view)[axis],
+        "is_line": isinstance(space, Box) and not view.is_whole[axis],
+        "x": position(arms),
+        "mean": mean.tolist(),
+        "low": np.minimum(low, high).tolist(),
+        "high": np.maximum(low, high).tolist(),
+        "pulls": [position(pulled), (sign * sites.means).tolist(), sites.counts.tolist()],
+        "shown": _heights_to_show(mean, low, high, sign * sites.means),
+        "chosen": position(arm),
+        "today": None if today is None else position(today),
+    }
+
+
+def _heights_to_show(mean: Floats, low: Floats, high: Floats, pulls: Floats) -> list[float]:
+    """All of the estimate, and most of its band and of the pulls: one disaster would flatten it."""
+    usual = np.quantile([low, high], [0.1, 0.9]), np.quantile(pulls, [0.1, 0.9])
+    heights = np.concatenate([mean, *usual])
+    margin = 0.08 * (np.ptp(heights) or 1.0)
+    return [float(heights.min() - margin), float(heights.max() + margin)]
+
+
+def _along(space: Box, axis: int, arm: Floats) -> Floats:
+    arms = np.tile(arm, (STEPS + 1, 1))
+    arms[1:, axis] = space.from_unit(np.linspace(np.zeros(space.dim), 1, STEPS))[:, axis]
+    arms = np.unique(arms, axis=0)
+    return arms if space.listing is None else arms[[*map(space.allows_arm, arms)]]
