@@ -7,7 +7,6 @@ from typing import Any
 from asynclip.core.stats import Difference
 from asynclip.runs.grids import OWN, Grid, number, span, words
 from asynclip.studies.cases import place_of
-from asynclip.studies.choosing import NEAR
 from asynclip.studies.decisions import Arms, Decision
 from asynclip.studies.rows import MAIN, by_column
 
@@ -91,14 +90,14 @@ def _agreement(decision: Decision) -> str:
     sentences = []
     for name, choice in list(decision.choices.items())[:MOST_NAMED]:
         if len(choice.own_arms) > 1:
-            whose = "Of" if name == MAIN else f"For {name}, of"
+            whose = "" if name == MAIN else f"For {name}, "
             ranges = [
                 f"{axis} {_extent([arm[axis] for arm in choice.own_arms])}"
                 for axis in list(choice.arm)[:MOST_NAMED]
             ]
             sentences.append(
-                f"{whose} the {len(choice.own_arms):,} seeds that learned, {choice.agreeing:,} "
-                f"ended within {NEAR:.0%} of each range from it; they chose {', '.join(ranges)}."
+                f"{whose}{choice.agreeing:,} of {len(choice.own_arms):,} seeds ended near that "
+                f"setting on their own. The seeds chose {', '.join(ranges)}."
             )
     return " ".join(sentences)
 

@@ -16,6 +16,7 @@ from asynclip.studies.rows import Lesson
 CAUTION = 1.0  # standard deviations, so that a lucky arm with few pulls is not chosen
 BAND = 1.96  # standard deviations, for 95%
 NEAR = 0.1  # of each axis: a seed whose own choice is this near agrees
+FEW_STEPS = 4  # among more whole numbers than this, so does one that is a step away
 DIGITS = 3  # of an axis's range, to which the chosen arm is rounded
 STEPS = 81  # along an axis of the picture
 MOST_AXES = 8
@@ -39,7 +40,7 @@ def choose(space: Space, lessons: Sequence[Lesson], minimize: bool, today: Float
     places = chart.nearest_arms(np.vstack([own_places, surface.sites.points]))
     best = places[[surface.interval(places, CAUTION)[1].argmax()]]
     arm = _rounded(space, _arms(chart, best)[0])
-    agreeing = np.abs(own_places - _places(chart, arm[None])).max(axis=1) <= NEAR
+    agreeing = (np.abs(own_places - _places(chart, arm[None])) <= _nearness(chart.box)).all(axis=1)
     profiles = [
         _profile(chart, surface, axis, arm, today, -1 if minimize else 1)
         for axis in range(min(space.dim, MOST_AXES))
@@ -47,6 +48,11 @@ def choose(space: Space, lessons: Sequence[Lesson], minimize: bool, today: Float
     return Choice(
         space.parameters(arm), [*map(space.parameters, own_arms)], int(agreeing.sum()), profiles
     )
+
+
+def _nearness(box: Box) -> Floats:
+    step = np.where(box.is_whole & (box.counts > FEW_STEPS), 1 / np.maximum(box.counts, 1), 0)
+    return np.where(box.is_choice, 0, np.maximum(NEAR, step)) + 1e-9
 
 
 def _places(chart: Chart, arms: Floats) -> Floats:
