@@ -17,7 +17,7 @@ from asynclip.studies.rows import Row
 
 FILE = "runs.sqlite"
 APPLICATION_ID = 0x61636C70  # "aclp"
-VERSION = 4
+VERSION = 5
 
 _SCHEMA = (
     """CREATE TABLE runs (key TEXT, seed INTEGER, error TEXT, facts TEXT NOT NULL, survey TEXT,
