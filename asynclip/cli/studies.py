@@ -40,7 +40,7 @@ def report(folder: Path, study: int | None, figures: str | None) -> int:
         print("The study's own runs, learning included:")
     if findings.finished:
         show(findings.means())
-    if findings.measure != "regret" and (own := findings.figures()).rows:
+    if findings.measure != "regret" and not findings.decisions and (own := findings.figures()).rows:
         show(own)
     for sentence in answers(findings) + findings.near_random() + findings.notes():
         print(harmless(sentence), end="\n\n")

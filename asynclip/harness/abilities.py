@@ -102,6 +102,7 @@ class Wrapper:
     expects_silence = _of_the_inner("expects_silence")
     minds_delays = _of_the_inner("minds_delays")
     ignores_first = _of_the_inner("ignores_first")
+    named = _of_the_inner("named")
 
     @property
     def takes_history(self) -> bool:

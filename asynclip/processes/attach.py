@@ -7,6 +7,7 @@ import simpy
 
 from asynclip.harness.protocol import Agent
 from asynclip.processes.parts import Parts, Replacement
+from asynclip.processes.realtime import off_the_clock
 from asynclip.runs.recorder import require_recordable
 from asynclip.runs.run import Run, warn_of
 from asynclip.runs.scenario import Scenario, checked_scenario, space_of
@@ -55,4 +56,5 @@ def attach(
     own = {name: process for name, process in given.items() if process is not None}
     state = FirstState(scenario, is_attached=True)
     state.require_fresh_iterators()
-    return Attachment(Parts(env, scenario, agent, seed, period, own), state)
+    with off_the_clock(env):  # the rewards are compiled
+        return Attachment(Parts(env, scenario, agent, seed, period, own), state)

@@ -108,7 +108,7 @@ class Learner(AskTell):
             self._awaited[key], self._on_ending = self.env.event(), self._announce
         return self._awaited[key]
 
-    def record(self, /, **figures: float) -> None:
+    def record(self, **figures: float) -> None:
         """Note values of the model's own, as in record(wait=3.2). `run.figures` has their means.
 
         A NaN, such as the mean wait of no one, is left out of that and counted in a note.

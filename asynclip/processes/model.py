@@ -18,7 +18,7 @@ from asynclip.core.streams import stream
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import Window
 from asynclip.processes.model_runs import run_of_team
-from asynclip.processes.replications import Replications, repeats_itself
+from asynclip.processes.replications import Replications
 from asynclip.processes.stepping import Stepper
 from asynclip.processes.team import Team
 from asynclip.processes.ties import ONE_ENVIRONMENT
@@ -33,6 +33,7 @@ _CUT_SHORT = Doubt(
     "The model's function went on past the end of the run, and was stopped before it returned. Any "
     "figures that it would have returned are missing."
 )
+_NO_TIME = f"No time passed: do its processes run in a second Environment? {ONE_ENVIRONMENT}"
 
 
 def _history(value: Any, name: str) -> tuple[Any, Any]:
@@ -142,6 +143,14 @@ class Model(Problem):
     def why_not_compiled(self) -> str:
         return "a model is made of SimPy processes"
 
+    def require_parameter(self, name: str) -> None:
+        """A replication takes any dict, so a mistyped name would change nothing."""
+        if isinstance(self.f, Replications) and name not in self.parameters:
+            raise InputError(
+                f"the model has no parameter {name!r}. To sweep it, give it a value in "
+                f"parameters=, which has {', '.join(map(repr, self.parameters)) or 'none'}."
+            )
+
     def rehearse(self, agent: Agent, seed: int) -> None:
         self._team(agent, seed)
 
@@ -184,11 +193,19 @@ class Model(Problem):
         run = run_of_team(team, self._scenario(team.ledger.round), notes, self._window)
         if math.isnan(run.mean_reward):
             raise self._nothing_counts(run)
-        if isinstance(self.f, Replications):
-            run = attrs.evolve(run, ignores_seed=repeats_itself(run.arms, run.rewards))
-        else:
-            run = attrs.evolve(run, ignores_seed=_state_of(rng) == unused)
+        if self.until and run.pending and run.ended_at == 0:
+            run = attrs.evolve(run, notes=(Doubt(_NO_TIME), *run.notes))
+        uses_seed = self._uses_seed(run, _state_of(rng) != unused)
+        run = attrs.evolve(run, uses_seed=uses_seed, until=self.until)
         return run if full else run.summary()
+
+    def _uses_seed(self, run: Run, has_drawn: bool) -> bool | None:
+        """See `Run.uses_seed`. Each replication has a seed of its own, and a whole run has one."""
+        outcomes = np.column_stack([run.arms, run.rewards])[~np.isnan(run.rewards)]
+        an_arm_varies = len(np.unique(outcomes, axis=0)) > len(np.unique(outcomes[:, :-1], axis=0))
+        if isinstance(self.f, Replications):
+            return an_arm_varies
+        return None if has_drawn and not an_arm_varies else False
 
     def _nothing_counts(self, run: Run) -> InputError:
         start, end = self._window
@@ -197,9 +214,7 @@ class Model(Problem):
             when = f" made between the times {start:g} and {end:g}"
         advice = "Call learner.tell(pull, value), run it for longer, or set silence=."
         if start and run.ended_at == 0:
-            advice = (
-                f"No time passed: do its processes run in a second Environment? {ONE_ENVIRONMENT}"
-            )
+            advice = _NO_TIME
         elif run.shares["failed"]:
             advice = f"Those that ended have all failed. {FOR_FAILURES}"
         return InputError(

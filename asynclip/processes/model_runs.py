@@ -23,12 +23,7 @@ def run_of_team(team: Team, scenario: Scenario | None, notes: Iterable[str], win
         if one.round
     }
     notes = [*notes, *_notes_on(named, outsiders), *_unused_names(team)]
-    run = _own_run(team.main, window, None if named else scenario, notes)
-    if named:
-        history = team.ledger.history()
-        joint = run_of_learner(history, team.main.facts(run.agent), scenario, notes, window)
-        advice = joint.recommendations if team.main.round else None
-        run = attrs.evolve(joint, recommendations=advice, evidence=run.evidence)
+    run = (_joint_run if named else _main_run)(team, window, scenario, notes)
     learners = named | outsiders
     figures = {
         f"{name}.{figure}": value
@@ -37,6 +32,19 @@ def run_of_team(team: Team, scenario: Scenario | None, notes: Iterable[str], win
         if not math.isnan(value)
     }
     return attrs.evolve(run, learners=learners, figures={**run.figures, **figures})
+
+
+def _main_run(team: Team, window: Window, scenario: Scenario | None, notes: list[str]) -> Run:
+    return _own_run(team.main, window, scenario, notes)
+
+
+def _joint_run(team: Team, window: Window, scenario: Scenario | None, notes: list[str]) -> Run:
+    """Its agent, its recommendation and the evidence for that are the main learner's."""
+    main = _own_run(team.main, window)
+    facts = team.main.facts(main.agent)
+    joint = run_of_learner(team.ledger.history(), facts, scenario, notes, window)
+    advice = joint.recommendations if team.main.round else None
+    return attrs.evolve(joint, recommendations=advice, evidence=main.evidence)
 
 
 def _own_run(
@@ -63,7 +71,7 @@ def _notes_on(named: dict[str, Run], outsiders: dict[str, Run]) -> Iterator[str]
 
 
 def _unused_names(team: Team) -> Iterator[Doubt]:
-    for name in Abilities(team.main.agent).innermost.named:
+    for name in Abilities(team.main.agent).named:
         if name not in team.named:
             known = ", ".join(map(repr, team.named)) or "none"
             yield Doubt(

@@ -14,13 +14,16 @@ PULLS = 40  # enough for any agent to have compiled its kernels and loaded its l
 
 
 @contextmanager
-def off_the_clock(env: simpy.RealtimeEnvironment) -> Iterator[None]:
+def off_the_clock(env: simpy.Environment) -> Iterator[None]:
     """Unlike `env.sync`, this is right in the middle of a run too."""
-    began = time.monotonic()
+    if not isinstance(env, simpy.RealtimeEnvironment):
+        yield
+        return
+    lead = env.real_start - time.monotonic()
     try:
         yield
     finally:
-        env.real_start += time.monotonic() - began
+        env.real_start = time.monotonic() + lead
 
 
 def rehearse(agent: Agent, learner: AskTell) -> None:

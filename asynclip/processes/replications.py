@@ -47,7 +47,7 @@ class Replications:
                 error.add_note(f"asynclip: in the replication of {parameters} with the seed {seed}")
                 raise
             value, figures = self._read(result)
-            learner.record(**figures)
+            learner.record_at(env.now, figures)
             yield env.timeout(1)
             if math.isfinite(value):
                 learner.tell(pull, value)
@@ -73,7 +73,8 @@ class Replications:
         if self.measure not in figures:
             raise unknown("measure", self.measure, figures)
         value = self._number(figures.pop(self.measure), self.measure)
-        return value, {name: one for name, one in figures.items() if checks.is_scalar(one)}
+        numbers = {n: checks.scalar(one) for n, one in figures.items() if checks.is_scalar(one)}
+        return value, {n: one if math.isfinite(one) else math.nan for n, one in numbers.items()}
 
     def _number(self, value: Any, what: str) -> float:
         if not checks.is_scalar(value):
@@ -85,9 +86,3 @@ class Replications:
 
     def __repr__(self) -> str:
         return getattr(self.f, "__name__", type(self.f).__name__)
-
-
-def repeats_itself(arms: Any, values: Any) -> bool:
-    """Whether each arm gave one value, however often it was replicated."""
-    outcomes = np.column_stack([arms, np.nan_to_num(values)])
-    return len(np.unique(outcomes, axis=0)) == len(np.unique(arms, axis=0))

@@ -74,7 +74,7 @@ class Member(Learner):
     """The learner that a model is given."""
 
     def __init__(self, team: Team, name: str | None, agent: Agent, **terms: Any) -> None:
-        self._team, self._name = team, name
+        self._team, self._name = team, name  # `AskTell` puts the name into the agent's `Setting`
         super().__init__(team.env, agent, **terms)
         self.ledger = _CopyingLedger(self.ledger.origin, team.ledger)
         self.before_pull += (team.allow_pull,)

@@ -6,7 +6,7 @@ from asynclip.core.stats import paired
 from asynclip.report.digests import fits
 from asynclip.report.findings import Findings
 from asynclip.runs.grids import number, words
-from asynclip.studies.advice import advice, price_of_learning
+from asynclip.studies.advice import advice_by_setting, price_of_learning
 from asynclip.studies.cases import place_of
 from asynclip.studies.outcomes import Labels, contests_of
 from asynclip.studies.verdicts import (
@@ -24,9 +24,8 @@ YARDSTICKS = ("horizon", "until", "silence", "failure")  # a sweep of one of the
 
 
 def what_to_adopt(findings: Findings) -> list[str]:
-    more = len(findings.decisions) - MOST
-    rest = [f"The table has {more:,} more recommendations."] if more > 0 else []
-    return [*map(advice, findings.decisions[:MOST]), *rest]
+    said = advice_by_setting(findings.decisions)
+    return said[:MOST] + ["The table has the other settings too."] * (len(said) > MOST)
 
 
 def answers(findings: Findings) -> list[str]:

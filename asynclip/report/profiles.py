@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from asynclip.plots.style import GREY, arm_axis
+from asynclip.plots.style import GREY, arm_axis, plain
 from asynclip.report.figures import MOST_LINES, Drawings, panels_for, with_one_legend
 from asynclip.report.findings import Findings
 from asynclip.runs.grids import words
+from asynclip.studies.cases import place_of
 
 
 def profiles(findings: Findings) -> Drawings:
     """One figure for each recommendation, numbered if there are several."""
     for number, decision in enumerate(findings.decisions[:MOST_LINES], 1):
         found = [(n, one) for n, choice in decision.choices.items() for one in choice.profiles]
-        figure, panels = panels_for([[decision.labels["agent"], name] for name, _ in found], 3.6)
+        figure, panels = panels_for([[name] for name, _ in found], 3.6)
+        figure.suptitle(plain(place_of(decision.labels)), fontsize="medium", wrap=True)
         for ax, (_, profile) in zip(panels, found, strict=True):
             _draw(ax, profile)
             ax.set_ylabel(words(decision.measure))
@@ -33,8 +35,8 @@ def _draw(ax: Axes, profile: dict[str, Any]) -> None:
         ax.fill_between(x, low, high, color="C0", alpha=0.2, linewidth=0)
     else:
         ax.errorbar(x, mean, [mean - low, high - mean], fmt="o", markersize=4, label="estimate")
-    ax.axvline(profile["chosen"], color="C2", label="recommended")
+    ax.axvline(profile["chosen"], color="C2", label="recommended", zorder=0)
     if profile["today"] is not None:
-        ax.axvline(profile["today"], color="C3", linestyle="--", label="today")
+        ax.axvline(profile["today"], color="C3", linestyle="--", label="today", zorder=0)
     arm_axis(ax, "x", profile["axis"])
     ax.set_ylim(profile["shown"])

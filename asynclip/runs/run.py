@@ -77,7 +77,7 @@ class Run:
     minimize: bool = False  # then `rewards`, `means` and their sums are costs
     warm_up: int = 0  # the first rounds, which are left out of the regret and the rewards' sums
     cool_down: int = 0  # the last rounds, which are left out too
-    until: float | None = None  # the simulated time that its scenario allowed
+    until: float | None = None  # the simulated time that its scenario or model allowed
     ends: Ends | None = None  # each pull's `End`; None in a run stored before those were kept
     tally: Tally | None = None  # of a host's run
     reward_curve: Floats | None = None  # of a host's run: the mean value of a pull, up to a round
@@ -86,7 +86,9 @@ class Run:
     dynamic_curve: Floats | None = None  # None where the rewards stay the same
     learners: Mapping[str, "Run"] = attrs.field(factory=dict)  # a model's other ones, by name
     evidence: Floats | None = None  # of a model's learner: its pulls in groups, for a study to pool
-    ignores_seed: bool = False  # nothing shows that its model's randomness came from the seed
+    # Of a model. True: the run shows that its seed matters. False: if all seeds give its result,
+    # the model ignores them. None: that may just be an arm at which chance plays no part.
+    uses_seed: bool | None = None
     _losses: tuple[Event, ...] = ()
     _cells: Cells | None = None
     _survey: Survey | Callable[[], Survey] | None = None  # a live run makes it on demand

@@ -9,6 +9,7 @@ from asynclip.runs.grids import OWN, Grid, number, span, words
 from asynclip.studies.cases import place_of
 from asynclip.studies.decisions import Arms, Decision
 from asynclip.studies.rows import MAIN, by_column
+from asynclip.studies.verdicts import HIGHER_IS_BETTER
 
 MOST_NAMED = 4  # axes or figures in one sentence
 NOTABLE = 0.05  # the relative change, from which on a figure of the model's is pointed out
@@ -16,9 +17,33 @@ NOTABLE = 0.05  # the relative change, from which on a figure of the model's is 
 
 def advice(decision: Decision) -> str:
     """What to adopt, on what evidence, and what else that changes."""
-    setting = place_of({name: v for name, v in decision.labels.items() if name != "agent"})
     parts = _conclusion(decision), _side_effects(decision), _agreement(decision)
-    return (f"With {setting}: " if setting else "") + " ".join(filter(None, parts))
+    opening = f"With {setting}: " if (setting := _setting(decision)) else ""
+    return opening + " ".join(filter(None, parts))
+
+
+def advice_by_setting(decisions: Sequence[Decision]) -> list[str]:
+    """Of several agents, that of the one whose recommendation did best. The others are named."""
+    rivals: dict[str, list[Decision]] = {}
+    for decision in sorted(decisions, key=_rank):
+        rivals.setdefault(_setting(decision), []).append(decision)
+    in_order = (rivals[setting] for setting in dict.fromkeys(map(_setting, decisions)))
+    return [advice(best) + _runners_up(others) for best, *others in in_order]
+
+
+def _setting(decision: Decision) -> str:
+    return place_of({name: v for name, v in decision.labels.items() if name != "agent"})
+
+
+def _rank(decision: Decision) -> tuple[bool, float]:
+    mean = decision.chosen.mean(decision.measure)
+    is_unsure = math.isnan(mean) or bool(decision.verdict and decision.verdict.withheld)
+    return is_unsure, -mean if decision.measure in HIGHER_IS_BETTER else mean
+
+
+def _runners_up(others: Sequence[Decision]) -> str:
+    named = [f"{one.labels['agent']} ({_named(one.arms)})" for one in others[:MOST_NAMED]]
+    return f" The table also has what was found by {', '.join(named)}." if others else ""
 
 
 def _value(value: Any) -> str:
@@ -60,8 +85,9 @@ def _conclusion(decision: Decision) -> str:
         "worse": f"Keep today's setting: {setting}, which {agent} found, did worse.",
     }[verdict.outcome]
     today, own = _means(verdict.difference)
+    whose = "today's" if verdict.base == "today" else f"today's agent, {verdict.base}, at"
     return (
-        f"{opening} {measured} {own}, against {today} with today's {_named(decision.todays_arms)}. "
+        f"{opening} {measured} {own}, against {today} with {whose} {_named(decision.todays_arms)}. "
         f"That is {verdict.change()}. {verdict.remarks}"
     ).strip()
 
@@ -78,7 +104,9 @@ def _side_effects(decision: Decision) -> str:
 
     if decision.verdict is None or decision.verdict.withheld:
         return ""
-    changes = {name: decision.change_in(name) for name in decision.figures}
+    parts_of_the_mean = ".pulls", f".{decision.measure}"  # each named learner has these
+    own = [name for name in decision.figures if not name.endswith(parts_of_the_mean)]
+    changes = {name: decision.change_in(name) for name in own}
     clear = [n for n, c in changes.items() if c.direction != "not clear" and size(c) >= NOTABLE]
     clear.sort(key=lambda name: -size(changes[name]))
     moves = [f"{words(name)} from {' to '.join(_means(changes[name]))}" for name in clear]
@@ -90,14 +118,14 @@ def _agreement(decision: Decision) -> str:
     sentences = []
     for name, choice in list(decision.choices.items())[:MOST_NAMED]:
         if len(choice.own_arms) > 1:
-            whose = "" if name == MAIN else f"For {name}, "
+            whose = "On their own," if name == MAIN else f"On their own, for {name},"
             ranges = [
-                f"{axis} {_extent([arm[axis] for arm in choice.own_arms])}"
+                f"{axis} = {_extent([arm[axis] for arm in choice.own_arms])}"
                 for axis in list(choice.arm)[:MOST_NAMED]
             ]
             sentences.append(
-                f"{whose}{choice.agreeing:,} of {len(choice.own_arms):,} seeds ended near that "
-                f"setting on their own. The seeds chose {', '.join(ranges)}."
+                f"{whose} {choice.agreeing:,} of {len(choice.own_arms):,} seeds ended near that "
+                f"setting; they chose {', '.join(ranges)}."
             )
     return " ".join(sentences)
 
@@ -115,10 +143,12 @@ def price_of_learning(decision: Decision) -> str:
     """What the study's own runs lost or gained beside today's, and when that is paid back."""
     if decision.learning is None:
         return ""
-    setting = place_of({name: v for name, v in decision.labels.items() if name != "agent"})
-    said, payback = decision.learning.sentence(setting), decision.payback
+    said, payback = decision.learning.sentence(_setting(decision)), decision.payback
     if payback is None:
         return said
+    opening = (
+        "While learning, but after the warm-up," if payback.skips_warm_up else "While learning,"
+    )
     when = f"about {payback.pulls:,.0f} pulls"
     if not math.isclose(payback.time, payback.pulls) and payback.time:
         when += f", at the time {number(payback.time)}"
@@ -129,11 +159,12 @@ def price_of_learning(decision: Decision) -> str:
             if math.isfinite(payback.pulls)
             else "No gain is confirmed that would earn that back."
         )
-        return f"While learning, {said} That is {number(payback.extra)} lost in a run. {then}"
+        return f"{opening} {said} That is {number(payback.extra)} lost in a run. {then}"
     if decision.learning.outcome != "better":
-        return f"While learning, {said}"
-    since = f"had paid for itself after {when}" if payback.pulls else "paid from the start"
-    return f"While learning, {said} Learning {since}."
+        return f"{opening} {said}"
+    since = f"had paid for itself after {when}" if payback.pulls else "was ahead throughout"
+    unseen = " What it cost in the warm-up is not counted." * payback.skips_warm_up
+    return f"{opening} {said} Learning {since}.{unseen}"
 
 
 def grid_of(decisions: Sequence[Decision], columns: Sequence[str]) -> Grid:
@@ -184,7 +215,7 @@ def _row(decision: Decision, columns: Sequence[str]) -> dict[str, Any]:
         *(change.base_mean, change.mean, change.low, change.high),
         verdict and verdict.outcome,
         decision.agreement,
-        *(payback[1:] if payback else [math.nan] * 2),
+        *((payback.pulls, payback.time) if payback else [math.nan] * 2),
         advice(decision),
     )
     taken = {*columns, *COLUMNS}

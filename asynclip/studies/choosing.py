@@ -17,7 +17,8 @@ CAUTION = 1.0  # standard deviations, so that a lucky arm with few pulls is not 
 BAND = 1.96  # standard deviations, for 95%
 NEAR = 0.1  # of each axis: a seed whose own choice is this near agrees
 FEW_STEPS = 4  # among more whole numbers than this, so does one that is a step away
-DIGITS = 3  # of an axis's range, to which the chosen arm is rounded
+# The chosen arm is rounded by less than this share of an axis's range, and this of its own value.
+OF_RANGE, OF_VALUE = 1e-3, 1e-2
 STEPS = 81  # along an axis of the picture
 MOST_AXES = 8
 
@@ -69,8 +70,10 @@ def _rounded(space: Space, arm: Floats) -> Floats:
     """A setting that can be written down. It is the one that is then confirmed."""
     if not isinstance(space, Box):
         return arm
-    sizes = np.where(space.is_log, arm, np.subtract(space.upper, space.lower))
-    digits = [DIGITS - 1 - math.floor(math.log10(size or 1)) for size in sizes]
+    coarsest = OF_RANGE * np.subtract(space.upper, space.lower)
+    finest = np.where(space.is_log, 0, OF_VALUE * coarsest)  # for a value that is nearly 0
+    steps = np.clip(OF_VALUE * np.abs(arm), finest, coarsest)
+    digits = [-math.floor(math.log10(step or 1)) for step in steps]
     short = np.where(space.is_whole, arm, [*map(round, arm.tolist(), digits)])
     short = np.clip(short, space.lower, space.upper)
     return short if space.listing is None or space.allows_arm(short) else arm

@@ -134,7 +134,7 @@ def cases_of(
 
 def _repeats(model: Problem, agent: Agent, run: Run) -> bool:
     again = simulate_without_warnings(model, agent, run.seed)
-    return (again.total_reward, again.figures) == (run.total_reward, run.figures)
+    return again.total_reward == run.total_reward
 
 
 @one_search()

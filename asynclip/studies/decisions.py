@@ -15,9 +15,12 @@ from asynclip.studies.choosing import Choice
 from asynclip.studies.outcomes import Labels, Outcome
 from asynclip.studies.rows import run_of
 from asynclip.studies.store import Store
-from asynclip.studies.verdicts import Side, Verdict, judge
+from asynclip.studies.verdicts import Side, Verdict, against_the_total, judge
 
 Arms = dict[str, dict[str, Any]]  # by the learner's name, then by the axis
+
+SAME_COUNT = 0.05  # runs whose counts of pulls differ by more have no payback by the pull
+FOR_TOTALS = "Let every pull stand for the same amount of business, such as a week or a customer."
 
 
 class Payback(NamedTuple):
@@ -26,6 +29,7 @@ class Payback(NamedTuple):
     extra: float  # what a run of learning cost beyond today's; below 0 if it gained
     pulls: float  # inf if the recommendation gains nothing
     time: float
+    skips_warm_up: bool
 
 
 class _Played(NamedTuple):
@@ -42,6 +46,7 @@ class Decision:
         self.choices = {name: Choice(**choice) for name, choice in data["choices"].items()}
         self.arms: Arms = {name: choice.arm for name, choice in self.choices.items()}
         self.chosen, self.errors = _played(store, data, manifest["confirm"])
+        self._learned = _own_runs(store, manifest, self.labels)
         self.todays_arms: Arms = {}
         self.today: Outcome | None = None
         self.learning: Verdict | None = None  # the study's own runs against today's
@@ -53,32 +58,33 @@ class Decision:
             self._weigh_learning(manifest, store, today["labels"])
 
     def _weigh_learning(self, manifest: dict[str, Any], store: Store, todays: Labels) -> None:
-        cases = [
-            next(case for case in manifest["cases"] if case["labels"] == labels)
-            for labels in (self.labels, todays)
-        ]
-        own, base = (_played(store, case, manifest["seeds"]).outcome for case in cases)
-        self.learning = judge(own.side("agent"), base.side("agent"), self.measure)
+        today = _own_runs(store, manifest, todays)
+        self.learning = judge(self._learned.side("agent"), today.side("agent"), self.measure)
         if self.learning.withheld or self.verdict is None or self.verdict.withheld:
             return
+        if not _have_one_count(self._learned, today, self.chosen):
+            return
         seeds = list(self.learning.difference.by_seed)
-        runs = [
+        learning_runs, todays_runs = (
             [run_of(row) for seed in seeds if (row := store.row(case["key"], seed))]
-            for case in cases
-        ]
+            for case in (_case(manifest, self.labels), _case(manifest, todays))
+        )
         gain = self.verdict.lead if self.verdict.outcome == "better" else 0.0
-        self.payback = _payback(runs[0], runs[1], self.learning.lead, gain)
+        self.payback = _payback(learning_runs, todays_runs, self.learning.lead, gain)
 
     @cached_property
     def verdict(self) -> Verdict | None:
         """The recommendation against today's, on the fresh seeds. None with no `Fixed` agent."""
         if self.today is None:
             return None
-        found = judge(Side("it", self.chosen.scores), self.today.side("agent"), self.measure)
-        if not self.errors:
-            return found
-        failed = f"{len(self.errors):,} of the runs on fresh seeds failed: {self.errors[0]}"
-        return found._replace(withheld=failed.rstrip(".") + ".", advice="")
+        sides = Side("the recommendation", self.chosen.scores), self.today.side("agent")
+        found = judge(*sides, self.measure, witnesses=[self._learned.side("agent")])
+        if self.errors:
+            failed = f"{len(self.errors):,} of the runs on fresh seeds failed: {self.errors[0]}"
+            return found._replace(withheld=failed.rstrip(".") + ".", advice="")
+        if not found.withheld and (disagreement := against_the_total(*sides, found.difference)):
+            return found._replace(withheld=disagreement, advice=FOR_TOTALS)
+        return found
 
     @property
     def is_todays(self) -> bool:
@@ -112,17 +118,32 @@ def _played(store: Store, case: dict[str, Any], seeds: Sequence[int]) -> _Played
     return _Played(outcome, errors)
 
 
-def _payback(own: list[Run], todays: list[Run], lead: float, gain: float) -> Payback:
+def _case(manifest: dict[str, Any], labels: Labels) -> dict[str, Any]:
+    return next(case for case in manifest["cases"] if case["labels"] == labels)
+
+
+def _own_runs(store: Store, manifest: dict[str, Any], labels: Labels) -> Outcome:
+    """Those on the study's own seeds."""
+    return _played(store, _case(manifest, labels), manifest["seeds"]).outcome
+
+
+def _have_one_count(*outcomes: Outcome) -> bool:
+    """Whether their counts of pulls differ by little, or by no more than the seeds' luck."""
+    means, lows, highs = np.transpose([outcome.interval("horizon") for outcome in outcomes])
+    return np.ptp(means) <= SAME_COUNT * means.max() or lows.max() <= highs.min()
+
+
+def _payback(learning: list[Run], todays: list[Run], lead: float, gain: float) -> Payback:
     """`lead` is a pull's while learning, and `gain` a pull's with the recommendation."""
-    pulls = float(np.mean([run.horizon for run in own]))
-    counted = float(np.mean([run.horizon - run.warm_up - run.cool_down for run in own]))
-    pace = float(np.mean([run.ended_at or 0 for run in own])) / pulls
-    extra = -lead * counted
-    if extra > 0:
+    pulls = float(np.mean([run.horizon for run in learning]))
+    uncounted = float(np.mean([run.warm_up + run.cool_down for run in learning]))
+    extra = -lead * (pulls - uncounted)
+    if extra > 0:  # still behind at the end: the recommendation must earn the rest
         needed = pulls + extra / gain if gain else math.inf
     else:
-        needed = _last_round_behind(own, todays)
-    return Payback(extra, needed, needed * pace)
+        needed = _last_round_behind(learning, todays)
+    pace = float(np.mean([run.ended_at or 0 for run in learning])) / pulls
+    return Payback(extra, needed, needed * pace, any(run.warm_up for run in learning))
 
 
 def _last_round_behind(own: list[Run], todays: list[Run]) -> float:

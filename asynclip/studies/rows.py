@@ -34,7 +34,7 @@ NUMBERS = (
 )
 SERIES = ("rounds", "means", "rewards", "delays", "outstanding", "regret_curve")  # version 1
 LATER_SERIES = ("reward_curve", "dynamic_curve", "ends")
-HOST = ("minimize", "warm_up", "cool_down", "figures", "ignores_seed")
+HOST = ("minimize", "warm_up", "cool_down", "figures", "uses_seed")
 MAIN = ""  # the name of the learner that a model is given
 
 
@@ -143,14 +143,13 @@ def score_of(facts: dict[str, Any]) -> Score:
     values["mean_reward"] = facts.get("mean_reward", facts["total_reward"] / facts["horizon"])
     tally = _tally_of(facts) if "host" in facts else None
     host = facts.get("host", {})
-    result = values[f"mean_{'cost' if host.get('minimize') else 'reward'}"], host.get("figures")
     # Before version 3 a row did not say how long its run had, but a study gives all the same time.
     return Score(
         values,
         facts.get("until", "the study's"),
         tally,
         bool(host.get("cool_down")),
-        result if host.get("ignores_seed") else None,
+        host.get("uses_seed"),
     )
 
 

@@ -89,6 +89,10 @@ class Study:
                 f"confirm={self.confirm} is for a Model. A scenario knows its mean rewards, so "
                 "the column simple_regret already says how good each recommendation is."
             )
+        for path in self.sweep:
+            if isinstance(self.scenario, Model) and path.startswith("parameters."):
+                with located(f"sweep: {path}"):
+                    self.scenario.require_parameter(path.split(".")[1])
         if (own := self.scenario.own_delay) is None:
             if self.delays:
                 raise InputError("a model makes its own delays, so its study takes none")

@@ -17,9 +17,9 @@ HIGHER_IS_BETTER = ("mean_reward", EARNED)
 
 NO_VERDICT = "So there is no verdict on"
 FOR_SEEDS = (
-    "To seed the model, start its function with `random.seed(int(rng.integers(2**31)))`, or in a "
-    "replication with `random.seed(seed)`, in place of any other seed. Do the same for "
-    "`np.random.seed`, and for each generator that it makes."
+    "To seed the model, start its function with random.seed(int(rng.integers(2**31))), or in a "
+    "replication with random.seed(seed), and remove any other seed. Do the same for "
+    "np.random.seed, and for each generator that it makes."
 )
 UNPAIRED = (
     "The runs are not paired, and cannot be repeated: one seed gave two different runs. The model "
@@ -40,7 +40,7 @@ class Score(NamedTuple):
     until: object  # equal in two runs that had the same time; None if not known
     tally: Tally | None  # None where every pull has a value
     has_cool_down: bool
-    unseeded_result: object = None  # the mean and figures of a model that may have ignored its seed
+    uses_seed: bool | None = None  # as of a `Run`
 
 
 class Side(NamedTuple):
@@ -105,6 +105,8 @@ class Verdict(NamedTuple):
 
         if math.isnan(error):
             interval = "an interval needs 2 seeds"
+        elif error <= 1e-12 * abs(found.mean):
+            interval = "the same on all seeds"
         elif found.low * found.high > 0:
             nearest, farthest = sorted([found.low, found.high], key=abs)
             interval = f"95% interval: {number(abs(nearest), error)} to {size(farthest)}"
@@ -124,7 +126,8 @@ def fair_measure(measure: str, sides: Sequence[Side]) -> str:
     return measure if is_even or measure != "regret" else EARNED
 
 
-def judge(own: Side, base: Side, measure: str) -> Verdict:
+def judge(own: Side, base: Side, measure: str, witnesses: Sequence[Side] = ()) -> Verdict:
+    """`witnesses` are other runs of the same model, which may show that it uses its seed."""
     measure = fair_measure(measure, [own, base])
     found = paired(own.values(measure), base.values(measure))
     verdict = Verdict(own.name, base.name, measure, found)
@@ -134,7 +137,7 @@ def judge(own: Side, base: Side, measure: str) -> Verdict:
     if len(seeds) < (most := len(own.scores.keys() | base.scores.keys())):
         remarks += [f"That is on the {len(seeds):,} of {most:,} seeds that both finished."]
     own, base = (Side(name, {s: scores[s] for s in seeds}) for name, scores in (own, base))
-    if repeated := _one_replication(own, base):
+    if repeated := _one_replication([base, own], witnesses, measure):
         return verdict._replace(withheld=repeated, advice=FOR_SEEDS)
     pulls = [float(np.mean(list(side.values("horizon").values()))) for side in (own, base)]
     counts = f"{own.name} made {pulls[0]:,.0f} pulls a run, and {base.name} {pulls[1]:,.0f}"
@@ -147,24 +150,41 @@ def judge(own: Side, base: Side, measure: str) -> Verdict:
         ]
     else:
         withheld, advice = objection(own.means(measure), base.means(measure), found.direction)
-        if max(pulls) > OTHER_COUNT * min(pulls):
+        if measure != "regret" and (disagreement := against_the_total(own, base, found)):
+            remarks += [disagreement]
+        elif max(pulls) > OTHER_COUNT * min(pulls):
             remarks += [f"The mean is for one pull: {counts}."]
     return verdict._replace(withheld=withheld, advice=advice, remarks=" ".join(remarks))
 
 
-def _one_replication(*sides: Side) -> str:
+def _one_replication(sides: Sequence[Side], witnesses: Sequence[Side], measure: str) -> str:
     """A model that keeps a seed of its own gives a fixed agent the same run on every seed."""
-    results = [[score.unseeded_result for score in side.scores.values()] for side in sides]
-    if any(None in own for own in results):
+    if any(score.uses_seed for side in (*sides, *witnesses) for score in side.scores.values()):
         return ""
-    for side, own in zip(sides[::-1], results[::-1], strict=True):
-        if len(own) > 1 and own.count(own[0]) == len(own):
+    for side in sides:
+        is_suspect = all(score.uses_seed is False for score in side.scores.values())
+        if is_suspect and len(side.scores) > 1 and len(set(side.values(measure).values())) == 1:
             return (
-                f"All {len(own):,} seeds gave {side.name} the very same result, so they are one "
-                "replication. The model has a seed of its own, such as random.seed(42), or no "
-                "randomness at all."
+                f"All {len(side.scores):,} seeds gave {side.name} the very same result, so they "
+                "are one replication. The model has a seed of its own, such as random.seed(42), "
+                "or chance plays no part under that policy."
             )
     return ""
+
+
+def against_the_total(own: Side, base: Side, found: Difference) -> str:
+    """A policy that changes the count of pulls may have the better mean and the worse total."""
+    total = paired(own.values(EARNED), base.values(EARNED))
+    untils = {score.until for side in (own, base) for score in side.scores.values()}
+    directions = {total.direction, found.direction} - {"not clear"}
+    if len(directions) < 2 or len(untils) > 1 or None in untils:
+        return ""
+    pulls = paired(own.values("horizon"), base.values("horizon"))
+    return (
+        f"The mean of a pull and the total disagree: in the same time, {own.name} made "
+        f"{pulls.own_mean:,.0f} pulls for a total of {number(total.own_mean)}, and {base.name} "
+        f"{pulls.base_mean:,.0f} for {number(total.base_mean)}."
+    )
 
 
 def _uneven_earnings(own: Side, base: Side, counts: str, found: Difference) -> tuple[str, str]:

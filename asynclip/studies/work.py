@@ -8,18 +8,18 @@ from asynclip.agents import Fixed
 from asynclip.core.errors import located
 from asynclip.studies.cases import Case, place_of
 from asynclip.studies.execution import Pending, Progress, Runner, execute
-from asynclip.studies.reuse import outcome_of, with_current_keys
+from asynclip.studies.reuse import with_current_keys
 from asynclip.studies.store import Store
 
 
 class Work:
     def __init__(self, store: Store, runner: Runner, progress: Progress) -> None:
         self.store, self._runner, self._progress = store, runner, progress
-        self.keys: dict[str, str] = {}  # from a case's own key to that of its current edition
+        self.keys: dict[str, str] = {}  # from a case's own key to the one that `keyed` gave it
         self._done = 0
 
     def keyed(self, cases: list[Case]) -> list[Case]:
-        """Each under the key whose stored runs its code still gives."""
+        """Each under a key whose stored runs its code still gives, or else under a new one."""
         new = [case for case in cases if case.key not in self.keys]
         current = with_current_keys(new, self.store, self._runner)
         self.keys |= {own.key: case.key for own, case in zip(new, current, strict=True)}
@@ -47,5 +47,5 @@ class Work:
         for case, seeds in sorted(done, key=lambda pair: not isinstance(pair[0].agent, Fixed)):
             if row := self.store.row(case.key, seeds[0]):
                 ((again,),) = self._runner.rows([(case, [row.seed])])
-                return outcome_of(again) == outcome_of(row)
+                return again.series == row.series  # a figure may be a time on the wall clock
         return True

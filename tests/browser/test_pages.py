@@ -147,3 +147,14 @@ def test_points_in_both_pages(visit, tmp_path):
     cloud = al.Points(np.random.default_rng(0).random((50, 3)))
     run = al.simulate(cone(200, 3, space=cloud), A.ThompsonZooming())
     assert "The points are projected" in visit(al.write_replay(tmp_path / "r.html", run)).content()
+
+
+def test_what_a_model_should_adopt(visit, tmp_path):
+    study = al.load_study(ROOT / "scenarios/clinic.toml")
+    agents = {HOSTILE: A.Auto(), "today": A.Fixed([50])}
+    al.Study(study.scenario.replace(until=600), agents=agents, seeds=3).run(tmp_path)
+    page = visit(al.write_report(tmp_path))
+    dose = al.Results(tmp_path).recommendations()["dose"][0]
+    assert f"Adopt dose = {dose:g}" in page.inner_text("body")
+    lines = {trace.get("name"): trace["x"] for trace in traces(page, "#profiles > div")}
+    assert lines["recommended"] + lines["today"] == pytest.approx([dose, dose, 50, 50])

@@ -253,3 +253,10 @@ def test_every_shipped_scenario_runs_at_a_small_size(path):
     frame = attrs.evolve(study, scenario=scenario, delays=delays, seeds=1, sweep=sweep).run()
     assert frame["error"].isna().all()
     assert frame["regret"].between(0, 5 * 4000).all()
+
+
+def test_compare_takes_each_setting_of_a_sweep(command):
+    file = FILE + "[sweep]\nhorizon = [40, 60]\n"
+    assert command("compare", "s.toml", "--orders", "fifo,lifo", file=file)[0] == 0
+    rows = pd.read_csv("out/s/comparison.csv").groupby("horizon").size()
+    assert (rows.index.tolist(), rows.nunique()) == ([40, 60], 1)

@@ -63,7 +63,10 @@ def test_differences_are_taken_seed_by_seed(tmp_path):
         tmp_path
     )
     assert frame["regret"].std() > 1  # and yet a delay changes nothing for random play
-    assert Findings(al.Results(tmp_path)).differences("delay").rows[0][2:4] == ["0", "0 to 0"]
+    assert Findings(al.Results(tmp_path)).differences("delay").rows[0][2:4] == [
+        "0",
+        "same on all seeds",
+    ]
     frame = al.Study(cone(400), agents=[A.AdaptiveExp3()], delays=delays, seeds=9).run(tmp_path)
     none, late = frame["regret"].to_numpy().reshape(2, -1)
     low, high = stats.ttest_rel(late, none).confidence_interval()

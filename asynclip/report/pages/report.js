@@ -126,7 +126,7 @@ function showProfile(element, { axis, learner, is_line, x, mean, low, high, pull
   const mark = (name, at, line) => (at === null ? [] : [{ x: [at, at], y: shown, mode: "lines", name, line }]);
   const marks = [...mark("recommended", chosen, { color: COLORS[2], width: 2 }), ...mark("today", today, { color: COLORS[3], dash: "dash", width: 2 })];
   const xaxis = { ...armAxis(axis), title: learner ? `${axis.name}, for ${learner}` : axis.name };
-  draw(element, [dots, ...band, estimate, ...marks], { height: 320, xaxis, yaxis: { title: data.measure, range: [...shown] } });
+  draw(element, [...marks, dots, ...band, estimate], { height: 320, xaxis, yaxis: { title: data.measure, range: [...shown] } });
 }
 
 // A swept column is chosen above, which keeps the tables short and narrow.
