@@ -48,6 +48,7 @@ class Abilities:
     takes_history = _Optional(True)  # False if it has `add`, but must refuse every call
     ignores_first = _Optional(False)  # it plays its own arm in place of a learner's `first`
     named = _Optional[Mapping[str, Any]]({}, Mapping)  # its arms for a model's named learners
+    outliers = _Optional[bool | None](None, bool)  # whether it takes wild rewards for errors
 
     # What it can report.
     recommend = _Optional[Callable[[], Floats] | None](None, Callable)
@@ -103,6 +104,7 @@ class Wrapper:
     minds_delays = _of_the_inner("minds_delays")
     ignores_first = _of_the_inner("ignores_first")
     named = _of_the_inner("named")
+    outliers = _of_the_inner("outliers")
 
     @property
     def takes_history(self) -> bool:

@@ -20,11 +20,14 @@ from asynclip.harness.driver import UserTerms, own_copy, silence_of, snapshot
 from asynclip.harness.protocol import Agent, recommended_arm
 from asynclip.learning import checkpoint
 from asynclip.learning.checkpoint import Checkpoint
-from asynclip.learning.estimate import Estimate, estimate_at, observations
+from asynclip.learning.estimate import Estimate, estimate_at, warn_of_doubts
+from asynclip.learning.evidence import as_table, rows_in
 from asynclip.learning.ledger import History, Ledger, Outstanding
 from asynclip.learning.outcome import ALL_TIME, LearnerFacts, Window, run_of_learner
 from asynclip.learning.pull import Origin, Pull
 from asynclip.learning.retraining import retrain
+from asynclip.regression.chart import chart_of
+from asynclip.regression.sites import Rows
 from asynclip.runs.catalog import is_built_in, to_data
 from asynclip.runs.recommendations import next_mark, recommendation_row
 from asynclip.runs.run import Run, warn_of
@@ -269,10 +272,20 @@ class AskTell:
             return recommended_arm(Abilities(agent).recommendation(), self.space)
 
     def estimate(self, arm: Any) -> Estimate:
-        """The arm's mean reward or cost, with a 95% interval, from the pulls and the history."""
-        point = point_of(self.space, arm)
-        known = observations(self.history(), self._worth, self.time_source.now)
-        return estimate_at(self.space, *known, point)
+        """The arm's mean reward or cost now, with a 95% interval, from the pulls and history."""
+        point, history = point_of(self.space, arm), self.history()
+        warn_of_doubts(history, self._worth, self.time_source.now)
+        return estimate_at(chart_of(self.space), *self._rows(history), point, self.minimize)
+
+    def evidence(self, rounds: float = math.inf) -> Floats | None:
+        """A table of what its first rounds and the history gave, for a study to pool."""
+        rows, origin = self._rows(self.history())
+        rows = rows._replace(counts=rows.counts * (rows.times <= rounds))
+        return as_table(rows, origin, chart_of(self.space)) if rows.counts.any() else None
+
+    def _rows(self, history: History) -> tuple[Rows, float]:
+        outliers, now = Abilities(self._agent).outliers, self.time_source.now
+        return rows_in(history, chart_of(self.space), self._worth, now, outliers)
 
     def history(self) -> History:
         with self._lock:

@@ -11,7 +11,6 @@ from asynclip.core.arrays import Floats
 from asynclip.core.ends import End, Worth
 from asynclip.core.space import Space
 from asynclip.learning.ledger import History
-from asynclip.regression.surface import summarised
 from asynclip.runs.assembly import HostFacts, assemble_run
 from asynclip.runs.recorder import Recorder
 from asynclip.runs.run import Run
@@ -104,18 +103,3 @@ def _notes_on_figures(history: History, window: Window) -> Iterator[str]:
                 f"The figure {name} was NaN in {missing:,} of its {len(values):,} records. Its "
                 "mean leaves those out."
             )
-
-
-def evidence_in(run: Run) -> Floats | None:
-    """A summary of the values of a host's pulls, for a study to pool. Higher is better in it.
-
-    It keeps the warm-up, in which a learner explores most. The cool-down's news is not all in.
-    """
-    if run.tally is None or run.ends is None:
-        return None
-    values = Worth(run.tally.silence, run.tally.failure).values(run.rewards, run.ends)
-    counts = ~np.isnan(values) & (run.rounds <= run.horizon - run.cool_down)
-    if not counts.any():
-        return None
-    points, sign = run.space.to_unit(run.arms[counts]), -1 if run.minimize else 1
-    return summarised(run.space, points, run.rounds[counts].astype(float), sign * values[counts])

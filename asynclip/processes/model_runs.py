@@ -7,7 +7,7 @@ import attrs
 
 from asynclip.core.errors import Doubt
 from asynclip.harness.abilities import Abilities
-from asynclip.learning.outcome import Window, evidence_in, run_of_learner
+from asynclip.learning.outcome import Window, run_of_learner
 from asynclip.processes.learner import Learner
 from asynclip.processes.team import Team
 from asynclip.runs.run import Run
@@ -51,7 +51,8 @@ def _own_run(
     learner: Learner, window: Window, scenario: Scenario | None = None, notes: Iterable[str] = ()
 ) -> Run:
     run = learner.result_without_warnings(scenario, *notes, window=window)
-    return attrs.evolve(run, evidence=evidence_in(run))
+    # The warm-up counts, as a learner explores most in it. The cool-down's news is not all in.
+    return attrs.evolve(run, evidence=learner.evidence(run.horizon - run.cool_down))
 
 
 def _figures_of(run: Run) -> dict[str, float]:

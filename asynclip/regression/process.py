@@ -1,8 +1,8 @@
 """A Gaussian process with a length scale for each axis.
 
 Its covariance is a smooth part (squared exponential) and a rougher one (Matérn 3/2) over the same
-scaled distance, and a constant. The parameters are logarithms: of the length scales, then of the
-two parts' amplitudes and of the noise, in the rewards' own unit.
+scaled distance, and a constant. The parameters are logarithms: of the length scales, and then of
+the two parts' amplitudes and of the noise, in units of the sites' `spread`.
 """
 
 import math
@@ -10,19 +10,50 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from asynclip.core.arrays import Floats
-from asynclip.regression.sites import Embedding, Sites
+from asynclip.regression.sites import TINY, Embedding
 
-LENGTH, LENGTH_SPREAD = 0.2, 1.0  # the prior: a length of LENGTH · √d, give or take a factor e
-ROUGH, ROUGH_SPREAD = 0.15, 1.2  # the rough part's amplitude, beside the rewards' spread
-LONG_SPREAD = 2.0  # its logarithm towards longer lengths, among many axes: one may not matter
-NOISE = 0.3
+# A row a parameter: its prior's center and width, and its bounds. All are logarithms.
+PRIORS = np.array([
+    [math.log(0.2), 1.0, -5, 4],  # each length, over √d
+    [math.log(1.0), 1.0, -4, 3],  # the smooth part
+    [math.log(0.15), 1.2, -6, 2],  # the rough part
+    [math.log(0.3), 1.5, -6, 5],  # the noise
+])  # fmt: skip
+LONG, LONGEST = 0.25, 2.0  # each further axis widens the prior upwards, as one may not matter
+ROUGHNESS = 5  # the rough part's distances are the smooth part's times the root of this
+KNOWN_NOISE = 30  # degrees of freedom, from which on the repeats alone tell the noise
+FULL_WEIGHT = 3  # pulls, so that the few sites that have most do not set the spread
 JITTER = 1e-9
 _ONE_AT_A_TIME = threading.RLock()
+
+
+class Sites(NamedTuple):
+    """The means' errors have the covariance noise² · (diag(1 / counts) + shared)."""
+
+    places: Floats
+    eras: Floats
+    counts: Floats  # 0 where nothing was observed
+    means: Floats
+    shared: Floats
+    scatter: float  # the sum of squares within the sites
+    freedom: float  # its degrees of freedom
+
+    @property
+    def spread(self) -> float:
+        weights = np.minimum(self.counts, FULL_WEIGHT) / np.minimum(self.counts, FULL_WEIGHT).sum()
+        between = weights @ (self.means - weights @ self.means) ** 2
+        return math.sqrt(between + self.scatter / self.counts.sum() ** 2) or 1.0
+
+    def with_known_noise(self, parameters: Floats) -> Floats:
+        if self.freedom < KNOWN_NOISE:
+            return parameters
+        noise = math.log(self.scatter / self.freedom / self.spread**2 + TINY) / 2
+        return np.append(parameters[:-1], max(noise, PRIORS[-1, 2]))
 
 
 @cache
@@ -43,11 +74,11 @@ def one_thread() -> Iterator[None]:
 def _factor(matrix: Floats) -> Floats:
     from scipy.linalg.lapack import dpotrf
 
-    for jitter in 10.0 ** np.arange(-9, 1, 2):
+    for jitter in np.geomspace(JITTER, 1, 6):
         lower, failed = dpotrf(matrix, lower=1)
         if not failed:
             return lower
-        matrix = matrix + jitter * matrix.diagonal().mean() * np.eye(len(matrix))
+        matrix = matrix + jitter * matrix.diagonal().min() * np.eye(len(matrix))
     raise FloatingPointError("the model's covariance cannot be factored")
 
 
@@ -57,139 +88,102 @@ def _solve(lower: Floats, right: Floats, *, transposed: bool = False) -> Floats:
     return dtrtrs(lower, right, lower=1, trans=int(transposed))[0]
 
 
-def _distances(one: Floats, other: Floats) -> Floats:
+def _shapes(one: Floats, other: Floats) -> tuple[Floats, Floats, Floats]:
+    """The smooth and the rough correlation, and the latter's exponential factor."""
     from scipy.spatial.distance import cdist
 
-    return math.sqrt(5) * cdist(one, other)
+    squares = cdist(one, other, "sqeuclidean")
+    apart = np.sqrt(ROUGHNESS * squares)
+    decay = np.exp(-apart)
+    return np.exp(-squares / 2), (1 + apart) * decay, decay
 
 
-def _shapes(apart: Floats) -> tuple[Floats, Floats]:
-    return np.exp(-(apart**2) / 10), (1 + apart) * np.exp(-apart)
-
-
-def spread_of(sites: Sites) -> float:
-    """How much the sites' means differ: the unit in which the priors are stated."""
-    counts = np.minimum(sites.counts, 3)
-    center = np.average(sites.means, weights=counts)
-    between = np.average((sites.means - center) ** 2, weights=counts)
-    within = sites.scatters.sum() / sites.counts.sum()
-    return math.sqrt(between + 1e-3 * within) or 1.0
-
-
-def first_guess(dim: int, spread: float) -> Floats:
-    return np.log([*[LENGTH * math.sqrt(dim)] * dim, spread, ROUGH * spread, NOISE * spread])
-
-
-def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int = 12) -> Floats:
-    """The most probable parameters, from some steps of L-BFGS. Every site has observations."""
+def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int) -> Floats:
+    """The most probable parameters, from some steps of L-BFGS."""
     from scipy.linalg.lapack import dpotri
     from scipy.optimize import minimize
 
-    dim, spread = embedding.lengths, spread_of(sites)
-    unit = np.r_[np.zeros(dim), np.full(3, math.log(spread))]
-    prior = first_guess(dim, 1.0)
-    widths = np.r_[np.full(dim, LENGTH_SPREAD), 1.0, ROUGH_SPREAD, 1.5]
-    long_spread = min(LENGTH_SPREAD + (dim - 1) / 4, LONG_SPREAD)
-    features, counts = embedding.features(sites.points), sites.counts
-    values = (sites.means - sites.means.mean()) / spread
-    scatter, freedom = sites.scatters.sum() / spread**2, np.maximum(counts - 1, 0).sum()
+    dim, spread, features = embedding.lengths, sites.spread, embedding.features(sites.places)
+    prior, widths, *bounds = np.repeat(PRIORS, [dim, 1, 1, 1], axis=0).T
+    prior[:dim] += math.log(dim) / 2
+    upwards = np.r_[np.minimum(widths[:dim] + LONG * (dim - 1), LONGEST), widths[dim:]]
+    values, scatter = (sites.means - sites.means.mean()) / spread, sites.scatter / spread**2
     alike = np.exp(-np.abs(sites.eras[:, None] - sites.eras))
-    diagonal = np.diag_indices(len(values))
+    errors = sites.shared + np.diag(1 / sites.counts)
+    # The noise is known far better than the rest, so it moves in smaller steps.
+    pace = np.r_[np.ones(dim + 2), 1 / math.sqrt(1 + sites.freedom / KNOWN_NOISE)]
 
-    def cost(parameters: Floats) -> tuple[float, Floats]:
+    def cost(position: Floats) -> tuple[float, Floats]:
+        parameters = position * pace
         scaled = features / np.exp(parameters[:dim])[embedding.axes]
         smooth, rough, noise = np.exp(2 * parameters[dim:])
-        apart = _distances(scaled, scaled)
-        shapes = _shapes(apart)
-        smooth_part, decay = smooth * shapes[0] * alike, shapes[1] * alike
-        matrix = smooth_part + rough * decay + 1
-        matrix[diagonal] += noise / counts + JITTER * smooth
-        lower = _factor(matrix)
+        bell, cusp, decay = (shape * alike for shape in _shapes(scaled, scaled))
+        lower = _factor(smooth * bell + rough * cusp + noise * errors + 1)
         whitened = _solve(lower, values)
         weights, inverse = _solve(lower, whitened, transposed=True), dpotri(lower, lower=1)[0]
         excess = inverse + np.tril(inverse, -1).T - np.outer(weights, weights)
-        pulls = excess * (smooth_part + 5 * rough * decay / (1 + apart))
+        pulls = excess * (smooth * bell + ROUGHNESS * rough * decay)
         by_feature = pulls.sum(axis=1) @ scaled**2 - ((pulls @ scaled) * scaled).sum(axis=0)
         slopes = np.r_[
             np.bincount(embedding.axes, by_feature),
-            (excess * smooth_part).sum(),
-            rough * (excess * decay).sum(),
-            noise * (excess[diagonal] / counts).sum() + freedom - scatter / noise,
+            smooth * np.vdot(excess, bell),
+            rough * np.vdot(excess, cusp),
+            noise * np.vdot(excess, errors) + sites.freedom - scatter / noise,
         ]
-        widths[:dim] = np.where(parameters[:dim] > prior[:dim], long_spread, LENGTH_SPREAD)
-        surprise = (parameters - prior) / widths
-        total = whitened @ whitened + freedom * math.log(noise) + scatter / noise
-        total += 2 * np.log(lower[diagonal]).sum() + surprise @ surprise
-        return total / 2, slopes + surprise / widths
+        surprise = (parameters - prior) / np.square(np.where(parameters > prior, upwards, widths))
+        total = whitened @ whitened + sites.freedom * math.log(noise) + scatter / noise
+        total += 2 * np.log(lower.diagonal()).sum() + surprise @ (parameters - prior)
+        return total / 2, (slopes + surprise) * pace
 
-    guess = prior.copy() if start is None else start - unit
-    if freedom > 30:
-        guess[-1] = math.log(scatter / freedom + 1e-12) / 2
-    bounds = np.array([(-5, 4)] * dim + [(-4, 3), (-6, 2), (-6, 5)], float)
-    # The noise is known far better than the rest, so it moves in smaller steps.
-    pace = np.r_[np.ones(dim + 2), 1 / math.sqrt(1 + freedom / 20)]
-
-    def paced(position: Floats) -> tuple[float, Floats]:
-        total, slopes = cost(position * pace)
-        return total, slopes * pace
-
-    found = minimize(
-        paced,
-        np.clip(guess, *bounds.T) / pace,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=bounds / pace[:, None],
-        options={"maxiter": steps, "maxfun": steps + 3, "ftol": 1e-5},
+    guess = np.clip(sites.with_known_noise(prior if start is None else start), *bounds) / pace
+    options = {"maxiter": steps, "maxfun": steps, "ftol": 1e-5}
+    limits = np.transpose(bounds / pace)
+    return (
+        pace * minimize(cost, guess, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
     )
-    return found.x * pace + unit
 
 
 class Posterior:
-    """The mean reward in the era `now`. `awaited` observations narrow it, and do not move it."""
+    """The mean reward in the latest era. `awaited` observations narrow it, and do not move it."""
 
     def __init__(
-        self,
-        sites: Sites,
-        embedding: Embedding,
-        parameters: Floats,
-        now: float = 0.0,
-        awaited: Floats | None = None,
+        self, sites: Sites, embedding: Embedding, parameters: Floats, awaited: Floats | None = None
     ) -> None:
-        dim, seen = embedding.lengths, sites.counts > 0
+        dim, seen, self._constant = embedding.lengths, sites.counts > 0, sites.spread**2
         self.lengths, self._embedding = np.exp(parameters[:dim]), embedding
-        self._smooth, self._rough, self.noise = np.exp(2 * parameters[dim:])
-        self._level = sites.means[seen].mean()
-        self._constant = spread_of(sites) ** 2
-        self.prior_variance = self._smooth + self._rough + self._constant
-        self._sites, self._still = self.scaled(sites.points), np.exp(sites.eras - now)[:, None]
+        variances = self._constant * np.exp(2 * sites.with_known_noise(parameters)[dim:])
+        self._smooth, self._rough, self.noise = variances
+        self.amplitude, self._center = math.sqrt(variances[:2].sum()), sites.means[seen].mean()
+        self._places, self._still = sites.places, np.exp(sites.eras - sites.eras.max())[:, None]
         alike = np.exp(-np.abs(sites.eras[:, None] - sites.eras))
-        prior = self._varying(self._sites, self._sites) * alike + self._constant
-        # A site whose own rewards scatter more than the others' is trusted less.
-        freedom = np.maximum(sites.counts - 1, 0)
-        noises = np.maximum((20 * self.noise + sites.scatters) / (20 + freedom), self.noise)
+        prior = self.prior(sites.places, sites.places, alike) + self.noise * sites.shared
 
         def factor(counts: Floats) -> Floats:
-            return _factor(prior + np.diag(noises / (counts + 1e-12) + JITTER * self._smooth))
+            return _factor(prior + np.diag(self.noise / (counts + TINY) + JITTER * self._smooth))
 
         self._lower = factor(sites.counts)
-        whitened = _solve(self._lower, np.where(seen, sites.means - self._level, 0))
+        whitened = _solve(self._lower, np.where(seen, sites.means - self._center, 0))
         self._weights = _solve(self._lower, whitened, transposed=True)
+        # The logarithm of the marginal likelihood, with the best common factor on all variances.
+        count, misfit = seen.sum() + sites.freedom, whitened @ whitened + sites.scatter / self.noise
+        self.evidence = -np.log(self._lower.diagonal()[seen]).sum()
+        self.evidence -= (
+            count * math.log(misfit + TINY) + sites.freedom * math.log(self.noise)
+        ) / 2
         if awaited is not None and awaited.any():
             self._lower = factor(sites.counts + awaited)
 
-    def scaled(self, points: Floats) -> Floats:
-        return self._embedding.features(points) / self.lengths[self._embedding.axes]
+    def scaled(self, places: Floats) -> Floats:
+        return self._embedding.features(places) / self.lengths[self._embedding.axes]
 
-    def _varying(self, one: Floats, other: Floats) -> Floats:
-        smooth, rough = _shapes(_distances(one, other))
-        return self._smooth * smooth + self._rough * rough
+    def prior(self, one: Floats, other: Floats, alike: Floats | float = 1.0) -> Floats:
+        """The covariance between places, whose shapes are that much `alike`."""
+        bell, cusp, _ = _shapes(self.scaled(one), self.scaled(other))
+        return (self._smooth * bell + self._rough * cusp) * alike + self._constant
 
-    def prior(self, one: Floats, other: Floats) -> Floats:
-        return self._varying(self.scaled(one), self.scaled(other)) + self._constant
-
-    def at(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+    def at(self, places: Floats) -> tuple[Floats, Floats, Floats]:
         """Means, variances, and F such that the covariance is the prior's less FᵀF."""
-        cross = self._varying(self._sites, self.scaled(points)) * self._still + self._constant
+        cross = self.prior(self._places, places, self._still)
         explained = _solve(self._lower, cross)
-        variances = self.prior_variance - np.einsum("ij,ij->j", explained, explained)
-        return self._level + self._weights @ cross, np.maximum(variances, 0), explained
+        left = self.amplitude**2 + self._constant - np.einsum("ij,ij->j", explained, explained)
+        return self._center + self._weights @ cross, np.maximum(left, 0), explained

@@ -1,4 +1,4 @@
-"""Observations merged into sites, so that a model's cost does not grow with their number."""
+"""Rows of rewards, merged into sites, so that a model's cost does not grow with their number."""
 
 from typing import NamedTuple
 
@@ -7,16 +7,41 @@ import numpy as np
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.space import Box
 
+TINY = 1e-10  # in place of a zero that would be divided by
+SITES_AN_AXIS, USUAL_SITES, MOST_SITES = 50, 180, 400  # a fit's time goes with their cube
+AWAITED = 0.05  # how far a pull that is out draws a site's place, beside one that is in
 
-class Sites(NamedTuple):
-    points: Floats
-    eras: Floats  # rewards of two eras have the correlation exp(−difference)
-    counts: Floats  # 0 where nothing was observed
-    means: Floats
-    scatters: Floats  # the sums of squares about the means
 
-    def rows(self, which: Ints) -> "Sites":
-        return Sites(*(column[which] for column in self))
+def sums_at(homes: Ints, values: Floats) -> Floats:
+    return np.bincount(homes, values).astype(float, copy=False)
+
+
+class Rows(NamedTuple):
+    """Each sums up the rewards from one place and time. A site is a row too."""
+
+    places: Floats
+    times: Floats
+    eras: Floats  # the shapes of two eras have the correlation exp(−difference)
+    counts: Floats
+    totals: Floats
+    squares: Floats
+    awaited: Floats  # pulls whose news is still to come
+
+    @property
+    def means(self) -> Floats:
+        return self.totals / (self.counts + TINY**2)
+
+    def at(self, which: Ints) -> "Rows":
+        return Rows(*(column[which] for column in self))
+
+    def pooled(self, homes: Ints) -> "Rows":
+        """The sites, where `homes` gives each row's."""
+        weights = self.counts + AWAITED * self.awaited + TINY
+        weights /= np.bincount(homes, weights)[homes]
+        columns = (*self.places.T, self.times, self.eras)
+        *places, times, eras = (sums_at(homes, weights * column) for column in columns)
+        sums = (sums_at(homes, column) for column in self[3:])
+        return Rows(np.column_stack(places), times, eras, *sums)
 
 
 class Embedding:
@@ -36,27 +61,20 @@ class Embedding:
             return points
         along, widths = points[:, self.axes], self._widths[self.axes]
         is_hot = np.minimum((along * widths).astype(int), widths - 1) == self._values
-        return np.where(self.space.is_choice[self.axes], is_hot * 0.5**0.5, along)
+        return np.where(self.space.is_choice[self.axes], is_hot / np.sqrt(2), along)
 
     def most_sites(self) -> int:
-        return int(min(max(min(50 * self.space.dim, 180), 2 * len(self.axes)), 400))
+        usual = min(SITES_AN_AXIS * self.space.dim, USUAL_SITES)
+        return min(max(usual, 2 * len(self.axes)), MOST_SITES)
 
 
-def sums_at(homes: Ints, values: Floats) -> Floats:
-    return np.bincount(homes, values).astype(float)
-
-
-def pooled(homes: Ints, points: Floats, eras: Floats, moments: Floats, pull: Floats) -> Sites:
-    """Rows gathered at their homes. `moments` are counts, sums and sums of squares, a row each.
-
-    A site lies at its rows' center, weighted by `pull`.
-    """
-    counts, sums, squares = (sums_at(homes, moment) for moment in moments)
-    weight = np.bincount(homes, pull)
-    centers = np.column_stack([np.bincount(homes, pull * along) / weight for along in points.T])
-    means = sums / np.maximum(counts, 1e-12)
-    scatters = np.maximum(squares - sums * means, 0)
-    return Sites(centers, np.bincount(homes, pull * eras) / weight, counts, means, scatters)
+def homes_of(rows: Rows, groups: Ints, weights: Floats, lengths: Floats, view: Embedding) -> Ints:
+    """Each row's site. Only a change of era parts a group. Weighty rows stay the sharpest."""
+    ages = rows.eras.max() - rows.eras
+    groups = np.unique(2 * groups + (ages > 0), return_inverse=True)[1]
+    sites, weights = rows.pooled(groups), sums_at(groups, weights * np.exp(-ages) + TINY)
+    kinds = np.column_stack([sites.places[:, view.space.is_choice], sites.eras])
+    return merged(sites.places / lengths, weights, kinds, view.most_sites())[groups]
 
 
 def merged(scaled: Floats, weights: Floats, kinds: Floats, most: int) -> Ints:
@@ -71,13 +89,13 @@ def merged(scaled: Floats, weights: Floats, kinds: Floats, most: int) -> Ints:
     while len(scaled) > 1:
         costs = cdist(scaled, scaled, "sqeuclidean")
         costs /= np.sqrt(1 / weights[:, None] + 1 / weights)
-        if kinds.size:
-            costs += 1e9 * (cdist(kinds, kinds, "chebyshev") > 1e-9)
+        if np.ptp(kinds, axis=0).any():
+            costs += (cdist(kinds, kinds, "chebyshev") > TINY) / TINY
         np.fill_diagonal(costs, np.inf)
         rows, nearest = np.arange(len(scaled)), costs.argmin(axis=1)
         least, excess = costs[rows, nearest], len(scaled) - most
         limit = np.sort(least)[min(2 * excess, len(least)) - 1] if excess > 0 else 0
-        keep = rows[(nearest[nearest] == rows) & (rows < nearest) & (least <= max(limit, 1e-20))]
+        keep = rows[(nearest[nearest] == rows) & (rows < nearest) & (least <= max(limit, TINY**2))]
         if not len(keep):
             break
         gone = nearest[keep]

@@ -1,4 +1,7 @@
-"""One arm from what all seeds of a learner have learned, and the picture behind that choice."""
+"""One arm from what all seeds of a learner have learned, and the picture behind that choice.
+
+An arm is in the user's units. A place is where the model's chart has it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,6 +12,7 @@ import numpy as np
 from asynclip.core.arrays import Floats
 from asynclip.core.space import Box, Space
 from asynclip.core.views import axes_of, in_view, view_of
+from asynclip.learning.evidence import from_tables, surface_of, with_higher_better
 from asynclip.regression.chart import Chart, chart_of
 from asynclip.regression.surface import Surface
 from asynclip.studies.rows import Lesson
@@ -20,7 +24,8 @@ FEW_STEPS = 4  # among more whole numbers than this, so does one that is a step 
 # The chosen arm is rounded by less than this share of an axis's range, and this of its own value.
 OF_RANGE, OF_VALUE = 1e-3, 1e-2
 STEPS = 81  # along an axis of the picture
-MOST_AXES = 8
+MOST_AXES = 8  # that get a picture
+MOST_HEIGHT = 4  # of a picture, in distances from the recommended mean to today's or the median one
 
 
 class Choice(NamedTuple):
@@ -32,20 +37,31 @@ class Choice(NamedTuple):
     profiles: list[dict[str, Any]]  # one an axis
 
 
+class _Pooled(NamedTuple):
+    """One model of all their pulls. Higher is better in its surface."""
+
+    chart: Chart
+    surface: Surface
+    origin: float
+    sign: int
+
+    def bound(self, arms: Floats, deviations: float) -> Floats:
+        """In the user's units: the mean, and so many standard deviations better."""
+        return self.origin + self.sign * self.surface.bounds(_places(self.chart, arms), deviations)
+
+
 def choose(space: Space, lessons: Sequence[Lesson], minimize: bool, today: Floats | None) -> Choice:
     """The best, by one model of all their pulls, of the arms that were pulled or recommended."""
-    chart = chart_of(space)
-    surface = Surface(chart, [lesson.evidence for lesson in lessons])
+    chart, (rows, origin) = chart_of(space), from_tables([one.evidence for one in lessons])
+    surface = surface_of(with_higher_better(rows, minimize), chart)
+    pooled = _Pooled(chart, surface, origin, -1 if minimize else 1)
     own_arms = np.reshape([one.arm for one in lessons if one.arm is not None], (-1, space.dim))
     own_places = _places(chart, own_arms)
-    places = chart.nearest_arms(np.vstack([own_places, surface.sites.points]))
-    best = places[[surface.interval(places, CAUTION)[1].argmax()]]
+    places = chart.nearest_arms(np.vstack([own_places, surface.sites.places]))
+    best = places[[surface.bounds(places, -CAUTION).argmax()]]
     arm = _rounded(space, _arms(chart, best)[0])
     agreeing = (np.abs(own_places - _places(chart, arm[None])) <= _nearness(chart.box)).all(axis=1)
-    profiles = [
-        _profile(chart, surface, axis, arm, today, -1 if minimize else 1)
-        for axis in range(min(space.dim, MOST_AXES))
-    ]
+    profiles = [_profile(pooled, axis, arm, today) for axis in range(min(space.dim, MOST_AXES))]
     return Choice(
         space.parameters(arm), [*map(space.parameters, own_arms)], int(agreeing.sum()), profiles
     )
@@ -79,14 +95,14 @@ def _rounded(space: Space, arm: Floats) -> Floats:
     return short if space.listing is None or space.allows_arm(short) else arm
 
 
-def _profile(
-    chart: Chart, surface: Surface, axis: int, arm: Floats, today: Floats | None, sign: int
-) -> dict[str, Any]:
+def _profile(pooled: _Pooled, axis: int, arm: Floats, today: Floats | None) -> dict[str, Any]:
     """The mean along one axis, with the others as chosen. Of `Points`, at each that was pulled."""
-    space, sites = chart.space, surface.sites
-    pulled = _arms(chart, sites.points)
+    space, sites = pooled.chart.space, pooled.surface.sites
+    pulled = _arms(pooled.chart, sites.places)
+    dots = pooled.origin + pooled.sign * pooled.surface.link.back(sites.means)
     arms = _along(space, axis, arm) if isinstance(space, Box) else np.unique(pulled, axis=0)
-    mean, low, high = sign * np.array(surface.interval(_places(chart, arms), BAND))
+    mean, low, high = (pooled.bound(arms, deviations) for deviations in (0, -BAND, BAND))
+    marked = pooled.bound(np.array([arm] if today is None else [arm, today]), 0)
     view = view_of(space)
 
     def position(some: Floats) -> Any:
@@ -99,17 +115,20 @@ def _profile(
         "mean": mean.tolist(),
         "low": np.minimum(low, high).tolist(),
         "high": np.maximum(low, high).tolist(),
-        "pulls": [position(pulled), (sign * sites.means).tolist(), sites.counts.tolist()],
-        "shown": _heights_to_show(mean, low, high, sign * sites.means),
+        "pulls": [position(pulled), dots.tolist(), sites.counts.tolist()],
+        "shown": _heights_to_show(mean, low, high, dots, marked),
         "chosen": position(arm),
         "today": None if today is None else position(today),
     }
 
 
-def _heights_to_show(mean: Floats, low: Floats, high: Floats, pulls: Floats) -> list[float]:
-    """All of the estimate, and most of its band and of the pulls: one disaster would flatten it."""
-    usual = np.quantile([low, high], [0.1, 0.9]), np.quantile(pulls, [0.1, 0.9])
-    heights = np.concatenate([mean, *usual])
+def _heights_to_show(
+    mean: Floats, low: Floats, high: Floats, dots: Floats, marked: Floats
+) -> list[float]:
+    """The estimate, and most of its band and of the dots. A disaster would flatten the rest."""
+    usual = np.quantile([low, high], [0.1, 0.9]), np.quantile(dots, [0.1, 0.9])
+    room = MOST_HEIGHT * np.abs(np.append(marked, np.median(mean)) - marked[0]).max() or math.inf
+    heights = np.clip(np.concatenate([mean, *usual]), marked[0] - room, marked[0] + room)
     margin = 0.08 * (np.ptp(heights) or 1.0)
     return [float(heights.min() - margin), float(heights.max() + margin)]
 

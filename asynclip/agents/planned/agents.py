@@ -1,13 +1,16 @@
 """Auto, and the plain GP-UCB on the same model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import attrs
 import numpy as np
 
 from asynclip.agents.planned import state as states
-from asynclip.agents.planned.planning import Planner
+from asynclip.agents.planned.belief import belief_of
+from asynclip.agents.planned.evidence import Rules, digest, errors_in
+from asynclip.agents.planned.planning import after_mail
 from asynclip.agents.planned.state import PlannedState
 from asynclip.core import checks, limits
 from asynclip.core.arrays import Floats
@@ -15,6 +18,9 @@ from asynclip.core.records import Event, Setting
 from asynclip.harness.kernel_agent import KernelAgent
 from asynclip.harness.layout import mapped
 from asynclip.regression.chart import chart_of
+from asynclip.regression.process import one_thread
+
+STALE = 1.1  # times the feedback of the last plan, from which on `recommend` thinks again
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -22,7 +28,7 @@ class PlannedAgent(KernelAgent):
     libraries = ("scipy",)
     takes_history = True
 
-    def _planner(self, setting: Setting) -> Planner:
+    def _rules(self, setting: Setting) -> Rules:
         raise NotImplementedError
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> PlannedState:
@@ -32,7 +38,7 @@ class PlannedAgent(KernelAgent):
         return states.initial(setting.dim, rng)
 
     def _grower(self, setting: Setting) -> Callable[[Any], Any]:
-        return self._planner(setting)
+        return partial(after_mail, self._rules(setting))
 
     def _add(self, point: Floats, reward: float) -> None:
         machine = self.machine
@@ -48,15 +54,19 @@ class PlannedAgent(KernelAgent):
 
     def _best_point(self) -> Floats:
         own = mapped("", self._state, lambda _, array: array.copy())
-        return self._planner(self.machine.setting).best(own)
+        now, rules = own.vars[0], self._rules(self.machine.setting)
+        if now["arrived"] + now["mail"] > STALE * now["planned_with"]:
+            digest(own, rules.silence)
+            with one_thread():
+                belief_of(own, rules)
+        return rules.chart.space.nearest_allowed(own.best[None])[0]
 
     def cells(self) -> None:  # type: ignore[override]
         """It has no cells."""
 
     def events(self) -> list[Event]:
         """A `change` for each time that it saw the rewards fall, and discounted what it knew."""
-        pulls = self._state.pulls[: self._state.vars["used"][0]]
-        played = pulls[pulls["pulled"] > 0]
+        played = self._state.played[self._state.played["pulled"] > 0]
         firsts = played["first"][1:][np.diff(played["era"]) > 0]
         return [Event(round=t, kind="change") for t in firsts.tolist()]
 
@@ -65,31 +75,33 @@ class PlannedAgent(KernelAgent):
 class Auto(PlannedAgent):
     """The recommended agent. It has nothing to tune, and no theorem.
 
-    It copes with late, lost and failed feedback, wild rewards and rewards that change. `silence`
-    is the reward that no news stands for, such as 0 where only sales are reported. Left out, it is
-    that of the model or the learner. Its pulls for a seed may improve between releases.
+    It copes with late, lost and failed feedback, costs that explode, and rewards that change.
+    `silence` is the reward that no news stands for, such as 0 where only sales are reported. Left
+    out, it is that of the model or the learner. `outliers` says whether wild rewards are errors.
+    Left out, they are, unless they keep to one side. Its pulls may improve between releases.
     """
 
     minds_delays = True
 
     silence: float | None = checks.field(checks.number, None)
+    outliers: bool | None = checks.field(checks.flag, None)
 
     @property
     def expects_silence(self) -> bool:
         return self.silence is not None or self.machine.setting.silence is not None
 
-    def _planner(self, setting: Setting) -> Planner:
+    def _rules(self, setting: Setting) -> Rules:
         silence = setting.silence if self.silence is None else self.silence
-        return Planner(setting.space, None, None if silence is None else setting.as_reward(silence))
+        reward = None if silence is None else setting.as_reward(silence)
+        return Rules(chart_of(setting.space), None, reward, self.outliers)
 
     def notes(self) -> list[str]:
-        now, notes = self._state.vars[0], []
-        if now["tamed"]:
-            notes += [
-                f"Auto took {now['tamed']:,} rewards far outside the usual range for errors. If "
-                "such rewards are real, it misjudges the arms that give them."
-            ]
-        return notes
+        errors = errors_in(self._state, self.outliers)
+        note = (
+            f"Auto took {errors:,} of the results for errors, as they were far outside the usual "
+            "range. If they are real, use Auto(outliers=False)."
+        )
+        return [note] if errors and self.outliers is None else []
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -101,5 +113,5 @@ class GpUcb(PlannedAgent):
 
     beta: float = checks.field(checks.number, 2.0, least=0, most=1e6)
 
-    def _planner(self, setting: Setting) -> Planner:
-        return Planner(setting.space, self.beta, None)
+    def _rules(self, setting: Setting) -> Rules:
+        return Rules(chart_of(setting.space), self.beta)

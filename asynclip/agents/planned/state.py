@@ -10,9 +10,10 @@ from asynclip.core.records import Records
 from asynclip.core.streams import Bits, seed_bits
 from asynclip.core.tree import Tree, plant_grid
 from asynclip.harness import machine
+from asynclip.regression.censoring import EDGES
 
-MAILBOX, RECENT, WAITS = 4096, 512, 2048
-SCALES = 4  # sizes of a fall in the rewards that are watched for
+MAILBOX, RECENT, WAITS = 4096, 512, 2048  # feedback that is kept: unread, the latest, the first
+ROWS = 64  # at first
 
 VARS = record(
     now=int,
@@ -26,30 +27,21 @@ VARS = record(
     planned_with=int,
     fitted_with=int,
     origin=float,  # rewards are kept as offsets from it, so that a large shift costs no precision
+    anchored=bool,  # whether it was given history
     era=float,
     era_began=int,
-    changes=int,
-    tamed=int,
-    anchored=bool,  # whether it was given history
-    ripe_age=float,  # feedback of younger pulls is not used yet
+    fall=float,  # of the level, which began the era; and the deepest that begins none
+    harmless=float,
+    amplitude=float,  # of the shape, as last believed
+    knee=float,  # of the link
+    scale=float,
 )
-# One row for each run of pulls at one point. `expected` and `doubt` are the model's, at the plan.
+# One row for each run of pulls at one point. `highs` and `lows` count its wild rewards.
 PULLS = record(
-    planned=int,
-    pulled=int,
-    first=int,
-    last=int,
-    seen=int,
-    failed=int,
-    total=float,
-    squares=float,
-    site=int,
-    era=float,
-    expected=float,
-    doubt=float,
+    **dict.fromkeys(["planned", "pulled", "first", "last", "seen", "failed", "site"], int),
+    **dict.fromkeys(["total", "squares", "tame", "tame_squares", "highs", "lows", "era"], float),
 )
 MAIL = record(row=int, pulled_at=int, delay=int, reward=float)
-WATCH = record(excess=float, since=int, fall=float, count=int)
 
 
 class PlannedState(NamedTuple):
@@ -61,22 +53,32 @@ class PlannedState(NamedTuple):
     mail: Records
     recent: Records  # the latest feedback, as a ring
     earliest: Records  # the first feedback
-    watches: Records
+    waits: Floats  # all feedback, by its delay
     parameters: Floats
     best: Floats
+
+    @property
+    def played(self) -> Records:
+        return self.pulls[: self.vars["used"][0]]
+
+    @property
+    def last_era(self) -> float:
+        """The one before this, or 0."""
+        eras = self.played["era"]
+        return eras[eras < self.vars["era"][0]].max(initial=0)
 
 
 def initial(dim: int, rng: np.random.Generator) -> PlannedState:
     return PlannedState(
-        single(VARS, mail_due=16),
+        single(VARS, mail_due=1),
         seed_bits(rng),
         plant_grid([1] * dim),
-        np.zeros(64, PULLS),
-        np.zeros((64, dim)),
+        np.zeros(ROWS, PULLS),
+        np.zeros((ROWS, dim)),
         np.zeros(MAILBOX, MAIL),
         np.zeros(RECENT, MAIL),
         np.zeros(WAITS, MAIL),
-        np.zeros(SCALES, WATCH),
+        np.zeros((3, len(EDGES))),
         np.full(dim + 3, np.nan),
         np.full(dim, 0.5),
     )
@@ -93,7 +95,7 @@ def with_rows(state: PlannedState, points: Floats) -> tuple[PlannedState, Record
     state = state._replace(vars=state.vars.copy())  # the old arrays stay whole if this is cut short
     rows, state.points[first:used] = state.pulls[first:used], points
     rows[...] = np.zeros((), PULLS)
-    rows["site"], rows["era"], rows["expected"] = -1, state.vars["era"][0], np.nan
+    rows["site"], rows["era"] = -1, state.vars["era"][0]
     state.vars["used"] = used
     return state, rows
 
