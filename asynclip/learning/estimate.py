@@ -65,7 +65,7 @@ def estimate_at(chart: Chart, rows: Rows, origin: float, point: Floats, minimize
     if not (alike.any(axis=0) | is_varied).all():
         return Estimate()
     surface, own = surface_of(rows, chart, place), rows.at(np.flatnonzero(alike.all(axis=1)))
-    is_steady = not surface.level.moves and not surface.sites.eras.any()
+    is_steady = not surface.level.moves and not surface.sites.ages.any()
     if is_steady and (alike.all() or (own.counts.sum() >= ENOUGH_ALONE and np.ptp(own.means))):
         found = _of_its_own(own)
     else:

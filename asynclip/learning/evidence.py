@@ -79,7 +79,7 @@ def surface_of(rows: Rows, chart: Chart, focus: Floats | None = None) -> Surface
         # As for an agent, the level's steepest step is taken for a new shape, unless it is not.
         length = era_after(np.ptp(surface.level.values), surface.posterior.amplitude)
         parted = fitted(
-            rows._replace(eras=np.where(rows.times > surface.level.steepest(), length, 0.0))
+            rows._replace(ages=np.where(rows.times > surface.level.steepest(), 0.0, length))
         )
         return surface if parted.shape_is_unchanged else parted
 

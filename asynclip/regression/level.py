@@ -1,68 +1,98 @@
 """A level that all arms share, as a random walk in time: a season, a trend, a warm-up.
 
-It is fitted to what each site gave at different times, by restricted maximum likelihood. That is
-the analysis of an incomplete block design, with the blocks as random effects.
+It is the analysis of an incomplete block design, with the blocks as random effects. The walk's
+rate is that of the greatest marginal likelihood, or 0 without proof.
 """
 
 import numpy as np
 
 from asynclip.core.arrays import Floats, Ints
-from asynclip.regression.sites import TINY, Rows
+from asynclip.regression import process
+from asynclip.regression.process import Sites
+from asynclip.regression.sites import TINY, Embedding, Rows, sums_at
 
-BLOCKS = 100  # of time. There is a step of the level between each two.
+BLOCKS = 100  # of time. The level takes a step between each two.
 RATES = np.logspace(-5, 4, 28)[:, None]  # to choose from: a step's variance, over the noise's
+REPEATS = 10  # without so many, a walk cannot be told from noise
 HINT = 3.0  # standard errors of the clearest step, below which no walk is even tried
 PROOF = 4.0  # the logarithm of the odds for a walk, from which on it is believed
 SURE = 3.0  # standard errors of a fall
 
 
 class Level:
-    """Its `steps` are 0 unless it `moves`. Their `covariance` is over the noise's variance."""
+    """`sites` have their means at the level's average, or with `is_for_now` at its end."""
 
-    def __init__(self, rows: Rows, homes: Ints) -> None:
-        self.sites = sites = rows.pooled(homes)
-        self._edges = np.linspace(rows.times.min(), rows.times.max(), BLOCKS + 1)[1:-1]
-        blocks = np.searchsorted(self._edges, rows.times)
-        table = np.bincount(homes * BLOCKS + blocks, rows.counts, len(sites.counts) * BLOCKS)
-        before = np.cumsum(table.reshape(-1, BLOCKS), axis=1)[:, :-1]
-        self.after = 1 - before / (sites.counts[:, None] + TINY**2)  # each site's share, by step
-        self.scatter = max((sites.squares - sites.totals * sites.means).sum(), 0)
-        self.freedom = np.maximum(sites.counts - 1, 0).sum()
-        self.steps, self.covariance = np.zeros(BLOCKS - 1), np.zeros((BLOCKS - 1, BLOCKS - 1))
-        self.moves, self.log_determinant = False, 0.0
-        residuals = np.bincount(blocks, rows.totals - rows.counts * sites.means[homes], BLOCKS)
-        scores, noise = -np.cumsum(residuals)[:-1], self.scatter / (self.freedom + TINY)
-        is_exact = self.scatter <= TINY * sites.squares.sum()
-        if not is_exact and np.any(
-            scores**2 > HINT**2 * noise * ((before * self.after).sum(0) + TINY)
-        ):
-            self._fit(before.T @ self.after, scores.astype(float))
+    def __init__(
+        self, rows: Rows, homes: Ints, view: Embedding, parameters: Floats, is_for_now: bool
+    ) -> None:
+        self.sites = sites = Sites.of(rows.pooled(homes))
+        self.edges = np.linspace(rows.times.min(), rows.times.max(), BLOCKS + 1)[1:-1]
+        self.values, self.moves, self.penalty = np.zeros(BLOCKS), False, 0.0
+        self._after = np.zeros((len(sites.counts), BLOCKS - 1))
+        if sites.freedom < REPEATS:
+            return
+        blocks = np.searchsorted(self.edges, rows.times)
+        table = sums_at(homes * BLOCKS + blocks, rows.counts, len(sites.counts) * BLOCKS)
+        before = np.cumsum(table.reshape(-1, BLOCKS), axis=1)[:, :-1]  # by site and step
+        after = 1 - before / (sites.counts[:, None] + TINY**2)  # as a share of the site's rewards
+        offsets = after - (1 if is_for_now else sites.counts @ after / sites.counts.sum())
+        self._after = after
+        # A step shows within a site, and between sites that the shape says are alike.
+        within = -np.cumsum(
+            sums_at(blocks, rows.totals - rows.counts * sites.means[homes], BLOCKS)
+        )[:-1]
+        design, values = process.whitened(sites, view, parameters, offsets)
+        scores, misfit = within + values @ design, sites.scatter + float(values @ values)
+        freedom = sites.freedom + np.count_nonzero(sites.counts)
+        variances = (before * after + design**2).sum(axis=0) * misfit / freedom
+        if not np.any(scores**2 > HINT**2 * variances + TINY * misfit):
+            return
+        information = np.triu(before.T @ after)
+        information += np.triu(information, 1).T
+        if rate := self._fit(information + design.T @ design, scores, misfit, freedom):
+            # The process will weigh the sites against each other, so here only `within` counts.
+            covariance = np.linalg.inv(information + np.eye(BLOCKS - 1) / rate)
+            self.penalty = np.linalg.slogdet(rate * information + np.eye(BLOCKS - 1))[1] / 2
+            self.sites = sites._replace(
+                means=sites.means - offsets @ covariance @ within,
+                shared=offsets @ covariance @ offsets.T,
+                scatter=max(sites.scatter - float(within @ covariance @ within), 0),
+            )
 
-    def _fit(self, information: Floats, scores: Floats) -> None:
+    def _fit(self, information: Floats, scores: Floats, misfit: float, freedom: float) -> float:
         """Along the eigenvectors the steps are independent, so all rates are tried at once."""
-        precisions, axes = np.linalg.eigh(information, UPLO="U")
-        precisions, scores = np.maximum(precisions, 0), scores @ axes
-        variances = RATES / (1 + RATES * precisions)
-        left = np.maximum(1 - variances @ scores**2 / self.scatter, TINY)
-        penalties = np.log1p(RATES * precisions).sum(axis=1)
-        odds = -(penalties + self.freedom * np.log(left)) / 2
-        if odds[best := odds.argmax()] > PROOF:
-            self.moves, self.log_determinant = True, penalties[best]
-            self.steps, self.scatter = axes @ (variances[best] * scores), self.scatter * left[best]
-            self.covariance = axes * variances[best] @ axes.T
+        precisions, axes = np.linalg.eigh(information)
+        ratios, scores = 1 + RATES * np.maximum(precisions, 0), scores @ axes
+        left = np.maximum(1 - RATES / ratios @ scores**2 / misfit, TINY)
+        odds = -(np.log(ratios).sum(axis=1) + freedom * np.log(left)) / 2
+        best = odds.argmax()
+        if odds[best] < PROOF:
+            return 0.0
+        variances, self.moves = RATES[best] / ratios[best], True
+        self.values = np.cumsum(np.append(0, axes @ (variances * scores)))
+        self._covariance = axes * variances @ axes.T * misfit * left[best] / freedom
+        return RATES[best, 0]
 
-    @property
-    def values(self) -> Floats:
-        return np.cumsum(np.append(0, self.steps))
+    def grown(self, growth: float) -> tuple[Sites, Floats]:
+        """Where demand grows, the gaps between arms grow with it: by this share for each unit of
+        the level. Returns the sites with their gaps as they are now, and each one's factor."""
+        sites, lowest = self.sites, self.values.min()
+        then = self._after @ np.diff(self.values)
+        factors = (1 + growth * (self.values[-1] - lowest)) / (1 + growth * (then - lowest))
+        center = sites.counts @ sites.means / sites.counts.sum()
+        return sites._replace(
+            means=center + factors * (sites.means - center),
+            counts=sites.counts / factors**2,
+            shared=sites.shared * np.outer(factors, factors),
+        ), factors
 
     def steepest(self, since: float = 0.0) -> float:
         """The time of its greatest step."""
-        return self._edges[(np.abs(self.steps) * (self._edges >= since)).argmax()]
+        return self.edges[(np.abs(np.diff(self.values)) * (self.edges >= since)).argmax()]
 
     def fall(self, since: float) -> float:
         """How far it is below its peak since that time, if that is sure, and else 0."""
-        first = int(np.searchsorted(self._edges, since))
-        falls = self.values[first:] - self.values[-1]
-        peak = first + int(falls.argmax())
-        variance = self.covariance[peak:, peak:].sum() * self.scatter / (self.freedom + TINY)
-        return falls.max() * (falls.max() ** 2 > SURE**2 * variance)
+        first = int(np.searchsorted(self.edges, since))
+        peak = first + self.values[first:].argmax()
+        fall = self.values[peak] - self.values[-1]
+        return fall if fall and fall**2 > SURE**2 * self._covariance[peak:, peak:].sum() else 0.0

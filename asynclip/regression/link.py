@@ -30,6 +30,10 @@ class Link(NamedTuple):
     def back(self, linked: Floats) -> Floats:
         return np.maximum(linked, self.knee) - self.scale * np.expm1(self._depths(linked))
 
+    def risks(self, variances: Floats) -> Floats:
+        """What doubt costs on average, as the mean of a lognormal loss exceeds its median."""
+        return variances / (2 * self.scale) * (self.knee > -np.inf)
+
     def applied(self, rows: Rows, homes: Ints) -> Rows:
         """By the tangent at each site's mean, as in a generalised linear model. The logarithm of
         each reward would be simpler, but its mean overlooks a rare disaster."""

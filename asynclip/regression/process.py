@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.core.arrays import Floats
-from asynclip.regression.sites import TINY, Embedding
+from asynclip.regression.sites import TINY, Embedding, Rows
 
 # A row a parameter: its prior's center and width, and its bounds. All are logarithms.
 PRIORS = np.array([
@@ -36,12 +36,22 @@ class Sites(NamedTuple):
     """The means' errors have the covariance noise² · (diag(1 / counts) + shared)."""
 
     places: Floats
-    eras: Floats
+    ages: Floats
     counts: Floats  # 0 where nothing was observed
     means: Floats
     shared: Floats
     scatter: float  # the sum of squares within the sites
     freedom: float  # its degrees of freedom
+
+    @staticmethod
+    def of(rows: Rows) -> "Sites":
+        scatter = max((rows.squares - rows.totals * rows.means).sum(), 0)
+        freedom, shared = np.maximum(rows.counts - 1, 0).sum(), np.zeros((len(rows.counts),) * 2)
+        return Sites(rows.places, rows.ages, rows.counts, rows.means, shared, scatter, freedom)
+
+    @property
+    def alike(self) -> Floats | float:
+        return np.exp(-np.abs(self.ages[:, None] - self.ages)) if self.ages.any() else 1.0
 
     @property
     def spread(self) -> float:
@@ -98,18 +108,16 @@ def _shapes(one: Floats, other: Floats) -> tuple[Floats, Floats, Floats]:
     return np.exp(-squares / 2), (1 + apart) * decay, decay
 
 
-def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int) -> Floats:
+def fit(sites: Sites, embedding: Embedding, start: Floats, steps: int) -> Floats:
     """The most probable parameters, from some steps of L-BFGS."""
     from scipy.linalg.lapack import dpotri
     from scipy.optimize import minimize
 
     dim, spread, features = embedding.lengths, sites.spread, embedding.features(sites.places)
-    prior, widths, *bounds = np.repeat(PRIORS, [dim, 1, 1, 1], axis=0).T
-    prior[:dim] += math.log(dim) / 2
+    prior, widths, *bounds = prior_of(embedding)
     upwards = np.r_[np.minimum(widths[:dim] + LONG * (dim - 1), LONGEST), widths[dim:]]
     values, scatter = (sites.means - sites.means.mean()) / spread, sites.scatter / spread**2
-    alike = np.exp(-np.abs(sites.eras[:, None] - sites.eras))
-    errors = sites.shared + np.diag(1 / sites.counts)
+    alike, errors = sites.alike, sites.shared + np.diag(1 / sites.counts)
     # The noise is known far better than the rest, so it moves in smaller steps.
     pace = np.r_[np.ones(dim + 2), 1 / math.sqrt(1 + sites.freedom / KNOWN_NOISE)]
 
@@ -135,12 +143,32 @@ def fit(sites: Sites, embedding: Embedding, start: Floats | None, steps: int) ->
         total += 2 * np.log(lower.diagonal()).sum() + surprise @ (parameters - prior)
         return total / 2, (slopes + surprise) * pace
 
-    guess = np.clip(sites.with_known_noise(prior if start is None else start), *bounds) / pace
+    guess = np.clip(sites.with_known_noise(start), *bounds) / pace
     options = {"maxiter": steps, "maxfun": steps, "ftol": 1e-5}
     limits = np.transpose(bounds / pace)
     return (
         pace * minimize(cost, guess, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
     )
+
+
+def whitened(
+    sites: Sites, view: Embedding, parameters: Floats, design: Floats
+) -> tuple[Floats, Floats]:
+    """A regression of the means on the design, made such that its errors are like the noise."""
+    scaled = view.features(sites.places) / np.exp(parameters[view.axes])
+    smooth, rough, noise = np.exp(2 * parameters[view.lengths :])
+    bell, cusp, _ = _shapes(scaled, scaled)
+    shape = ((smooth * bell + rough * cusp) * sites.alike + 1) / noise
+    lower = _factor(shape + np.diag(1 / (sites.counts + TINY)))
+    center = sites.means[sites.counts > 0].mean()
+    return _solve(lower, design), _solve(lower, sites.means - center)
+
+
+def prior_of(view: Embedding) -> Floats:
+    """The parameters' centers, widths, and lower and upper bounds."""
+    table = np.repeat(PRIORS, [view.lengths, 1, 1, 1], axis=0).T
+    table[0, : view.lengths] += math.log(view.lengths) / 2
+    return table
 
 
 class Posterior:
@@ -154,9 +182,8 @@ class Posterior:
         variances = self._constant * np.exp(2 * sites.with_known_noise(parameters)[dim:])
         self._smooth, self._rough, self.noise = variances
         self.amplitude, self._center = math.sqrt(variances[:2].sum()), sites.means[seen].mean()
-        self._places, self._still = sites.places, np.exp(sites.eras - sites.eras.max())[:, None]
-        alike = np.exp(-np.abs(sites.eras[:, None] - sites.eras))
-        prior = self.prior(sites.places, sites.places, alike) + self.noise * sites.shared
+        self._places, self._still = sites.places, np.exp(-sites.ages)[:, None]
+        prior = self.prior(sites.places, sites.places, sites.alike) + self.noise * sites.shared
 
         def factor(counts: Floats) -> Floats:
             return _factor(prior + np.diag(self.noise / (counts + TINY) + JITTER * self._smooth))

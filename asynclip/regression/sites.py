@@ -12,8 +12,8 @@ SITES_AN_AXIS, USUAL_SITES, MOST_SITES = 50, 180, 400  # a fit's time goes with 
 AWAITED = 0.05  # how far a pull that is out draws a site's place, beside one that is in
 
 
-def sums_at(homes: Ints, values: Floats) -> Floats:
-    return np.bincount(homes, values).astype(float, copy=False)
+def sums_at(homes: Ints, values: Floats, length: int = 0) -> Floats:
+    return np.bincount(homes, values, length).astype(float, copy=False)
 
 
 class Rows(NamedTuple):
@@ -21,7 +21,7 @@ class Rows(NamedTuple):
 
     places: Floats
     times: Floats
-    eras: Floats  # the shapes of two eras have the correlation exp(−difference)
+    ages: Floats  # 0 in this era. Two eras' shapes have the correlation exp(−difference).
     counts: Floats
     totals: Floats
     squares: Floats
@@ -38,10 +38,10 @@ class Rows(NamedTuple):
         """The sites, where `homes` gives each row's."""
         weights = self.counts + AWAITED * self.awaited + TINY
         weights /= np.bincount(homes, weights)[homes]
-        columns = (*self.places.T, self.times, self.eras)
-        *places, times, eras = (sums_at(homes, weights * column) for column in columns)
+        columns = (*self.places.T, self.times, self.ages)
+        *places, times, ages = (sums_at(homes, weights * column) for column in columns)
         sums = (sums_at(homes, column) for column in self[3:])
-        return Rows(np.column_stack(places), times, eras, *sums)
+        return Rows(np.column_stack(places), times, ages, *sums)
 
 
 class Embedding:
@@ -70,10 +70,9 @@ class Embedding:
 
 def homes_of(rows: Rows, groups: Ints, weights: Floats, lengths: Floats, view: Embedding) -> Ints:
     """Each row's site. Only a change of era parts a group. Weighty rows stay the sharpest."""
-    ages = rows.eras.max() - rows.eras
-    groups = np.unique(2 * groups + (ages > 0), return_inverse=True)[1]
-    sites, weights = rows.pooled(groups), sums_at(groups, weights * np.exp(-ages) + TINY)
-    kinds = np.column_stack([sites.places[:, view.space.is_choice], sites.eras])
+    groups = np.unique(2 * groups + (rows.ages > 0), return_inverse=True)[1]
+    sites, weights = rows.pooled(groups), sums_at(groups, weights * np.exp(-rows.ages) + TINY)
+    kinds = np.column_stack([sites.places[:, view.space.is_choice], sites.ages])
     return merged(sites.places / lengths, weights, kinds, view.most_sites())[groups]
 
 

@@ -8,17 +8,20 @@ from asynclip.core.arrays import Floats, Ints
 from asynclip.regression import process
 from asynclip.regression.level import Level
 from asynclip.regression.link import Link, links_for
-from asynclip.regression.process import Posterior, Sites
-from asynclip.regression.sites import TINY, Embedding, Rows
+from asynclip.regression.process import Posterior
+from asynclip.regression.sites import Embedding, Rows, sums_at
 
 STEPS, FIRST_STEPS = 12, 30  # of a fit that starts from the last one, and of one that does not
 PROOF = 3.0  # the logarithm of the odds, from which on a link or an unchanged shape is believed
+SEARCH, FINE = 400, 0.5  # rewards an axis for which flat may hide a basin; its width, in spacings
+GROWTHS = (0.5, 1.5, 4.0)  # to choose from: what the gaps gain over the level's whole range
 SMALL_FALL = 0.2  # of the shape's amplitude: the level may fall this far with no alarm
 FORGETTING, WHOLE_CHANGE = 12.0, 5.0  # an era's length for a fall of one amplitude; its limit
 
 
 class Tuning(NamedTuple):
     link: Link
+    growth: float  # of the gaps between arms, with the level
     parameters: Floats  # of the process
 
 
@@ -31,10 +34,17 @@ class Surface:
     def __init__(
         self, rows: Rows, homes: Ints, view: Embedding, tuning: Tuning, is_for_now: bool = False
     ) -> None:
-        self.link, self._parameters, self._view = *tuning, view
-        self.level = Level(self.link.applied(rows, homes), homes)
-        self.sites = _without_time(self.level, is_for_now)
-        self.posterior = Posterior(self.sites, view, self._parameters, self.level.sites.awaited)
+        self.tuning, self.link, self._parameters, self._view = (
+            tuning,
+            tuning.link,
+            tuning.parameters,
+            view,
+        )
+        self.level = Level(
+            self.link.applied(rows, homes), homes, view, self._parameters, is_for_now
+        )
+        self.sites, self.factors = self.level.grown(tuning.growth)
+        self.posterior = Posterior(self.sites, view, self._parameters, sums_at(homes, rows.awaited))
 
     def bounds(self, places: Floats, deviations: float) -> Floats:
         """In the rewards' own scale: the mean, and so many standard deviations more."""
@@ -45,10 +55,10 @@ class Surface:
     def shape_is_unchanged(self) -> bool:
         """Whether the latest change of era has turned out to be a mere step of the level."""
         sites, posterior = self.sites, self.posterior
-        if not (is_old := sites.eras < sites.eras.max() - TINY).any():
+        if not (is_old := sites.ages > 0).any():
             return False
         step = np.outer(is_old, is_old) * sites.spread**2 / posterior.noise
-        stepped = sites._replace(eras=0 * sites.eras, shared=sites.shared + step)
+        stepped = sites._replace(ages=0 * sites.ages, shared=sites.shared + step)
         return (
             Posterior(stepped, self._view, self._parameters).evidence > posterior.evidence + PROOF
         )
@@ -63,29 +73,26 @@ def era_after(fall: float, amplitude: float) -> float:
 def tuned(rows: Rows, homes: Ints, view: Embedding, last: Tuning | None = None) -> Tuning:
     """The link and the parameters under which the rewards are most probable."""
     rows, homes = rows.at(seen := np.flatnonzero(rows.counts > 0)), homes[seen]
-    homes = np.unique(homes, return_inverse=True)[1]
-    raw = rows.pooled(homes)
+    rows, homes = rows._replace(awaited=0 * rows.awaited), np.unique(homes, return_inverse=True)[1]
+    raw, (usual, _, least, _) = rows.pooled(homes), process.prior_of(view)
+    start = usual if last is None else last.parameters
+    surfaces = [Surface(rows, homes, view, Tuning(link, 0, start)) for link in links_for(raw.means)]
+    if rise := np.ptp(surfaces[0].level.values):
+        surfaces += [Surface(rows, homes, view, Tuning(Link(), g / rise, start)) for g in GROWTHS]
 
-    def fitted(link: Link, start: Floats | None) -> Tuning:
-        sites = _without_time(Level(link.applied(rows, homes), homes), is_for_now=False)
-        return Tuning(
-            link, process.fit(sites, view, start, FIRST_STEPS if start is None else STEPS)
-        )
-
-    def evidence(link: Link) -> float:
-        surface = Surface(rows, homes, view, Tuning(link, parameters))
-        stretching = np.maximum(raw.counts, 1) @ np.log(link.slopes(raw.means))
-        doubt = surface.level.log_determinant / 2 + PROOF * (link != Link())
+    def evidence(surface: Surface) -> float:
+        stretching = np.maximum(raw.counts, 1) @ np.log(surface.link.slopes(raw.means))
+        stretching += np.log(surface.factors).sum()
+        doubt = surface.level.penalty + PROOF * (surface is not surfaces[0])
         return surface.posterior.evidence + stretching - doubt
 
-    parameters, links = (last or fitted(Link(), None)).parameters, links_for(raw.means)
-    return fitted(max(links, key=evidence) if links[1:] else Link(), parameters)
-
-
-def _without_time(level: Level, is_for_now: bool) -> Sites:
-    rows = level.sites
-    means, shared = rows.means, np.zeros((len(rows.counts),) * 2)
-    if level.moves:
-        offsets = level.after - (1 if is_for_now else rows.counts @ level.after / rows.counts.sum())
-        means, shared = means - offsets @ level.steps, offsets @ level.covariance @ offsets.T
-    return Sites(rows.places, rows.eras, rows.counts, means, shared, level.scatter, level.freedom)
+    sites = (best := max(surfaces, key=evidence)).sites
+    parameters = process.fit(sites, view, start, FIRST_STEPS if last is None else STEPS)
+    flat = np.r_[usual[:-3], least[-3:-1], 0.0]  # no shape, and all of the spread is noise
+    odds = Posterior(sites, view, parameters).evidence - Posterior(sites, view, flat).evidence
+    if odds < PROOF and len(raw.counts) > 20 and raw.counts.sum() < SEARCH * view.lengths:
+        spacing = len(raw.counts) ** (-1 / view.lengths)
+        parameters = np.r_[
+            np.full(view.lengths, np.log(FINE * spacing)), usual[-3:-1], parameters[-1]
+        ]
+    return best.tuning._replace(parameters=parameters)

@@ -66,7 +66,8 @@ class PlannedAgent(KernelAgent):
 
     def events(self) -> list[Event]:
         """A `change` for each time that it saw the rewards fall, and discounted what it knew."""
-        played = self._state.played[self._state.played["pulled"] > 0]
+        pulls = self._state.played
+        played = pulls[(pulls["pulled"] > 0) & (pulls["era"] >= 0)]
         firsts = played["first"][1:][np.diff(played["era"]) > 0]
         return [Event(round=t, kind="change") for t in firsts.tolist()]
 

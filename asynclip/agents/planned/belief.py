@@ -6,7 +6,6 @@ from asynclip.agents.planned.evidence import Rules, rows_of
 from asynclip.agents.planned.failures import Chances
 from asynclip.agents.planned.state import PlannedState
 from asynclip.core.arrays import Floats, Ints
-from asynclip.regression.level import Level
 from asynclip.regression.link import Link
 from asynclip.regression.sites import TINY, Rows
 from asynclip.regression.surface import Surface, Tuning, era_after, tuned
@@ -14,6 +13,8 @@ from asynclip.regression.surface import Surface, Tuning, era_after, tuned
 ENOUGH = 3  # pulls with feedback before the first belief, and one more for each axis
 EARLY, EARLY_GROWTH, GROWTH = 200, 1.25, 1.6  # of the count of rewards, from one fit to the next
 CAUTION = 0.5  # standard deviations, so that a lucky arm is not recommended
+NO_ERA = -1.0  # of the rows so near a change that they may be from either side
+SURPRISE = 1.0  # the length of the era that begins when a scout finds more than was possible
 HARMLESS = 2.0  # times a fall that left the shape alone: the next may be that deep with no alarm
 
 
@@ -24,11 +25,13 @@ class Belief:
             GROWTH if now["arrived"] > EARLY else EARLY_GROWTH
         ):
             last = _tuning(state) if now["fitted_with"] else None
-            (now["knee"], now["scale"]), state.parameters[:] = tuned(rows, homes, view, last)
+            (now["knee"], now["scale"]), now["growth"], state.parameters[:] = tuned(
+                rows, homes, view, last
+            )
             now["fitted_with"] = now["arrived"] + 1
         self.surface = Surface(rows, homes, view, _tuning(state))
         self.posterior, self.chances = self.surface.posterior, Chances(state, rules)
-        now["amplitude"], sites = self.posterior.amplitude, self.surface.sites
+        sites = self.surface.sites
         seen = sites.means[sites.counts > 0]
         self._failure = seen.min() - np.ptp(seen)
         places = rules.chart.nearest_arms(sites.places[sites.counts > 0])
@@ -36,9 +39,12 @@ class Belief:
 
     def bounds(self, places: Floats, deviations: Floats | float) -> Floats:
         means, variances, _ = self.posterior.at(places)
-        return self.worth(means + deviations * np.sqrt(variances), self.chances.at(places))
+        return self.worth(means, variances, deviations, self.chances.at(places))
 
-    def worth(self, rewards: Floats, chances: Floats | float) -> Floats:
+    def worth(
+        self, means: Floats, variances: Floats, deviations: Floats | float, chances: Floats | float
+    ) -> Floats:
+        rewards = means + deviations * np.sqrt(variances) - self.surface.link.risks(variances)
         return chances * rewards + (1 - chances) * self._failure
 
 
@@ -55,11 +61,9 @@ def belief_of(state: PlannedState, rules: Rules) -> Belief | None:
     if not has_enough(state, rules, rows.counts.sum()) or scatter <= TINY * rows.squares.sum():
         return None
     belief = Belief(state, rules, rows, homes)
-    if belief.surface.shape_is_unchanged:
-        now["harmless"] = max(now["harmless"], HARMLESS * now["fall"])
-        _move_era(state, np.flatnonzero(state.played["era"] == now["era"]), state.last_era)
-        return belief_of(state, rules)
-    return belief
+    return (
+        belief_of(state, rules) if rules.beta is None and _revise(state, belief.surface) else belief
+    )
 
 
 def has_enough(state: PlannedState, rules: Rules, count: float) -> bool:
@@ -67,23 +71,33 @@ def has_enough(state: PlannedState, rules: Rules, count: float) -> bool:
     return count >= (ENOUGH + axes) * (1 if rules.beta is None else 2)
 
 
-def watch(state: PlannedState, rules: Rules) -> None:
-    """Where all pulls go to one arm, a new shape looks like a fall of the level. It is taken for
-    one, until the pulls that this sends elsewhere show otherwise."""
-    now = state.vars[0]
-    rows, homes = rows_of(state, rules)
-    level = Level(_tuning(state).link.applied(rows, homes), homes)
-    fall = level.fall(now["era_began"])
-    if fall > now["harmless"] and (length := era_after(fall, now["amplitude"])):
-        later = np.flatnonzero(state.played["last"] > level.steepest(now["era_began"]))
-        _move_era(state, later, now["era"] + length)
-        now["fall"], now["era_began"], now["playing"] = fall, now["now"], now["used"]
+def _revise(state: PlannedState, surface: Surface) -> bool:
+    """Begin a new era, or take the last one back. Returns whether it did either.
 
-
-def _move_era(state: PlannedState, rows: Ints, era: float) -> None:
-    state.pulls["era"][rows] = state.vars["era"] = era
-    state.pulls["site"][rows[-1]] = -1  # so the sites are formed anew
+    Where all pulls go to one arm, a new shape looks like a fall of the level. It is taken for one,
+    until the pulls that this sends elsewhere show otherwise.
+    """
+    now, pulls, level = state.vars[0], state.played, surface.level
+    fall, alarmed = level.fall(now["era_began"]), pulls["era"] == now["era"]
+    surprising = alarmed & (pulls["seen"] > 0) & (pulls["tame"] > pulls["bound"])
+    if fall > now["harmless"] and (length := era_after(fall, surface.posterior.amplitude)):
+        step, block = level.steepest(now["era_began"]), level.edges[1] - level.edges[0]
+        pulls["era"][pulls["last"] > step - block] = NO_ERA
+        later, era = pulls["first"] > step + block, now["era"] + length
+        now["fall"], now["era_began"] = fall, now["now"]
+    elif surprising.any():
+        later, era = np.cumsum(surprising) > 0, now["era"] + SURPRISE
+        now["fall"], now["era_began"], pulls["bound"] = 0, now["now"], np.inf
+    elif surface.shape_is_unchanged:
+        later, era = alarmed, state.last_era
+        now["harmless"] = max(now["harmless"], HARMLESS * now["fall"])
+    else:
+        return False
+    pulls["era"][later] = now["era"] = era
+    pulls["site"][-1] = -1  # so the sites are formed anew
+    return True
 
 
 def _tuning(state: PlannedState) -> Tuning:
-    return Tuning(Link(state.vars["knee"][0], state.vars["scale"][0]), state.parameters.copy())
+    now = state.vars[0]
+    return Tuning(Link(now["knee"], now["scale"]), now["growth"], state.parameters.copy())

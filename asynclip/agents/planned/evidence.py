@@ -10,7 +10,8 @@ from asynclip.regression import censoring, wild
 from asynclip.regression.chart import Chart
 from asynclip.regression.sites import Rows, homes_of
 
-CHECKS, LEAST_MAIL = 120, 24  # mail is read once it is this part of all pulls, and that much
+CHECKS, LEAST_MAIL = 250, 24  # mail is read once it is this part of all pulls, and that much
+LOW = 0.2  # the quantile of recent rewards, below which half of the mail is seldom by chance
 PATIENCE = 200  # rounds. Beyond them, a pull that is out for half the run is not awaited.
 
 
@@ -19,6 +20,16 @@ class Rules(NamedTuple):
     beta: float | None = None  # of a plain GP-UCB, which minds neither time nor delays
     silence: float | None = None
     outliers: bool | None = False  # None leaves it to the evidence
+
+
+def has_dropped(state: PlannedState) -> bool:
+    """Whether most of the mail is lower than most recent rewards. It is a quick look, no proof."""
+    now = state.vars[0]
+    mail, recent = state.mail["reward"][: now["mail"]], state.recent["reward"][: now["arrived"]]
+    if min(len(mail), len(recent)) < LEAST_MAIL:
+        return False
+    low = np.sort(recent)[int(LOW * len(recent))] + now["origin"] - now["harmless"]
+    return bool(2 * np.count_nonzero(mail < low) > len(mail))
 
 
 def digest(state: PlannedState, silence: float | None) -> None:
@@ -68,9 +79,15 @@ def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
     totals, squares = (pulls[name] for name in names)
     places = rules.chart.places_of(state.points[: len(pulls)])
     rows = Rows(
-        places, times, pulls["era"], pulls["seen"] * 1.0, totals, squares, out * may_come * 1.0
+        places,
+        times,
+        now["era"] - pulls["era"],
+        pulls["seen"] * 1.0,
+        totals,
+        squares,
+        out * may_come * 1.0,
     )
-    kept = np.flatnonzero(rows.eras >= state.last_era)
+    kept = np.flatnonzero(pulls["era"] >= state.last_era)
     if np.any(new := pulls["site"] < 0):
         pulls["site"][new] = pulls["site"].max() + 1 + np.arange(new.sum())
         weights = np.maximum(pulls["planned"] - pulls["failed"], pulls["seen"])[kept]

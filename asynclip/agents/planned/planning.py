@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from asynclip.agents.planned.belief import Belief, belief_of, has_enough, watch
-from asynclip.agents.planned.evidence import Rules, digest
+from asynclip.agents.planned.belief import Belief, belief_of, has_enough
+from asynclip.agents.planned.evidence import Rules, digest, has_dropped
 from asynclip.agents.planned.state import PlannedState, with_rows
 from asynclip.core.arrays import Floats, Ints, spread_points
 from asynclip.core.space import Box
@@ -15,14 +16,18 @@ from asynclip.regression.sites import TINY
 OPTIMISM, OPTIMISM_GROWTH = 1.4, 0.03  # standard deviations, and more for each factor e of time
 DARING, DARING_SHARE = 3.5, 0.5  # that of a share DARING_SHARE / √t of the pulls
 LONG_RUN = 20_000  # rounds, from which on DARING grows: a model can be sure and wrong
-SCOUT_SHARE, SCOUTS_FROM = 0.1, 500  # a share of this over √t goes anywhere, from that round on
+SCOUTS, MOST_SCOUTS, SCOUTS_FROM = 2, 4, 600  # for each axis and factor e of time; the first round
+IMPOSSIBLE = 3.0  # standard deviations above what was expected of a scout
 SAFE = 2.0  # scales of the link below its knee: a scout goes nowhere that may be worse
-PACE, YOUNG = 14, 200  # a batch is the time so far over PACE, and half that in the first rounds
+PACE, YOUNG_PACE, YOUNG = 13, 18, 200  # a batch is the time so far over this; the first rounds
 BURST, BURST_SIZE = 1.3, 24  # so much more news than it was made with outdates a plan
 PICKS, PIECES = 24, 8  # places in a batch; and turns for the most pulled, so that time cancels
 NARROWING = 0.2  # a place is pulled until its variance is narrowed by about this share
 MARGIN, MARGIN_PULLS = 0.3, 100  # of the cube, left out at first: its faces are seldom best
 TRUST, TRUST_ROUNDS = 0.08, 50  # how far from given history it goes; that grows like √t
+WORTH_A_LOOK = (
+    0.25  # of the means' range: with no noise, a new arm that near the best beats a repeat
+)
 CANDIDATES, MOST_CANDIDATES, LEADERS = 40, 160, 6  # for each axis; in all; those searched around
 WIDE, CLOSE = (0.02, 1.0), (0.005, 0.4)  # the steps of that search, in length scales
 
@@ -30,13 +35,14 @@ WIDE, CLOSE = (0.02, 1.0), (0.005, 0.4)  # the steps of that search, in length s
 def after_mail(rules: Rules, state: PlannedState) -> PlannedState:
     """What the kernels called for: to read the mail, and perhaps to plan."""
     now = state.vars[0]
+    has_news = rules.beta is None and has_dropped(state)
+    digest(state, rules.silence)
+    if has_news or now["arrived"] > BURST * now["planned_with"] + BURST_SIZE:
+        now["playing"] = now["used"]  # the plan is void
+    if not now["wants_plan"]:
+        return state
     with one_thread():
-        digest(state, rules.silence)
-        if now["arrived"] > BURST * now["planned_with"] + BURST_SIZE:
-            now["playing"] = now["used"]
-        if rules.beta is None and now["amplitude"]:
-            watch(state, rules)
-        return _Planner(state, rules).planned() if now["wants_plan"] else state
+        return _Planner(state, rules).planned()
 
 
 class _Planner:
@@ -48,21 +54,25 @@ class _Planner:
             OPTIMISM + OPTIMISM_GROWTH * math.log(self.t) if rules.beta is None else rules.beta
         )
         self.daring = DARING * math.sqrt(max(self.t / LONG_RUN, 1))
+        self.is_finite = self.chart.box.is_whole.all() or not isinstance(self.chart.space, Box)
         # Points may all be far apart, so that none would ever be within reach.
         is_held = self.is_auto and self.now["anchored"] and isinstance(self.chart.space, Box)
         self.reach = TRUST * math.sqrt(1 + self.t / TRUST_ROUNDS) if is_held else math.inf
 
     def planned(self) -> PlannedState:
+        belief, bounds = belief_of(self.state, self.rules), np.empty(0)
         age = self.t - self.now["era_began"] + min(self.now["era_began"], YOUNG)
-        size = max(1, age // (PACE if age > YOUNG else 2 * PACE))
-        if (belief := belief_of(self.state, self.rules)) is None:
+        size = max(1, age // (PACE if age > YOUNG else YOUNG_PACE))
+        if belief is None:
             counts = np.diff(np.linspace(0, size, min(size, 2 * PICKS) + 1).astype(int))
             points = self._blind(len(counts))
         else:
+            scouts, bounds = self._scouts(belief, size)
             places, counts = _interleaved(*self._batch(belief, size))
-            points = self.chart.points_near(places)
+            points = self.chart.points_near(np.vstack([scouts, places]))
+            counts = np.append(np.ones(len(scouts), int), counts)
         state, rows = with_rows(self.state, points)
-        rows["planned"], now = counts, state.vars[0]
+        rows["planned"], rows["bound"][: len(bounds)], now = counts, bounds, state.vars[0]
         now["wants_plan"], now["planned_with"], now["plans"] = (
             False,
             now["arrived"],
@@ -70,13 +80,17 @@ class _Planner:
         )
         return state
 
+    def _spread(self, first: int, end: int, dim: int) -> Floats:
+        """A stretch of an even sequence, which is shifted by the seed."""
+        shift = np.random.default_rng(int(self.state.bits[0])).random(dim)
+        return (spread_points(end, dim)[first:] + shift) % 1
+
     def _blind(self, count: int) -> Floats:
         """Points that fill the space evenly, while there is nothing to go by."""
         used, box, listing = int(self.now["used"]), self.chart.box, self.chart.space.listing
-        shift = np.random.default_rng(int(self.state.bits[0])).random(box.dim)
         if listing and 2 * self.reach >= 1:
-            return listing.at((spread_points(used + count, 1)[used:, 0] + shift[0]) % 1)
-        points = (spread_points(used + count, box.dim)[used:] + shift) % 1
+            return listing.at(self._spread(used, used + count, 1)[:, 0])
+        points = self._spread(used, used + count, box.dim)
         if 2 * self.reach < 1:
             near = np.clip(self.state.best + self.reach * (2 * points - 1), 0, 1)
             points = np.where(box.is_choice, points, near)
@@ -108,6 +122,7 @@ class _Planner:
         def best_of(places: Floats) -> Floats:
             """By the mean, by the usual bound and by the daring one."""
             places = self._allowed(places)
+            places = np.unique(places, axis=0) if self.is_finite else places
             values = belief.bounds(places, np.array([[0], [self.beta], [self.daring]]))
             return places[np.argsort(-values, axis=1)[:, : count // 4]]
 
@@ -118,43 +133,73 @@ class _Planner:
         close = best_of(around(wide[:, :LEADERS].reshape(-1, box.dim), 2 * count, CLOSE))
         return np.unique(np.vstack([self._allowed(best), *wide, *close]), axis=0)
 
-    def _share(self, size: int, share: float) -> int:
-        """Of a batch, rounded at random."""
-        return int(size * share / math.sqrt(self.t) + self.rng.random()) * self.is_auto
-
-    def _scouts(self, belief: Belief, size: int) -> Floats:
-        """No model foresees that a poor place turns good."""
-        count = min(self._share(size, SCOUT_SHARE * (self.t > SCOUTS_FROM)), PICKS)
-        places, link = self.chart.random_places(count, self.rng), belief.surface.link
-        if not count:
-            return places
-        places = self._allowed(places)
+    def _scouts(self, belief: Belief, size: int) -> tuple[Floats, Floats]:
+        """No model foresees that a poor place turns good, so a few pulls go all over the space.
+        Each has a bound, above which its reward shows that something has changed."""
+        pace = min(SCOUTS * self.chart.box.dim, MOST_SCOUTS) * self.is_auto
+        sent, due = (int(pace * math.log(max(t / SCOUTS_FROM, 1))) for t in (self.t, self.t + size))
+        if sent == due:
+            return np.empty((0, self.chart.box.dim)), np.empty(0)
+        places, link = (
+            self._allowed(self._spread(sent, due, self.chart.box.dim)),
+            belief.surface.link,
+        )
         is_safe = belief.bounds(places, -self.beta) > link.knee - SAFE * link.scale
-        return places[is_safe & (belief.chances.at(places) >= 1)]
+        places = places[is_safe & (belief.chances.at(places) >= 1)]
+        recent = self.state.recent["reward"][: self.now["arrived"]]
+        luck = recent.max() - recent.mean()  # as much as a coin or a jackpot gives
+        means, variances, _ = belief.posterior.at(places)
+        bounds = link.back(
+            means + np.hypot(IMPOSSIBLE * np.sqrt(variances + belief.posterior.noise), luck)
+        )
+        return places, bounds + np.ptp(belief.surface.level.values)
+
+    def _worth_a_look(self, belief: Belief, places: Floats) -> NDArray[np.bool_]:
+        """If no arm has ever given two rewards, a repeat teaches nothing, and these places may."""
+        state, chart = self.state, self.chart
+        if not self.is_finite:
+            return np.zeros(len(places), bool)
+        pulled = chart.nearest_arms(chart.places_of(state.points[: self.now["used"]]))
+        arms = np.unique(np.vstack([pulled, places]), axis=0, return_inverse=True)[1].ravel()
+        mail = state.earliest[: self.now["arrived"]]
+        is_new = ~np.isin(arms[len(pulled) :], arms[np.flatnonzero(state.played["pulled"])])
+        is_new &= _has_no_noise(arms[mail["row"]], mail["reward"])
+        means = belief.surface.sites.means[belief.surface.sites.counts > 0]
+        return is_new & (
+            belief.bounds(places, self.daring) > means.max() - WORTH_A_LOOK * np.ptp(means)
+        )
 
     def _batch(self, belief: Belief, size: int) -> tuple[Floats, Ints]:
-        posterior, scouts = belief.posterior, self._scouts(belief, size)
-        places = np.vstack([scouts, self._candidates(belief)])
+        posterior, places = belief.posterior, self._candidates(belief)
         means, variances, explained = posterior.at(places)
-        chances, daring = belief.chances.at(places), self._share(size, DARING_SHARE)
-        counts, learned = (np.arange(len(places)) < len(scouts)) * 1, np.empty((0, len(places)))
+        chances, counts = belief.chances.at(places), np.zeros(len(places), int)
+        daring = int(size * DARING_SHARE / math.sqrt(self.t) + self.rng.random()) * self.is_auto
+        learned, is_new = np.empty((0, len(places))), self._worth_a_look(belief, places)
         while (left := size - counts.sum()) > 0:
             dares = daring > 0 and len(learned) < PICKS // 3
-            bounds = means + (self.daring if dares else self.beta) * np.sqrt(
-                np.maximum(variances, 0)
-            )
-            at = int(belief.worth(bounds, chances).argmax())
+            bounds = belief.worth(means, variances, self.daring if dares else self.beta, chances)
+            looks = is_new.any() and len(learned) < PICKS
+            at = int(np.where(is_new | (not looks), bounds, -np.inf).argmax())
             narrowing = NARROWING * posterior.noise / max(variances[at], TINY * posterior.noise)
             is_late = not dares and len(learned) > PICKS // 2  # the picks must last for the rest
             even = left / max(PICKS - len(learned), 1) if is_late else 0
-            repeats = int(min(max(narrowing, even, 1), daring if dares else left, left))
+            repeats = int(
+                min(max(narrowing, even, 1), 1 if looks else daring if dares else left, left)
+            )
+            is_new[at] = False
             counts[at] += repeats
             daring -= repeats
             column = posterior.prior(places, places[[at]])[:, 0]
             column -= explained[:, at] @ explained + learned[:, at] @ learned
             column /= math.sqrt(max(column[at], 0) + posterior.noise / repeats)
-            variances, learned = variances - column**2, np.vstack([learned, column])
+            variances, learned = np.maximum(variances - column**2, 0), np.vstack([learned, column])
         return places[counts > 0], counts[counts > 0]
+
+
+def _has_no_noise(arms: Ints, rewards: Floats) -> bool:
+    """Whether arms were repeated, and each always gave the same. Coins may do that by chance."""
+    is_coin, distinct = len(set(rewards)) <= 2, len(set(arms))
+    return not is_coin and len(arms) > distinct == len(set(zip(arms, rewards, strict=True)))
 
 
 def _interleaved(places: Floats, counts: Ints) -> tuple[Floats, Ints]:

@@ -32,14 +32,16 @@ VARS = record(
     era_began=int,
     fall=float,  # of the level, which began the era; and the deepest that begins none
     harmless=float,
-    amplitude=float,  # of the shape, as last believed
-    knee=float,  # of the link
+    knee=float,  # this and the next two are of the model's tuning
     scale=float,
+    growth=float,
 )
 # One row for each run of pulls at one point. `highs` and `lows` count its wild rewards.
 PULLS = record(
     **dict.fromkeys(["planned", "pulled", "first", "last", "seen", "failed", "site"], int),
-    **dict.fromkeys(["total", "squares", "tame", "tame_squares", "highs", "lows", "era"], float),
+    **dict.fromkeys(
+        ["total", "squares", "tame", "tame_squares", "highs", "lows", "era", "bound"], float
+    ),
 )
 MAIL = record(row=int, pulled_at=int, delay=int, reward=float)
 
@@ -95,7 +97,7 @@ def with_rows(state: PlannedState, points: Floats) -> tuple[PlannedState, Record
     state = state._replace(vars=state.vars.copy())  # the old arrays stay whole if this is cut short
     rows, state.points[first:used] = state.pulls[first:used], points
     rows[...] = np.zeros((), PULLS)
-    rows["site"], rows["era"] = -1, state.vars["era"][0]
+    rows["site"], rows["era"], rows["bound"] = -1, state.vars["era"][0], np.inf
     state.vars["used"] = used
     return state, rows
 
