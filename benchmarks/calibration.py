@@ -1,13 +1,17 @@
-"""Whether intervals cover and notes are due. For docs/embedding.md and docs/feedback.md."""
+"""Whether intervals cover, recommendations are good, and notes are due. For several pages."""
 
 import itertools
+import tempfile
 import warnings
 from collections import defaultdict
 
+import attrs
 import numpy as np
+import regimes
+import simpy
 import standard
 from joblib import Parallel, delayed
-from publish import publish, table
+from publish import ROOT, publish, table
 
 import asynclip as al
 
@@ -52,6 +56,108 @@ def coverage() -> None:
     publish("embedding.md", "coverage", table(header, rows))
 
 
+def intervals_in(scenario: al.Scenario, is_silent: bool, seed: int) -> list[list[float]]:
+    """The true mean and its interval at the end: of the recommended arm, and of a random one."""
+    warnings.simplefilter("ignore", al.AsynclipWarning)
+    env, agent = simpy.Environment(), A.Auto(silence=0 if is_silent else None)
+    space, horizon = al.Box.unit(scenario.reward.dim), scenario.horizon
+    learner = al.Learner(env, agent, space=space, horizon=horizon, seed=seed)
+    oracle, channel = al.Oracle(scenario, seed=seed), al.Channel(learner, scenario.delay)
+
+    def rounds():
+        while learner.remaining:
+            channel.send(pull := learner.ask(), oracle.draw(pull))
+            yield channel.end_of_period()
+
+    env.run(until=env.process(rounds()))
+    return [
+        [al.simulate(scenario, A.Fixed(arm)).means[-1], found.low, found.high]
+        for arm in (learner.recommend(), np.random.default_rng(seed).random(space.dim))
+        for found in [learner.estimate(arm)]
+    ]
+
+
+def coverage_in_regimes(seeds: int = 20) -> None:
+    rows = []
+    for name, scenario in regimes.TUNED_ON.items():
+        jobs = (delayed(intervals_in)(scenario, name in regimes.SILENT, s) for s in range(seeds))
+        truth, low, high = np.transpose(Parallel(-1)(jobs))
+        hits, halves = ((low <= truth) & (truth <= high)).sum(1), np.median(high - low, 1) / 2
+        rows.append(
+            [name, *(f"{hit} (± {half:.2g})" for hit, half in zip(hits, halves, strict=True))]
+        )
+    header = ["problem", "at the recommended arm", "at a random arm"]
+    publish("leaderboard.md", "estimates", table(header, rows))
+
+
+def confirmed(slope: float, study: int) -> list[bool]:
+    """Whether the interval holds the true difference, and whether a gain is claimed."""
+
+    def cost(x: float) -> float:
+        return 1 + slope * (x - 0.7) ** 2
+
+    def replication(parameters: dict, seed: int) -> float:
+        """Its luck is skewed, and half of it depends on the arm, so pairing cannot remove that."""
+        x = parameters["x"]
+        shared, own = np.random.default_rng([seed, study]), np.random.default_rng([seed, hash(x)])
+        return cost(x) * (shared.exponential() + own.exponential()) / 2
+
+    warnings.simplefilter("ignore", al.AsynclipWarning)
+    space, agents = al.Box([0], [1], names=["x"]), {"learn": A.Auto(), "today": A.Fixed([0.3])}
+    model = al.Model.from_replications(replication, space=space, horizon=15, minimize=True)
+    with tempfile.TemporaryDirectory() as folder:
+        al.Study(model, agents=agents, seeds=[2 * study, 2 * study + 1], confirm=8).run(folder)
+        row = al.Results(folder).recommendations().iloc[0]
+    truth = cost(row["x"]) - cost(0.3)
+    return [row["difference_low"] <= truth <= row["difference_high"], row["verdict"] == "better"]
+
+
+def confirming(studies: int = 300) -> None:
+    (covered, _), (also, claimed) = (
+        np.mean(Parallel(-1)(delayed(confirmed)(slope, n) for n in range(studies)), axis=0)
+        for slope in (4, 0)
+    )
+    text = (
+        f"`make calibration` runs {studies} small studies of a known, skewed cost. The interval "
+        f"held the true difference in {covered:.1%} of them. Where all arms\nare equal it did in "
+        f"{also:.1%}, and a gain was claimed in {claimed:.1%}; by design that is 2.5%."
+    )
+    publish("studies.md", "confirming", text)
+
+
+def examples() -> None:
+    """Each recommendation beside the best of a grid, or of all allowed arms, on other seeds."""
+    rows = []
+    for name, short in ("depot", {}), ("department", {"horizon": 25}):
+        study = al.load_study(ROOT / f"scenarios/{name}.toml")
+        model, space = study.scenario.replace(**short), study.scenario.space
+        with tempfile.TemporaryDirectory() as folder:
+            attrs.evolve(study, seeds=range(500, 500 + len(study.seeds))).run(folder, jobs=-1)
+            row = al.Results(folder).recommendations().iloc[0]
+
+        def means(arms, seeds, model=model):
+            jobs = (delayed(al.simulate)(model, A.Fixed(arm), s) for arm in arms for s in seeds)
+            return np.reshape([run.mean_cost for run in Parallel(-1)(jobs)], (len(arms), -1)).mean(
+                1
+            )
+
+        cube = np.random.default_rng(0).random((9_999, 3)) if short else np.linspace([0], 1, 36)
+        arms = np.unique(space.from_unit(space.nearest_allowed(cube)), axis=0)
+        leaders = arms[means(arms, range(2)).argsort()[:8]]
+        chosen = [row[axis] for axis in space.labels]
+        own, today, *others = means([chosen, study.agents["today"].arm, *leaders], range(2, 22))
+        settings = (
+            " / ".join(f"{v:,.0f}" for v in arm) for arm in (chosen, leaders[np.argmin(others)])
+        )
+        costs = (
+            f"{setting}: {cost:,.0f}"
+            for setting, cost in zip(settings, (own, min(others)), strict=True)
+        )
+        rows.append([name, f"{today:,.0f}", *costs, f"{own / min(others) - 1:+.1%}"])
+    header = ["mean cost", "today", "recommended", "best by brute force", "gap"]
+    publish("adapting.md", "examples", table(header, rows))
+
+
 def is_alarmed(agent: al.Agent, schedule: D.Schedule, seed: int) -> bool:
     """By ask and tell, since a scenario knows that its oblivious delays are innocent."""
     warnings.simplefilter("ignore", al.AsynclipWarning)
@@ -74,5 +180,5 @@ def false_alarms() -> None:
 
 
 if __name__ == "__main__":
-    coverage()
-    false_alarms()
+    for part in (coverage, coverage_in_regimes, confirming, examples, false_alarms):
+        part()

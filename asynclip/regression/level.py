@@ -44,7 +44,8 @@ class Level:
         design, values = process.whitened(sites, view, parameters, offsets)
         scores, misfit = within + values @ design, sites.scatter + float(values @ values)
         freedom = sites.freedom + np.count_nonzero(sites.counts)
-        variances = (before * after + design**2).sum(axis=0) * misfit / freedom
+        noises = np.maximum(misfit / freedom, _scatter_beside(blocks, rows, sites.means[homes]))
+        variances = noises * (before * after + design**2).sum(axis=0)
         if not np.any(scores**2 > HINT**2 * variances + TINY * misfit):
             return
         information = np.triu(before.T @ after)
@@ -96,3 +97,13 @@ class Level:
         peak = first + self.values[first:].argmax()
         fall = self.values[peak] - self.values[-1]
         return fall if fall and fall**2 > SURE**2 * self._covariance[peak:, peak:].sum() else 0.0
+
+
+def _scatter_beside(blocks: Ints, rows: Rows, means: Floats) -> Floats:
+    """The mean square of the residuals on the shorter side of each step. A lucky streak of rare
+    successes makes that large, and so is no step."""
+    squares = rows.squares - means * (2 * rows.totals - rows.counts * means)
+    early = np.cumsum([sums_at(blocks, one, BLOCKS) for one in (rows.counts, squares)], axis=1)
+    late = early[:, -1:] - early
+    counts, squares = np.where(early[0] < late[0], early, late)[:, :-1]
+    return squares / (counts + TINY)

@@ -41,7 +41,7 @@ class Rows(NamedTuple):
         columns = (*self.places.T, self.times, self.ages)
         *places, times, ages = (sums_at(homes, weights * column) for column in columns)
         sums = (sums_at(homes, column) for column in self[3:])
-        return Rows(np.column_stack(places), times, ages, *sums)
+        return Rows(np.column_stack(places).clip(0, 1), times, ages, *sums)
 
 
 class Embedding:

@@ -94,7 +94,9 @@ def _revise(state: PlannedState, surface: Surface) -> bool:
     else:
         return False
     pulls["era"][later] = now["era"] = era
-    pulls["site"][-1] = -1  # so the sites are formed anew
+    pulls["site"][
+        np.flatnonzero(pulls["era"] >= state.last_era)[-1]
+    ] = -1  # so the sites are formed anew
     return True
 
 

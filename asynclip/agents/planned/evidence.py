@@ -88,8 +88,9 @@ def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
         out * may_come * 1.0,
     )
     kept = np.flatnonzero(pulls["era"] >= state.last_era)
-    if np.any(new := pulls["site"] < 0):
-        pulls["site"][new] = pulls["site"].max() + 1 + np.arange(new.sum())
+    if len(new := kept[pulls["site"][kept] < 0]):
+        pulls["site"][new] = pulls["site"].max() + 1 + np.arange(len(new))
+        pulls["site"][pulls["era"] < state.last_era] = -1
         weights = np.maximum(pulls["planned"] - pulls["failed"], pulls["seen"])[kept]
         view = rules.chart.embedding
         lengths = np.exp(np.nan_to_num(state.parameters[: view.lengths]))
@@ -104,5 +105,5 @@ def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
 def _delays_carry_news(state: PlannedState) -> bool:
     mail = state.earliest[: state.vars["arrived"][0]]
     return censoring.delays_carry_news(
-        state.pulls["site"][mail["row"]], mail["delay"], mail["reward"]
+        state.pulls["site"][mail["row"]] + 1, mail["delay"], mail["reward"]
     )

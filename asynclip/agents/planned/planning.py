@@ -16,7 +16,7 @@ from asynclip.regression.sites import TINY
 OPTIMISM, OPTIMISM_GROWTH = 1.4, 0.03  # standard deviations, and more for each factor e of time
 DARING, DARING_SHARE = 3.5, 0.5  # that of a share DARING_SHARE / √t of the pulls
 LONG_RUN = 20_000  # rounds, from which on DARING grows: a model can be sure and wrong
-SCOUTS, MOST_SCOUTS, SCOUTS_FROM = 2, 4, 600  # for each axis and factor e of time; the first round
+SCOUTS, MOST_SCOUTS, SCOUTS_FROM = 2, 4, 800  # for each axis and factor e of time; the first round
 IMPOSSIBLE = 3.0  # standard deviations above what was expected of a scout
 SAFE = 2.0  # scales of the link below its knee: a scout goes nowhere that may be worse
 PACE, YOUNG_PACE, YOUNG = 13, 18, 200  # a batch is the time so far over this; the first rounds
@@ -155,7 +155,8 @@ class _Planner:
         return places, bounds + np.ptp(belief.surface.level.values)
 
     def _worth_a_look(self, belief: Belief, places: Floats) -> NDArray[np.bool_]:
-        """If no arm has ever given two rewards, a repeat teaches nothing, and these places may."""
+        """Untried arms that go before any repeat: if that can teach nothing, as there is no noise,
+        or if there have been more pulls than there are arms."""
         state, chart = self.state, self.chart
         if not self.is_finite:
             return np.zeros(len(places), bool)
@@ -163,7 +164,8 @@ class _Planner:
         arms = np.unique(np.vstack([pulled, places]), axis=0, return_inverse=True)[1].ravel()
         mail = state.earliest[: self.now["arrived"]]
         is_new = ~np.isin(arms[len(pulled) :], arms[np.flatnonzero(state.played["pulled"])])
-        is_new &= _has_no_noise(arms[mail["row"]], mail["reward"])
+        can_afford_all = chart.every_place is not None and self.t > len(places)
+        is_new &= can_afford_all or _has_no_noise(arms[mail["row"]], mail["reward"])
         means = belief.surface.sites.means[belief.surface.sites.counts > 0]
         return is_new & (
             belief.bounds(places, self.daring) > means.max() - WORTH_A_LOOK * np.ptp(means)
