@@ -18,12 +18,13 @@ from asynclip.core.space import Space
 from asynclip.harness.layout import Arrays, exactly
 from asynclip.harness.protocol import Agent
 from asynclip.learning.ledger import ENDING, History
+from asynclip.learning.migrations import with_planned_states_migrated
 from asynclip.learning.pull import Origin
 from asynclip.runs.catalog import Builder, to_data
 from asynclip.runs.stored_spaces import for_a_learner, restored
 
 FORMAT = "asynclip checkpoint"
-VERSION = 4
+VERSION = 5
 
 
 class Checkpoint(NamedTuple):
@@ -116,6 +117,7 @@ def _parse(arrays: Arrays, original: Space | None) -> Checkpoint:
     history = read(arrays, header, space)
     _require_possible(history)
     state = {name: array for name, array in arrays.items() if name.startswith("agent.")}
+    state = with_planned_states_migrated(state) if header["version"] < 5 else state
     origin = Origin(header["token"], space)
     first = exactly({"first": history.points[:0]} | arrays, "first", float, (None, space.cube_dim))
     worth = Worth(header.get("silence"), header.get("failure"))  # from version 3 on
