@@ -18,7 +18,9 @@ from asynclip.runs.tally import Tally
 
 LEAST = 3  # observations, below which there is no interval
 ENOUGH_ALONE = 30  # observations of the arm itself, from which on they alone count if all is steady
-WIDENING = 1.35  # the model takes its fitted parameters for certain, and a kink for a curve
+WIDENING = 1.25  # the model takes its fitted parameters for certain
+KINK = 0.5  # the slope of one, in amplitudes for each length scale
+LAG = 3  # blocks of time. A random walk trails a level that moves steadily.
 LATELY = 0.1  # the last share of the time, whose pulls tell the level now
 
 
@@ -81,15 +83,19 @@ def _of_its_own(own: Rows) -> Floats:
 
 
 def _of_the_model(surface: Surface, rows: Rows, place: Floats) -> Floats:
-    """The level is known where the pulls have lately been. Elsewhere it is only taken to be alike,
-    so the interval there also spans how far it has moved."""
-    posterior = surface.posterior
+    """The process's interval, and room for what the model takes for granted."""
+    posterior, levels = surface.posterior, surface.level.values
     (mean,), (variance,), _ = posterior.at(place[None])
-    lately = rows.places[rows.times >= (1 - LATELY) * rows.times.max()]
-    apart = posterior.scaled(lately) - posterior.scaled(place[None])
-    unseen = np.ptp(surface.level.values) * min(np.linalg.norm(apart, axis=1).min(), 1)
+    apart = np.linalg.norm(posterior.scaled(rows.places) - posterior.scaled(place[None]), axis=1)
+    apart = np.minimum(apart, 1)
+    # The level is known where the pulls have lately been. Elsewhere it may have moved otherwise.
+    is_late = rows.times >= (1 - LATELY) * rows.times.max()
+    moves = np.ptp(levels) * apart[is_late].min() + np.ptp(levels[-LAG:])
+    # The mean rests on about so many of the nearest pulls, and a kink among them is smoothed over.
+    nearest = np.sort(apart)[: 1 + int(min(posterior.noise / (variance or TINY), len(apart)))]
+    kink = KINK * posterior.amplitude * nearest.mean()
     halves = WIDENING * _sides(rows.counts.sum() - 2) * math.sqrt(variance)
-    return surface.link.back(mean + np.sign(halves) * np.hypot(halves, unseen))
+    return surface.link.back(mean + np.array([-1, 0, 1]) * (np.hypot(halves, moves) + kink))
 
 
 def _sides(freedom: float) -> Floats:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.ends import End, Worth
@@ -35,9 +36,10 @@ def rows_in(
     values = worth.values(np.append(added["reward"], history.rewards()), ends)
     is_out = ends == End.PENDING
     is_in = ~is_out & ~np.isnan(values)
-    origin = float(np.median(values[is_in])) if is_in.any() else 0.0
+    origin = 0.0
+    if is_in.any():
+        origin, is_in[is_in] = float(np.median(values[is_in])), ~_errors(values[is_in], outliers)
     values = np.where(is_in, values - origin, 0)
-    values[is_in] = _without_errors(values[is_in], outliers)
     points = np.vstack([history.added[added["round"]], history.points])
     times = np.maximum(np.arange(1.0, len(ends) + 1) - len(added), 0)
     places, nothing = chart.places_of(chart.space.playable(points)), np.zeros(len(ends))
@@ -109,15 +111,12 @@ def _in_small_units(ages: Floats, waits: Floats) -> tuple[Floats, Floats]:
     return ages / unit, waits / unit
 
 
-def _without_errors(values: Floats, outliers: bool | None) -> Floats:
+def _errors(values: Floats, outliers: bool | None) -> NDArray[np.bool_]:
     """A mean must not overlook a disaster, so even one is real unless others balance it."""
-    if not len(values) or outliers is False:
-        return values
-    usual = wild.Usual.of(values[: wild.EARLY], values)
-    beyond = usual.beyond(values, wild.WILD)
-    highs, lows = int(np.sum(beyond > 0)), int(np.sum(beyond < 0))
-    are_errors = highs + lows > 0 if outliers else wild.are_errors(highs, lows, real=1)
-    return usual.tamed(values) if are_errors else values
+    beyond = wild.Usual.of(values[: wild.EARLY], values).beyond(values, wild.WILD)
+    if outliers is None:
+        outliers = wild.are_errors(int(np.sum(beyond > 0)), int(np.sum(beyond < 0)), real=1)
+    return (beyond != 0) & outliers
 
 
 def _sites_of(rows: Rows, chart: Chart, focus: Floats | None) -> Ints:

@@ -8,12 +8,13 @@ from asynclip.core.arrays import Floats, Ints
 from asynclip.regression import process
 from asynclip.regression.level import Level
 from asynclip.regression.link import Link, links_for
-from asynclip.regression.process import Posterior
+from asynclip.regression.process import Posterior, Sites
 from asynclip.regression.sites import Embedding, Rows, sums_at
 
 STEPS, FIRST_STEPS = 12, 30  # of a fit that starts from the last one, and of one that does not
 PROOF = 3.0  # the logarithm of the odds, from which on a link or an unchanged shape is believed
 SEARCH, FINE = 400, 0.5  # rewards an axis for which flat may hide a basin; its width, in spacings
+FEW = 20  # sites, among which no shape could have been proved yet
 GROWTHS = (0.5, 1.5, 4.0)  # to choose from: what the gaps gain over the level's whole range
 SMALL_FALL = 0.2  # of the shape's amplitude: the level may fall this far with no alarm
 FORGETTING, WHOLE_CHANGE = 12.0, 5.0  # an era's length for a fall of one amplitude; its limit
@@ -75,7 +76,7 @@ def tuned(rows: Rows, homes: Ints, view: Embedding, last: Tuning | None = None) 
     rows, homes = rows.at(seen := np.flatnonzero(rows.counts > 0)), homes[seen]
     rows, homes = rows._replace(awaited=0 * rows.awaited), np.unique(homes, return_inverse=True)[1]
     raw, (usual, _, least, _) = rows.pooled(homes), process.prior_of(view)
-    start = usual if last is None else last.parameters
+    start = last.parameters if last else process.fit(Sites.of(raw), view, usual, FIRST_STEPS)
     surfaces = [Surface(rows, homes, view, Tuning(link, 0, start)) for link in links_for(raw.means)]
     if rise := np.ptp(surfaces[0].level.values):
         surfaces += [Surface(rows, homes, view, Tuning(Link(), g / rise, start)) for g in GROWTHS]
@@ -87,10 +88,10 @@ def tuned(rows: Rows, homes: Ints, view: Embedding, last: Tuning | None = None) 
         return surface.posterior.evidence + stretching - doubt
 
     sites = (best := max(surfaces, key=evidence)).sites
-    parameters = process.fit(sites, view, start, FIRST_STEPS if last is None else STEPS)
+    parameters = process.fit(sites, view, start, STEPS if last else FIRST_STEPS)
     flat = np.r_[usual[:-3], least[-3:-1], 0.0]  # no shape, and all of the spread is noise
     odds = Posterior(sites, view, parameters).evidence - Posterior(sites, view, flat).evidence
-    if odds < PROOF and len(raw.counts) > 20 and raw.counts.sum() < SEARCH * view.lengths:
+    if odds < PROOF and len(raw.counts) > FEW and raw.counts.sum() < SEARCH * view.lengths:
         spacing = len(raw.counts) ** (-1 / view.lengths)
         parameters = np.r_[
             np.full(view.lengths, np.log(FINE * spacing)), usual[-3:-1], parameters[-1]
