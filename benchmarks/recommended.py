@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import peers
+import regimes
 import standard
 from joblib import Parallel, delayed
 from publish import loss_in_bold, publish, table
@@ -108,6 +109,21 @@ def hard() -> None:
     publish("leaderboard.md", "hard", table(["", *(f"`{name}`" for name in AGENTS)], rows))
 
 
+def in_regimes() -> None:
+    def mean(scenario, agent):
+        return over(8, lambda seed: al.simulate(scenario, agent, seed).dynamic_regret).mean()
+
+    rows = []
+    for name in regimes.TUNED_ON:
+        auto = A.Auto(silence=0 if name in regimes.SILENT else None)
+        agents = auto, A.ThompsonZooming(), A.Uniform()
+        problems = regimes.TUNED_ON[name], regimes.TWINS[name]
+        rows.append([name, *(f"{mean(one, agent):,.0f}" for one in problems for agent in agents)])
+    names = ["`Auto`", "`ThompsonZooming`", "`Uniform`"]
+    header = ["problem", *names, *(f"twin †: {name}" for name in names)]
+    publish("leaderboard.md", "regimes", table(header, rows))
+
+
 def tails() -> None:
     rows = []
     for name, scenario in PEAKS.items():
@@ -120,5 +136,5 @@ def tails() -> None:
 
 
 if __name__ == "__main__":
-    for part in (ordinary, short, hard, tails):
+    for part in (ordinary, short, hard, tails, in_regimes):
         part()
