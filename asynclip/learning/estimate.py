@@ -19,7 +19,7 @@ from asynclip.runs.tally import Tally
 LEAST = 3  # observations, below which there is no interval
 ENOUGH_ALONE = 30  # observations of the arm itself, from which on they alone count if all is steady
 WIDENING = 1.25  # the model takes its fitted parameters for certain
-KINK = 0.5  # the slope of one, in amplitudes for each length scale
+KINK = 0.3  # the slope of one, in amplitudes for each length scale
 LAG = 3  # blocks of time. A random walk trails a level that moves steadily.
 LATELY = 0.1  # the last share of the time, whose pulls tell the level now
 
@@ -67,8 +67,8 @@ def estimate_at(chart: Chart, rows: Rows, origin: float, point: Floats, minimize
     if not (alike.any(axis=0) | is_varied).all():
         return Estimate()
     surface, own = surface_of(rows, chart, place), rows.at(np.flatnonzero(alike.all(axis=1)))
-    is_steady = not surface.level.moves and not surface.sites.ages.any()
-    if is_steady and (alike.all() or (own.counts.sum() >= ENOUGH_ALONE and np.ptp(own.means))):
+    is_enough = alike.all() or (own.counts.sum() >= ENOUGH_ALONE and np.ptp(own.means))
+    if surface.is_steady and is_enough:
         found = _of_its_own(own)
     else:
         found = _of_the_model(surface, rows, place)

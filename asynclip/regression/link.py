@@ -9,6 +9,7 @@ from asynclip.regression.sites import Rows
 
 KNEE = 0.8  # the quantile of the sites' means below which the link bends
 BENDS = (5, 25, 125, 625)  # to choose from: how many scales the lowest mean is below the knee
+MOST_NOISE = 1.5  # its standard deviation, in scales. Exponential costs have 1.
 SKEW = 2.0  # none is tried unless the means reach this much further down than up
 
 
@@ -29,6 +30,10 @@ class Link(NamedTuple):
 
     def back(self, linked: Floats) -> Floats:
         return np.maximum(linked, self.knee) - self.scale * np.expm1(self._depths(linked))
+
+    def is_fair_for(self, noise: float) -> bool:
+        """Under rare disasters most sites have seen none, and the logarithm would mute the rest."""
+        return self.knee == -np.inf or noise <= (MOST_NOISE * self.scale) ** 2
 
     def risks(self, variances: Floats) -> Floats:
         """What doubt costs on average, as the mean of a lognormal loss exceeds its median."""

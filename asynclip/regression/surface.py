@@ -44,6 +44,7 @@ class Surface:
         self.level = Level(
             self.link.applied(rows, homes), homes, view, self._parameters, is_for_now
         )
+        self.is_steady = not self.level.moves and not rows.ages.any()
         self.sites, self.factors = self.level.grown(tuning.growth)
         self.posterior = Posterior(self.sites, view, self._parameters, sums_at(homes, rows.awaited))
 
@@ -85,7 +86,8 @@ def tuned(rows: Rows, homes: Ints, view: Embedding, last: Tuning | None = None) 
         stretching = np.maximum(raw.counts, 1) @ np.log(surface.link.slopes(raw.means))
         stretching += np.log(surface.factors).sum()
         doubt = surface.level.penalty + PROOF * (surface is not surfaces[0])
-        return surface.posterior.evidence + stretching - doubt
+        is_fair = surface.link.is_fair_for(surface.posterior.noise)
+        return surface.posterior.evidence + stretching - doubt if is_fair else -np.inf
 
     sites = (best := max(surfaces, key=evidence)).sites
     parameters = process.fit(sites, view, start, STEPS if last else FIRST_STEPS)

@@ -6,9 +6,6 @@ from helpers import A, D, R, cone
 from threadpoolctl import threadpool_limits
 
 import asynclip as al
-from asynclip.agents.planned import evidence
-from asynclip.regression import process
-from asynclip.regression.sites import Embedding, Sites, merged
 
 CONE, COINS = R.Cone(peak=[0.3, 0.65]), al.noise.Bernoulli()
 
@@ -82,48 +79,102 @@ def test_started_from_a_policy_it_stays_near_at_first_and_then_moves_on():
     assert learner.recommend() == pytest.approx([0.7, 0.6], abs=0.05)
 
 
-def test_the_share_that_has_been_reported_allows_for_what_cannot_have_come_yet():
-    delay = D.Conversions(D.Geometric(1000))
-    run = al.simulate(
-        cone(2500, reward=R.Plateau(radius=1, height=0.5), noise=COINS, delay=delay),
-        A.Auto(silence=0),
+def hill(x, top=0.7):
+    return np.exp(-(((x[0] - top) / 0.2) ** 2))
+
+
+def live(reward, rounds, agent=None, space=None, seed=0, **terms):
+    learner, rng = (
+        al.AskTell(agent or A.Auto(), space=space or al.Box.unit(1), seed=seed, **terms),
+        np.random.default_rng(seed),
     )
-    ages = np.array([200, 700, 1500])
-    truth = (1 - np.exp(-ages / 1000)) / (1 - np.exp(-2.5))
-    assert evidence.share_reported(run.agent.machine.state, ages) == pytest.approx(truth, abs=0.08)
+    for t in range(rounds):
+        learner.tell(pull := learner.ask(), reward(t, pull.arm, rng))
+    return learner
 
 
-def test_the_posterior_is_the_textbooks_on_the_observations_before_merging():
-    rng = np.random.default_rng(0)
-    points, values = np.repeat(rng.random((6, 2)), 3, axis=0), rng.normal(0, 0.1, (6, 3))
-    sites = Sites(points[::3], np.zeros(6), np.full(6, 3.0), values.mean(axis=1), np.zeros(6))
-    posterior = process.Posterior(sites, Embedding(al.Box.unit(2)), np.log([0.3, 0.5, 1, 0.2, 0.1]))
-    new, level = rng.random((4, 2)), posterior._level
-    gain = np.linalg.solve(
-        posterior.prior(points, points) + 0.01 * np.eye(18), posterior.prior(points, new)
+LEVELS = {
+    "a season": lambda t: np.sin(t / 40),
+    "a warm-up": lambda t: 3 * np.exp(-t / 200),
+    "rush hours": lambda t: -2.0 * (t % 300 > 200),
+}
+
+
+@pytest.mark.parametrize("name", LEVELS)
+def test_time_does_not_mislead_it_or_its_estimate(name):
+    level = LEVELS[name]
+    learner = live(lambda t, x, rng: rng.normal(hill(x) + level(t), 0.1), 700)
+    assert sum(1 - hill(x) for x in learner.result().arms[50:]) < 40  # random play: 430
+    found = learner.estimate(best := learner.recommend())
+    assert found.low < hill(best) + level(699) < found.high < found.low + 1
+
+
+def test_after_a_change_the_estimate_is_of_the_new_shape():
+    learner = live(lambda t, x, rng: rng.normal(hill(x, 0.7 if t < 300 else 0.2), 0.1), 600)
+    assert [event.round for event in learner.result().events] == [pytest.approx(310, abs=25)]
+    found = [learner.estimate([x]).mean for x in (0.2, 0.7)]
+    assert found == pytest.approx([1, 0], abs=0.2)
+
+
+@pytest.mark.slow
+def test_scouts_find_a_peak_that_appears():
+    def mean(t, x):
+        return max(0.5 * hill(x, 0.1), hill(x) * (t > 1_000))
+
+    scenario = cone(8_000, reward=R.TimeVarying(mean, 1, best=[0.7]))
+    assert al.simulate(scenario, A.Auto()).recommendation == pytest.approx([0.7], abs=0.05)
+
+
+@pytest.mark.parametrize(("outliers", "best"), [(None, 0.2), (False, 0.2), (True, 0.7)])
+def test_disasters_are_real_unless_it_is_told_otherwise(outliers, best):
+    def reward(t, x, rng):
+        return (
+            max(hill(x), 0.8 * hill(x, 0.2))
+            + rng.normal(0, 0.05)
+            - 99 * (x[0] > 0.5 and t % 25 == 24)
+        )
+
+    learner = live(reward, 600, A.Auto(outliers=outliers))
+    assert learner.recommend() == pytest.approx([best], abs=0.15)
+
+
+def test_wild_rewards_on_both_sides_are_errors_and_the_note_names_the_way_out():
+    learner = live(
+        lambda t, x, rng: rng.normal(hill(x), 0.1) + {20: 99, 40: -99}.get(t % 50, 0), 300
     )
-    means, variances, _ = posterior.at(new)
-    assert means == pytest.approx(level + (values.ravel() - level) @ gain, abs=1e-6)
-    assert variances == pytest.approx(
-        np.diag(posterior.prior(new, new) - posterior.prior(new, points) @ gain), abs=1e-6
-    )
+    assert learner.estimate([0.7]).mean == pytest.approx(1, abs=0.05)
+    (note,) = learner.result().notes
+    assert "took 12 of the results" in note
+    assert "Auto(outliers=False)" in note
 
 
-def test_the_fit_finds_the_noise_and_the_axis_that_matters():
-    rng = np.random.default_rng(0)
-    points = rng.random((120, 3))
-    values = np.sin(6 * points[:, 1]) + rng.normal(0, 0.1, 120)
-    sites = Sites(points, np.zeros(120), np.ones(120), values, np.zeros(120))
-    *lengths, _, _, noise = np.exp(process.fit(sites, Embedding(al.Box.unit(3)), None, steps=40))
-    assert noise == pytest.approx(0.1, rel=0.25)
-    assert min(lengths[0], lengths[2]) > 4 * lengths[1]
+def test_it_keeps_out_of_a_region_where_costs_explode():
+    def cost(t, x, rng):
+        return rng.exponential(min(1 / max(x[0] - 0.3, 1e-9), 1_000) + 8 * x[0])
+
+    learner = live(cost, 1_000, minimize=True)
+    assert np.sum(learner.result().arms < 0.3) <= 6
+    found = learner.estimate([0.65])
+    assert found.low < 1 / 0.35 + 5.2 < found.high < 12
 
 
-def test_merging_joins_near_rows_and_keeps_kinds_apart():
-    points = np.array([[0.0], [0.0], [0.01], [0.5], [0.51], [0.52]])
-    kinds = np.array([[0], [0], [0], [0], [0], [1.0]])
-    assert merged(points, np.ones(6), kinds, 9).tolist() == [0, 0, 1, 2, 3, 4]
-    assert merged(points, np.ones(6), kinds, 3).tolist() == [0, 0, 0, 1, 1, 2]
+@pytest.mark.parametrize("agent", [A.Auto(), A.GpUcb()], ids=repr)
+def test_while_all_rewards_are_equal_it_goes_to_the_borders(agent):
+    for seed in range(5):
+        learner = live(lambda t, x, rng: float(x[0] > 0.95), 60, agent, al.Box.unit(2), seed)
+        assert learner.result().total_reward > 0
+
+
+def test_with_no_noise_parallel_pulls_are_new_and_apart():
+    learner = al.AskTell(A.Auto(), space=al.Box([1, 1], [24, 24], integer=True))
+    flying = [learner.ask() for _ in range(8)]
+    for _ in range(72):
+        pull = flying.pop(0)
+        learner.tell(pull, -np.abs(pull.arm - [17, 6]).sum())
+        flying.append(learner.ask())
+    assert len({tuple(pull.arm) for pull in flying}) == 8
+    assert len(np.unique(learner.result().arms, axis=0)) > 65
+    assert learner.recommend().tolist() == [17, 6]
 
 
 @pytest.mark.slow

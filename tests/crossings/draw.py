@@ -371,7 +371,7 @@ class _Dice(random.Random):
                 kind("adversarial_zooming", **practical),
                 kind("zooming", **practical),
                 kind("delayed_zooming", **practical),
-                kind("auto", **self.choice([{}, {"silence": 0}])),
+                kind("auto", **self.choice([{"outliers": False}, {"silence": 0}])),
                 kind("gp_ucb"),
                 *([] if self.has_points else [kind("pyxab", algorithm="HCT")]),
                 kind("pooled", agent=inner),

@@ -14,7 +14,7 @@ import simpy
 import asynclip as al
 from asynclip.runs.catalog import Builder, is_built_in
 from asynclip.studies.space_tables import space_from
-from crossings import figures, formulas, own
+from crossings import adopting, figures, formulas, own
 from crossings.compare import require_right_regrets, require_same
 from crossings.draw import HOST_WAYS
 from crossings.story import Story, rounds_of
@@ -29,6 +29,8 @@ def check(c):
         trial = Trial(c, Path(folder))
         if c.clock and not trial.story().pulls:  # the first pull would come after `until`
             return
+        if c.way == "study of a model":
+            adopting.check(c, trial.agent, trial.space, Path(folder) / "adopting")
         (trial.check_host if c.way in HOST_WAYS else trial.check_scenario)()
 
 
@@ -202,7 +204,9 @@ class Trial:
                     al.simulate(model, self.agent, c.seed)
                 return
             if c.way == "study of a model":
-                run = self.run_of_a_study(al.Study(model, agents=[self.agent], seeds=[c.seed]))
+                run = self.run_of_a_study(
+                    al.Study(model, agents=[self.agent], seeds=[c.seed], confirm=0)
+                )
             else:
                 run = al.simulate(model, self.agent, c.seed, record=c.record)
             rounds = np.flatnonzero(counted) + 1

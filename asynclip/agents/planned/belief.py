@@ -13,6 +13,7 @@ from asynclip.regression.surface import Surface, Tuning, era_after, tuned
 ENOUGH = 3  # pulls with feedback before the first belief, and one more for each axis
 EARLY, EARLY_GROWTH, GROWTH = 200, 1.25, 1.6  # of the count of rewards, from one fit to the next
 CAUTION = 0.5  # standard deviations, so that a lucky arm is not recommended
+WITNESSES = 60, 8  # rewards before a fall and after it, for an alarm
 NO_ERA = -1.0  # of the rows so near a change that they may be from either side
 SURPRISE = 1.0  # the length of the era that begins when a scout finds more than was possible
 HARMLESS = 2.0  # times a fall that left the shape alone: the next may be that deep with no alarm
@@ -30,8 +31,8 @@ class Belief:
             )
             now["fitted_with"] = now["arrived"] + 1
         self.surface = Surface(rows, homes, view, _tuning(state))
-        self.posterior, self.chances = self.surface.posterior, Chances(state, rules)
-        sites = self.surface.sites
+        self.posterior, sites = self.surface.posterior, self.surface.sites
+        self.chances = Chances(state, rules, self.surface.is_steady)
         seen = sites.means[sites.counts > 0]
         self._failure = seen.min() - np.ptp(seen)
         places = rules.chart.nearest_arms(sites.places[sites.counts > 0])
@@ -80,8 +81,10 @@ def _revise(state: PlannedState, surface: Surface) -> bool:
     now, pulls, level = state.vars[0], state.played, surface.level
     fall, alarmed = level.fall(now["era_began"]), pulls["era"] == now["era"]
     surprising = alarmed & (pulls["seen"] > 0) & (pulls["tame"] > pulls["bound"])
-    if fall > now["harmless"] and (length := era_after(fall, surface.posterior.amplitude)):
-        step, block = level.steepest(now["era_began"]), level.edges[1] - level.edges[0]
+    step, block = level.steepest(now["era_began"]), level.edges[1] - level.edges[0]
+    is_backed = np.all(np.bincount(pulls["last"] > step, pulls["seen"], 2) >= WITNESSES)
+    length = era_after(fall, surface.posterior.amplitude)
+    if length and fall > now["harmless"] and is_backed:
         pulls["era"][pulls["last"] > step - block] = NO_ERA
         later, era = pulls["first"] > step + block, now["era"] + length
         now["fall"], now["era_began"] = fall, now["now"]

@@ -16,14 +16,15 @@ TOLERANCE = 3  # a place may answer this many times less often than is usual
 
 
 class Chances:
-    def __init__(self, state: PlannedState, rules: Rules) -> None:
+    def __init__(self, state: PlannedState, rules: Rules, is_steady: bool) -> None:
         from scipy.spatial import KDTree
 
         pulls, delays = state.played, state.recent["delay"][: state.vars["arrived"][0]]
         wait = OVERDUE * delays.max() if len(delays) and rules.silence is None else np.inf
         silent = np.maximum(pulls["pulled"] - pulls["seen"] - pulls["failed"], 0)
-        failed = pulls["failed"] + pulls["lows"] * (rules.beta is None)
-        worked = pulls["seen"] + silent * (rules.silence is not None) - pulls["lows"]
+        disasters = pulls["lows"] * (is_steady and rules.beta is None)  # else time may be to blame
+        failed = pulls["failed"] + disasters
+        worked = pulls["seen"] + silent * (rules.silence is not None) - disasters
         silent *= state.vars["now"][0] - pulls["last"] > wait
         self._tree, self._features = None, rules.chart.embedding.features
         if (failed + silent).any() and worked.any():

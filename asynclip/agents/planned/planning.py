@@ -124,7 +124,7 @@ class _Planner:
             places = self._allowed(places)
             places = np.unique(places, axis=0) if self.is_finite else places
             values = belief.bounds(places, np.array([[0], [self.beta], [self.daring]]))
-            return places[np.argsort(-values, axis=1)[:, : count // 4]]
+            return places[np.argsort(-values, axis=1)[:, : None if self.is_finite else count // 4]]
 
         played = chart.places_of(self.state.points[: self.now["used"]][-2 * PICKS :])
         wide = best_of(
