@@ -20,6 +20,7 @@ LEAST = 3  # observations, below which there is no interval
 ENOUGH_ALONE = 30  # observations of the arm itself, from which on they alone count if all is steady
 WIDENING = 1.25  # the model takes its fitted parameters for certain
 KINK = 0.3  # the slope of one, in amplitudes for each length scale
+WIDEST = 5  # times the range of all rewards: a wider interval says nothing
 LAG = 3  # blocks of time. A random walk trails a level that moves steadily.
 LATELY = 0.1  # the last share of the time, whose pulls tell the level now
 
@@ -39,7 +40,9 @@ class Estimate:
     def __repr__(self) -> str:
         if not self.known:
             return "<Estimate: nothing is known of this arm yet>"
-        return f"<Estimate: {self.mean:.4g} (95%: {self.low:.4g} to {self.high:.4g})>"
+        size = abs(self.mean) / ((self.high - self.low) or math.inf)
+        style = f".{max(4, 2 + int(math.log10(size + 1)))}g"  # enough to tell the ends apart
+        return f"<Estimate: {self.mean:{style}} (95%: {self.low:{style}} to {self.high:{style}})>"
 
 
 def warn_of_doubts(history: History, worth: Worth, now: float) -> None:
@@ -72,8 +75,16 @@ def estimate_at(chart: Chart, rows: Rows, origin: float, point: Floats, minimize
         found = _of_its_own(own)
     else:
         found = _of_the_model(surface, rows, place)
+        if _is_wild_guess(found, rows.means):
+            return Estimate()
     low, mean, high = sorted(origin + (-1 if minimize else 1) * found)
     return Estimate(float(mean), float(low), float(high))
+
+
+def _is_wild_guess(interval: Floats, seen: Floats) -> bool:
+    """Whether it is wholly outside what was seen, or far wider than that."""
+    is_outside = interval[0] > seen.max() or interval[-1] < seen.min()
+    return bool(is_outside or not np.ptp(interval) < WIDEST * np.ptp(seen))
 
 
 def _of_its_own(own: Rows) -> Floats:

@@ -80,9 +80,8 @@ def surface_of(rows: Rows, chart: Chart, focus: Floats | None = None) -> Surface
             return surface
         # As for an agent, the level's steepest step is taken for a new shape, unless it is not.
         length = era_after(np.ptp(surface.level.values), surface.posterior.amplitude)
-        parted = fitted(
-            rows._replace(ages=np.where(rows.times > surface.level.steepest(), 0.0, length))
-        )
+        step = surface.level.edges[np.abs(np.diff(surface.level.values)).argmax()]
+        parted = fitted(rows._replace(ages=np.where(rows.times > step, 0.0, length)))
         return surface if parted.shape_is_unchanged else parted
 
 
@@ -114,8 +113,10 @@ def _in_small_units(ages: Floats, waits: Floats) -> tuple[Floats, Floats]:
 def _errors(values: Floats, outliers: bool | None) -> NDArray[np.bool_]:
     """A mean must not overlook a disaster, so even one is real unless others balance it."""
     beyond = wild.Usual.of(values[: wild.EARLY], values).beyond(values, wild.WILD)
+    sides, count = np.sign(beyond), np.count_nonzero(beyond)
     if outliers is None:
-        outliers = wild.are_errors(int(np.sum(beyond > 0)), int(np.sum(beyond < 0)), real=1)
+        is_a_level = 2 * np.sum(sides[1:] * sides[:-1] > 0) > count  # most follow one like them
+        outliers = not is_a_level and wild.are_errors(int(count), beyond, real=1)
     return (beyond != 0) & outliers
 
 

@@ -48,6 +48,7 @@ def completed(rows: Rows, out: Floats, ages: Floats, waits: Floats, silence: flo
         return rows
     shares, mean, gaps = (1 - hidden / hidden[0])[bins], means[0], means[bins] - means[0]
     counts = np.maximum(shares * (rows.counts + out), LEAST_SHARE * rows.counts)
+    # With each pull that is out put at its `gap` from the mean: Σ (y − mean), and Σ (y − mean)².
     excess = rows.totals - rows.counts * mean + out * gaps
     scatter = rows.squares - mean * (2 * rows.totals - rows.counts * mean) + out * gaps**2
     scatter = np.maximum(scatter, excess**2 / (counts + TINY))

@@ -14,8 +14,10 @@ from asynclip.regression.sites import TINY, Embedding, Rows, sums_at
 BLOCKS = 100  # of time. The level takes a step between each two.
 RATES = np.logspace(-5, 4, 28)[:, None]  # to choose from: a step's variance, over the noise's
 REPEATS = 10  # without so many, a walk cannot be told from noise
-HINT = 3.0  # standard errors of the clearest step, below which no walk is even tried
-PROOF = 4.0  # the logarithm of the odds for a walk, from which on it is believed
+# A walk is tried if the clearest step has so many standard errors, and is believed if the logarithm
+# of its odds is so high. The highest rate is taken whose odds are within the slack of the best.
+TO_PLAN, FOR_NOW = (3.0, 4.0, 0.0), (1.5, 0.0, 1.5)  # an interval for now must heed a mere hint
+LEFT = 0.3  # of a fall, when it has mostly happened
 SURE = 3.0  # standard errors of a fall
 
 
@@ -34,26 +36,28 @@ class Level:
         blocks = np.searchsorted(self.edges, rows.times)
         table = sums_at(homes * BLOCKS + blocks, rows.counts, len(sites.counts) * BLOCKS)
         before = np.cumsum(table.reshape(-1, BLOCKS), axis=1)[:, :-1]  # by site and step
-        after = 1 - before / (sites.counts[:, None] + TINY**2)  # as a share of the site's rewards
-        offsets = after - (1 if is_for_now else sites.counts @ after / sites.counts.sum())
-        self._after = after
+        self._after = after = 1 - before / (sites.counts[:, None] + TINY**2)  # as a share
+        offsets = after - sites.counts @ after / sites.counts.sum()
         # A step shows within a site, and between sites that the shape says are alike.
-        within = -np.cumsum(
-            sums_at(blocks, rows.totals - rows.counts * sites.means[homes], BLOCKS)
-        )[:-1]
+        residuals = sums_at(blocks, rows.totals - rows.counts * sites.means[homes], BLOCKS)
+        within = -np.cumsum(residuals)[:-1]
         design, values = process.whitened(sites, view, parameters, offsets)
         scores, misfit = within + values @ design, sites.scatter + float(values @ values)
         freedom = sites.freedom + np.count_nonzero(sites.counts)
         noises = np.maximum(misfit / freedom, _scatter_beside(blocks, rows, sites.means[homes]))
+        # The variance of each step's score, if the level stood still.
         variances = noises * (before * after + design**2).sum(axis=0)
-        if not np.any(scores**2 > HINT**2 * variances + TINY * misfit):
+        hint, self._proof, self._slack = FOR_NOW if is_for_now else TO_PLAN
+        if not np.any(scores**2 > hint**2 * variances + TINY * misfit):
             return
         information = np.triu(before.T @ after)
         information += np.triu(information, 1).T
         if rate := self._fit(information + design.T @ design, scores, misfit, freedom):
             # The process will weigh the sites against each other, so here only `within` counts.
             covariance = np.linalg.inv(information + np.eye(BLOCKS - 1) / rate)
+            # What the walk's freedom costs the likelihood of the repeats.
             self.penalty = np.linalg.slogdet(rate * information + np.eye(BLOCKS - 1))[1] / 2
+            offsets = after - 1 if is_for_now else offsets
             self.sites = sites._replace(
                 means=sites.means - offsets @ covariance @ within,
                 shared=offsets @ covariance @ offsets.T,
@@ -66,9 +70,9 @@ class Level:
         ratios, scores = 1 + RATES * np.maximum(precisions, 0), scores @ axes
         left = np.maximum(1 - RATES / ratios @ scores**2 / misfit, TINY)
         odds = -(np.log(ratios).sum(axis=1) + freedom * np.log(left)) / 2
-        best = odds.argmax()
-        if odds[best] < PROOF:
+        if odds.max() < self._proof:
             return 0.0
+        best = np.flatnonzero(odds >= odds.max() - self._slack)[-1]
         variances, self.moves = RATES[best] / ratios[best], True
         self.values = np.cumsum(np.append(0, axes @ (variances * scores)))
         self._covariance = axes * variances @ axes.T * misfit * left[best] / freedom
@@ -87,16 +91,17 @@ class Level:
             shared=sites.shared * np.outer(factors, factors),
         ), factors
 
-    def steepest(self, since: float = 0.0) -> float:
-        """The time of its greatest step."""
-        return self.edges[(np.abs(np.diff(self.values)) * (self.edges >= since)).argmax()]
-
-    def fall(self, since: float) -> float:
-        """How far it is below its peak since that time, if that is sure, and else 0."""
+    def fall(self, since: float) -> tuple[float, float]:
+        """How far it surely is below its peak since then, or 0; and when it had mostly fallen."""
         first = int(np.searchsorted(self.edges, since))
-        peak = first + self.values[first:].argmax()
-        fall = self.values[peak] - self.values[-1]
-        return fall if fall and fall**2 > SURE**2 * self._covariance[peak:, peak:].sum() else 0.0
+        heights = self.values - self.values[-1]
+        peak = first + heights[first:].argmax()
+        if (
+            not heights[peak]
+            or heights[peak] ** 2 <= SURE**2 * self._covariance[peak:, peak:].sum()
+        ):
+            return 0.0, since
+        return heights[peak], self.edges[np.flatnonzero(heights > LEFT * heights[peak])[-1]]
 
 
 def _scatter_beside(blocks: Ints, rows: Rows, means: Floats) -> Floats:

@@ -126,7 +126,7 @@ def fit(sites: Sites, embedding: Embedding, start: Floats, steps: int) -> Floats
         scaled = features / np.exp(parameters[:dim])[embedding.axes]
         smooth, rough, noise = np.exp(2 * parameters[dim:])
         bell, cusp, decay = (shape * alike for shape in _shapes(scaled, scaled))
-        lower = _factor(smooth * bell + rough * cusp + noise * errors + alike)
+        lower = _factor(smooth * bell + rough * cusp + noise * errors + 1)
         whitened = _solve(lower, values)
         weights, inverse = _solve(lower, whitened, transposed=True), dpotri(lower, lower=1)[0]
         excess = inverse + np.tril(inverse, -1).T - np.outer(weights, weights)
@@ -158,7 +158,7 @@ def whitened(
     scaled = view.features(sites.places) / np.exp(parameters[view.axes])
     smooth, rough, noise = np.exp(2 * parameters[view.lengths :])
     bell, cusp, _ = _shapes(scaled, scaled)
-    shape = (smooth * bell + rough * cusp + 1) * sites.alike / noise
+    shape = ((smooth * bell + rough * cusp) * sites.alike + 1) / noise
     lower = _factor(shape + np.diag(1 / (sites.counts + TINY)))
     center = sites.means[sites.counts > 0].mean()
     return _solve(lower, design), _solve(lower, sites.means - center)
@@ -206,7 +206,7 @@ class Posterior:
     def prior(self, one: Floats, other: Floats, alike: Floats | float = 1.0) -> Floats:
         """The covariance between places, whose shapes are that much `alike`."""
         bell, cusp, _ = _shapes(self.scaled(one), self.scaled(other))
-        return (self._smooth * bell + self._rough * cusp + self._constant) * alike
+        return (self._smooth * bell + self._rough * cusp) * alike + self._constant
 
     def at(self, places: Floats) -> tuple[Floats, Floats, Floats]:
         """Means, variances, and F such that the covariance is the prior's less FᵀF."""

@@ -14,9 +14,9 @@ from asynclip.regression.sites import Embedding, Rows, sums_at
 STEPS, FIRST_STEPS = 12, 30  # of a fit that starts from the last one, and of one that does not
 PROOF = 3.0  # the logarithm of the odds, from which on a link or an unchanged shape is believed
 SEARCH, FINE = 400, 0.5  # rewards an axis for which flat may hide a basin; its width, in spacings
-FEW = 20  # sites, among which no shape could have been proved yet
+FEW_SITES = 20  # sites, among which no shape could have been proved yet
 GROWTHS = (0.5, 1.5, 4.0)  # to choose from: what the gaps gain over the level's whole range
-SMALL_FALL = 0.2  # of the shape's amplitude: the level may fall this far with no alarm
+SMALL_FALL = 0.15  # of the shape's amplitude: the level may fall this far with no alarm
 FORGETTING, WHOLE_CHANGE = 12.0, 5.0  # an era's length for a fall of one amplitude; its limit
 
 
@@ -35,18 +35,16 @@ class Surface:
     def __init__(
         self, rows: Rows, homes: Ints, view: Embedding, tuning: Tuning, is_for_now: bool = False
     ) -> None:
-        self.tuning, self.link, self._parameters, self._view = (
+        self.tuning, self.link, self._view, parameters = (
             tuning,
             tuning.link,
-            tuning.parameters,
             view,
+            tuning.parameters,
         )
-        self.level = Level(
-            self.link.applied(rows, homes), homes, view, self._parameters, is_for_now
-        )
+        self.level = Level(self.link.applied(rows, homes), homes, view, parameters, is_for_now)
         self.is_steady = not self.level.moves and not rows.ages.any()
         self.sites, self.factors = self.level.grown(tuning.growth)
-        self.posterior = Posterior(self.sites, view, self._parameters, sums_at(homes, rows.awaited))
+        self.posterior = Posterior(self.sites, view, parameters, sums_at(homes, rows.awaited))
 
     def bounds(self, places: Floats, deviations: float) -> Floats:
         """In the rewards' own scale: the mean, and so many standard deviations more."""
@@ -61,9 +59,8 @@ class Surface:
             return False
         step = np.outer(is_old, is_old) * sites.spread**2 / posterior.noise
         stepped = sites._replace(ages=0 * sites.ages, shared=sites.shared + step)
-        return (
-            Posterior(stepped, self._view, self._parameters).evidence > posterior.evidence + PROOF
-        )
+        unchanged = Posterior(stepped, self._view, self.tuning.parameters)
+        return unchanged.evidence > posterior.evidence + PROOF
 
 
 def era_after(fall: float, amplitude: float) -> float:
@@ -79,7 +76,7 @@ def tuned(rows: Rows, homes: Ints, view: Embedding, last: Tuning | None = None) 
     raw, (usual, _, least, _) = rows.pooled(homes), process.prior_of(view)
     start = last.parameters if last else process.fit(Sites.of(raw), view, usual, FIRST_STEPS)
     surfaces = [Surface(rows, homes, view, Tuning(link, 0, start)) for link in links_for(raw.means)]
-    if rise := np.ptp(surfaces[0].level.values):
+    if (rise := np.ptp(surfaces[0].level.values)) > surfaces[0].posterior.amplitude / 2:
         surfaces += [Surface(rows, homes, view, Tuning(Link(), g / rise, start)) for g in GROWTHS]
 
     def evidence(surface: Surface) -> float:
@@ -93,9 +90,7 @@ def tuned(rows: Rows, homes: Ints, view: Embedding, last: Tuning | None = None) 
     parameters = process.fit(sites, view, start, STEPS if last else FIRST_STEPS)
     flat = np.r_[usual[:-3], least[-3:-1], 0.0]  # no shape, and all of the spread is noise
     odds = Posterior(sites, view, parameters).evidence - Posterior(sites, view, flat).evidence
-    if odds < PROOF and len(raw.counts) > FEW and raw.counts.sum() < SEARCH * view.lengths:
-        spacing = len(raw.counts) ** (-1 / view.lengths)
-        parameters = np.r_[
-            np.full(view.lengths, np.log(FINE * spacing)), usual[-3:-1], parameters[-1]
-        ]
+    if odds < PROOF and len(raw.counts) > FEW_SITES and raw.counts.sum() < SEARCH * view.lengths:
+        parameters[:-3] = np.log(FINE * len(raw.counts) ** (-1 / view.lengths))
+        parameters[-3:-1] = usual[-3:-1]
     return best.tuning._replace(parameters=parameters)

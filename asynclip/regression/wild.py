@@ -10,6 +10,7 @@ EARLY = 48  # rewards, which come from all over the space and so show the whole 
 TAIL, LEAST = 0.1, 6  # the share at either end that is not usual; rewards, to have a range at all
 FENCE, WILD = 0.5, 3.0  # in ranges outside the range: a reward is drawn in; it counts as wild
 SQUEEZE = 0.05  # beyond the fence a reward moves this many ranges for each factor e
+LOPSIDED = 0.8  # of the excess, after that on the other side is taken off
 REAL = 5  # wild rewards on one side. Errors that fall on either would do that 1 time in 16.
 
 
@@ -38,6 +39,8 @@ class Usual(NamedTuple):
         return rewards - excess + np.sign(excess) * unit * np.log1p(np.abs(excess) / unit)
 
 
-def are_errors(highs: int, lows: int, real: int = REAL) -> bool:
-    """Wild rewards that keep to one side are taken for jackpots, disasters or a narrow peak."""
-    return highs + lows > 0 and (highs + lows < real or min(highs, lows) > TAIL * (highs + lows))
+def are_errors(count: int, excesses: Floats, real: int = REAL) -> bool:
+    """Of so many wild rewards. If nearly all their excess is on one side, they are taken for
+    jackpots, disasters or a narrow peak."""
+    is_lopsided = abs(excesses.sum()) > LOPSIDED * np.abs(excesses).sum()
+    return count > 0 and (count < real or not is_lopsided)

@@ -148,6 +148,33 @@ def test_wild_rewards_on_both_sides_are_errors_and_the_note_names_the_way_out():
     assert "Auto(outliers=False)" in note
 
 
+def test_a_short_outage_does_not_ruin_the_best_arm():
+    learner = live(lambda t, x, rng: rng.normal(hill(x) - 3 * (300 <= t < 320), 0.1), 800)
+    assert learner.recommend() == pytest.approx([0.7], abs=0.05)
+    assert learner.estimate([0.7]).mean == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("odd", "mean"),
+    [
+        (dict.fromkeys(range(60, 400, 50), 101) | {99: -1}, 1 + 698 / 400),
+        (dict.fromkeys(range(100, 130), 11) | dict.fromkeys(range(370, 400), -9), -9),
+    ],
+    ids=["jackpots and one loss", "a surge and a slump"],
+)
+def test_an_estimate_does_not_take_these_for_errors(odd, mean):
+    learner = live(lambda t, x, rng: rng.normal(odd.get(t, 1), 0.1), 400, A.Fixed([0.5]))
+    assert learner.estimate([0.5]).mean == pytest.approx(mean, abs=0.3)
+
+
+def test_an_estimate_minds_disasters_that_most_sites_have_not_met():
+    def cost(t, x, rng):
+        return rng.normal(1 + (x[0] - 0.3) ** 2, 0.1) + 50 * (t % 50 == 49)
+
+    found = live(cost, 500, minimize=True).estimate([0.3])
+    assert found.low < 2 < found.high
+
+
 def test_it_keeps_out_of_a_region_where_costs_explode():
     def cost(t, x, rng):
         return rng.exponential(min(1 / max(x[0] - 0.3, 1e-9), 1_000) + 8 * x[0])

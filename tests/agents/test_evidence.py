@@ -86,8 +86,8 @@ def test_a_fall_is_measured_and_dated():
     rng, times = np.random.default_rng(0), np.arange(1000.0)
     homes = rng.integers(4, size=1000)
     level = fitted(homes, rng.normal(homes - 0.8 * (times > 700), 0.1), times).level
-    assert (level.fall(0), level.fall(720)) == pytest.approx((0.8, 0), abs=0.15)
-    assert level.steepest() == pytest.approx(700, abs=10)
+    assert (level.fall(0)[0], level.fall(720)[0]) == pytest.approx((0.8, 0), abs=0.15)
+    assert level.fall(0)[1] == pytest.approx(700, abs=10)
 
 
 def test_gaps_that_grow_with_the_level_are_those_of_now():
@@ -140,8 +140,8 @@ def test_taming_keeps_the_order_and_the_usual_rewards():
 
 
 def test_wild_rewards_on_one_side_are_real():
-    counts = [(0, 0), (4, 0), (5, 0), (0, 5), (4, 1), (40, 1), (40, 30)]
-    assert [wild.are_errors(*pair) for pair in counts] == [0, 1, 0, 0, 1, 0, 1]
+    cases = [[], [9] * 4, [9] * 5, [-9] * 5, [9] * 4 + [-9], [99] * 4 + [-1] * 4, [9, -9] * 20]
+    assert [wild.are_errors(len(one), np.array(one)) for one in cases] == [0, 1, 0, 0, 1, 0, 1]
 
 
 @pytest.mark.parametrize("silence", [0.0, None], ids=["conversions", "late bad news"])

@@ -22,13 +22,10 @@ HARMLESS = 2.0  # times a fall that left the shape alone: the next may be that d
 class Belief:
     def __init__(self, state: PlannedState, rules: Rules, rows: Rows, homes: Ints) -> None:
         now, view = state.vars[0], rules.chart.embedding
-        if now["arrived"] >= now["fitted_with"] * (
-            GROWTH if now["arrived"] > EARLY else EARLY_GROWTH
-        ):
-            last = _tuning(state) if now["fitted_with"] else None
-            (now["knee"], now["scale"]), now["growth"], state.parameters[:] = tuned(
-                rows, homes, view, last
-            )
+        growth = GROWTH if now["arrived"] > EARLY else EARLY_GROWTH
+        if now["arrived"] >= growth * now["fitted_with"]:
+            tuning = tuned(rows, homes, view, _tuning(state) if now["fitted_with"] else None)
+            (now["knee"], now["scale"]), now["growth"], state.parameters[:] = tuning
             now["fitted_with"] = now["arrived"] + 1
         self.surface = Surface(rows, homes, view, _tuning(state))
         self.posterior, sites = self.surface.posterior, self.surface.sites
@@ -62,9 +59,9 @@ def belief_of(state: PlannedState, rules: Rules) -> Belief | None:
     if not has_enough(state, rules, rows.counts.sum()) or scatter <= TINY * rows.squares.sum():
         return None
     belief = Belief(state, rules, rows, homes)
-    return (
-        belief_of(state, rules) if rules.beta is None and _revise(state, belief.surface) else belief
-    )
+    if rules.beta is None and _revise(state, belief.surface):
+        return belief_of(state, rules)
+    return belief
 
 
 def has_enough(state: PlannedState, rules: Rules, count: float) -> bool:
@@ -79,27 +76,27 @@ def _revise(state: PlannedState, surface: Surface) -> bool:
     until the pulls that this sends elsewhere show otherwise.
     """
     now, pulls, level = state.vars[0], state.played, surface.level
-    fall, alarmed = level.fall(now["era_began"]), pulls["era"] == now["era"]
-    surprising = alarmed & (pulls["seen"] > 0) & (pulls["tame"] > pulls["bound"])
-    step, block = level.steepest(now["era_began"]), level.edges[1] - level.edges[0]
+    (fall, step), is_current = level.fall(now["era_began"]), pulls["era"] == now["era"]
+    surprising = is_current & (pulls["seen"] > 0) & (pulls["tame"] > pulls["bound"])
+    block = level.edges[1] - level.edges[0]
     is_backed = np.all(np.bincount(pulls["last"] > step, pulls["seen"], 2) >= WITNESSES)
     length = era_after(fall, surface.posterior.amplitude)
     if length and fall > now["harmless"] and is_backed:
         pulls["era"][pulls["last"] > step - block] = NO_ERA
         later, era = pulls["first"] > step + block, now["era"] + length
         now["fall"], now["era_began"] = fall, now["now"]
+        now["harmless"] *= not surface.sites.ages.any()  # the last change was real, so stay alert
     elif surprising.any():
         later, era = np.cumsum(surprising) > 0, now["era"] + SURPRISE
         now["fall"], now["era_began"], pulls["bound"] = 0, now["now"], np.inf
     elif surface.shape_is_unchanged:
-        later, era = alarmed, state.last_era
+        later, era = is_current, state.last_era
         now["harmless"] = max(now["harmless"], HARMLESS * now["fall"])
     else:
         return False
     pulls["era"][later] = now["era"] = era
-    pulls["site"][
-        np.flatnonzero(pulls["era"] >= state.last_era)[-1]
-    ] = -1  # so the sites are formed anew
+    kept = np.flatnonzero(pulls["era"] >= state.last_era)
+    pulls["site"][kept[-1]] = -1  # so the sites are formed anew
     return True
 
 

@@ -63,30 +63,22 @@ def digest(state: PlannedState, silence: float | None) -> None:
 
 def errors_in(state: PlannedState, outliers: bool | None) -> int:
     """How many wild rewards are taken for errors."""
-    highs, lows = (int(state.played[side].sum()) for side in ("highs", "lows"))
-    return (highs + lows) * (wild.are_errors(highs, lows) if outliers is None else outliers)
+    pulls = state.played
+    count = int(pulls["highs"].sum() + pulls["lows"].sum())
+    excesses = (pulls["total"] - pulls["tame"])[pulls["highs"] + pulls["lows"] > 0]
+    return count * (wild.are_errors(count, excesses) if outliers is None else outliers)
 
 
 def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
     """Those of this era and the one before, and the site of each."""
     now, pulls = state.vars[0], state.played
-    out, times = (
-        pulls["pulled"] - pulls["seen"] - pulls["failed"],
-        (pulls["first"] + pulls["last"]) / 2,
-    )
-    out, may_come = np.maximum(out, 0), 2 * pulls["last"] > now["now"] - PATIENCE
+    out = np.maximum(pulls["pulled"] - pulls["seen"] - pulls["failed"], 0.0)
+    awaited = out * (2 * pulls["last"] > now["now"] - PATIENCE)
+    times, ages = (pulls["first"] + pulls["last"]) / 2, now["era"] - pulls["era"]
     names = ("tame", "tame_squares") if errors_in(state, rules.outliers) else ("total", "squares")
     totals, squares = (pulls[name] for name in names)
     places = rules.chart.places_of(state.points[: len(pulls)])
-    rows = Rows(
-        places,
-        times,
-        now["era"] - pulls["era"],
-        pulls["seen"] * 1.0,
-        totals,
-        squares,
-        out * may_come * 1.0,
-    )
+    rows = Rows(places, times, ages, pulls["seen"] * 1.0, totals, squares, awaited)
     kept = np.flatnonzero(pulls["era"] >= state.last_era)
     if len(new := kept[pulls["site"][kept] < 0]):
         pulls["site"][new] = pulls["site"].max() + 1 + np.arange(len(new))
@@ -96,14 +88,13 @@ def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
         lengths = np.exp(np.nan_to_num(state.parameters[: view.lengths]))
         pulls["site"][kept] = homes_of(rows.at(kept), pulls["site"][kept], weights, lengths, view)
     if rules.beta is None and (rules.silence is not None or _delays_carry_news(state)):
-        ages = np.where(pulls["pulled"] > 0, now["now"] - times, np.inf)
+        waited = np.where(pulls["pulled"] > 0, now["now"] - times, np.inf)
         silence = None if rules.silence is None else rules.silence - now["origin"]
-        rows = censoring.completed(rows, out, ages, state.waits, silence)
+        rows = censoring.completed(rows, out, waited, state.waits, silence)
     return rows.at(kept), pulls["site"][kept]
 
 
 def _delays_carry_news(state: PlannedState) -> bool:
     mail = state.earliest[: state.vars["arrived"][0]]
-    return censoring.delays_carry_news(
-        state.pulls["site"][mail["row"]] + 1, mail["delay"], mail["reward"]
-    )
+    homes = state.pulls["site"][mail["row"]] + 1  # a forgotten row has −1
+    return censoring.delays_carry_news(homes, mail["delay"], mail["reward"])

@@ -19,7 +19,8 @@ class Chances:
     def __init__(self, state: PlannedState, rules: Rules, is_steady: bool) -> None:
         from scipy.spatial import KDTree
 
-        pulls, delays = state.played, state.recent["delay"][: state.vars["arrived"][0]]
+        pulls, recent = state.played, state.recent[: state.vars["arrived"][0]]
+        delays = recent["delay"][pulls["pulled"][recent["row"]] > 0]  # history has none
         wait = OVERDUE * delays.max() if len(delays) and rules.silence is None else np.inf
         silent = np.maximum(pulls["pulled"] - pulls["seen"] - pulls["failed"], 0)
         disasters = pulls["lows"] * (is_steady and rules.beta is None)  # else time may be to blame

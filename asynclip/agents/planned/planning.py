@@ -17,9 +17,11 @@ OPTIMISM, OPTIMISM_GROWTH = 1.4, 0.03  # standard deviations, and more for each 
 DARING, DARING_SHARE = 3.5, 0.5  # that of a share DARING_SHARE / √t of the pulls
 LONG_RUN = 20_000  # rounds, from which on DARING grows: a model can be sure and wrong
 SCOUTS, MOST_SCOUTS, SCOUTS_FROM = 2, 4, 800  # for each axis and factor e of time; the first round
+REVISIT = 6  # plans, between pulls of the last era's favourite: its fall may have been an outage
 IMPOSSIBLE = 3.0  # standard deviations above what was expected of a scout
 SAFE = 2.0  # scales of the link below its knee: a scout goes nowhere that may be worse
 PACE, YOUNG_PACE, YOUNG = 13, 18, 200  # a batch is the time so far over this; the first rounds
+RESTART = 80  # rounds: after a change, its batches are as short as they were then
 BURST, BURST_SIZE = 1.3, 24  # so much more news than it was made with outdates a plan
 PICKS, PIECES = 24, 8  # places in a batch; and turns for the most pulled, so that time cancels
 NARROWING = 0.2  # a place is pulled until its variance is narrowed by about this share
@@ -61,7 +63,7 @@ class _Planner:
 
     def planned(self) -> PlannedState:
         belief, bounds = belief_of(self.state, self.rules), np.empty(0)
-        age = self.t - self.now["era_began"] + min(self.now["era_began"], YOUNG)
+        age = self.t - self.now["era_began"] + min(self.now["era_began"], RESTART)
         size = max(1, age // (PACE if age > YOUNG else YOUNG_PACE))
         if belief is None:
             counts = np.diff(np.linspace(0, size, min(size, 2 * PICKS) + 1).astype(int))
@@ -138,13 +140,14 @@ class _Planner:
         Each has a bound, above which its reward shows that something has changed."""
         pace = min(SCOUTS * self.chart.box.dim, MOST_SCOUTS) * self.is_auto
         sent, due = (int(pace * math.log(max(t / SCOUTS_FROM, 1))) for t in (self.t, self.t + size))
-        if sent == due:
-            return np.empty((0, self.chart.box.dim)), np.empty(0)
-        places, link = (
-            self._allowed(self._spread(sent, due, self.chart.box.dim)),
-            belief.surface.link,
-        )
+        places, sites = self._spread(sent, due, self.chart.box.dim), belief.surface.sites
+        if sites.ages.any() and self.now["plans"] % REVISIT == 0:
+            places = np.vstack([places, sites.places[(sites.counts * (sites.ages > 0)).argmax()]])
+        if not len(places):
+            return places, np.empty(0)
+        places, link = self._allowed(places), belief.surface.link
         is_safe = belief.bounds(places, -self.beta) > link.knee - SAFE * link.scale
+        is_safe[due - sent :] = True  # the old favourite looks bad, which is what is in doubt
         places = places[is_safe & (belief.chances.at(places) >= 1)]
         recent = self.state.recent["reward"][: self.now["arrived"]]
         luck = recent.max() - recent.mean()  # as much as a coin or a jackpot gives
