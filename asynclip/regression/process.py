@@ -28,7 +28,7 @@ LONG, LONGEST = 0.25, 2.0  # each further axis widens the prior upwards, as one 
 ROUGHNESS = 5  # the rough part's distances are the smooth part's times the root of this
 KNOWN_NOISE = 30  # degrees of freedom, from which on the repeats alone tell the noise
 FULL_WEIGHT = 3  # pulls, so that the few sites that have most do not set the spread
-JITTER = 1e-9
+JITTERS = np.geomspace(1e-9, 1, 6)  # of the diagonal: added in turn, until a matrix can be factored
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -84,7 +84,7 @@ def one_thread() -> Iterator[None]:
 def _factor(matrix: Floats) -> Floats:
     from scipy.linalg.lapack import dpotrf
 
-    for jitter in np.geomspace(JITTER, 1, 6):
+    for jitter in JITTERS:
         lower, failed = dpotrf(matrix, lower=1)
         if not failed:
             return lower
@@ -186,7 +186,9 @@ class Posterior:
         prior = self.prior(sites.places, sites.places, sites.alike) + self.noise * sites.shared
 
         def factor(counts: Floats) -> Floats:
-            return _factor(prior + np.diag(self.noise / (counts + TINY) + JITTER * self._smooth))
+            return _factor(
+                prior + np.diag(self.noise / (counts + TINY) + JITTERS[0] * self._smooth)
+            )
 
         self._lower = factor(sites.counts)
         whitened = _solve(self._lower, np.where(seen, sites.means - self._center, 0))

@@ -153,3 +153,36 @@ def test_a_store_of_version_4(tmp_path):
         (run,) = al.Results(tmp_path, study=number).runs()
         assert [run.regret, run.space.parameters(run.best_arm), run.arms.tolist()] == expected
         assert al.write_report(tmp_path, study=number).exists()
+
+
+V5 = V1.with_name("v5")
+EXPECTED_5 = json.loads((V5 / "expected.json").read_text())
+
+
+@pytest.mark.parametrize(
+    "path", [V2 / "Auto.npz", V2 / "GpUcb.npz", V5 / "Auto.npz"], ids=["Auto", "GpUcb", "5"]
+)
+def test_a_planning_agent_keeps_every_reward_that_it_had_summed_up(path):
+    state = al.AskTell.load(path).agent.machine.state
+    with np.load(path) as stored:
+        for field in "pulled", "seen", "failed", "total", "squares":
+            assert state.pulls[field].tolist() == stored["agent.state.pulls"][field].tolist()
+    assert state.waits[0].sum() == pytest.approx(
+        state.pulls["seen"][state.pulls["pulled"] > 0].sum()
+    )
+
+
+def test_a_checkpoint_of_version_5():
+    """Its best arm moved from 0.7 to 0.2, and one pull is out."""
+    learner = al.AskTell.load(V5 / "Auto.npz")
+    assert [event.kind for event in learner.result().events] == ["change"]
+    learner.tell(learner.outstanding[251], 1.0)
+    assert learner.recommend() == pytest.approx([0.2], abs=0.07)
+    assert learner.ask().round == 252
+
+
+def test_a_store_of_version_5(tmp_path):
+    shutil.copy(V5 / "runs.sqlite", tmp_path)
+    (row,) = al.Results(tmp_path).recommendations().to_dict("records")
+    assert {name: row[name] for name in EXPECTED_5} == pytest.approx(EXPECTED_5)
+    assert "Adopt day.staff = 6" in al.write_report(tmp_path).read_text("utf-8")
