@@ -12,6 +12,7 @@ from asynclip.regression.sites import Rows, homes_of
 
 CHECKS, LEAST_MAIL = 250, 24  # mail is read once it is this part of all pulls, and that much
 LOW = 0.2  # the quantile of recent rewards, below which half of the mail is seldom by chance
+FORGIVEN = 8  # a low error is left out once the run is this much longer, as no pull corrects it
 PATIENCE = 200  # rounds. Beyond them, a pull that is out for half the run is not awaited.
 
 
@@ -75,10 +76,12 @@ def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
     out = np.maximum(pulls["pulled"] - pulls["seen"] - pulls["failed"], 0.0)
     awaited = out * (2 * pulls["last"] > now["now"] - PATIENCE)
     times, ages = (pulls["first"] + pulls["last"]) / 2, now["era"] - pulls["era"]
-    names = ("tame", "tame_squares") if errors_in(state, rules.outliers) else ("total", "squares")
-    totals, squares = (pulls[name] for name in names)
+    counts, totals, squares = pulls["seen"] * 1.0, pulls["total"], pulls["squares"]
+    if errors_in(state, rules.outliers):
+        stands = (pulls["lows"] < counts) | (FORGIVEN * (times + wild.EARLY) > now["now"])
+        counts, totals, squares = stands * np.array([counts, pulls["tame"], pulls["tame_squares"]])
     places = rules.chart.places_of(state.points[: len(pulls)])
-    rows = Rows(places, times, ages, pulls["seen"] * 1.0, totals, squares, awaited)
+    rows = Rows(places, times, ages, counts, totals, squares, awaited)
     kept = np.flatnonzero(pulls["era"] >= state.last_era)
     if len(new := kept[pulls["site"][kept] < 0]):
         pulls["site"][new] = pulls["site"].max() + 1 + np.arange(len(new))

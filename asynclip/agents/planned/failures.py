@@ -44,7 +44,7 @@ class Chances:
             return 1.0
         ranks = np.minimum(np.arange(NEIGHBOURS), self._tree.n - 1) + 1
         apart, nearest = self._tree.query(self._features(places), k=ranks)
-        chances, apart = np.ones(len(places)), apart**2 + TINY
+        chances, apart = np.ones(len(places)), (apart + TINY) ** 2
         for judge in JUDGES:
             weights = np.minimum(apart[:, [judge]] / apart, 1) ** 3
             worked, expected = (self._counts[:, nearest] * weights).sum(axis=-1) + PRIOR
