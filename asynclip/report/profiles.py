@@ -17,7 +17,7 @@ def profiles(findings: Findings) -> Drawings:
     for number, decision in enumerate(findings.decisions[:MOST_LINES], 1):
         found = [(n, one) for n, choice in decision.choices.items() for one in choice.profiles]
         figure, panels = panels_for([[name] for name, _ in found], 3.6)
-        figure.suptitle(plain(place_of(decision.labels)), fontsize="medium", wrap=True)
+        figure.supxlabel(plain(place_of(decision.labels)), fontsize="medium", wrap=True)
         for ax, (_, profile) in zip(panels, found, strict=True):
             _draw(ax, profile)
             ax.set_ylabel(words(decision.measure))
