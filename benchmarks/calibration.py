@@ -99,7 +99,7 @@ def confirmed(slope: float, study: int) -> list[bool]:
     def replication(parameters: dict, seed: int) -> float:
         """Its luck is skewed, and half of it depends on the arm, so pairing cannot remove that."""
         x = parameters["x"]
-        shared, own = np.random.default_rng([seed, study]), np.random.default_rng([seed, hash(x)])
+        shared, own = (np.random.default_rng([seed, study, part]) for part in (1, hash(x)))
         return cost(x) * (shared.exponential() + own.exponential()) / 2
 
     warnings.simplefilter("ignore", al.AsynclipWarning)
@@ -136,10 +136,9 @@ def examples() -> None:
             row = al.Results(folder).recommendations().iloc[0]
 
         def means(arms, seeds, model=model):
-            jobs = (delayed(al.simulate)(model, A.Fixed(arm), s) for arm in arms for s in seeds)
-            return np.reshape([run.mean_cost for run in Parallel(-1)(jobs)], (len(arms), -1)).mean(
-                1
-            )
+            agents = {str(number): A.Fixed(arm) for number, arm in enumerate(arms)}
+            frame = al.Study(model, agents=agents, seeds=seeds).run(None, jobs=-1)
+            return frame.groupby("agent", sort=False)["mean_cost"].mean().to_numpy()
 
         cube = np.random.default_rng(0).random((9_999, 3)) if short else np.linspace([0], 1, 36)
         arms = np.unique(space.from_unit(space.nearest_allowed(cube)), axis=0)

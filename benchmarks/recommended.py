@@ -110,8 +110,12 @@ def hard() -> None:
 
 
 def in_regimes() -> None:
+    def regret(scenario, agent, seed):
+        warnings.simplefilter("ignore", al.AsynclipWarning)
+        return al.simulate(scenario, agent, seed).dynamic_regret
+
     def mean(scenario, agent):
-        return over(8, lambda seed: al.simulate(scenario, agent, seed).dynamic_regret).mean()
+        return over(8, regret, scenario, agent).mean()
 
     rows = []
     for name in regimes.TUNED_ON:
