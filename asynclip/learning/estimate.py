@@ -12,14 +12,14 @@ from asynclip.core.errors import AsynclipWarning
 from asynclip.learning.evidence import surface_of, with_higher_better
 from asynclip.learning.ledger import History
 from asynclip.regression.chart import Chart
+from asynclip.regression.link import Link
 from asynclip.regression.sites import TINY, Rows
 from asynclip.regression.surface import Surface
 from asynclip.runs.tally import Tally
 
 LEAST = 3  # observations, below which there is no interval
-ENOUGH_ALONE = 30  # observations of the arm itself, from which on they alone count if all is steady
 WIDENING = 1.25  # the model takes its fitted parameters for certain
-KINK = 0.3  # the slope of one, in amplitudes for each length scale
+KINK, CLIFF = 0.3, 0.8  # slopes, in amplitudes a length scale. Costs that explode have the latter.
 WIDEST = 5  # times the range of all rewards: a wider interval says nothing
 LAG = 3  # blocks of time. A random walk trails a level that moves steadily.
 LATELY = 0.1  # the last share of the time, whose pulls tell the level now
@@ -69,10 +69,9 @@ def estimate_at(chart: Chart, rows: Rows, origin: float, point: Floats, minimize
     is_varied = (np.ptp(rows.places, axis=0) > TINY) & ~chart.box.is_choice
     if not (alike.any(axis=0) | is_varied).all():
         return Estimate()
-    surface, own = surface_of(rows, chart, place), rows.at(np.flatnonzero(alike.all(axis=1)))
-    is_enough = alike.all() or (own.counts.sum() >= ENOUGH_ALONE and np.ptp(own.means))
-    if surface.is_steady and is_enough:
-        found = _of_its_own(own)
+    surface = surface_of(rows, chart, place)
+    if surface.is_steady and alike.all():
+        found = _of_its_own(rows)
     else:
         found = _of_the_model(surface, rows, place)
         if _is_wild_guess(found, rows.means):
@@ -104,7 +103,7 @@ def _of_the_model(surface: Surface, rows: Rows, place: Floats) -> Floats:
     moves = np.ptp(levels) * apart[is_late].min() + np.ptp(levels[-LAG:])
     # The mean rests on about so many of the nearest pulls, and a kink among them is smoothed over.
     nearest = np.sort(apart)[: 1 + int(min(posterior.noise / (variance or TINY), len(apart)))]
-    kink = KINK * posterior.amplitude * nearest.mean()
+    kink = (KINK if surface.link == Link() else CLIFF) * posterior.amplitude * nearest.mean()
     halves = WIDENING * _sides(rows.counts.sum() - 2) * math.sqrt(variance)
     return surface.link.back(mean + np.array([-1, 0, 1]) * (np.hypot(halves, moves) + kink))
 

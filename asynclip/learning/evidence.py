@@ -44,19 +44,24 @@ def rows_in(
     times = np.maximum(np.arange(1.0, len(ends) + 1) - len(added), 0)
     places, nothing = chart.places_of(chart.space.playable(points)), np.zeros(len(ends))
     rows = Rows(places, times, nothing, is_in * 1.0, values, values**2, nothing)
-    if not is_out.any() or not (has_news := is_in & (times > 0)).any():
+    has_news = is_in & (times > 0) & (ends != End.LOST)
+    if not is_out.any() or not has_news.any():
         return rows, origin
 
     ages, waits = (
         np.append(np.full(len(added), math.inf), column)
         for column in _in_small_units(*history.ages_and_waits(now))
     )
-    waits = np.minimum(waits, ages)[has_news]  # what was given up has been out until now
+    waits = waits[has_news]
     homes = cells_of(chart.box, places[has_news], ROUGH_CELLS)
     if worth.silence is None and not censoring.delays_carry_news(homes, waits, values[has_news]):
         return rows, origin
     silence = None if worth.silence is None else worth.silence - origin
     tally = censoring.tally(waits, values[has_news])
+    if silence is not None:  # a pull that was given up is one whose news never comes
+        is_out |= ends == End.LOST
+        rows = rows._replace(counts=rows.counts * ~is_out, totals=values * ~is_out)
+        rows = rows._replace(squares=rows.totals**2)
     rows = censoring.completed(rows, is_out * 1.0, ages, tally, silence)
     return rows._replace(awaited=nothing), origin
 

@@ -228,3 +228,13 @@ def test_a_model_may_close_its_books_after_the_horizon():
 def test_mistakes(mistake, message):
     with pytest.raises(al.InputError, match=message):
         mistake()
+
+
+def test_pulls_that_are_given_up_at_once_do_not_make_those_still_out_look_silent():
+    learner, rng, out = al.AskTell(A.Fixed([0.5]), silence=0), np.random.default_rng(0), []
+    for t in range(1_500):
+        pull = learner.ask()
+        out.append((t + 100, pull)) if rng.random() < 0.5 else learner.give_up(pull)
+        if out and out[0][0] == t:
+            learner.tell(out.pop(0)[1], 1.0)
+    assert learner.estimate([0.5]).mean == pytest.approx(0.5, abs=0.05)
