@@ -154,7 +154,7 @@ def test_what_a_model_should_adopt(visit, tmp_path):
     agents = {HOSTILE: A.Auto(), "today": A.Fixed([50])}
     al.Study(study.scenario.replace(until=600), agents=agents, seeds=3).run(tmp_path)
     page = visit(al.write_report(tmp_path))
-    dose = al.Results(tmp_path).recommendations()["dose"][0]
-    assert f"Adopt dose = {dose:g}" in page.inner_text("body")
+    dose = al.Results(tmp_path).recommendations()["dose_mg"][0]
+    assert f"Adopt dose_mg = {dose:g}" in page.inner_text("body")
     lines = {trace.get("name"): trace["x"] for trace in traces(page, "#profiles > div")}
     assert lines["recommended"] + lines["today"] == pytest.approx([dose, dose, 50, 50])
