@@ -61,7 +61,7 @@ def warn_of_doubts(history: History, worth: Worth, now: float) -> None:
 def estimate_at(chart: Chart, rows: Rows, origin: float, point: Floats, minimize: bool) -> Estimate:
     """Nothing is known on too few rewards, on rewards that are all alike, or along an axis on
     which the arm differs from all that were tried and they do not differ among themselves."""
-    rows = with_higher_better(rows.at(np.flatnonzero(rows.counts > 0)), minimize)
+    rows = with_higher_better(rows.observed(), minimize)
     place = chart.places_of(chart.space.playable(point))
     if rows.counts.sum() < LEAST or not np.ptp(rows.means):
         return Estimate()

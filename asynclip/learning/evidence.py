@@ -72,7 +72,7 @@ def with_higher_better(rows: Rows, minimize: bool) -> Rows:
 
 def surface_of(rows: Rows, chart: Chart, focus: Floats | None = None) -> Surface:
     """For now, and finest around the `focus`. With none, it is the average over time."""
-    rows, view = rows.at(np.flatnonzero(rows.counts > 0)), chart.embedding
+    rows, view = rows.observed(), chart.embedding
     is_for_now = focus is not None
 
     def fitted(rows: Rows) -> Surface:
@@ -83,7 +83,7 @@ def surface_of(rows: Rows, chart: Chart, focus: Floats | None = None) -> Surface
         surface = fitted(rows)
         if not is_for_now or not surface.level.moves:
             return surface
-        # As for an agent, the level's steepest step is taken for a new shape, unless it is not.
+        # The level's steepest step may have come with a new shape. The likelihood decides.
         length = era_after(np.ptp(surface.level.values), surface.posterior.amplitude)
         step = surface.level.edges[np.abs(np.diff(surface.level.values)).argmax()]
         parted = fitted(rows._replace(ages=np.where(rows.times > step, 0.0, length)))
@@ -92,7 +92,7 @@ def surface_of(rows: Rows, chart: Chart, focus: Floats | None = None) -> Surface
 
 def as_table(rows: Rows, origin: float, chart: Chart) -> Floats:
     """A short one, to be stored. Its columns: round, count, mean, scatter, and the place."""
-    rows = rows.at(np.flatnonzero(rows.counts > 0))
+    rows = rows.observed()
     periods = np.ceil(PERIODS * rows.times / max(rows.times.max(), 1)).astype(int)
     groups = cells_of(chart.box, rows.places, CELLS) * (PERIODS + 1) + periods
     rows = rows.pooled(np.unique(groups, return_inverse=True)[1])

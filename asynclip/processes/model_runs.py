@@ -23,7 +23,10 @@ def run_of_team(team: Team, scenario: Scenario | None, notes: Iterable[str], win
         if one.round
     }
     notes = [*notes, *_notes_on(named, outsiders), *_unused_names(team)]
-    run = (_joint_run if named else _main_run)(team, window, scenario, notes)
+    if named:
+        run = _joint_run(team, window, scenario, notes)
+    else:
+        run = _own_run(team.main, window, scenario, notes)
     learners = named | outsiders
     figures = {
         f"{name}.{figure}": value
@@ -32,10 +35,6 @@ def run_of_team(team: Team, scenario: Scenario | None, notes: Iterable[str], win
         if not math.isnan(value)
     }
     return attrs.evolve(run, learners=learners, figures={**run.figures, **figures})
-
-
-def _main_run(team: Team, window: Window, scenario: Scenario | None, notes: list[str]) -> Run:
-    return _own_run(team.main, window, scenario, notes)
 
 
 def _joint_run(team: Team, window: Window, scenario: Scenario | None, notes: list[str]) -> Run:

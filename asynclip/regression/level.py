@@ -53,16 +53,19 @@ class Level:
         information = np.triu(before.T @ after)
         information += np.triu(information, 1).T
         if rate := self._fit(information + design.T @ design, scores, misfit, freedom):
-            # The process will weigh the sites against each other, so here only `within` counts.
-            covariance = np.linalg.inv(information + np.eye(BLOCKS - 1) / rate)
-            # What the walk's freedom costs the likelihood of the repeats.
-            self.penalty = np.linalg.slogdet(rate * information + np.eye(BLOCKS - 1))[1] / 2
-            offsets = after - 1 if is_for_now else offsets
-            self.sites = sites._replace(
-                means=sites.means - offsets @ covariance @ within,
-                shared=offsets @ covariance @ offsets.T,
-                scatter=max(sites.scatter - float(within @ covariance @ within), 0),
-            )
+            self._take_out(rate, information, within, after - 1 if is_for_now else offsets)
+
+    def _take_out(self, rate: float, information: Floats, within: Floats, offsets: Floats) -> None:
+        """Of the sites' means. The process will weigh the sites against each other, so here only
+        what shows `within` them counts."""
+        covariance = np.linalg.inv(information + np.eye(BLOCKS - 1) / rate)
+        # What the walk's freedom costs the likelihood of the repeats.
+        self.penalty = np.linalg.slogdet(rate * information + np.eye(BLOCKS - 1))[1] / 2
+        self.sites = self.sites._replace(
+            means=self.sites.means - offsets @ covariance @ within,
+            shared=offsets @ covariance @ offsets.T,
+            scatter=max(self.sites.scatter - float(within @ covariance @ within), 0),
+        )
 
     def _fit(self, information: Floats, scores: Floats, misfit: float, freedom: float) -> float:
         """Along the eigenvectors the steps are independent, so all rates are tried at once."""

@@ -34,6 +34,9 @@ class Rows(NamedTuple):
     def at(self, which: Ints) -> "Rows":
         return Rows(*(column[which] for column in self))
 
+    def observed(self) -> "Rows":
+        return self.at(np.flatnonzero(self.counts > 0))
+
     def pooled(self, homes: Ints) -> "Rows":
         """The sites, where `homes` gives each row's."""
         weights = self.counts + AWAITED * self.awaited + TINY

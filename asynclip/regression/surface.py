@@ -35,12 +35,8 @@ class Surface:
     def __init__(
         self, rows: Rows, homes: Ints, view: Embedding, tuning: Tuning, is_for_now: bool = False
     ) -> None:
-        self.tuning, self.link, self._view, parameters = (
-            tuning,
-            tuning.link,
-            view,
-            tuning.parameters,
-        )
+        self.tuning, self.link, self._view = tuning, tuning.link, view
+        parameters = tuning.parameters
         self.level = Level(self.link.applied(rows, homes), homes, view, parameters, is_for_now)
         self.is_steady = not self.level.moves and not rows.ages.any()
         self.sites, self.factors = self.level.grown(tuning.growth)

@@ -35,8 +35,8 @@ def with_current_keys(cases: list[Case], store: Store, runner: Runner) -> list[C
         alike = [
             (len(seeds), -number)
             for number, seeds in enumerate(found)
-            if outcome_of(again[key, min(seeds)])
-            == outcome_of(store.row(_key(key, number), min(seeds)))
+            if _outcome_of(again[key, min(seeds)])
+            == _outcome_of(store.row(_key(key, number), min(seeds)))
         ]
         keys[key] = _key(key, -max(alike)[1] if alike else len(found))
         changed += [suspects[key]] if found and not alike else []
@@ -62,7 +62,7 @@ def _editions(key: str, store: Store) -> list[set[int]]:
     return list(itertools.takewhile(bool, found))
 
 
-def outcome_of(row: Row | None) -> Any:
+def _outcome_of(row: Row | None) -> Any:
     if row is None or row.error is not None:
         return None
     facts = json.loads(row.facts) | {"notes": None}

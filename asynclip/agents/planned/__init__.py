@@ -1,5 +1,5 @@
 """Agents that plan their pulls in batches, on the model in `regression`.
 
 The kernels in `state.py` only play the plan and collect feedback, so they run in the compiled
-loop. Python takes over between batches: `evidence.py`, then `belief.py`, then `planning.py`.
+loop. Python takes over between batches: `feedback.py`, then `belief.py`, then `planning.py`.
 """

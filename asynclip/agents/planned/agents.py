@@ -9,7 +9,7 @@ import numpy as np
 
 from asynclip.agents.planned import state as states
 from asynclip.agents.planned.belief import belief_of
-from asynclip.agents.planned.evidence import Rules, digest, errors_in
+from asynclip.agents.planned.feedback import Rules, digest, errors_to_tell
 from asynclip.agents.planned.planning import after_mail
 from asynclip.agents.planned.state import PlannedState
 from asynclip.core import checks, limits
@@ -97,7 +97,7 @@ class Auto(PlannedAgent):
         return Rules(chart_of(setting.space), None, reward, self.outliers)
 
     def notes(self) -> list[str]:
-        errors = errors_in(self._state, self.outliers)
+        errors = errors_to_tell(self._state)
         note = (
             f"Auto took {errors:,} of the results for errors, as they were far outside the usual "
             "range. If they are real, use Auto(outliers=False)."

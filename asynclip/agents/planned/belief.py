@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from asynclip.agents.planned.evidence import Rules, rows_of
 from asynclip.agents.planned.failures import Chances
-from asynclip.agents.planned.state import PlannedState
+from asynclip.agents.planned.feedback import Rules, rows_of
+from asynclip.agents.planned.state import NO_SITE, PlannedState
 from asynclip.core.arrays import Floats, Ints
 from asynclip.regression.link import Link
 from asynclip.regression.sites import TINY, Rows
 from asynclip.regression.surface import Surface, Tuning, era_after, tuned
 
 ENOUGH = 3  # pulls with feedback before the first belief, and one more for each axis
-EARLY, EARLY_GROWTH, GROWTH = 200, 1.25, 1.6  # of the count of rewards, from one fit to the next
+WARY = 2  # times as many for GpUcb, which makes no daring pulls to correct that belief
+MANY, EARLY_REFIT, REFIT = 200, 1.25, 1.6  # times as many rewards, from one fit to the next
 CAUTION = 0.5  # standard deviations, so that a lucky arm is not recommended
 WITNESSES = 60, 8  # rewards before a fall and after it, for an alarm
 NO_ERA = -1.0  # of the rows so near a change that they may be from either side
@@ -22,8 +23,8 @@ HARMLESS = 2.0  # times a fall that left the shape alone: the next may be that d
 class Belief:
     def __init__(self, state: PlannedState, rules: Rules, rows: Rows, homes: Ints) -> None:
         now, view = state.vars[0], rules.chart.embedding
-        growth = GROWTH if now["arrived"] > EARLY else EARLY_GROWTH
-        if now["arrived"] >= growth * now["fitted_with"]:
+        refit = REFIT if now["arrived"] > MANY else EARLY_REFIT
+        if now["arrived"] >= refit * now["fitted_with"]:
             tuning = tuned(rows, homes, view, _tuning(state) if now["fitted_with"] else None)
             (now["knee"], now["scale"]), now["growth"], state.parameters[:] = tuning
             now["fitted_with"] = now["arrived"] + 1
@@ -59,14 +60,14 @@ def belief_of(state: PlannedState, rules: Rules) -> Belief | None:
     if not has_enough(state, rules, rows.counts.sum()) or scatter <= TINY * rows.squares.sum():
         return None
     belief = Belief(state, rules, rows, homes)
-    if rules.beta is None and _revise(state, belief.surface):
+    if rules.is_auto and _revise(state, belief.surface):
         return belief_of(state, rules)
     return belief
 
 
 def has_enough(state: PlannedState, rules: Rules, count: float) -> bool:
     axes = 0 if state.vars["anchored"][0] else rules.chart.embedding.lengths
-    return count >= (ENOUGH + axes) * (1 if rules.beta is None else 2)
+    return count >= (ENOUGH + axes) * (1 if rules.is_auto else WARY)
 
 
 def _revise(state: PlannedState, surface: Surface) -> bool:
@@ -96,7 +97,7 @@ def _revise(state: PlannedState, surface: Surface) -> bool:
         return False
     pulls["era"][later] = now["era"] = era
     kept = np.flatnonzero(pulls["era"] >= state.last_era)
-    pulls["site"][kept[-1]] = -1  # so the sites are formed anew
+    pulls["site"][kept[-1]] = NO_SITE
     return True
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asynclip.agents.planned.evidence import Rules
+from asynclip.agents.planned.feedback import Rules
 from asynclip.agents.planned.state import PlannedState
 from asynclip.core.arrays import Floats
 from asynclip.regression.sites import TINY
@@ -23,7 +23,7 @@ class Chances:
         delays = recent["delay"][pulls["pulled"][recent["row"]] > 0]  # history has none
         wait = OVERDUE * delays.max() if len(delays) and rules.silence is None else np.inf
         silent = np.maximum(pulls["pulled"] - pulls["seen"] - pulls["failed"], 0)
-        disasters = pulls["lows"] * (is_steady and rules.beta is None)  # else time may be to blame
+        disasters = pulls["lows"] * (is_steady and rules.is_auto)  # else time may be to blame
         failed = pulls["failed"] + disasters
         worked = pulls["seen"] + silent * (rules.silence is not None) - disasters
         silent *= state.vars["now"][0] - pulls["last"] > wait

@@ -14,6 +14,7 @@ from asynclip.regression.censoring import EDGES
 
 MAILBOX, RECENT, WAITS = 4096, 512, 2048  # feedback that is kept: unread, the latest, the first
 ROWS = 64  # at first
+NO_SITE = -1  # of a row that is new or forgotten. A new one has the sites formed anew.
 
 VARS = record(
     now=int,
@@ -97,7 +98,7 @@ def with_rows(state: PlannedState, points: Floats) -> tuple[PlannedState, Record
     state = state._replace(vars=state.vars.copy())  # the old arrays stay whole if this is cut short
     rows, state.points[first:used] = state.pulls[first:used], points
     rows[...] = np.zeros((), PULLS)
-    rows["site"], rows["era"], rows["bound"] = -1, state.vars["era"][0], np.inf
+    rows["site"], rows["era"], rows["bound"] = NO_SITE, state.vars["era"][0], np.inf
     state.vars["used"] = used
     return state, rows
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.agents.planned.state import MAILBOX, RECENT, WAITS, PlannedState
+from asynclip.agents.planned.state import MAILBOX, NO_SITE, RECENT, WAITS, PlannedState
 from asynclip.core.arrays import Ints
 from asynclip.regression import censoring, wild
 from asynclip.regression.chart import Chart
@@ -21,6 +21,10 @@ class Rules(NamedTuple):
     beta: float | None = None  # of a plain GP-UCB, which minds neither time nor delays
     silence: float | None = None
     outliers: bool | None = False  # None leaves it to the evidence
+
+    @property
+    def is_auto(self) -> bool:
+        return self.beta is None
 
 
 def has_dropped(state: PlannedState) -> bool:
@@ -70,6 +74,13 @@ def errors_in(state: PlannedState, outliers: bool | None) -> int:
     return count * (wild.are_errors(count, excesses) if outliers is None else outliers)
 
 
+def errors_to_tell(state: PlannedState) -> int:
+    """Low rewards may just come from poor places, unless one's own place also gave usual ones."""
+    pulls = state.played
+    is_at_odds = (pulls["highs"] > 0) | ((pulls["lows"] > 0) & (pulls["lows"] < pulls["seen"]))
+    return errors_in(state, None) * bool(is_at_odds.any())
+
+
 def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
     """Those of this era and the one before, and the site of each."""
     now, pulls = state.vars[0], state.played
@@ -83,14 +94,14 @@ def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
     places = rules.chart.places_of(state.points[: len(pulls)])
     rows = Rows(places, times, ages, counts, totals, squares, awaited)
     kept = np.flatnonzero(pulls["era"] >= state.last_era)
-    if len(new := kept[pulls["site"][kept] < 0]):
+    if len(new := kept[pulls["site"][kept] == NO_SITE]):
         pulls["site"][new] = pulls["site"].max() + 1 + np.arange(len(new))
-        pulls["site"][pulls["era"] < state.last_era] = -1
+        pulls["site"][pulls["era"] < state.last_era] = NO_SITE
         weights = np.maximum(pulls["planned"] - pulls["failed"], pulls["seen"])[kept]
         view = rules.chart.embedding
         lengths = np.exp(np.nan_to_num(state.parameters[: view.lengths]))
         pulls["site"][kept] = homes_of(rows.at(kept), pulls["site"][kept], weights, lengths, view)
-    if rules.beta is None and (rules.silence is not None or _delays_carry_news(state)):
+    if rules.is_auto and (rules.silence is not None or _delays_carry_news(state)):
         waited = np.where(pulls["pulled"] > 0, now["now"] - times, np.inf)
         silence = None if rules.silence is None else rules.silence - now["origin"]
         rows = censoring.completed(rows, out, waited, state.waits, silence)
@@ -99,5 +110,5 @@ def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
 
 def _delays_carry_news(state: PlannedState) -> bool:
     mail = state.earliest[: state.vars["arrived"][0]]
-    homes = state.pulls["site"][mail["row"]] + 1  # a forgotten row has −1
+    homes = state.pulls["site"][mail["row"]] - NO_SITE
     return censoring.delays_carry_news(homes, mail["delay"], mail["reward"])
