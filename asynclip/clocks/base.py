@@ -9,7 +9,7 @@ from asynclip.clocks.durations import Duration, checked_duration, is_drawn, mean
 from asynclip.core import checks
 from asynclip.core.errors import Caution, InputError, shown
 from asynclip.core.kinds import Description
-from asynclip.readers.runtimes import Runtimes
+from asynclip.measured.runtimes import Runtimes
 
 DISCIPLINES = ("fifo", "lifo", "random", "shortest")
 
@@ -36,6 +36,11 @@ class Clock(Description):
         """Whether its durations come from the arms or from a function, and so only in a run."""
         station = self.station
         return not all(d is None or is_drawn(d) for d in (station.service, station.gaps))
+
+    @property
+    def tables(self) -> list[Runtimes]:
+        """Those of its durations that were measured."""
+        return [self.station.service] if isinstance(self.station.service, Runtimes) else []
 
     def notes(self, work: float, span: float) -> list[str]:
         """On a run whose pulls brought this much work in this much time."""

@@ -12,7 +12,7 @@ from asynclip.core.arrays import Floats
 from asynclip.core.distributions import SciPyLaw, is_distribution
 from asynclip.core.errors import InputError, located, shown
 from asynclip.core.streams import CHUNK, Draws
-from asynclip.readers.runtimes import Runtimes
+from asynclip.measured.runtimes import Runtimes
 
 LONGEST = 1e100
 

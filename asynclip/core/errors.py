@@ -4,6 +4,7 @@ import difflib
 import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class AsynclipError(Exception):
@@ -55,6 +56,16 @@ def shown(value: object) -> str:
     if isinstance(value, int) and value.bit_length() > 256:
         return "an enormous integer"
     return _brief.repr(value)
+
+
+AS_FLAGS = ContextVar("as_flags", default=False)  # whether the user is at the command line
+
+
+def option(name: str, value: str | None = None) -> str:
+    """An option that a message advises, as the user would write it."""
+    if AS_FLAGS.get():
+        return f"--{name.replace('_', '-')}" + ("" if value is None else f"={value}")
+    return name if value is None else f"{name} to {value}"
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:

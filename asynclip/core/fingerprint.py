@@ -27,7 +27,16 @@ _CACHED: Any = type(cache(id))
 def engine_digest() -> str:
     """The part of asynclip's source that results depend on."""
     families = ("core", "regression", "usercode", "agents", "rewards", "schedules", "clocks")
-    layers = (*families, "harness", "runs", "learning", "processes", "engines", "adversaries")
+    layers = (
+        *families,
+        "measured",
+        "harness",
+        "runs",
+        "learning",
+        "processes",
+        "engines",
+        "adversaries",
+    )
     return source_digest("noise.py", *(f"{layer}/**/*.py" for layer in layers))
 
 

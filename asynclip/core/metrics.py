@@ -10,6 +10,7 @@ import numpy as np
 from asynclip.core import checks, limits
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import AsynclipWarning, InputError, shown
+from asynclip.core.space import Box
 
 ROUNDING = 1e-6  # of the diameter: single precision, or an arc cosine near 1, is this far off
 SAMPLED = 48  # points among which all triangles are checked
@@ -28,6 +29,22 @@ class Matrix:
 
     def between(self, ones: Floats, others: Floats) -> Floats:
         return self.values[np.ix_(ones[:, 0].astype(int), others[:, 0].astype(int))]
+
+
+@attrs.frozen
+class OnAxes:
+    """Euclidean on a box's unit cube, where any two choices are as far apart as an axis is long."""
+
+    has_coordinates = True
+
+    box: Box
+
+    def between(self, ones: Floats, others: Floats) -> Floats:
+        from scipy.spatial.distance import cdist
+
+        ones, others, chosen = self.box.to_unit(ones), self.box.to_unit(others), self.box.is_choice
+        squares = cdist(ones * ~chosen, others * ~chosen, "sqeuclidean")
+        return np.sqrt(squares + self.box.dim * cdist(ones * chosen, others * chosen, "hamming"))
 
 
 @attrs.frozen
@@ -82,7 +99,7 @@ def numbers_in(given: Any, name: str) -> Floats:
 def measure_of(metric: Any, rows: Floats) -> Between:
     from scipy.spatial.distance import cdist
 
-    if isinstance(metric, Matrix | NotStored):
+    if isinstance(metric, Matrix | OnAxes | NotStored):
         return metric.between
     if callable(metric):
         return lambda ones, others: np.array(

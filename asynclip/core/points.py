@@ -16,7 +16,7 @@ from asynclip.core.covering import CoveringTree, covering_tree
 from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
 from asynclip.core.landmarks import coordinates_of
 from asynclip.core.listing import Listing
-from asynclip.core.metrics import Matrix, NotStored
+from asynclip.core.metrics import Matrix, NotStored, OnAxes
 from asynclip.core.space import Box, Space, changed_code, compared_elsewhere
 
 # So that 0.3 names the row 0.1 + 0.2, and 0 the row cos(π/2): parts of a value, and of its axis.
@@ -89,8 +89,8 @@ class Points(Space):
         metrics.warn_of_shortcuts(sample, some)
         vars(self)["_answers"] = some, sample[:3]
         digest = hashlib.sha256(repr(self.rows.shape).encode() + self.rows.tobytes())
-        if isinstance(self.metric, str):
-            digest.update(self.metric.encode())
+        if isinstance(self.metric, str | OnAxes):
+            digest.update(str(self.metric).encode())
         else:
             digest.update((self.metric.values if isinstance(self.metric, Matrix) else sample).data)
         vars(self).update(diameter=diameter, center=center, digest=digest.hexdigest()[:32])
@@ -152,12 +152,20 @@ class Points(Space):
     def index(self, arm: Any) -> int:
         """The index of an arm that is given as its row, its `parameters` or its name."""
         if isinstance(arm, Mapping) and arm.keys() == set(self.labels):
-            arm = arm[INDEX] if self.point_names else [arm[label] for label in self.labels]
+            arm = arm[INDEX] if self.point_names else self._row_by_name(arm)
         if isinstance(arm, str):
             if arm not in (names := self.point_names or ()):
                 raise unknown("point", arm, names[:50])
             return names.index(arm)
         return int(self.indices_at(self.to_unit(arm)))
+
+    def _row_by_name(self, arm: Mapping[str, Any]) -> list[Any]:
+        row = dict(arm)
+        for name, options in (self.box.choices or {}).items():
+            if row[name] not in options:
+                raise unknown(name, row[name], map(str, options))
+            row[name] = options.index(row[name])
+        return [row[label] for label in self.labels]
 
     def checked_indices(self, given: ArrayLike) -> Ints:
         indices = np.atleast_1d(given)
@@ -234,6 +242,8 @@ class Points(Space):
 
     @cached_property
     def box(self) -> Box:
+        if isinstance(self.metric, OnAxes):
+            return self.metric.box
         return Box(choices={INDEX: self.point_names}) if self.point_names else self._box_around_rows
 
     @cached_property
@@ -295,7 +305,7 @@ class Points(Space):
 
 
 def _checked_rows(given: Any, metric: Any) -> Floats:
-    if not (callable(metric) or isinstance(metric, str | Matrix | NotStored)):
+    if not (callable(metric) or isinstance(metric, str | Matrix | OnAxes | NotStored)):
         raise InputError(f"metric must be a name or a function of two rows, got {shown(metric)}")
     most = limits.FUNCTION_POINTS if callable(metric) else limits.POINTS
     advice = "Use fewer, or one of SciPy's metrics." if callable(metric) else "Use fewer."

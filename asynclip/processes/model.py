@@ -239,6 +239,7 @@ def _require_fitting(function: Callable[..., Any], given: Mapping[str, Any]) -> 
         signature.bind("env", "learner", "rng", **given)
     except TypeError as error:
         own = list(signature.parameters)[3:]
-        for name in given.keys() - set(own) if "unexpected" in str(error) else ():
+        takes_any = any(one.kind is one.VAR_KEYWORD for one in signature.parameters.values())
+        for name in () if takes_any else given.keys() - signature.parameters.keys():
             raise unknown("parameter", name, own) from None
         raise InputError(f"f is called as f(env, learner, rng, **parameters): {error}") from None

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asynclip.core.errors import InputError, shown
+from asynclip.core.errors import InputError, option, shown
 from asynclip.readers.sheet import MISSING, Request, Sheet, cleaned, key_of
 
 # The comma is last: in a file with decimal commas it splits every line evenly too.
@@ -26,7 +26,7 @@ def from_text(text: str, request: Request) -> Sheet:
     names = request.names
     if _is_split_by_spaces(text, names):
         text = _with_tabs(text)
-    if request.wanted is None or len(request.wanted) == 1:
+    if len(request.wanted or ()) <= 1:
         # A lone column's empty value, as pandas writes it.
         text = re.sub(r'^""(?=\r?$)', "NA", text, flags=re.MULTILINE)
     lines = io.StringIO(text, newline="")
@@ -71,7 +71,7 @@ def _require_names(header: list[str], names: list[str]) -> None:
     if names and all(name.isdecimal() and len(name) < 4 for name in names) and not is_numbered:
         raise InputError(
             f"the first row, {shown(header)}, would be taken for the columns' names. If it is "
-            "data, set no_header; if not, give the columns names that are no numbers."
+            f"data, set {option('no_header')}; if not, give the columns names that are no numbers."
         )
 
 
@@ -127,6 +127,13 @@ def _find_start(head: list[str], names: list[str], no_header: bool) -> tuple[str
         )
     if above and any(map(_NUMBER.fullmatch, rows[above[-1]])):
         above = above[:1]  # a faulty first row of data must not pass for the header
+    if above[1:] and above[-2] == above[-1] - 1 and all(upper := rows[above[-2]]):
+        lower = rows[above.pop()]
+        if len(set(lower)) == len(lower):  # else it holds units or types
+            raise InputError(
+                f"line {above[-1] + 1}, {shown(upper)}, may be the header, and so may line "
+                f"{above[-1] + 2}, {shown(lower)}. Name the columns that you mean."
+            )
     return (mark, above[-1], True) if above else (mark, numeric[0], False)
 
 

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from asynclip.core.errors import InputError, shown, unknown
+from asynclip.core.errors import InputError, option, shown, unknown
 from asynclip.readers.options import LogFormat
-from asynclip.readers.sheet import Mask, Request, Sheet, key_of, position_of
+from asynclip.readers.sheet import Mask, Request, Sheet, key_of, listed, position_of
 from asynclip.readers.sources import read_sheet
 from asynclip.readers.time_columns import read_time_columns
 
@@ -18,7 +18,9 @@ _TIME = re.compile("time|date", re.IGNORECASE)
 def read_events(form: LogFormat) -> tuple[Sheet, list[str]]:
     """`issued` and `arrived` name two events; or both the column of times, if an id's first row
     is its issue and its second the arrival. Of repeated events the earliest counts."""
-    sheet = read_sheet(form, Request([str(form.id)], form.no_header, also=lambda name: True))
+    sheet = read_sheet(form, Request([str(form.id)], form.no_header, keeps_all=True))
+    at = position_of(sheet.names, str(form.id))
+    sheet = sheet.only([at, *range(at), *range(at + 1, len(sheet.names))])
     if (missing := sheet.columns[0].isna()).any():
         raise InputError(f"{sheet.place(int(missing.argmax()))}: the id is empty")
     is_named = form.issued != form.arrived
@@ -74,7 +76,7 @@ def _event_column(sheet: Sheet, form: LogFormat) -> int:
     if len(found) != 1:
         raise InputError(
             f"with an id, issued and arrived name events, but {len(found)} columns hold "
-            f"{issued!r}. Check the name, or set event to their column."
+            f"{issued!r}. Check the name, or set {option('event')} to their column."
         )
     if not _is_event(sheet, found[0], arrived).any():
         raise unknown("event", arrived, map(str, sheet.columns[found[0]].dropna().unique()[:30]))
@@ -88,6 +90,6 @@ def _time_column(sheet: Sheet, name: str | None, event: int) -> int:
     others = [at for at in others if _TIME.search(sheet.names[at])] or others
     if len(others) != 1:
         raise InputError(
-            f"set time to the events' column of times, of {', '.join(sheet.names[:60])}"
+            f"set {option('time')} to the events' column of times, of {listed(sheet.names)}"
         )
     return others[0]

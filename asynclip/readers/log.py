@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, shown
+from asynclip.core.errors import InputError, option, shown
 from asynclip.readers.events import read_events
 from asynclip.readers.never import unmistakable, without_losses
 from asynclip.readers.numbers import decimal_mark, read_numbers
@@ -26,11 +26,18 @@ class Log(NamedTuple):
     notes: list[str]
 
 
+class _Fault(NamedTuple):
+    rows: Mask
+    column: int
+    why: str
+    is_a_time: bool = False  # that could not be read
+
+
 def read_log(form: LogFormat, rate: float) -> Log:
     """Row t, in order of issue, is round t, and d_t = #{s > t : issued_s < arrived_t}."""
     other = [name for name in (form.arrived, form.duration) if name is not None]
     if form.id is None and (form.event or form.time):
-        raise InputError("event and time are for a log with a row for each event: set id too")
+        raise InputError(f"event and time are for a log of events: set {option('id')} too")
     if form.issued is None and not other and form.id is None:
         if rate != 1:
             raise InputError("rate needs times: a bare column of delays has none")
@@ -46,8 +53,8 @@ def read_log(form: LogFormat, rate: float) -> Log:
         log = _read_timed(*read_events(form), form, rate)
     elif key_of(form.issued) == key_of(other[0]):
         raise InputError(
-            f"column {form.issued!r} is named twice. If each event has its own row, set id to the "
-            "column that joins them."
+            f"column {form.issued!r} is named twice. If each event has its own row, set "
+            f"{option('id')} to the column that joins them."
         )
     else:
         sheet = read_sheet(form, Request([form.issued, *other], form.no_header))
@@ -71,13 +78,15 @@ def _read_timed(sheet: Sheet, earlier: list[str], form: LogFormat, rate: float) 
         issued, other = np.round(issued * ticks), np.round(other * ticks)
         waits = other if form.duration is not None else other - issued
     present = ~absent[ISSUED]
-    early = "is negative" if form.duration is not None else "is before its issue"
+    kind, early = ("duration", "is negative") if form.duration else ("time", "is before its issue")
     invalid = _invalid_rows(
         sheet,
         form,
-        (present & ~np.isfinite(issued), ISSUED, "is not a time that can be read"),
-        (present & np.isnan(other), OTHER, "is not a time or duration that can be read"),
-        (present & (waits < 0), OTHER, early),
+        _Fault(present & ~np.isfinite(issued), ISSUED, "is not a time that can be read", True),
+        _Fault(
+            present & np.isnan(other), OTHER, f"is not a {kind} that can be read", kind == "time"
+        ),
+        _Fault(present & (waits < 0), OTHER, early),
     )
     kept = np.flatnonzero(present & ~invalid)
     kept = kept[np.argsort(issued[kept], kind="stable")]
@@ -100,35 +109,31 @@ def _read_bare(form: LogFormat) -> Log:
     delays = read_numbers(sheet, 0, form.decimal or decimal_mark(sheet, [0]))
     delays[pd.isna(sheet.columns[0]).to_numpy()] = np.inf
     unusable = ~((delays >= 0) & (delays == np.floor(delays)))
-    invalid = _invalid_rows(sheet, form, (unusable, 0, "is not a whole number of rounds from 0"))
+    invalid = _invalid_rows(
+        sheet, form, _Fault(unusable, 0, "is not a whole number of rounds from 0")
+    )
     if blank := int(np.sum(np.diff(sheet.lines) - 1)):
         notes += [f"{blank:,} empty lines between the delays are not rounds; NA marks a lost one."]
     return Log(delays[~invalid], 0, int(invalid.sum()), notes)
 
 
-def _invalid_rows(sheet: Sheet, form: LogFormat, *faults: tuple[Mask, int, str]) -> Mask:
+def _invalid_rows(sheet: Sheet, form: LogFormat, *faults: _Fault) -> Mask:
     """The rows with any fault. Unless they may be dropped, the first is an error."""
-    invalid = np.logical_or.reduce([sheet.too_long, *(rows for rows, _, _ in faults)])
-    if invalid.any() and not form.drop_invalid:
-        row = int(invalid.argmax())
-        reasons = [sheet.too_long_reason()] if sheet.too_long[row] else []
-        reasons += [f"{sheet.cell(at, row)} {why}" for rows, at, why in faults if rows[row]]
-        column = next((at for rows, at, _ in faults if rows[row]), None)
-        advice = _advice(sheet, None if sheet.too_long[row] else column, row, reasons[0])
-        if invalid.mean() <= FEW:
-            advice += " If those rows are errors, set drop_invalid to leave them out."
-        raise InputError(
-            f"{sheet.place(row)}: {reasons[0]}. Invalid rows: {invalid.sum():,} of "
-            f"{len(invalid):,}.{advice}"
-        )
-    return invalid
-
-
-def _advice(sheet: Sheet, column: int | None, row: int, reason: str) -> str:
-    advice = ""
-    if column == len(sheet.columns) - 1:
-        value = shown(str(sheet.columns[column].iloc[row]))
-        advice += f" If it means that the feedback never arrived, set lost to {value}."
-    if "not a time" in reason:
-        advice += " For times in another form, set time_format, such as '%d %b %Y %H:%M'."
-    return advice
+    invalid = np.logical_or.reduce([sheet.too_long, *(fault.rows for fault in faults)])
+    if form.drop_invalid or not invalid.any():
+        return invalid
+    row, advice = int(invalid.argmax()), ""
+    if sheet.too_long[row]:
+        reason = sheet.too_long_reason()
+    else:
+        _, column, why, is_a_time = next(fault for fault in faults if fault.rows[row])
+        reason = f"{sheet.cell(column, row)} {why}"
+        if column == len(sheet.columns) - 1:
+            lost = option("lost", shown(str(sheet.columns[column].iloc[row])))
+            advice += f" If it means that the feedback never arrived, set {lost}."
+        if is_a_time:
+            advice += f" For another form, set {option('time_format')}, such as '%d %b %Y %H:%M'."
+    if invalid.mean() <= FEW:
+        advice += f" If those rows are errors, set {option('drop_invalid')} to leave them out."
+    count = f"Invalid rows: {invalid.sum():,} of {len(invalid):,}."
+    raise InputError(f"{sheet.place(row)}: {reason}. {count}{advice}")

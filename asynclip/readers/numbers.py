@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError
+from asynclip.core.errors import InputError, option
 from asynclip.readers.sheet import Mask, Sheet
 
 _PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
@@ -66,7 +66,7 @@ def decimal_mark(sheet: Sheet, columns: Sequence[int]) -> str:
     if doubtful and not any(votes.values()):
         raise InputError(
             f"{doubtful} may hold a decimal mark or a thousands separator, and no other value "
-            'tells. Set decimal to "." or ",".'
+            f'tells. Set {option("decimal")} to "." or ",".'
         )
     return "," if votes[","] > votes["."] else "."
 

@@ -1,7 +1,7 @@
 """Columns as they were read, and the request for them."""
 
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -29,6 +29,7 @@ class Sheet:
     lines: Ints
     too_long: Mask  # rows with more fields than the header
     delimiter: str | None  # None: not from a text file
+    is_guessed: bool = False  # its encoding
 
     def place(self, row: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {self.lines[row]}"
@@ -48,29 +49,28 @@ class Sheet:
 
     def rows(self, which: Any) -> "Sheet":
         columns = [column.iloc[which].reset_index(drop=True) for column in self.columns]
-        return Sheet(self.names, columns, self.lines[which], self.too_long[which], self.delimiter)
+        lines, too_long = self.lines[which], self.too_long[which]
+        return attrs.evolve(self, columns=columns, lines=lines, too_long=too_long)
 
 
 @attrs.frozen
 class Request:
-    """The `wanted` columns, or all; then those whose name `also` accepts.
+    """The `wanted` columns, or all. With `keeps_all`, they only help to find the header.
 
     Unless they are wanted by name, the header is optional.
     """
 
     wanted: Sequence[Column] | None
     no_header: bool = False
-    also: Callable[[str], object] = lambda name: False
+    keeps_all: bool = False
 
     @property
     def names(self) -> list[str]:
         return [name for name in self.wanted or () if isinstance(name, str) and not self.no_header]
 
     def positions(self, header: list[str]) -> list[int]:
-        if self.wanted is None:
-            return list(range(len(header)))
-        found = [position_of(header, column) for column in self.wanted]
-        return found + [at for at, name in enumerate(header) if at not in found and self.also(name)]
+        found = [position_of(header, column) for column in self.wanted or ()]
+        return found if found and not self.keeps_all else list(range(len(header)))
 
 
 def cleaned(cells: list[str]) -> Any:
@@ -79,6 +79,11 @@ def cleaned(cells: list[str]) -> Any:
         [None if len(cell) < 7 and cell.lower() in MISSING else cell for cell in stripped],
         dtype=object,
     )
+
+
+def listed(names: Sequence[object], most: int = 40) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + more
 
 
 def key_of(name: str) -> str:

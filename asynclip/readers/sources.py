@@ -9,11 +9,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from asynclip.core import limits
-from asynclip.core.errors import InputError
+from asynclip.core.errors import InputError, option
 from asynclip.readers.delimited import from_text
 from asynclip.readers.options import PACKAGE, TableFormat
 from asynclip.readers.sheet import Request, Sheet, cleaned
@@ -35,12 +36,12 @@ def read_sheet(form: TableFormat, request: Request) -> Sheet:
         text, guessed = decode(content, form.encoding)
         if re.match(r'\s*\[?\s*\{\s*"', text):
             return _from_frame(_read_json(text), request)
-        return from_text(text, request)
+        return attrs.evolve(from_text(text, request), is_guessed=guessed)
     except InputError as error:
         if guessed:
             error.args = (
                 f"{error} (The file is not UTF-8 and was read as {FALLBACK}; "
-                "set encoding for another code page.)",
+                f"set {option('encoding')} for another code page.)",
             )
         raise
     finally:
@@ -116,7 +117,8 @@ def _from_workbook(content: bytes, request: Request) -> Sheet:
 
 
 def _from_frame(frame: Any, request: Request) -> Sheet:
-    if request.wanted and any(name and name not in frame.columns for name in frame.index.names):
+    has_index = any(name and name not in frame.columns for name in frame.index.names)
+    if has_index and (request.wanted or request.keeps_all):
         frame = frame.reset_index(allow_duplicates=True)
     header = list(map(str, range(frame.shape[1]) if request.no_header else frame.columns))
     positions = request.positions(header)

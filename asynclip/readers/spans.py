@@ -20,6 +20,10 @@ _ENDING = re.compile(r"[\W_]([a-zµ]+)[)\]]?$|[a-z](Ms|Millis|Seconds|Minutes|Ho
 _PLURAL = re.compile(r"(?<![a-z])(days|hours|hrs|minutes|mins|(?:milli)?seconds|secs|ms)(?![a-z])")
 
 
+class TwoFieldsError(InputError):
+    """A duration such as 12:30. What settles it depends on the caller's options."""
+
+
 def unit_in_name(name: str) -> str | None:
     """The unit that a header such as runtime_ms, Wait (min) or days_to_result declares."""
     found = _ENDING.search(name) or _ENDING.search(name.lower())
@@ -46,9 +50,9 @@ def read_spans(sheet: Sheet, column: int, unit: str | None) -> Floats:
     second_field = {3600.0: 60, 60.0: 1, 1.0: 1}.get(UNITS.get(unit or "", 0))
     for row, pair in pairs.items():
         if second_field is None:
-            raise InputError(
+            raise TwoFieldsError(
                 f"{sheet.place(row)}: {sheet.cell(column, row)} may be minutes and seconds, or "
-                "hours and minutes. Set unit to that of its first field: min or h."
+                "hours and minutes."
             )
         seconds[row] = (60 * float(pair[1]) + float(pair[2])) * second_field
     return np.array(

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError
+from asynclip.core.errors import InputError, option
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers
 from asynclip.readers.options import UNITS, LogFormat
 from asynclip.readers.sheet import Sheet
-from asynclip.readers.spans import read_spans, unit_in_name
+from asynclip.readers.spans import TwoFieldsError, read_spans, unit_in_name
 from asynclip.readers.timestamps import read_timestamps
 
 ISSUED, OTHER = 0, 1
@@ -42,7 +42,8 @@ def read_time_columns(sheet: Sheet, form: LogFormat) -> Reading:
         if all(at in numeric and _all_fit(_DATE_OR_COUNT, sheet, at) for at in times):
             raise InputError(
                 f"{sheet.cell(ISSUED, int(sheet.columns[ISSUED].notna().argmax()))} may be a date "
-                "or a count from 1970. Set time_format, such as %Y%m%d%H, or set time_unit."
+                f"or a count from 1970. Set {option('time_format')}, such as %Y%m%d%H, or set "
+                f"{option('time_unit')}."
             )
     mark = form.decimal or decimal_mark(sheet, numeric)
     values = _read_dates(sheet, [at for at in times if at not in numeric], form)
@@ -56,27 +57,34 @@ def read_time_columns(sheet: Sheet, form: LogFormat) -> Reading:
 
     if form.duration is not None:
         declared = form.unit or unit_in_name(sheet.names[OTHER])
-        unit = declared or "s"
+        unit, set_unit = declared or "s", f"Set {option('unit')}"
         if OTHER in numeric:
-            if not declared and ISSUED not in numeric and _are_whole_days(values[ISSUED]):
+            written = read_numbers(sheet, ISSUED, mark) if ISSUED in numeric else None
+            if not declared and (own := _other_unit(values[ISSUED], written)):
                 raise InputError(
-                    f"column {sheet.names[OTHER]!r} holds bare numbers, beside dates with no time "
-                    "of day. Set unit, for example to days."
+                    f"column {sheet.names[OTHER]!r} holds bare numbers, beside times that count in "
+                    f"{own}. {set_unit}, for example to {own}."
                 )
             values[OTHER] = read_numbers(sheet, OTHER, mark) * UNITS[unit]
-            notes += [] if form.unit else [f"Durations are read in {unit}; set unit for another."]
+            notes += [] if form.unit else [f"Durations are read in {unit}. {set_unit} for another."]
         else:
-            values[OTHER] = read_spans(sheet, OTHER, form.unit)
+            try:
+                values[OTHER] = read_spans(sheet, OTHER, form.unit)
+            except TwoFieldsError as error:
+                raise InputError(
+                    f"{error} {set_unit} to that of its first field: min or h."
+                ) from None
         if plain and (UNITS[unit] != 1 or _may_be_spreadsheet_days(values[ISSUED])):
             raise InputError(
                 f"column {sheet.names[ISSUED]!r} holds plain numbers, whose unit is needed to "
-                f"add durations in {unit}. Set time_unit, for example to s, ms or days."
+                f"add durations in {unit}. Set {option('time_unit')}, for example to s, ms or days."
             )
     elif len(plain) == 1 and not np.isnan(values[1 - plain[0]]).all():
         if len(numeric) < 2:
             raise InputError(
                 f"column {sheet.names[plain[0]]!r} holds plain numbers but the other holds dates. "
-                "If they are durations, name the column as duration; otherwise set time_unit."
+                f"If they are durations, name the column as {option('duration')}; otherwise set "
+                f"{option('time_unit')}."
             )
         values = {at: read_numbers(sheet, at, mark) for at in times}
     return Reading(values[ISSUED], values[OTHER], notes)
@@ -86,11 +94,16 @@ def _all_fit(pattern: re.Pattern[str], sheet: Sheet, column: int) -> bool:
     return all(pattern.fullmatch(_digits(cell)) for cell in sheet.columns[column].dropna())
 
 
-def _are_whole_days(seconds: Floats) -> bool:
-    """An hour is allowed for a change of the clocks."""
-    days = np.unique(seconds[np.isfinite(seconds)])
-    return len(days) > 1 and bool(
-        np.isin(np.diff(days) % 86_400, (0, 3_600, 82_800)).all() and np.diff(days).min() > 3_600
+def _other_unit(seconds: Floats, numbers: Floats | None) -> str | None:
+    """The unit of times that were written as these numbers, or as dates, unless it is seconds."""
+    if numbers is None:  # an hour is allowed for a change of the clocks
+        gaps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
+        are_days = len(gaps) and np.isin(gaps % 86_400, (0, 3_600, 82_800)).all()
+        return "days" if are_days and gaps.min() > 3_600 else None
+    known = np.isfinite(seconds) & (numbers != 0)
+    ratios = seconds[known] / numbers[known]
+    return next(
+        (u for u, s in UNITS.items() if s != 1 and np.isclose(ratios, s, atol=0).any()), None
     )
 
 

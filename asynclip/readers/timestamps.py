@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, shown
+from asynclip.core.errors import AS_FLAGS, InputError, shown
 from asynclip.readers.options import LogFormat
 
 _DIGITS = str.maketrans("012345678\xa0\u202f", "999999999  ")
@@ -23,17 +23,19 @@ _SHAPE = re.compile(
     r"(?:(?P<ymd>9999(?P<a>[-/.])99?(?P=a)99?)"
     r"|(?P<compact>99999999)"
     r"|(?P<either>99?(?P<b>[-/.])99?(?P=b)9999|99?(?P<c>[/.])99?(?P=c)99)"
-    r"|(?P<named>99?[- ][a-z]{3,9},?[- ](?:9999|99)|[a-z]{3,9} 99?,? 9999))"
+    r"|(?P<named>99?[- /][a-z]{3,9},?[- /](?:9999|99)|[a-z]{3,9} 99?,? 9999))"
     r"(?:(?P<gap>T|,? +|_|(?<=99999999))"
-    r"(?P<clock>999999|99?:99(?::99)?|99?(?= ?[ap]m))(?P<fraction>[.,]9{1,9})?(?P<half> ?[ap]m)?"
+    r"(?P<clock>999999|99?:99(?::99)?|99?\.99\.99|99?(?= ?[ap]m))"
+    r"(?P<fraction>[.,]9{1,9})?(?P<half> ?[ap]m)?"
     r"(?P<utc> ?(?:Z|UTC|GMT))?(?P<offset> ?[-+]99(?::?99)?)?)?",
     re.IGNORECASE,
 )
+# Go follows an offset with the zone's name, and at times with a reading of its own clock.
+_AFTER_OFFSET = re.compile(r"(?<= [-+]\d{4}) ([A-Z][A-Za-z]{2,4}|[-+]\d+)( m=[-+][\d.]+)?$")
 _KNOWN = (
     "%d/%b/%Y:%H:%M:%S %z",  # web servers
     "%d/%b/%Y:%H:%M:%S.%f",
     "%d/%b/%Y:%H:%M:%S",
-    "%d/%b/%Y %H:%M:%S",
     "%a %b %d %H:%M:%S %Y",  # C, and schedulers
     "%a %b %d %H:%M:%S.%f %Y",
     "%a %b %d %H:%M:%S UTC %Y",
@@ -46,7 +48,6 @@ _KNOWN = (
     "%d%b%Y:%H:%M:%S.%f",
     "%d%b%y:%H:%M:%S",
     "%d%b%Y %H:%M:%S",
-    "%d-%b-%y %I.%M.%S.%f %p",  # Oracle
     "%Y-%m-%d-%H.%M.%S.%f",  # Db2
     "%b %d %Y %I:%M%p",  # SQL Server
     "%Y-%m-%d_%H-%M-%S",  # Ray Tune
@@ -67,6 +68,11 @@ def read_timestamps(values: Any, form: LogFormat) -> Floats:
     readings = {order: np.full(len(values), np.nan) for order in (True, False)}
     for shape, rows in shapes.groupby(shapes, sort=False).indices.items():
         group = values.iloc[rows]
+        if _AFTER_OFFSET.search(shape):
+            shape, group = (
+                _AFTER_OFFSET.sub("", shape),
+                group.str.replace(_AFTER_OFFSET, "", regex=True),
+            )
         if (parts := _SHAPE.fullmatch(shape)) is None:
             readings[True][rows] = readings[False][rows] = _by_known_format(group, zone)
             continue
@@ -107,9 +113,14 @@ def _the_one_that_fits(readings: dict[bool, Floats], values: Any) -> Floats:
     lead = int(np.isnan(month_first).sum() - np.isnan(day_first).sum())
     differ = (day_first != month_first) & ~(np.isnan(day_first) & np.isnan(month_first))
     if lead == 0 and differ.any():
+        advice = (
+            "Pass --dayfirst or --monthfirst."
+            if AS_FLAGS.get()
+            else "Set dayfirst to true or false."
+        )
         raise InputError(
             f"{shown(values.iloc[differ.argmax()])} may be day first or month first, and the "
-            "other dates do not tell. Set dayfirst to true or false."
+            f"other dates do not tell. {advice}"
         )
     return day_first if lead > 0 else month_first
 
@@ -145,7 +156,7 @@ def _time_format(parts: re.Match[str]) -> str:
     if not clock:
         return ""
     codes = ["%I" if parts["half"] else "%H", "%M", "%S"]
-    layout = "".join(codes) if clock == "999999" else ":".join(codes[: clock.count(":") + 1])
+    layout = "".join(codes) if clock == "999999" else re.sub("9+", lambda _: codes.pop(0), clock)
     if parts["fraction"] and layout.endswith("%S"):
         layout += parts["fraction"][0] + "%f"
     if parts["half"]:

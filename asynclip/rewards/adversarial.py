@@ -63,6 +63,9 @@ class Switch(Reward):
     def own_space(self) -> Space:
         return self.rewards[0].own_space
 
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for reward in self.rewards for note in reward.notes()))
+
     @property
     def varies_by_seed(self) -> bool:
         return any(reward.varies_by_seed for reward in self.rewards)

@@ -78,7 +78,8 @@ class Scenario(Problem):
             )
         space = space_of(self)  # a mistake shows now, not in the run
         arrange(self.reward, self.rounds or 1, space, 0, as_reward(self.fails, space.dim))
-        self.delay.require_fitting(space)
+        for part in self.delay, *(self.clock.tables if self.clock else ()):
+            part.require_fitting(space)
 
     @property
     def rounds(self) -> int | None:
@@ -207,6 +208,8 @@ def follows_the_run(scenario: Scenario) -> bool:
 def scenario_notes(scenario: Scenario) -> list[str]:
     on_noise = scenario.noise.notes() if scenario.noise else []
     notes = scenario.reward.notes() + on_noise + scenario.delay.notes()
+    for table in scenario.clock.tables if scenario.clock else ():
+        notes += table.notes()
     if _has_adaptive_delays(scenario):
         notes.append("The delays depend on the run, which is outside the paper's theorems.")
     return notes

@@ -12,7 +12,7 @@ import numpy as np
 from asynclip.core.covering import NEVER, CoveringTree
 from asynclip.core.errors import InputError
 from asynclip.core.listing import Listing
-from asynclip.core.metrics import NotStored
+from asynclip.core.metrics import NotStored, OnAxes
 from asynclip.core.points import Points
 from asynclip.core.space import Box, Space
 from asynclip.harness.layout import Arrays, exactly
@@ -34,6 +34,8 @@ def for_a_run(space: Space) -> Stored:
         "diameter": space.diameter,
         "center": space.center,
     }
+    if isinstance(space.metric, OnAxes):
+        table["axes"] = to_data(space.metric.box)
     return table, {"rows": space.rows} | ({} if space.has_coordinates else _tree_of(space.listing))
 
 
@@ -76,7 +78,8 @@ def _points(table: dict[str, Any], arrays: Arrays) -> Points:
     points = Points(rows, NotStored(table["has_coordinates"]), names=table["names"])
     point_names = table["point_names"] and tuple(table["point_names"])
     facts = {name: table[name] for name in ("digest", "diameter", "center")}
-    vars(points).update(facts, metric=table["metric"] or points.metric, point_names=point_names)
+    metric = OnAxes(Box(**table["axes"])) if "axes" in table else table["metric"] or points.metric
+    vars(points).update(facts, metric=metric, point_names=point_names)
     return points
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import asynclip.schedules.rules as rules
 from asynclip.core import checks
 from asynclip.core.errors import InputError, located, shown
-from asynclip.readers.runtimes import Runtimes
+from asynclip.measured.runtimes import Runtimes
 from asynclip.schedules.base import Pulled, Schedule, Stage
 from asynclip.schedules.rules import Recipe, address_of_rule
 from asynclip.schedules.structural import ask_user

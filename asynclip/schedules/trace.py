@@ -5,7 +5,7 @@ import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
-from asynclip.core.errors import Caution, InputError, located
+from asynclip.core.errors import Caution, InputError, located, option
 from asynclip.readers.options import LogFormat
 from asynclip.schedules.base import Pulled, Schedule, Stage, lookup, require_holdable
 
@@ -51,7 +51,7 @@ class Trace(LogFormat, Schedule):
         counts = {"with no issue time": self.skipped, "that are invalid": self.dropped}
         left_out = [f"Rows {why} are left out: {n:,}." for why, n in counts.items() if n]
         if (share := self.dropped / (self.dropped + self.length)) > 0.05:
-            advice = "If they are feedback that never came, set lost to their value."
+            advice = f"If they are feedback that never came, set {option('lost')} to their value."
             left_out.append(
                 Caution(f"That is {share:.0%} of the log, so D may be far too low. {advice}")
             )

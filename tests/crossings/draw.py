@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crossings.formulas import failing_function, space_of
+from crossings.formulas import failing_function, is_measured, space_of
 
 SCENARIO_WAYS = ("simulate", "attach", "own learner", "own oracle", "own channel", "study", "file")
 HOST_WAYS = ("loose parts", "ask and tell", "model", "model that runs itself", "study of a model")
@@ -45,7 +45,13 @@ SPACES = [
         "where": "crossings.own:within_budget",
     },
     {"lower": [0, 0], "upper": [1, 1], "where": "crossings.own:below_a_curve"},
+    {  # the rows of a table, which brings the space
+        "points": [[1, 0], [1, 1], [2.5, 1], [3, 0], [4, 0], [5, 1]],
+        "names": ["dose", "kind"],
+        "choices": {"kind": ["a", "b"]},
+    },
 ]
+EXPORTED = SPACES[4], SPACES[6], SPACES[7]
 
 
 @dataclass
@@ -108,7 +114,7 @@ class _Dice(random.Random):
 
     def crossing(self):
         way = self.choice(("simulate",) * 3 + SCENARIO_WAYS + HOST_WAYS)
-        if way == "simulate" and self.chance(0.08):
+        if way == "simulate" and self.chance(0.08) and not is_measured(self.box):
             return self.long_crossing()
         c = Crossing(self.number, way, self.box, self.horizon, files=self.files)
         c.reward, c.delay, c.order = self.reward(), self.delay(), self.order()
@@ -128,7 +134,28 @@ class _Dice(random.Random):
             c.horizon = None
         if way in HOST_WAYS:
             self.add_a_host(c)
+        if is_measured(self.box) or (self.box in EXPORTED and self.chance(0.4)):
+            c.reward = self.export()
         return c
+
+    def export(self):
+        """A table as a tracker leaves it. The brute force has its clean rows."""
+        space, options = self.space, {"interpolate": False}
+        arms = self.box.get("points")
+        if not self.has_points:
+            arms = itertools.product(*map(range, space.lower, np.add(space.upper, 1)))
+            options = {
+                "integer": np.compress(self.box.get("integer", []), space.names).tolist() or None
+            }
+        clean = [[*arm, round(self.random(), 3)] for arm in arms]
+        rows = [[*space.by_name(row[:-1]).values(), row[-1], "COMPLETED"] for row in clean]
+        rows += [[*rows[0][:-2], 9, "PREEMPTED"], [str(cell).upper() for cell in rows[1]]]
+        self.shuffle(rows)
+        rows = [[number, *row] for number, row in enumerate(rows)]
+        rows.append(["Total", *rows[0][1:-2], 99, "COMPLETED"])
+        path = self.file(["Trial", *space.names, "score", "outcome"], rows)
+        self.files[f"{path}.clean"] = [], clean
+        return kind("table", path=path, **{k: v for k, v in options.items() if v is not None})
 
     def long_crossing(self):
         c = Crossing(

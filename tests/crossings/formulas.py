@@ -82,7 +82,12 @@ class Points(Space):
     """An agent's point is an index."""
 
     def __init__(self, table):
-        if "points" in table:
+        if is_measured(table):
+            self.rows, self.names = np.array(table["points"], float), table["names"]
+            self.choices, (doses, kinds) = table["choices"], self.rows.T
+            apart = (doses[:, None] - doses) / np.ptp(doses), kinds[:, None] != kinds
+            self._distances = np.hypot(*apart)
+        elif "points" in table:
             self.rows, self.names, self.choices = (
                 np.array(table["points"], float),
                 table["names"],
@@ -108,6 +113,10 @@ class Points(Space):
 
     def away(self, arms, peak):
         return self._distances[self.point(peak), self.point(arms)] / self._distances.max()
+
+
+def is_measured(table):
+    return "points" in table and "metric" not in table
 
 
 def space_of(table):
@@ -158,8 +167,10 @@ def mean_function(table, space, horizon, rng, files, for_make=None):
                 return (x * (1 - x) * (4 - np.sqrt(np.abs(np.sin(60 * x))))).mean(axis=1)
 
             return lambda t, arms: garland(space.point(arms))
+        case "table" if space.rows is not None:
+            return lambda t, arms: np.array(files[f"{p.path}.clean"][1])[space.point(arms), -1]
         case "table":
-            surface = interpolated(files[p.path][1])
+            surface = interpolated(files.get(f"{p.path}.clean", files[p.path])[1])
             return lambda t, arms: surface(arms)
         case "function":
             return lambda t, arms: named(p.f)(arms.T)

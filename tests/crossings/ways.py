@@ -42,11 +42,13 @@ def built_space(text):
 class Trial:
     def __init__(self, c, folder):
         self.c, self.folder, build = c, folder, Builder(folder).build
-        self.agent, self.space = build("agents", c.agent), built_space(json.dumps(c.space))
+        self.agent, reward = build("agents", c.agent), build("rewards", c.reward)
+        is_measured = formulas.is_measured(c.space)
+        self.space = reward.space if is_measured else built_space(json.dumps(c.space))
         order = formulas.named(c.order) if ":" in str(c.order) else c.order
         self.scenario = al.Scenario(
             horizon=c.horizon,
-            reward=build("rewards", c.reward),
+            reward=reward,
             noise=c.noise and build("noise", c.noise),
             delay=build("delays", c.delay),
             order=order,
@@ -144,6 +146,7 @@ class Trial:
         c = self.c
         keys = {name: getattr(c, name) for name in ("horizon", "until", "order", "space", "fails")}
         keys |= {"reward": c.reward, "noise": c.noise, "clock": c.clock, "seeds": self.seeds}
+        keys["space"] = None if formulas.is_measured(c.space) else c.space
         keys |= {"delays": {"delay": c.delay}, "agents": {"agent": c.agent}}
         lines = (f"{key} = {toml(value)}\n" for key, value in keys.items() if value is not None)
         (path := self.folder / "scenario.toml").write_text("".join(lines))

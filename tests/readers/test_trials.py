@@ -51,9 +51,9 @@ def test_no_optimum_is_invented_and_the_error_is_that_of_leaving_each_out():
     run = al.simulate(al.Scenario(horizon=500, reward=table), A.Uniform())
     assert -frame["loss"].max() <= run.means.min() < run.means.max() <= -frame["loss"].min()
     assert run.regret == pytest.approx((-frame["loss"].min() - run.means).sum())
-    assert f"leave-one-out error of {table.leave_one_out_error:.3g}" in run.notes[0]
+    assert f"leave-one-out error of {table.leave_one_out_error:.3g}" in run.notes[1]
 
-    from asynclip.regression.scattered import Scattered
+    from asynclip.measured.scattered import Scattered
 
     points, values = table._rows[:, :-1], table._rows[:, -1]
     errors = [

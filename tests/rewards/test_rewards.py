@@ -212,8 +212,8 @@ def test_a_table_without_a_header(tmp_path):
         ("a,y\nx,1\nz,2\nw,NaN\n", "no row with a = 'w' has a result"),
         ("a,y\n0,1\n1,oops\n2,1\n", "line 3: 'oops' in column 'y'"),
         ("a,y\n0,oops\n1,1\n2,1\n", "line 2: 'oops' in column 'y'"),
-        ("a,y\n0,1\n0,2\n", "'a' needs two values"),
-        ("run,a,y\nx,0,1\ny,1,2\nz,2,1\n", "'run' has another text in each row"),
+        ("a,y\n0,1\n0,2\n", "parameters with two values or more: 'a', 'y'"),
+        ("by,a,y\nx,0,1\ny,1,2\nz,2,1\n", "'by' has another text in each row"),
     ],
 )
 def test_a_faulty_table(tmp_path, text, message):

@@ -1,0 +1,30 @@
+"""A column as words in lower case, to be matched with patterns."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from asynclip.readers.numbers import looks_numeric
+from asynclip.readers.sheet import Mask, Sheet, key_of
+
+
+class Words:
+    def __init__(self, sheet: Sheet, at: int) -> None:
+        self.at, self.name, self.is_numeric = at, sheet.names[at], looks_numeric(sheet, at)
+        self.codes, cells = pd.factorize(sheet.columns[at], use_na_sentinel=False)
+        self.words = ["" if pd.isna(c) else str(c).lower().removesuffix(".0") for c in cells]
+        self.levels, self.is_alone = len(cells), np.bincount(self.codes)[self.codes] == 1
+
+    def fits(self, pattern: str) -> Mask:
+        """Row by row. An empty cell is the empty word."""
+        return np.array([*map(re.compile(pattern).fullmatch, self.words)], bool)[self.codes]
+
+    def is_named(self, pattern: str) -> bool:
+        """`val_loss`, `valLoss` and `Val. loss` are all "val loss"."""
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", self.name)
+        return re.fullmatch(pattern, key_of(spaced) or self.name) is not None
+
+
+def words_in(sheet: Sheet) -> list[Words]:
+    return [Words(sheet, at) for at in range(len(sheet.names))]
