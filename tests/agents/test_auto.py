@@ -138,6 +138,14 @@ def test_disasters_are_real_unless_it_is_told_otherwise(outliers, best):
     assert learner.recommend() == pytest.approx([best], abs=0.15)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_poor_places_raise_no_note_on_errors(seed):
+    def bowl(t, x, rng):
+        return rng.normal(-np.sum((10 * (x - 0.4)) ** 4), 0.01)
+
+    assert not live(bowl, 150, space=al.Box.unit(2), seed=seed).result().notes
+
+
 def test_wild_rewards_on_both_sides_are_errors_and_the_note_names_the_way_out():
     learner = live(
         lambda t, x, rng: rng.normal(hill(x), 0.1) + {20: 99, 40: -99}.get(t % 50, 0), 300
