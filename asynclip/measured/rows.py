@@ -39,7 +39,8 @@ def without_heading_and_totals(sheet: Sheet, parameters: Sequence[int]) -> tuple
     numeric = [column for column in columns if column.is_numeric]
     if any(c.fits(r"\D+")[0] for c in numeric) and not any(c.fits(NUMBER)[0] for c in numeric):
         is_out[0], notes = True, [f"{sheet.place(0)}, which holds no number", *notes]
-    return sheet.rows(~is_out), notes
+    is_blank = np.all([column.fits("") for column in columns], axis=0)  # such as -,-,-
+    return sheet.rows(~is_out & ~is_blank), notes
 
 
 def ends_with_totals(sheet: Sheet, parameters: Sequence[int], values: Floats) -> bool:

@@ -1,6 +1,8 @@
 """A column as words in lower case, to be matched with patterns."""
 
 import re
+import unicodedata
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ class Words:
     def __init__(self, sheet: Sheet, at: int) -> None:
         self.at, self.name, self.is_numeric = at, sheet.names[at], looks_numeric(sheet, at)
         self.codes, cells = pd.factorize(sheet.columns[at], use_na_sentinel=False)
-        self.words = ["" if pd.isna(c) else str(c).lower().removesuffix(".0") for c in cells]
+        self.words = [_as_word(cell) for cell in cells]
         self.levels, self.is_alone = len(cells), np.bincount(self.codes)[self.codes] == 1
 
     def fits(self, pattern: str) -> Mask:
@@ -24,6 +26,12 @@ class Words:
         """`val_loss`, `valLoss` and `Val. loss` are all "val loss"."""
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", self.name)
         return re.fullmatch(pattern, key_of(spaced) or self.name) is not None
+
+
+def _as_word(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
+    return unicodedata.normalize("NFKC", str(cell)).lower().removesuffix(".0").removesuffix(".")
 
 
 def words_in(sheet: Sheet) -> list[Words]:

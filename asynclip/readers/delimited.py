@@ -139,10 +139,10 @@ def _find_start(head: list[str], names: list[str], no_header: bool) -> tuple[str
 
 def _is_split_by_spaces(text: str, names: list[str]) -> bool:
     head = [line[0] for line in itertools.islice(_LINE.finditer(text), HEAD_LINES)]
-    tables = ([_split(line, mark) for line in head] for mark in DELIMITERS)
-    if not names:
-        return all(_usual_width(rows) <= 1 for rows in tables)
+    tables = [[_split(line, mark) for line in head] for mark in DELIMITERS]
     keys = set(map(key_of, names))
+    if not names or not any(all(key in key_of(line) for key in keys) for line in head):
+        return all(_usual_width(rows) <= 1 for rows in tables)
     return not any(keys <= set(map(key_of, row)) for rows in tables for row in rows)
 
 

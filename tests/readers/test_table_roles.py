@@ -230,3 +230,16 @@ def test_a_runtime_is_advised_only_what_it_can_take():
     assert D.Runtime(frame("number,value,duration,params_x / 0,9,5s,1 / 1,8,7s,2")).at([2]) == 7
     with pytest.raises(al.InputError, match="runtime = "):
         D.Runtime(CASES / "conditional.csv")
+
+
+def test_a_row_of_dashes_is_no_trial_and_a_state_may_end_in_a_stop():
+    rows = "rate,kind,state,loss / -,,-,- / 7,a,Done.,3 / 2,b,ＯＫ,4 / 3,a,failed,9 / 4,b,done,1"
+    table = R.Table(frame(rows))
+    assert table.failed == 1
+    assert best_of(table) == ({"rate": 2, "kind": "b"}, 4)
+
+
+def test_a_missing_column_is_named_among_the_true_ones(tmp_path):
+    (log := tmp_path / "log.csv").write_text("id,done\n1,2024-02-13 04:13\n2,2024-02-13 04:15\n")
+    with pytest.raises(al.InputError, match=r"unknown column 'sent'. Valid: id, done\."):
+        D.Trace(log, issued="sent", arrived="done")
