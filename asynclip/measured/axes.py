@@ -9,11 +9,13 @@ import numpy as np
 
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError
-from asynclip.measured.trials import Trials
+from asynclip.measured.trials import MOST_CHOICES, Trials
+from asynclip.readers.numbers import looks_numeric
 from asynclip.readers.sheet import Mask, listed
 from asynclip.readers.text import FALLBACK
 
-MOST_CHOICES = 50  # numbers that become choices beside None. More would hide their order.
+# "Na", "none" and "-" are labels.
+NO_LABEL = {"", "None", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "null", "NULL"}
 LOG_SPAN = 8  # the least factor between the ends of a logarithmic axis
 
 
@@ -42,11 +44,12 @@ def axis_of(trials: Trials, at: int, notes: list[str]) -> Axis:
     name, has_value = trials.sheet.names[at], ~np.isnan(trials.values)
     if at in trials.numbers:
         return Axis(name, *_levels(trials.numbers[at][has_value]))
-    column = trials.sheet.columns[at]
-    labels = column.astype(str).astype(object).where(column.notna(), None).tolist()
+    labels = [None if cell in NO_LABEL else cell for cell in trials.sheet.written[at]]
     spelled = _usual_spellings(name, labels, notes)
     # Those of all rows, so that a table's rewards and its runtimes number them alike.
     choices = sorted(set(spelled.values()), key=lambda label: label or "")
+    if None in choices or looks_numeric(trials.sheet, at):
+        notes.append(f"{name!r} is a choice among {listed(choices, 8)}.")
     place = {choice: index for index, choice in enumerate(choices)}
     rows = np.array([place[spelled[label]] for label in labels])
     return Axis(name, np.arange(float(len(choices))), rows[has_value], choices)

@@ -41,17 +41,18 @@ def read_measurements(
     form: GridFormat,
     value: Column | None,
     option: str,
-    integer: Sequence[str] = (),
+    integer: Sequence[Column] = (),
     *,
     interpolate: bool = True,
 ) -> Measurements:
     trials = read_trials(form, value, option)
-    notes = [trials.note]
+    notes = list(trials.notes)
     axes = [axis_of(trials, at, notes) for at in range(len(trials.sheet.names) - 1)]
     notes += notes_on_encoding(axes, trials.sheet.is_guessed)
     axes, governed = _without_gaps(axes, trials, notes, interpolate)
     _require_usable(axes, interpolate)
-    whole = _whole_axes(axes, integer) if interpolate else [axis.is_whole for axis in axes]
+    whole = _whole_axes(axes, trials.positions, integer)
+    whole = whole if interpolate else [axis.is_whole for axis in axes]
 
     names = [axis.name for axis in axes]
     choices = {axis.name: axis.choices for axis in axes if axis.choices}
@@ -141,12 +142,12 @@ def _require_usable(axes: list[Axis], interpolate: bool) -> None:
                 )
 
 
-def _whole_axes(axes: list[Axis], integer: Sequence[str]) -> list[bool]:
+def _whole_axes(axes: list[Axis], positions: list[int], integer: Sequence[Column]) -> list[bool]:
     names = [axis.name for axis in axes]
+    by_position: dict[Column, str] = dict(zip(positions, names, strict=False))
+    given = [by_position.get(column, str(column)) for column in integer]
     with located("integer"):
-        named = {
-            position_of(names, name if name in names else MARK.sub("", name)) for name in integer
-        }
+        named = {position_of(names, n if n in names else MARK.sub("", n)) for n in given}
         for axis in (axes[at] for at in named if not axes[at].is_whole):
             broken = axis.levels[(axis.levels % 1).argmax()]
             raise InputError(f"{axis.name!r} has the value {broken:g}, which is not a whole number")

@@ -48,12 +48,13 @@ class Runtimes(GridFormat):
     def require_fitting(self, space: Space) -> None:
         """An arm is looked up by position, so each axis and each choice must be in its place."""
         own, other = self.space, space.box
-        if own.labels != other.labels and set(own.labels) == set(other.labels):
+        is_shuffled = own.labels != other.labels and set(own.labels) == set(other.labels)
+        if is_shuffled or own.dim != other.dim:
             raise InputError(
-                f"{self._place} has the parameters {shown(own.labels)}, but the space has them as "
-                f"{shown(other.labels)}. Name them in that order, with `parameters`."
+                f"{self._place} has the parameters {shown(own.labels)}, but the space has "
+                f"{shown(other.labels)}. Name those, in that order, with `parameters`."
             )
-        for axis in range(own.dim if own.dim == other.dim else 0):
+        for axis in range(own.dim):
             mine, theirs = ((box.choices or {}).get(box.labels[axis]) for box in (own, other))
             same_ends = (own.lower[axis], own.upper[axis]) == (other.lower[axis], other.upper[axis])
             if mine and theirs:

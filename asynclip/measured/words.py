@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,19 @@ class Words:
     def __init__(self, sheet: Sheet, at: int) -> None:
         self.at, self.name, self.is_numeric = at, sheet.names[at], looks_numeric(sheet, at)
         self.codes, cells = pd.factorize(sheet.columns[at], use_na_sentinel=False)
-        self.words = [_as_word(cell) for cell in cells]
+        self._cells = cells
+        self.words = [as_word(cell) for cell in cells]
         self.levels, self.is_alone = len(cells), np.bincount(self.codes)[self.codes] == 1
 
     def fits(self, pattern: str) -> Mask:
         """Row by row. An empty cell is the empty word."""
         return np.array([*map(re.compile(pattern).fullmatch, self.words)], bool)[self.codes]
+
+    def commonest(self, rows: Mask | None = None) -> list[str]:
+        """The distinct cells of these rows as they were written, the most frequent first."""
+        codes = Counter((self.codes if rows is None else self.codes[rows]).tolist())
+        cells = (self._cells[code] for code, _ in codes.most_common())
+        return ["" if pd.isna(cell) else str(cell).removesuffix(".0") for cell in cells]
 
     def is_named(self, pattern: str) -> bool:
         """`val_loss`, `valLoss` and `Val. loss` are all "val loss"."""
@@ -28,7 +36,7 @@ class Words:
         return re.fullmatch(pattern, key_of(spaced) or self.name) is not None
 
 
-def _as_word(cell: Any) -> str:
+def as_word(cell: Any) -> str:
     if pd.isna(cell):
         return ""
     return unicodedata.normalize("NFKC", str(cell)).lower().removesuffix(".0").removesuffix(".")

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from asynclip.core.errors import InputError, option, shown
-from asynclip.readers.sheet import MISSING, Request, Sheet, cleaned, key_of
+from asynclip.readers.sheet import MISSING, Request, Sheet, as_written, cleaned, key_of
 
 # The comma is last: in a file with decimal commas it splits every line evenly too.
 DELIMITERS = "\t;|,"
@@ -61,6 +61,7 @@ def from_text(text: str, request: Request) -> Sheet:
         np.array(numbers, dtype=np.int64),
         np.array(too_long, dtype=bool),
         delimiter,
+        written=[as_written(column) for column in cells if request.keeps_all],
     )
 
 

@@ -37,6 +37,8 @@ def _source(value: Any, name: str) -> Any:
 
 
 def column(value: Any, name: str) -> str | int:
+    if isinstance(value, bool):
+        raise InputError(f"{name} takes a column's name or position, got {value}")
     return value if isinstance(value, str) else checks.whole(value, name)
 
 
@@ -46,7 +48,9 @@ def column_name(value: Any, name: str) -> str:
 
 
 def _spelling(value: Any, name: str) -> str:
-    return value if isinstance(value, str) else str(checks.number(value, name)).removesuffix(".0")
+    if isinstance(value, str | bool):
+        return str(value)
+    return str(checks.number(value, name)).removesuffix(".0")
 
 
 @attrs.frozen(repr=False, slots=False)
@@ -85,3 +89,5 @@ class LogFormat(TableFormat):
 class GridFormat(TableFormat):
     parameters: Any = checks.field(checks.several, None, each=column, eq=False)
     log: Any = checks.field(checks.several, None, each=checks.flag, eq=False)
+    state: str | int | None = checks.field(column, None, eq=False)
+    finished: Any = checks.field(checks.several, None, each=_spelling, eq=False)

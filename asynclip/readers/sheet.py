@@ -30,6 +30,7 @@ class Sheet:
     too_long: Mask  # rows with more fields than the header
     delimiter: str | None  # None: not from a text file
     is_guessed: bool = False  # its encoding
+    written: list[Any] = attrs.Factory(list)  # under `keeps_all`: the columns as text, with no NA
 
     def place(self, row: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {self.lines[row]}"
@@ -44,13 +45,17 @@ class Sheet:
         return f"more fields than the header has{hint}"
 
     def only(self, positions: Sequence[int]) -> "Sheet":
-        names, columns = ([part[at] for at in positions] for part in (self.names, self.columns))
-        return attrs.evolve(self, names=names, columns=columns)
+        parts = {"names": self.names, "columns": self.columns, "written": self.written}
+        kept: Any = {key: [part[at] for at in positions] for key, part in parts.items() if part}
+        return attrs.evolve(self, **kept)
 
     def rows(self, which: Any) -> "Sheet":
-        columns = [column.iloc[which].reset_index(drop=True) for column in self.columns]
+        columns, written = (
+            [column.iloc[which].reset_index(drop=True) for column in part]
+            for part in (self.columns, self.written)
+        )
         lines, too_long = self.lines[which], self.too_long[which]
-        return attrs.evolve(self, columns=columns, lines=lines, too_long=too_long)
+        return attrs.evolve(self, columns=columns, written=written, lines=lines, too_long=too_long)
 
 
 @attrs.frozen
@@ -71,6 +76,10 @@ class Request:
     def positions(self, header: list[str]) -> list[int]:
         found = [position_of(header, column) for column in self.wanted or ()]
         return found if found and not self.keeps_all else list(range(len(header)))
+
+
+def as_written(cells: list[str]) -> Any:
+    return pd.Series([cell.strip() for cell in cells], dtype=object)
 
 
 def cleaned(cells: list[str]) -> Any:

@@ -17,7 +17,7 @@ from asynclip.core import limits
 from asynclip.core.errors import InputError, option
 from asynclip.readers.delimited import from_text
 from asynclip.readers.options import PACKAGE, TableFormat
-from asynclip.readers.sheet import Request, Sheet, cleaned
+from asynclip.readers.sheet import Request, Sheet, as_written, cleaned
 from asynclip.readers.text import FALLBACK, ZIP, decode, read_bytes
 
 
@@ -122,11 +122,14 @@ def _from_frame(frame: Any, request: Request) -> Sheet:
         frame = frame.reset_index(allow_duplicates=True)
     header = list(map(str, range(frame.shape[1]) if request.no_header else frame.columns))
     positions = request.positions(header)
-    columns = []
+    columns, written = [], []
     for position in positions:
         column = frame.iloc[:, position].reset_index(drop=True)
-        if column.dtype.kind not in "iufmM":
-            column = cleaned(["" if pd.isna(value) is True else str(value) for value in column])
-        columns.append(column)
+        is_typed = column.dtype.kind in "iufmM"
+        if request.keeps_all or not is_typed:
+            cells = ["" if pd.isna(value) is True else str(value) for value in column]
+            written += [as_written(cells)] if request.keeps_all else []
+        columns.append(column if is_typed else cleaned(cells))
     rows = np.arange(1, len(frame) + 1)
-    return Sheet([header[at] for at in positions], columns, rows, np.zeros(len(rows), bool), None)
+    names = [header[at] for at in positions]
+    return Sheet(names, columns, rows, np.zeros(len(rows), bool), None, written=written)

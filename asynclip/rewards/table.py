@@ -14,7 +14,7 @@ from asynclip.core.metrics import OnAxes
 from asynclip.core.points import Points
 from asynclip.core.space import Box, Space
 from asynclip.measured.scattered import Condition, Scattered, left_out_error
-from asynclip.readers.options import GridFormat, column, column_name
+from asynclip.readers.options import GridFormat, column
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Mean, Piece, Shape
@@ -38,6 +38,8 @@ class Table(GridFormat, Reward):
     file leaves no doubt, as when the result is last; otherwise an error proposes them. `notes()`
     says what was decided. A column of text is a choice. An axis is logarithmic where its values
     are spaced so, or as `log` says. `integer` names the parameters that stay whole.
+    Trials that did not finish are left out. `state` names the column that tells, and `finished`
+    its words for those that count, where they are not the usual ones.
 
     Between the rows it interpolates: multilinearly on a full grid, else by radial basis functions.
     With `interpolate=False`, the arms are the measured rows alone, as `Points`.
@@ -50,7 +52,7 @@ class Table(GridFormat, Reward):
     value: str | int | None = checks.field(column, None, eq=False)
     lower_is_better: bool = checks.field(checks.flag, False)
     normalize: bool = checks.field(checks.flag, False)
-    integer: Sequence[str] | None = checks.field(checks.several, None, each=column_name, eq=False)
+    integer: Sequence[str | int] | None = checks.field(checks.several, None, each=column, eq=False)
     interpolate: bool = checks.field(checks.flag, True)
 
     space: Box | Points = attrs.field(init=False)

@@ -164,7 +164,7 @@ def test_a_runtime_may_follow_the_arm_or_a_table():
     for runtime in (lambda arm, rng: 1 + 2 * arm[0]), Measured(table), D.Runtime(table):
         run = run_of(Workers(3, runtime), 50, **given)
         assert run.arrived_at - run.pulled_at == pytest.approx(1 + 2 * run.arms[:, 0])
-        assert (run.engine, "depend on the run" in run.notes[0]) == ("simpy", True)
+        assert (run.engine, "depend on the run" in run.notes[-1]) == ("simpy", True)
     column = run_of(Workers(1, table["seconds"]), 3)
     assert column.arrived_at.tolist() == [1, 22, 23]
 

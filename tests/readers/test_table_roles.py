@@ -62,7 +62,8 @@ IN_DOUBT = {
     "a seed": (searched(seed=[1, 2, 3] * 10, gain=None), "rate depth", "gain"),
     "rows by number": (searched(Versuch=range(30), gain=None), "rate depth", "gain"),
     "names": (searched(by=[f"r{n}" for n in range(30)], gain=None), "rate depth", "gain"),
-    "states": (searched(status=["gut", "übel"] * 15, gain=None), "rate depth", "gain"),
+    "a spread last": (searched(activity=None, SD=None), None, None),
+    "repeats side by side": (searched(rep1=None, rep2=None), None, None),
     "two results of a grid": (GRID.assign(u=[5, 3, 9, 1, 7, 2], v=np.arange(6) / 7), "a b", "v"),
     "a result before its grid": (GRID.assign(u=[5, 3, 9, 1, 7, 2])[["u", "a", "b"]], "a b", "u"),
 }
@@ -74,8 +75,7 @@ def test_a_doubt_is_a_question_whose_answer_can_be_pasted(name):
     with pytest.raises(al.InputError, match="which column is what") as question:
         R.Table(table)
     assert all(repr(column) in str(question.value) for column in table)
-    answer = tomllib.loads(f"answer = {{{str(question.value).splitlines()[-1]}}}")["answer"]
-    read = R.Table(table, **answer)
+    read = R.Table(table, **(answer := pasted(question)))
     assert read.mean(read.best_arm()) == pytest.approx(table[answer["value"]].max())
     if value:
         assert answer == {"parameters": parameters.split(), "value": value}
@@ -90,6 +90,10 @@ def test_a_doubt_is_a_question_whose_answer_can_be_pasted(name):
         frame("pooling,y / max,1 / mean,5 / sum,3"),
         frame("order,rmse / 1,5 / 2,3 / 3,4"),
         frame("dose,success / 1,0 / 2,1 / 3,1"),
+        frame("heat,depth,gain / 20,2,11 / 30,4,21 / 40,8,17 / 50,3,9"),
+        frame("kind,rate,y / a,1,.981 / a,3,.983 / b,1,.982 / b,3,.984 / c,3,.986"),
+        frame("depth,y / 2,.951 / 4,.953 / 8,.954 / 16,.952 / None,.956"),
+        frame("gait,dose,y / running,1,3 / walking,1,5 / running,3,4 / walking,4,1"),
         frame("x,steps / 1,50 / 2,30 / 3,40"),
         frame("a,b,y / 0,0,1 / 0,1,3 / 1,0,1 / 1,1,3 / 0.5,0.5,2"),
     ],
@@ -137,13 +141,76 @@ def test_what_did_not_finish_is_left_out_and_counted(name, words, counted, named
 
 @pytest.mark.parametrize(
     "last",
-    ["Grand Total,1,9", "Итого,1,2.2", ",,2.2", "oil,Sum,9", "Total,1,9 / Max,0.4,0.9"],
+    [
+        "Grand Total,1,9",
+        "Итого,1,2.2",
+        ",,2.2",
+        ",,2.2 / ,,0.55",
+        "oil,Sum,9",
+        "Total,1,9 / Max,0.4,0.9",
+    ],
 )
 def test_totals_are_no_trials(last):
     rows = "solvent,rate,y / water,0.1,0.5 / oil,0.2,0.7 / water,0.3,0.6 / oil,0.4,0.4"
     assert R.Table(frame(f"{rows} / {last}")) == R.Table(frame(rows))
     with pytest.raises(al.InputError, match="row 5: 'Max' in column 'solvent' may be a trial"):
         R.Table(frame(f"{rows} / Max,0.4,0.7"))
+
+
+@pytest.mark.parametrize("last", ["115,23.5,58", "Moyenne,,14.5", ",,58 / ,,21"])
+def test_what_may_be_a_total_is_asked_about(last):
+    with pytest.raises(al.InputError, match="row 5 may be a trial, or sum up the others"):
+        R.Table(frame(f"heat,pH,gain / 20,5,11 / 30,6,21 / 25,7,17 / 40,5.5,9 / {last}"))
+
+
+def pasted(question):
+    return tomllib.loads(f"answer = {{{str(question.value).splitlines()[-1]}}}")["answer"]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("status", "TERMINATED ERROR TERMINATED PAUSED TERMINATED"),
+        ("status", "fertig abgebrochen fertig abgebrochen fertig"),
+        ("exit_code", "0 137 0 1 0"),
+    ],
+)
+def test_states_in_unknown_words_are_asked_about(name, words):
+    rows = pd.DataFrame({"x": [3, 1, 7, 5, 4], name: words.split(), "y": [2, 9, 4, 9, 3]})
+    with pytest.raises(al.InputError) as question:
+        R.Table(rows)
+    assert best_of(R.Table(rows, **pasted(question))) == ({"x": 7}, pytest.approx(4))
+    if name == "exit_code":
+        said = R.Table(rows, parameters=["x"], value="y").notes()[1]
+        assert 'set state = "exit_code", finished = ["0"]' in said
+
+
+def test_the_users_words_for_finished_overrule_the_usual_ones():
+    rows = pd.DataFrame({"x": [3, 1, 7], "done": [False, True, False], "y": [2, 3, 4]})
+    table = R.Table(rows, state="done", finished=[True, False], parameters=["x"])
+    assert (best_of(table), table.failed) == (({"x": 7}, pytest.approx(4)), 0)
+    with pytest.raises(al.InputError, match=r"'Ture'.*True"):
+        R.Table(rows, state="done", finished="Ture")
+
+
+def test_a_grid_search_of_scikit_learn_needs_no_names():
+    rows = {
+        "mean_fit_time": [3.0, 1, 2],
+        "param_gamma": ["scale", 0.1, 0.01],
+        "params": list("abc"),
+    }
+    rows |= {"split0_test_score": [7, 1, 2], "mean_test_score": [4, 6, 5], "rank": [3, 1, 2]}
+    assert best_of(R.Table(pd.DataFrame(rows))) == ({"param_gamma": "0.1"}, 6)
+
+
+def test_cells_mean_what_they_say(tmp_path):
+    (path := tmp_path / "t.csv").write_text("ion,stir,y\nNa,-,12%\nNa,+,9%\nK,-,7%\nK,+,3 %\n")
+    assert best_of(R.Table(path)) == ({"ion": "Na", "stir": "-"}, 12)
+    with pytest.raises(al.InputError, match="'thirty' in column 'heat' is not a finite number"):
+        R.Table(frame("heat,y / 20,1 / thirty,2 / 40,5 / 50,3"))
+    path.write_text("ion,heat,y\nA,20,50\n,40,70\nB,20,30\n,40,90\n")
+    with pytest.raises(al.InputError, match=r"line 3: 'ion' is empty below .* merged cells"):
+        R.Table(path)
 
 
 def test_units_under_the_names_are_asked_about(tmp_path):
