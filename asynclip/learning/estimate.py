@@ -22,6 +22,10 @@ WIDENING = 1.25  # the model takes its fitted parameters for certain
 KINK, CLIFF = 0.3, 0.8  # slopes, in amplitudes a length scale. Costs that explode have the latter.
 WIDEST = 5  # times the range of all rewards: a wider interval says nothing
 LAG = 3  # blocks of time. A random walk trails a level that moves steadily.
+LATEST, JUMP = (
+    2 ** np.arange(2, 9),
+    4.5,
+)  # counts of the last rewards; standard errors of their mean
 LATELY = 0.1  # the last share of the time, whose pulls tell the level now
 
 
@@ -76,8 +80,21 @@ def estimate_at(chart: Chart, rows: Rows, origin: float, point: Floats, minimize
         found = _of_the_model(surface, rows, place)
         if _is_wild_guess(found, rows.means):
             return Estimate()
+    if abs(jump := _latest_jump(surface, rows)) > np.ptp(found) / 2:
+        found = found + np.array([min(jump, 0), 0, max(jump, 0)])
     low, mean, high = sorted(origin + (-1 if minimize else 1) * found)
     return Estimate(float(mean), float(low), float(high))
+
+
+def _latest_jump(surface: Surface, rows: Rows) -> float:
+    """How far the very last rewards surely are from the model, whose blocks of time blur them."""
+    rows = rows.at(np.argsort(-rows.times, kind="stable")[: LATEST[-1]])
+    residuals = rows.means - surface.bounds(rows.places, 0)
+    counts = LATEST[np.sum(rows.times > surface.level.edges[-LAG]) >= LATEST]
+    if not len(counts):
+        return 0.0
+    jumps, noise = np.cumsum(residuals)[counts - 1] / counts, np.std(np.diff(residuals)) / 2**0.5
+    return float(max(jumps * (np.abs(jumps) * np.sqrt(counts) > JUMP * noise), key=abs))
 
 
 def _is_wild_guess(interval: Floats, seen: Floats) -> bool:

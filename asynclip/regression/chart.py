@@ -11,6 +11,7 @@ from asynclip.core.space import Box, Space
 from asynclip.regression.sites import Embedding
 
 FEW = 512  # points that can all be looked at in each plan
+SLACK = 0.5  # a point that is this share farther than the nearest will do
 
 
 class Chart:
@@ -54,7 +55,7 @@ class _OfPoints(Chart):
 
     def _indices_near(self, places: Floats) -> Ints:
         # Far from the points, an exact search would look at nearly all of them.
-        return self._finder.query(places, eps=0.5)[1]
+        return self._finder.query(places, eps=SLACK)[1]
 
     def nearest_arms(self, places: Floats) -> Floats:
         return self._points.coordinates[self._indices_near(places)]

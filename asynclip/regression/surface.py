@@ -16,6 +16,7 @@ PROOF = 3.0  # the logarithm of the odds, from which on a link or an unchanged s
 SEARCH, FINE = 400, 0.5  # rewards an axis for which flat may hide a basin; its width, in spacings
 FEW_SITES = 20  # sites, among which no shape could have been proved yet
 GROWTHS = (0.5, 1.5, 4.0)  # to choose from: what the gaps gain over the level's whole range
+RISE = 0.5  # of the shape's amplitude: over a smaller rise of the level, no growth could show
 SMALL_FALL = 0.15  # of the shape's amplitude: the level may fall this far with no alarm
 FORGETTING, WHOLE_CHANGE = 12.0, 5.0  # an era's length for a fall of one amplitude; its limit
 
@@ -72,7 +73,7 @@ def tuned(rows: Rows, homes: Ints, view: Embedding, last: Tuning | None = None) 
     raw, (usual, _, least, _) = rows.pooled(homes), process.prior_of(view)
     start = last.parameters if last else process.fit(Sites.of(raw), view, usual, FIRST_STEPS)
     surfaces = [Surface(rows, homes, view, Tuning(link, 0, start)) for link in links_for(raw.means)]
-    if (rise := np.ptp(surfaces[0].level.values)) > surfaces[0].posterior.amplitude / 2:
+    if (rise := np.ptp(surfaces[0].level.values)) > RISE * surfaces[0].posterior.amplitude:
         surfaces += [Surface(rows, homes, view, Tuning(Link(), g / rise, start)) for g in GROWTHS]
 
     def evidence(surface: Surface) -> float:
@@ -84,6 +85,7 @@ def tuned(rows: Rows, homes: Ints, view: Embedding, last: Tuning | None = None) 
 
     sites = (best := max(surfaces, key=evidence)).sites
     parameters = process.fit(sites, view, start, STEPS if last else FIRST_STEPS)
+    # The parameters are the lengths, then the sizes of the smooth part, the rough one and noise.
     flat = np.r_[usual[:-3], least[-3:-1], 0.0]  # no shape, and all of the spread is noise
     odds = Posterior(sites, view, parameters).evidence - Posterior(sites, view, flat).evidence
     if odds < PROOF and len(raw.counts) > FEW_SITES and raw.counts.sum() < SEARCH * view.lengths:

@@ -152,8 +152,41 @@ def test_wild_rewards_on_both_sides_are_errors_and_the_note_names_the_way_out():
     )
     assert learner.estimate([0.7]).mean == pytest.approx(1, abs=0.05)
     (note,) = learner.result().notes
-    assert "took 12 of the results" in note
+    assert "12 of the results lay far outside the usual range. Auto took them for errors" in note
     assert "Auto(outliers=False)" in note
+
+
+def test_a_note_says_when_wild_rewards_are_taken_as_real():
+    learner = live(lambda t, x, rng: 9999 if t % 40 == 39 else rng.normal(hill(x), 0.1), 400)
+    (note,) = learner.result().notes
+    assert "took them as real" in note
+    assert "Auto(outliers=True)" in note
+
+
+def test_an_estimate_allows_for_a_fall_in_the_very_last_pulls():
+    learner = live(lambda t, x, rng: rng.normal(hill(x) - 2 * (t >= 2_990), 0.1), 3_000)
+    found = learner.estimate(best := learner.recommend())
+    assert found.low < hill(best) - 2 < found.high
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_stops_failing_where_the_best_arm_is_at_the_edge_of_failure(seed):
+    edge = cone(3_000, reward=R.Cone(peak=[0.9, 0.3]), fails=al.Box([0.8, 0], [1, 1]))
+    run = al.simulate(edge, A.Auto(), seed)
+    assert run.failed < 300  # random play: 600
+    assert 0.7 < run.recommendation[0] < 0.8
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_with_no_noise_it_recommends_the_best_that_it_has_seen(seed):
+    def bowl(x):
+        return -((x[0] - 17) ** 2) - 2 * (x[1] - 5) ** 2
+
+    learner = al.AskTell(A.Auto(), space=al.Box([1, 1], [24, 24], integer=True), seed=seed)
+    for _ in range(15):
+        for pull in [learner.ask() for _ in range(8)]:
+            learner.tell(pull, bowl(pull.arm))
+    assert bowl(learner.recommend()) == learner.result().rewards.max()
 
 
 def test_a_short_outage_does_not_ruin_the_best_arm():

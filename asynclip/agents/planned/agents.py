@@ -9,8 +9,9 @@ import numpy as np
 
 from asynclip.agents.planned import state as states
 from asynclip.agents.planned.belief import belief_of
-from asynclip.agents.planned.feedback import Rules, digest, errors_to_tell
+from asynclip.agents.planned.feedback import Rules, digest, notes_on_wild
 from asynclip.agents.planned.planning import after_mail
+from asynclip.agents.planned.search import exact_best
 from asynclip.agents.planned.state import PlannedState
 from asynclip.core import checks, limits
 from asynclip.core.arrays import Floats
@@ -55,11 +56,12 @@ class PlannedAgent(KernelAgent):
     def _best_point(self) -> Floats:
         own = mapped("", self._state, lambda _, array: array.copy())
         now, rules = own.vars[0], self._rules(self.machine.setting)
-        if now["arrived"] + now["mail"] > STALE * now["planned_with"]:
-            digest(own, rules.silence)
+        digest(own, rules.silence)
+        if now["arrived"] > STALE * now["planned_with"]:
             with one_thread():
                 belief_of(own, rules)
-        return rules.chart.space.nearest_allowed(own.best[None])[0]
+        best = exact_best(own, rules)
+        return rules.chart.space.nearest_allowed((own.best if best is None else best)[None])[0]
 
     def cells(self) -> None:  # type: ignore[override]
         """It has no cells."""
@@ -97,12 +99,7 @@ class Auto(PlannedAgent):
         return Rules(chart_of(setting.space), None, reward, self.outliers)
 
     def notes(self) -> list[str]:
-        errors = errors_to_tell(self._state)
-        note = (
-            f"Auto took {errors:,} of the results for errors, as they were far outside the usual "
-            "range. If they are real, use Auto(outliers=False)."
-        )
-        return [note] if errors and self.outliers is None else []
+        return notes_on_wild(self._state) if self.outliers is None else []
 
 
 @attrs.frozen(slots=False, repr=False)

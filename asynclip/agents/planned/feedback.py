@@ -74,11 +74,19 @@ def errors_in(state: PlannedState, outliers: bool | None) -> int:
     return count * (wild.are_errors(count, excesses) if outliers is None else outliers)
 
 
-def errors_to_tell(state: PlannedState) -> int:
-    """Low rewards may just come from poor places, unless one's own place also gave usual ones."""
+def notes_on_wild(state: PlannedState) -> list[str]:
+    """What they were taken for. None is due for a very poor or good place that is always so."""
     pulls = state.played
-    is_at_odds = (pulls["highs"] > 0) | ((pulls["lows"] > 0) & (pulls["lows"] < pulls["seen"]))
-    return errors_in(state, None) * bool(is_at_odds.any())
+    counts = pulls["highs"] + pulls["lows"]
+    is_at_odds = np.any((counts > 0) & (counts < pulls["seen"]))
+    seen = f"{int(counts.sum()):,} of the results lay far outside the usual range."
+    if errors_in(state, None) and (is_at_odds or pulls["highs"].any()):
+        return [
+            f"{seen} Auto took them for errors, though an estimate may count them. Use "
+            "Auto(outliers=False) if they are real, or Auto(outliers=True) if not."
+        ]
+    real = "Auto took them as real, as they keep to one side. If not, use Auto(outliers=True)."
+    return [f"{seen} {real}"] if is_at_odds else []
 
 
 def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:

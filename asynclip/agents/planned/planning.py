@@ -32,6 +32,8 @@ def after_mail(rules: Rules, state: PlannedState) -> PlannedState:
     now = state.vars[0]
     has_news = rules.is_auto and has_dropped(state)
     digest(state, rules.silence)
+    to_come = state.played[now["playing"] :]
+    has_news |= bool(np.any((to_come["failed"] > 1) & (to_come["seen"] == 0)))
     if has_news or now["arrived"] > BURST * now["planned_with"] + BURST_SIZE:
         now["playing"] = now["used"]  # the plan is void
     if not now["wants_plan"]:

@@ -22,13 +22,8 @@ WIDE, CLOSE = (0.02, 1.0), (0.005, 0.4)  # the steps of that search, in length s
 
 class Search:
     def __init__(self, state: PlannedState, rules: Rules, t: int, rng: np.random.Generator) -> None:
-        self._state, self._rules, self._chart, self._t, self._rng = (
-            state,
-            rules,
-            rules.chart,
-            t,
-            rng,
-        )
+        self._state, self._rules, self._chart = state, rules, rules.chart
+        self._t, self._rng = t, rng
         self._used, is_box = int(state.vars["used"][0]), isinstance(rules.chart.space, Box)
         self._is_finite = rules.chart.box.is_whole.all() or not is_box
         # Points may all be far apart, so that none would ever be within reach.
@@ -102,6 +97,18 @@ class Search:
         means = belief.surface.sites.means[belief.surface.sites.counts > 0]
         least = means.max() - NEAR_THE_BEST * np.ptp(means)
         return is_new & (belief.bounds(places, deviations) > least)
+
+
+def exact_best(state: PlannedState, rules: Rules) -> Floats | None:
+    """With no noise, no model is needed to tell the best of the arms that were tried."""
+    pulls, mail = state.played, state.recent[: state.vars["arrived"][0]]
+    points = rules.chart.space.playable(state.points[: len(pulls)])
+    arms = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+    is_plain = rules.silence is None and not (state.vars["era"][0] or pulls["failed"].any())
+    if not (is_plain and _has_no_noise(arms[mail["row"]], mail["reward"])):
+        return None
+    means = np.bincount(arms, pulls["total"]) / np.maximum(np.bincount(arms, pulls["seen"]), 1)
+    return points[np.where(pulls["seen"] > 0, means[arms], -np.inf).argmax()]
 
 
 def _has_no_noise(arms: Ints, rewards: Floats) -> bool:

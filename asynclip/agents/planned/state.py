@@ -29,7 +29,7 @@ VARS = record(
     fitted_with=int,
     origin=float,  # rewards are kept as offsets from it, so that a large shift costs no precision
     anchored=bool,  # whether it was given history
-    era=float,
+    era=float,  # the time since a change is an era. The later it is, the more was forgotten.
     era_began=int,
     fall=float,  # of the level, which began the era; and the deepest that begins none
     harmless=float,
@@ -82,7 +82,7 @@ def initial(dim: int, rng: np.random.Generator) -> PlannedState:
         np.zeros(RECENT, MAIL),
         np.zeros(WAITS, MAIL),
         np.zeros((3, len(EDGES))),
-        np.full(dim + 3, np.nan),
+        np.full(dim + 3, np.nan),  # a length for each axis, and the three sizes of process.PRIORS
         np.full(dim, 0.5),
     )
 
