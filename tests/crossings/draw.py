@@ -148,11 +148,14 @@ class _Dice(random.Random):
                 "integer": np.compress(self.box.get("integer", []), space.names).tolist() or None
             }
         clean = [[*arm, round(self.random(), 3)] for arm in arms]
-        rows = [[*space.by_name(row[:-1]).values(), row[-1], "COMPLETED"] for row in clean]
+        done = "COMPLETED"
+        if self.number % 2:
+            done, options = "fertig", options | {"state": "outcome", "finished": ["fertig"]}
+        rows = [[*space.by_name(row[:-1]).values(), row[-1], done] for row in clean]
         rows += [[*rows[0][:-2], 9, "PREEMPTED"], [str(cell).upper() for cell in rows[1]]]
         self.shuffle(rows)
         rows = [[number, *row] for number, row in enumerate(rows)]
-        rows.append(["Total", *rows[0][1:-2], 99, "COMPLETED"])
+        rows.append(["Total", *rows[0][1:-2], 99, done])
         path = self.file(["Trial", *space.names, "score", "outcome"], rows)
         self.files[f"{path}.clean"] = [], clean
         return kind("table", path=path, **{k: v for k, v in options.items() if v is not None})
