@@ -10,12 +10,11 @@ import numpy as np
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError
 from asynclip.measured.trials import MOST_CHOICES, Trials
+from asynclip.measured.words import labels_in
 from asynclip.readers.numbers import looks_numeric
 from asynclip.readers.sheet import Mask, listed
 from asynclip.readers.text import FALLBACK
 
-# "Na", "none" and "-" are labels.
-NO_LABEL = {"", "None", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "null", "NULL"}
 LOG_SPAN = 8  # the least factor between the ends of a logarithmic axis
 
 
@@ -44,7 +43,7 @@ def axis_of(trials: Trials, at: int, notes: list[str]) -> Axis:
     name, has_value = trials.sheet.names[at], ~np.isnan(trials.values)
     if at in trials.numbers:
         return Axis(name, *_levels(trials.numbers[at][has_value]))
-    labels = [None if cell in NO_LABEL else cell for cell in trials.sheet.written[at]]
+    labels = labels_in(trials.sheet, at).tolist()
     spelled = _usual_spellings(name, labels, notes)
     # Those of all rows, so that a table's rewards and its runtimes number them alike.
     choices = sorted(set(spelled.values()), key=lambda label: label or "")

@@ -36,15 +36,19 @@ def finished_by(column: Words, *, may_be_value: bool) -> Mask | None:
                 f"Name the words that count, perhaps as\n    {proposal(column)}"
             )
         return ~has_failed
-    if column.is_named(f"(is )?({FINISHED}|failed)") and column.fits(f"{YES}|{NO}").all():
-        return None if may_be_value else column.fits(NO if column.is_named(".*failed") else YES)
+    if column.fits(f"{YES}|{NO}|").all() and not (may_be_value or column.fits("").all()):
+        if column.is_named(f"(is )?{FINISHED}"):
+            return column.fits(YES)
+        if column.is_named("(is |has )?(failed|diverged|crashed)"):
+            return ~column.fits(YES)
     return None
 
 
 def finished_as_told(column: Words, words: Sequence[str] | None) -> Mask:
     """By the user's words, or else by the usual ones."""
     if words is None:
-        return column.fits(FINISHED)
+        is_done = finished_by(column, may_be_value=False)
+        return column.fits(FINISHED) if is_done is None else is_done
     for word in words:
         if as_word(word) not in column.words:
             raise unknown(f"word of {column.name!r}", word, column.commonest()[:20])
@@ -71,7 +75,7 @@ def all_finished(sheet: Sheet, states: dict[int, Mask]) -> tuple[Mask, list[str]
     """Which rows have finished by every column of states, and the others counted by their word."""
     is_left, counts = np.ones(len(sheet.lines), bool), []
     for at, is_done in states.items():
-        words = sheet.columns[at][is_left & ~is_done].fillna("empty").value_counts()
+        words = sheet.written[at][is_left & ~is_done].replace("", "empty").value_counts()
         counts += [f"{count:,} whose {sheet.names[at]!r} is {w}" for w, count in words.items()]
         is_left &= is_done
     if not is_left.any():

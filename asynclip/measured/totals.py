@@ -10,7 +10,7 @@ from asynclip.core.errors import InputError
 from asynclip.measured.words import Words, words_in
 from asynclip.readers.sheet import Mask, Sheet
 
-TOTAL = r"((.* |sub)?totals?|summe|gesamt):?"
+TOTAL = r"((\S+ |sub)?(totals?|summe|ergebnis)|gesamt(summe|ergebnis)?):?"
 STATISTIC = r"(sum|mean|average|avg|median|std|stdev|sd|min|max|minimum|maximum|count):?"
 NUMBER = r"\W*(\d[\d.,e+-]*|inf)\W*"
 ROUNDING = 5e-3  # of a total, as a table may show it
@@ -22,20 +22,27 @@ def without_heading_and_totals(sheet: Sheet, parameters: Sequence[int]) -> tuple
     """Without rows that their words give away, such as units or "Total". Also says which."""
     columns, is_out = words_in(sheet), np.zeros(len(sheet.lines), bool)
     for column in columns:
-        is_foot = _final_stretch(column.fits(f"{TOTAL}|{STATISTIC}|"))
-        is_statistic = column.fits(STATISTIC) & column.is_alone & is_foot & ~is_foot[0]
-        if not column.is_numeric and column.at in (parameters or [column.at]):
-            is_statistic &= not column.is_alone.all()  # "max" and "mean" may be all its choices
-            if is_statistic.any() and not (column.fits(TOTAL) & is_foot).any():
-                row = int(is_statistic.argmax())
-                raise _question(f"{sheet.place(row)}: {sheet.cell(column.at, row)}")
-        is_out |= is_statistic | (column.fits(TOTAL) & column.is_alone) | column.fits("subtotal")
+        is_choice = not column.is_numeric and column.at in (parameters or [column.at])
+        if is_choice or column.is_numeric or column.at == 0:  # a remark may say anything
+            is_out |= _called_totals(sheet, column, is_choice)
     notes = _as_notes(sheet, np.flatnonzero(is_out).tolist())
     numeric = [column for column in columns if column.is_numeric]
     if any(c.fits(r"\D+")[0] for c in numeric) and not any(c.fits(NUMBER)[0] for c in numeric):
         is_out[0], notes = True, [f"{sheet.place(0)}, which holds no number", *notes]
-    is_blank = np.all([column.fits("") for column in columns], axis=0)  # such as -,-,-
+    is_blank = np.all([column.isna() for column in sheet.columns], axis=0)  # such as -,-,-
     return sheet.rows(~is_out & ~is_blank), notes
+
+
+def _called_totals(sheet: Sheet, column: Words, is_choice: bool) -> Mask:
+    is_total, is_foot = column.fits(TOTAL), _final_stretch(column.fits(f"{TOTAL}|{STATISTIC}|"))
+    is_statistic = column.fits(STATISTIC) & column.is_alone & is_foot & ~is_foot[0]
+    if is_choice:
+        is_statistic &= not column.is_alone.all()  # "max" and "mean" may be all its choices
+        in_doubt = is_total & ~column.is_alone & ~column.fits("subtotal")
+        if (in_doubt := in_doubt | (is_statistic & ~np.any(is_total & is_foot))).any():
+            row = int(in_doubt.argmax())
+            raise _question(f"{sheet.place(row)}: {sheet.cell(column.at, row)}", "rename it")
+    return is_total | is_statistic
 
 
 def last_trial(
@@ -44,18 +51,24 @@ def last_trial(
     """How many rows stand above those that their arithmetic gives away, in any language.
 
     `numbers` are the parameters that are numbers. Also says which rows are totals.
+    A trial often meets the mean by chance, so its row must look odd too.
     """
     count = len(values)
     for row in range(max(FEWEST_SUMMED, count - MOST_SUMMARIES), count):
         sums, means = _match(values[:row], values[row:])
         if not (sums[0] or means[0]):
             continue
-        is_unlike = any(_is_unlike_above(c, row, c.at in parameters) for c in words_in(sheet))
-        if is_unlike and sums.any() and (sums | means).all():
-            return row, _as_notes(sheet, range(row, count))
-        all_sum_up = numbers and all(_match(c[:row], c[row:])[0][0] for c in (values, *numbers))
-        if is_unlike or all_sum_up:
-            raise _question(sheet.place(row))
+        columns = words_in(sheet)
+        has_gap = any(_first_lacks_a_number(c, row) for c in columns if c.is_numeric)
+        has_label = any(c.is_alone[row] for c in columns if c.at in parameters and not c.is_numeric)
+        matches = [_match(column[:row], column[row : row + 1]) for column in numbers]
+        all_sums, all_means = np.all(matches, axis=(0, 2)) if matches else (False, False)
+        if (sums | means).all() and (has_gap or (has_label and (all_sums or all_means))):
+            if sums.any():
+                return row, _as_notes(sheet, range(row, count))
+        elif not (sums[0] and (has_gap or has_label or all_sums)):
+            continue
+        raise _question(sheet.place(row), "move the row to the top")
     return count, []
 
 
@@ -68,12 +81,9 @@ def _match(above: Floats, below: Floats) -> tuple[Mask, Mask]:
     return np.isclose(above.sum(), below, ROUNDING, 0), np.abs(above.mean() - below) <= slack
 
 
-def _is_unlike_above(column: Words, row: int, is_parameter: bool) -> bool:
-    if column.is_numeric:
-        is_number = column.fits(NUMBER)
-        return bool(is_number[:row].all() and not is_number[row])
-    above = column.codes[:row]
-    return is_parameter and column.codes[row] not in above and len(set(above)) < row
+def _first_lacks_a_number(column: Words, row: int) -> bool:
+    is_number = column.fits(NUMBER)
+    return bool(is_number[:row].all() and not is_number[row])
 
 
 def _final_stretch(rows: Mask) -> Mask:
@@ -85,8 +95,8 @@ def _as_notes(sheet: Sheet, rows: Sequence[int]) -> list[str]:
     return [f"{sheet.place(row)}, which sums up others" for row in rows]
 
 
-def _question(what: str) -> InputError:
+def _question(what: str, remedy: str) -> InputError:
     return InputError(
-        f"{what} may be a trial, or sum up the others. If it is a trial, move the row to the top; "
-        "if not, take it out."
+        f"{what} may be a trial, or sum up the others. If it is a trial, {remedy}; if not, take "
+        "the row out."
     )

@@ -1,6 +1,6 @@
 """A table of trials, such as a tracker exports: its parameters and the value of each trial."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from asynclip.measured.roles import MARK, roles_of
 from asynclip.measured.words import Words, words_in
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers, require_numbers
 from asynclip.readers.options import GridFormat
-from asynclip.readers.sheet import Column, Mask, Request, Sheet, listed, position_of
+from asynclip.readers.sheet import Column, Mask, Request, Sheet, cleaned, listed, position_of
 from asynclip.readers.sources import read_sheet
 from asynclip.readers.spans import TwoFieldsError, read_spans
 
@@ -40,10 +40,11 @@ def read_trials(form: GridFormat, value: Column | None, option: str) -> Trials:
     others = [column for column in columns if column.at not in endings]
     own, result = [columns[at] for at in named], None if value_at is None else columns[value_at]
     parameters, result = roles_of(others, own, result, finished, option)
-    _require_filled_in(sheet, parameters[0])
+    _require_filled_in(sheet, min(parameters, key=lambda column: column.at))
 
     sheet, used = sheet.rows(finished), [column.at for column in (*parameters, result)]
     numeric = [at for at in used[:-1] if looks_numeric(sheet, at)]
+    sheet.columns[result.at] = _without_percent_signs(sheet.columns[result.at])
     is_number = looks_numeric(sheet, result.at)
     mark = form.decimal or decimal_mark(sheet, numeric + [result.at] * is_number)
     values = _values(sheet, result.at, mark, as_spans=option == "runtime" and not is_number)
@@ -85,9 +86,6 @@ def _read(form: GridFormat, given: list[Column]) -> Sheet:
         raise InputError("it has no rows")
     if len({position_of(sheet.names, column) for column in given}) < len(given):
         raise InputError(f"a column is named twice among {listed(given)}")
-    for at, cells in enumerate(sheet.columns):
-        if cells.dtype.kind == "O" and all(cell.endswith("%") for cell in cells.dropna()):
-            sheet.columns[at] = cells.map(lambda cell: cell and cell[:-1].strip()).astype(object)
     return sheet
 
 
@@ -113,23 +111,33 @@ def _require_filled_in(sheet: Sheet, first: Words) -> None:
     """Merged cells are saved as one value with empty cells below, in the first column at least."""
     is_given = (sheet.written[first.at] != "").to_numpy()
     starts = np.flatnonzero(is_given)
-    is_merged = len(starts) > 1 and is_given[0] and np.diff(starts, append=len(is_given)).min() > 1
+    has_gap_below = np.diff(starts, append=len(is_given)) > 1
+    is_merged = len(starts) > 1 and is_given[0] and has_gap_below.mean() > 0.5
     is_file = sheet.delimiter is not None  # in a DataFrame, None cannot be told from empty
     if is_merged and is_file and first.is_alone[starts].all() and not MARK.match(first.name):
         raise InputError(
-            f"{sheet.place(1)}: {first.name!r} is empty below each of its values, as merged cells "
-            "are. Repeat the value in each row, or write None where there is none."
+            f"{sheet.place(int(is_given.argmin()))}: {first.name!r} is empty below its values, as "
+            "merged cells are. Repeat the value in each row, or write None where there is none."
         )
 
 
 def _is_mixed(sheet: Sheet, at: int) -> bool:
     """A few numbers with a word such as "auto" or "log2" among them are a choice.
 
-    A word that stands in one row alone may be a slip, unless a program exported it.
+    A word that stands in one row alone may be a slip, and "mean" a row of totals, unless a
+    program exported it.
     """
     column = Words(sheet, at)
-    is_meant = ~column.is_alone | column.is_named("(params?|config) .*")
+    is_meant = ~column.is_alone & ~column.fits(totals.STATISTIC)
+    is_meant |= column.is_named("(params?|config) .*")
     return column.levels <= MOST_CHOICES and any(is_meant & column.fits(r"(?!inf)[a-z_]{2,}\d*"))
+
+
+def _without_percent_signs(cells: Any) -> Any:
+    """Only if all have one: 11% beside 0.12 is an error."""
+    if cells.dtype.kind != "O" or not all(cell.endswith("%") for cell in cells.dropna()):
+        return cells
+    return cleaned([(cell or "").removesuffix("%") for cell in cells])
 
 
 def _values(sheet: Sheet, column: int, mark: str, *, as_spans: bool) -> Floats:

@@ -11,11 +11,17 @@ import pandas as pd
 from asynclip.readers.numbers import looks_numeric
 from asynclip.readers.sheet import Mask, Sheet, key_of
 
+# "Na", "none" and "-" are no numbers, but they are labels.
+NO_LABEL = {"", "None", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "null", "NULL"}
+
 
 class Words:
     def __init__(self, sheet: Sheet, at: int) -> None:
         self.at, self.name, self.is_numeric = at, sheet.names[at], looks_numeric(sheet, at)
-        self.codes, cells = pd.factorize(sheet.columns[at], use_na_sentinel=False)
+        column = sheet.columns[at]
+        if not self.is_numeric and (labels := labels_in(sheet, at)).nunique() > 1:
+            column = labels
+        self.codes, cells = pd.factorize(column, use_na_sentinel=False)
         self._cells = cells
         self.words = [as_word(cell) for cell in cells]
         self.levels, self.is_alone = len(cells), np.bincount(self.codes)[self.codes] == 1
@@ -34,6 +40,11 @@ class Words:
         """`val_loss`, `valLoss` and `Val. loss` are all "val loss"."""
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", self.name)
         return re.fullmatch(pattern, key_of(spaced) or self.name) is not None
+
+
+def labels_in(sheet: Sheet, at: int) -> Any:
+    written = sheet.written[at]
+    return written.where(~written.isin(NO_LABEL), None)
 
 
 def as_word(cell: Any) -> str:

@@ -16,7 +16,7 @@ from asynclip.readers.sheet import MISSING, Request, Sheet, as_written, cleaned,
 DELIMITERS = "\t;|,"
 HEAD_LINES = 200
 _NUMBER = re.compile(
-    r"[-+−$€£¥]{0,2}((?=[.,]*\d)[\d.,' \xa0]+(e[-+]?\d+)?|inf)[$€£¥]?", re.IGNORECASE
+    r"[-+−$€£¥]{0,2}((?=[.,]*\d)[\d.,' \xa0]+(e[-+]?\d+)?|inf)[$€£¥%]?", re.IGNORECASE
 )
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")  # StringIO would copy the whole text
 _SPACED_FIELDS = re.compile(r"\S+(?: \S+)*"), re.compile(r'"[^"]*"|\[[^\]]*\]|\S+')

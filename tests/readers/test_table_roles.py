@@ -54,6 +54,7 @@ def test_a_case(name, arm, value, said, interpolate):
     assert said in " ".join(al.simulate(al.Scenario(horizon=5, reward=table), A.Uniform()).notes)
 
 
+NAMED = {"parameters": ["t"], "value": "y"}
 GRID = pd.DataFrame(itertools.product([1, 2, 4], [0.1, 0.2]), columns=["a", "b"])
 IN_DOUBT = {
     "a second result": (searched(loss=None, accuracy=None), "rate depth", "accuracy"),
@@ -208,9 +209,39 @@ def test_cells_mean_what_they_say(tmp_path):
     assert best_of(R.Table(path)) == ({"ion": "Na", "stir": "-"}, 12)
     with pytest.raises(al.InputError, match="'thirty' in column 'heat' is not a finite number"):
         R.Table(frame("heat,y / 20,1 / thirty,2 / 40,5 / 50,3"))
-    path.write_text("ion,heat,y\nA,20,50\n,40,70\nB,20,30\n,40,90\n")
+    path.write_text("ion,heat,y\nA,20,50\n,40,70\nB,20,30\n,40,90\nC,20,1\n")
     with pytest.raises(al.InputError, match=r"line 3: 'ion' is empty below .* merged cells"):
         R.Table(path)
+
+
+def test_no_grid_is_asked_about_because_a_trial_meets_the_mean():
+    rng = np.random.default_rng(0)
+    for kinds in ["sgd", "adam", "lion"], [2, 4, None]:
+        grid = pd.DataFrame(itertools.product(kinds, [0.1, 0.2, 0.3]), columns=["kind", "rate"])
+        for _ in range(40):
+            assert len(R.Table(grid.assign(y=rng.integers(90, 95, 9) / 100))._rows) == 9
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "arm", "value"),
+    [
+        ("t,y / 10,1 / 25,2 / Total,3 / 30,3 / 40,4 / Total,7", {}, {"t": 40}, 4),
+        ("t,y,remark / 10,1,3 h in total / 25,2, / 30,4,max / 40,3,", NAMED, {"t": 30}, 4),
+        ("ion,t,y / Na,1,4 / Na,2,5 / none,1,2 / none,2,3", {}, {"ion": "Na", "t": 2}, 5),
+        ("t,converged,y / 5,True,1 / 2,False,9 / 7,,8 / 3,True,2", NAMED, {"t": 3}, 2),
+        ("t,diverged,y / 5,False,1 / 2,True,9 / 7,,3 / 3,False,2", NAMED, {"t": 7}, 3),
+        ("t,converged,y / 5,1,1 / 2,0,9 / 3,1,2", {"state": "converged"}, {"t": 3}, 2),
+        ("t,fault,y / 5,-,1 / 2,heat,9 / 3,-,2", {"state": 1, "finished": "-"}, {"t": 3}, 2),
+        ("t,y / 10%,11% / 20%, / 30%,45% / 10%,-", {"interpolate": False}, {"t": "30%"}, 45),
+    ],
+)
+def test_odd_cells_do_not_move_the_best(text, options, arm, value):
+    assert best_of(R.Table(frame(text), **options)) == (pytest.approx(arm), pytest.approx(value))
+
+
+def test_a_state_may_be_a_whole_number_with_gaps():
+    rows = pd.DataFrame({"t": [4, 1, 2], "s": pd.array([0, None, 0], "Int64"), "y": [1, 9, 2]})
+    assert best_of(R.Table(rows, state="s", finished=[0])) == ({"t": 2}, 2)
 
 
 def test_units_under_the_names_are_asked_about(tmp_path):
