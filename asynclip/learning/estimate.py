@@ -22,10 +22,8 @@ WIDENING = 1.25  # the model takes its fitted parameters for certain
 KINK, CLIFF = 0.3, 0.8  # slopes, in amplitudes a length scale. Costs that explode have the latter.
 WIDEST = 5  # times the range of all rewards: a wider interval says nothing
 LAG = 3  # blocks of time. A random walk trails a level that moves steadily.
-LATEST, JUMP = (
-    2 ** np.arange(2, 9),
-    4.5,
-)  # counts of the last rewards; standard errors of their mean
+LATEST = 2 ** np.arange(2, 9)  # counts of the last rewards, among which a jump is looked for
+JUMP = 4.5  # standard errors of their mean, which chance does not reach in so few looks
 LATELY = 0.1  # the last share of the time, whose pulls tell the level now
 
 
