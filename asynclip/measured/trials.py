@@ -79,7 +79,7 @@ def read_trials(form: GridFormat, value: Column | None, option: str) -> Trials:
 
 
 def _read(form: GridFormat, given: list[Column]) -> Sheet:
-    sheet = read_sheet(form, Request(given, form.no_header, keeps_all=True))
+    sheet = read_sheet(form, Request(given, form.no_header, keeps_all=True, keeps_text=True))
     if sheet.too_long.any():
         raise InputError(f"{sheet.place(int(sheet.too_long.argmax()))}: {sheet.too_long_reason()}")
     if not len(sheet.lines):
@@ -128,9 +128,11 @@ def _is_mixed(sheet: Sheet, at: int) -> bool:
     program exported it.
     """
     column = Words(sheet, at)
+    if column.levels > MOST_CHOICES:
+        return False
     is_meant = ~column.is_alone & ~column.fits(totals.STATISTIC)
     is_meant |= column.is_named("(params?|config) .*")
-    return column.levels <= MOST_CHOICES and any(is_meant & column.fits(r"(?!inf)[a-z_]{2,}\d*"))
+    return any(is_meant & column.fits(r"(?!inf)[a-z_]{2,}\d*"))
 
 
 def _without_percent_signs(cells: Any) -> Any:

@@ -61,7 +61,7 @@ def from_text(text: str, request: Request) -> Sheet:
         np.array(numbers, dtype=np.int64),
         np.array(too_long, dtype=bool),
         delimiter,
-        written=[as_written(column) for column in cells if request.keeps_all],
+        written=[as_written(column) for column in cells] if request.keeps_text else [],
     )
 
 

@@ -30,7 +30,7 @@ class Sheet:
     too_long: Mask  # rows with more fields than the header
     delimiter: str | None  # None: not from a text file
     is_guessed: bool = False  # its encoding
-    written: list[Any] = attrs.Factory(list)  # under `keeps_all`: the columns as text, with no NA
+    written: list[Any] = attrs.Factory(list)  # under `keeps_text`: the columns as text, with no NA
 
     def place(self, row: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {self.lines[row]}"
@@ -68,6 +68,7 @@ class Request:
     wanted: Sequence[Column] | None
     no_header: bool = False
     keeps_all: bool = False
+    keeps_text: bool = False  # as `Sheet.written`, which costs a copy of every cell
 
     @property
     def names(self) -> list[str]:

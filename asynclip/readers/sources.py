@@ -126,9 +126,10 @@ def _from_frame(frame: Any, request: Request) -> Sheet:
     for position in positions:
         column = frame.iloc[:, position].reset_index(drop=True)
         is_typed = column.dtype.kind in "iufmM"
-        if request.keeps_all or not is_typed:
+        if request.keeps_text or not is_typed:
             cells = ["" if pd.isna(value) is True else str(value) for value in column]
-            written += [as_written(cells)] if request.keeps_all else []
+        if request.keeps_text:
+            written.append(as_written(cells))
         columns.append(column if is_typed else cleaned(cells))
     rows = np.arange(1, len(frame) + 1)
     names = [header[at] for at in positions]
