@@ -87,10 +87,10 @@ def estimate_at(chart: Chart, rows: Rows, origin: float, point: Floats, minimize
 def _latest_jump(surface: Surface, rows: Rows) -> float:
     """How far the very last rewards surely are from the model, whose blocks of time blur them."""
     rows = rows.at(np.argsort(-rows.times, kind="stable")[: LATEST[-1]])
-    residuals = rows.means - surface.bounds(rows.places, 0)
     counts = LATEST[np.sum(rows.times > surface.level.edges[-LAG]) >= LATEST]
     if not len(counts):
         return 0.0
+    residuals = rows.means - surface.bounds(rows.places, 0)
     jumps, noise = np.cumsum(residuals)[counts - 1] / counts, np.std(np.diff(residuals)) / 2**0.5
     return float(max(jumps * (np.abs(jumps) * np.sqrt(counts) > JUMP * noise), key=abs))
 

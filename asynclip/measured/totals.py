@@ -63,12 +63,11 @@ def last_trial(
         has_label = any(c.is_alone[row] for c in columns if c.at in parameters and not c.is_numeric)
         matches = [_match(column[:row], column[row : row + 1]) for column in numbers]
         all_sums, all_means = np.all(matches, axis=(0, 2)) if matches else (False, False)
-        if (sums | means).all() and (has_gap or (has_label and (all_sums or all_means))):
-            if sums.any():
-                return row, _as_notes(sheet, range(row, count))
-        elif not (sums[0] and (has_gap or has_label or all_sums)):
-            continue
-        raise _question(sheet.place(row), "move the row to the top")
+        is_foot = (sums | means).all() and (has_gap or (has_label and (all_sums or all_means)))
+        if is_foot and sums.any():
+            return row, _as_notes(sheet, range(row, count))
+        if is_foot or (sums[0] and (has_gap or has_label or all_sums)):
+            raise _question(sheet.place(row), "move the row to the top")
     return count, []
 
 

@@ -21,10 +21,9 @@ class Words:
         column = sheet.columns[at]
         if not self.is_numeric and (labels := labels_in(sheet, at)).nunique() > 1:
             column = labels
-        self.codes, cells = pd.factorize(column, use_na_sentinel=False)
-        self._cells = cells
-        self.words = [as_word(cell) for cell in cells]
-        self.levels, self.is_alone = len(cells), np.bincount(self.codes)[self.codes] == 1
+        self.codes, self._cells = pd.factorize(column, use_na_sentinel=False)
+        self.words = [as_word(cell) for cell in self._cells]
+        self.levels, self.is_alone = len(self.words), np.bincount(self.codes)[self.codes] == 1
 
     def fits(self, pattern: str) -> Mask:
         """Row by row. An empty cell is the empty word."""

@@ -42,7 +42,7 @@ def column(value: Any, name: str) -> str | int:
     return value if isinstance(value, str) else checks.whole(value, name)
 
 
-def column_name(value: Any, name: str) -> str:
+def _name(value: Any, name: str) -> str:
     """With no header, the columns are named 0, 1, ..."""
     return str(column(value, name))
 
@@ -69,19 +69,19 @@ class TableFormat(Description):
 
 @attrs.frozen(repr=False, slots=False)
 class LogFormat(TableFormat):
-    issued: str | None = checks.field(column_name, None, eq=False)
-    arrived: str | None = checks.field(column_name, None, eq=False)
-    duration: str | None = checks.field(column_name, None, eq=False)
-    delay: str | None = checks.field(column_name, None, eq=False)
+    issued: str | None = checks.field(_name, None, eq=False)
+    arrived: str | None = checks.field(_name, None, eq=False)
+    duration: str | None = checks.field(_name, None, eq=False)
+    delay: str | None = checks.field(_name, None, eq=False)
     unit: str | None = checks.field(checks.choice, None, among=tuple(UNITS), eq=False)
     time_unit: str | None = checks.field(checks.choice, None, among=tuple(UNITS), eq=False)
     dayfirst: bool | None = checks.field(checks.flag, None, eq=False)
     timezone: str | None = checks.field(checks.text, None, eq=False)
     time_format: str | None = checks.field(checks.text, None, eq=False)
     lost: Any = checks.field(checks.several, None, each=_spelling, eq=False)
-    id: str | None = checks.field(column_name, None, eq=False)
-    event: str | None = checks.field(column_name, None, eq=False)
-    time: str | None = checks.field(column_name, None, eq=False)
+    id: str | None = checks.field(_name, None, eq=False)
+    event: str | None = checks.field(_name, None, eq=False)
+    time: str | None = checks.field(_name, None, eq=False)
     drop_invalid: bool = checks.field(checks.flag, False, eq=False)
 
 

@@ -33,8 +33,8 @@ def after_mail(rules: Rules, state: PlannedState) -> PlannedState:
     has_news = rules.is_auto and has_dropped(state)
     digest(state, rules.silence)
     to_come = state.played[now["playing"] :]
-    has_news |= bool(np.any((to_come["failed"] > 1) & (to_come["seen"] == 0)))
-    if has_news or now["arrived"] > BURST * now["planned_with"] + BURST_SIZE:
+    is_in_vain = np.any((to_come["failed"] > 1) & (to_come["seen"] == 0))
+    if has_news or is_in_vain or now["arrived"] > BURST * now["planned_with"] + BURST_SIZE:
         now["playing"] = now["used"]  # the plan is void
     if not now["wants_plan"]:
         return state
@@ -93,15 +93,12 @@ class _Planner:
 
     def _batch(self, belief: Belief, size: int) -> tuple[Floats, Ints]:
         """Places, and how often to pull each. Daring picks come first, and then untried arms."""
-        posterior, places = (
-            belief.posterior,
-            self.search.candidates(belief, [0, self.beta, self.daring]),
-        )
+        posterior = belief.posterior
+        places = self.search.candidates(belief, [0, self.beta, self.daring])
         means, variances, explained = posterior.at(places)
         chances, counts = belief.chances.at(places), np.zeros(len(places), int)
-        daring = (
-            int(size * DARING_SHARE / math.sqrt(self.t) + self.rng.random()) * self.rules.is_auto
-        )
+        daring = int(size * DARING_SHARE / math.sqrt(self.t) + self.rng.random())
+        daring *= self.rules.is_auto
         is_new = self.search.worth_a_look(belief, places, self.daring)
         learned = np.empty((0, len(places)))  # a row a pick: how it narrows the variances
         while (left := size - counts.sum()) > 0:

@@ -10,7 +10,7 @@ from asynclip.agents.planned.feedback import Rules
 from asynclip.agents.planned.state import PlannedState
 from asynclip.core.arrays import Floats, Ints, spread_points
 from asynclip.core.space import Box
-from asynclip.regression.sites import TINY
+from asynclip.regression.sites import TINY, sums_at
 
 MARGIN, MARGIN_PULLS = 0.3, 100  # of the cube, left out at first: its faces are seldom best
 TRUST, TRUST_ROUNDS = 0.08, 50  # how far from given history it goes; that grows like √t
@@ -102,12 +102,13 @@ class Search:
 def exact_best(state: PlannedState, rules: Rules) -> Floats | None:
     """With no noise, no model is needed to tell the best of the arms that were tried."""
     pulls, mail = state.played, state.recent[: state.vars["arrived"][0]]
+    if rules.silence is not None or state.vars["era"][0] or pulls["failed"].any():
+        return None
     points = rules.chart.space.playable(state.points[: len(pulls)])
     arms = np.unique(points, axis=0, return_inverse=True)[1].ravel()
-    is_plain = rules.silence is None and not (state.vars["era"][0] or pulls["failed"].any())
-    if not (is_plain and _has_no_noise(arms[mail["row"]], mail["reward"])):
+    if not _has_no_noise(arms[mail["row"]], mail["reward"]):
         return None
-    means = np.bincount(arms, pulls["total"]) / np.maximum(np.bincount(arms, pulls["seen"]), 1)
+    means = sums_at(arms, pulls["total"]) / np.maximum(sums_at(arms, pulls["seen"]), 1)
     return points[np.where(pulls["seen"] > 0, means[arms], -np.inf).argmax()]
 
 
