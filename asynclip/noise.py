@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 from enum import Enum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, SupportsFloat
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
-from asynclip.core.distributions import SciPyLaw, is_distribution
+from asynclip.core.checks import Converted
+from asynclip.core.distributions import SciPyDistribution, SciPyLaw, is_distribution
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
 from asynclip.usercode.agreement import outcome_of, require_agreement
@@ -27,7 +27,7 @@ class Use(Enum):
     BY_FUNCTION = 2
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Noise(Description):
     """One draw a round, made whatever arm is pulled, so that runs on one seed are paired."""
 
@@ -41,28 +41,28 @@ class Noise(Description):
         return []
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Gaussian(Noise):
     """Adds normal noise with standard deviation sigma."""
 
-    sigma: float = checks.field(checks.number, positional=True, least=0, most=1e100)
+    sigma: float = checks.field(checks.number, kw_only=False, least=0, most=1e100)
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         draws = rng.standard_normal(count)
         return np.multiply(draws, self.sigma, out=draws)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Uniform(Noise):
     """Adds noise that is uniform on [−half_width, half_width]."""
 
-    half_width: float = checks.field(checks.number, positional=True, least=0, most=1e100)
+    half_width: float = checks.field(checks.number, kw_only=False, least=0, most=1e100)
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.uniform(-self.half_width, self.half_width, count)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Bernoulli(Noise):
     """The reward is 1 with the mean as its probability, and otherwise 0."""
 
@@ -72,18 +72,18 @@ class Bernoulli(Noise):
         return rng.random(count)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class StudentT(Noise):
     """Adds `scale` times Student's t with `df` degrees of freedom: heavy tails around the mean."""
 
-    df: float = checks.field(checks.number, positional=True, above=1)
-    scale: float = checks.field(checks.number, 1.0, positional=True, least=0, most=1e100)
+    df: float = checks.field(checks.number, kw_only=False, above=1)
+    scale: float = checks.field(checks.number, default=1.0, kw_only=False, least=0, most=1e100)
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         return self.scale * rng.standard_t(self.df, count)
 
 
-@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
+@checks.frozen(slots=False, getstate_setstate=True)
 class Distribution(SciPyLaw, Noise):
     """Adds draws from any SciPy distribution: a frozen one, or its name and parameters."""
 
@@ -123,15 +123,17 @@ def _added(value: Any, name: str) -> Noise:
     return noise
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Outliers(Noise):
     """Adds `base` noise, and with the given probability also `size` or −size."""
 
     in_turn: ClassVar[bool] = False
 
-    probability: float = checks.field(checks.number, positional=True, least=0, most=1)
-    size: float = checks.field(checks.number, positional=True, least=0, most=1e100)
-    base: Noise | None = checks.field(_added, None, positional=True, holds="noise")
+    probability: float = checks.field(checks.number, kw_only=False, least=0, most=1)
+    size: float = checks.field(checks.number, kw_only=False, least=0, most=1e100)
+    base: Converted[Noise | SciPyDistribution | None, Noise | None] = checks.field(
+        _added, default=None, kw_only=False, holds="noise"
+    )
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         # From a stream of their own, so that the base draws what it would draw alone.
@@ -140,7 +142,7 @@ class Outliers(Noise):
         return outliers if self.base is None else outliers + self.base.draws(rng, count)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Function(Noise):
     """Any f(mean, x, u) -> reward. x is the arm in your units, and u the round's uniform draw.
 
@@ -149,7 +151,9 @@ class Function(Noise):
 
     use: ClassVar[Use] = Use.BY_FUNCTION
 
-    f: Callable[..., Any] = checks.field(checks.function, positional=True, holds="function", eq=id)
+    f: Callable[[float, Floats, float], SupportsFloat] = checks.field(
+        checks.function, kw_only=False, holds="function", eq=id
+    )
 
     def draws(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.random(count)

@@ -1,7 +1,5 @@
 """A delay in a study that is built against each agent."""
 
-import attrs
-
 from asynclip.core import checks
 from asynclip.core.kinds import Description
 from asynclip.harness.protocol import Agent
@@ -9,7 +7,7 @@ from asynclip.runs.scenario import Scenario
 from asynclip.schedules.base import Schedule
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Adversary(Description):
     budget: int = checks.field(checks.whole)
 

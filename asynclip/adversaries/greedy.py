@@ -2,7 +2,6 @@
 
 import heapq
 
-import attrs
 import numpy as np
 
 from asynclip.adversaries.base import Adversary
@@ -96,11 +95,11 @@ def greedy_adversary(
     )
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class GreedyAdversary(Adversary):
     """In a study: the paper's worst delays for PhasedPruning, built for each seed."""
 
-    phase: int | None = checks.field(checks.whole, None, least=1)
+    phase: int | None = checks.field(checks.whole, default=None, least=1)
 
     def for_case(self, scenario: Scenario, agent: Agent) -> Adversary:
         _require_pruning(agent)

@@ -8,7 +8,7 @@ import numpy as np
 
 from asynclip.adversaries.base import Adversary
 from asynclip.adversaries.moves import SHAPES, Move, Plan, delays_of, varied
-from asynclip.core import checks
+from asynclip.core import checks, kinds
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import Doubt, LimitError
 from asynclip.core.stats import paired
@@ -114,16 +114,16 @@ def search_adversary(
     fresh = range(FRESH_SEEDS)
     extra = paired(*(dict(enumerate(_regrets(calm, agent, d, fresh))) for d in (worst, calm.delay)))
     note = "Found by search. Extra regret on {} fresh seeds: {:,.1f} (95%: {:,.1f} to {:,.1f})."
-    return attrs.evolve(worst, note=note.format(FRESH_SEEDS, extra.mean, extra.low, extra.high))
+    return kinds.evolved(worst, note=note.format(FRESH_SEEDS, extra.mean, extra.low, extra.high))
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class SearchAdversary(Adversary):
     """In a study: the worst delays that a search finds against each agent, for all its seeds."""
 
-    seed: int = checks.field(checks.whole, 0)
-    tries: int = checks.field(checks.whole, 200)
-    seeds: int = checks.field(checks.whole, 8, least=1)
+    seed: int = checks.field(checks.whole, default=0)
+    tries: int = checks.field(checks.whole, default=200)
+    seeds: int = checks.field(checks.whole, default=8, least=1)
 
     def for_case(self, scenario: Scenario, agent: Agent) -> Explicit:
         return search_adversary(scenario, agent, **attrs.asdict(self))

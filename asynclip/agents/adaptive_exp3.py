@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from asynclip.agents.mute_cells import (
@@ -24,6 +23,7 @@ from asynclip.agents.weights import (
     weigh,
     zoom_ripe,
 )
+from asynclip.core import checks
 from asynclip.core import tree as trees
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import enlarged, kernel, record, single
@@ -120,7 +120,7 @@ def settle(state: AdaptiveState, t: int) -> bool:
 machine.register(AdaptiveState, act, observe, settle, release)
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class AdaptiveExp3(WeightsAgent):
     """For adversarial rewards when neither the total delay nor the zooming dimension is known.
 

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arms import copy_point, point_of
 from asynclip.core.arrays import Floats
+from asynclip.core.checks import Converted
 from asynclip.core.errors import located
 from asynclip.core.records import Setting
+from asynclip.core.space import ArmLike
 from asynclip.core.tree import Tree, plant_grid
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent
@@ -54,7 +55,7 @@ def _comparable(value: Any) -> Any:
     return value
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class Fixed(KernelAgent):
     """Always pulls one arm, given in your units as a list or by name. It is the baseline.
 
@@ -65,8 +66,8 @@ class Fixed(KernelAgent):
     ignores_first = True
     expects_silence = minds_delays = True  # it learns nothing, so neither can mislead it
 
-    arm: Any = checks.field(_arm, positional=True, eq=_comparable)
-    named: Mapping[str, Any] | None = checks.field(_arms_by_name, None, eq=_comparable)
+    arm: Converted[ArmLike, Any] = checks.field(_arm, kw_only=False, eq=_comparable)
+    named: Mapping[str, ArmLike] | None = checks.field(_arms_by_name, default=None, eq=_comparable)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> FixedState:
         with located("Fixed"):

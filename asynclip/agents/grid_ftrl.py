@@ -7,7 +7,6 @@ A cell's `score` is −L̂, and its `evidence` is ln x, from which the next roun
 import math
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from asynclip.agents.grids import plant_grid
@@ -95,7 +94,7 @@ def settle(state: FtrlState, t: int) -> bool:
 machine.register(FtrlState, act, observe, settle, release)
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class GridFtrl(WeightsAgent):
     """Zimmert and Seldin's FTRL on a grid of `bins` cells an axis, for adversarial rewards.
 
@@ -103,7 +102,7 @@ class GridFtrl(WeightsAgent):
     is about (T / ln T)^(1/(d+2)). Rewards outside reward_range are clipped, counted and warned of.
     """
 
-    bins: int | None = checks.field(checks.whole, None, least=1)
+    bins: int | None = checks.field(checks.whole, default=None, least=1)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> FtrlState:
         tree = plant_grid(setting, self.bins)

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from asynclip.agents.grids import plant_grid
@@ -55,7 +54,7 @@ def observe(
 machine.register(UcbState, act, observe)
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class GridUcb(KernelAgent):
     """UCB1 on a fixed grid of `bins` cells an axis; left out, about (T / ln T)^(1/(d+2)).
 
@@ -64,8 +63,8 @@ class GridUcb(KernelAgent):
 
     takes_history = True
 
-    bins: int | None = checks.field(checks.whole, None, least=1)
-    sigma: float = checks.field(checks.number, 1.0, least=0, most=1e100)
+    bins: int | None = checks.field(checks.whole, default=None, least=1)
+    sigma: float = checks.field(checks.number, default=1.0, least=0, most=1e100)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> UcbState:
         tree = plant_grid(setting, self.bins)

@@ -3,7 +3,6 @@
 import copy
 import math
 
-import attrs
 import numpy as np
 
 from asynclip.agents import exp3
@@ -18,7 +17,7 @@ from asynclip.core.records import Event, Setting
 from asynclip.harness.kernel_agent import PRESETS
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class Exp3Agent(WeightsAgent):
     """An agent that runs on the kernels of Algorithm 2."""
 
@@ -60,7 +59,7 @@ def bonus_factor(preset: str, horizon: int) -> float:
     return 1 + 4 * math.log(horizon) if preset == "paper" else 1.0
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class LipschitzExp3(Exp3Agent):
     """Algorithm 2: EXP3 over cells that are halved as confidence grows, for adversarial rewards.
 
@@ -71,14 +70,16 @@ class LipschitzExp3(Exp3Agent):
     regret bound. Rewards outside reward_range are clipped, counted and warned of.
     """
 
-    eta: float | None = checks.field(checks.number, None, least=1e-15, most=1e6)
-    beta: float | None = checks.field(checks.number, None, least=1e-15, most=1e6)
-    gamma: float | None = checks.field(checks.number, None, least=1e-15, most=exp3.GAMMA_CAP)
-    total_delay: float = checks.field(checks.number, 0.0, least=0, most=1e20)
-    zooming_dimension: float | None = checks.field(checks.number, None, least=0)
-    c: float = checks.field(checks.number, 1.0, least=1e-6, most=1e12)
-    bonus: float | None = checks.field(checks.number, None, least=0, most=1e6)
-    preset: str = checks.field(checks.choice, "paper", among=PRESETS)
+    eta: float | None = checks.field(checks.number, default=None, least=1e-15, most=1e6)
+    beta: float | None = checks.field(checks.number, default=None, least=1e-15, most=1e6)
+    gamma: float | None = checks.field(
+        checks.number, default=None, least=1e-15, most=exp3.GAMMA_CAP
+    )
+    total_delay: float = checks.field(checks.number, default=0.0, least=0, most=1e20)
+    zooming_dimension: float | None = checks.field(checks.number, default=None, least=0)
+    c: float = checks.field(checks.number, default=1.0, least=1e-6, most=1e12)
+    bonus: float | None = checks.field(checks.number, default=None, least=0, most=1e6)
+    preset: str = checks.field(checks.choice, default="paper", among=PRESETS)
 
     def _rate(self, horizon: int, dim: float) -> float:
         if self.preset == "practical":
@@ -115,7 +116,7 @@ class LipschitzExp3(Exp3Agent):
         )
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class AdversarialZooming(Exp3Agent):
     """Adversarial Zooming (Podimata and Slivkins, 2021), made for immediate feedback.
 
@@ -124,7 +125,7 @@ class AdversarialZooming(Exp3Agent):
     and gives up the regret bound.
     """
 
-    preset: str = checks.field(checks.choice, "paper", among=PRESETS)
+    preset: str = checks.field(checks.choice, default="paper", among=PRESETS)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
         trees.require_zoomable(setting.space)
@@ -134,16 +135,16 @@ class AdversarialZooming(Exp3Agent):
         return exp3.initial(setting, rng, self._rewards(), tree, zooms=True, **rates)
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class GridExp3(Exp3Agent):
     """EXP3 over a fixed grid of `bins` cells an axis; left out, about (T / ln T)^(1/(d+2)).
 
     For K cells, eta defaults to √(ln K / ((e − 1) K T + total_delay)), and γ = K · eta.
     """
 
-    bins: int | None = checks.field(checks.whole, None, least=1)
-    eta: float | None = checks.field(checks.number, None, least=1e-15, most=1e6)
-    total_delay: float = checks.field(checks.number, 0.0, least=0, most=1e20)
+    bins: int | None = checks.field(checks.whole, default=None, least=1)
+    eta: float | None = checks.field(checks.number, default=None, least=1e-15, most=1e6)
+    total_delay: float = checks.field(checks.number, default=0.0, least=0, most=1e20)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
         tree = plant_grid(setting, self.bins)

@@ -138,7 +138,7 @@ class _Constants(NamedTuple):
 _CONSTANTS = {"paper": _Constants(1.0, 1.0, 8.0), "practical": _Constants(0.1, 0.25, 2.0)}
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class PhasedPruning(KernelAgent):
     """Algorithm 1: pulls its cells in turn, prunes the poor ones and halves the rest.
 
@@ -148,13 +148,13 @@ class PhasedPruning(KernelAgent):
     and 2 for "practical", which gives up the guarantee that the optimum survives.
     """
 
-    delta: float = checks.field(checks.number, 0.05, above=0, below=1)
-    sigma: float | None = checks.field(checks.number, None, least=0, most=1e100)
-    point: str = checks.field(checks.choice, "uniform", among=("uniform", "center"))
-    lipschitz: float = checks.field(checks.number, 1.0, least=1e-50)
-    preset: str = checks.field(checks.choice, "paper", among=PRESETS)
-    sample_scale: float | None = checks.field(checks.number, None, above=0)
-    prune_width: float | None = checks.field(checks.number, None, above=0)
+    delta: float = checks.field(checks.number, default=0.05, above=0, below=1)
+    sigma: float | None = checks.field(checks.number, default=None, least=0, most=1e100)
+    point: str = checks.field(checks.choice, default="uniform", among=("uniform", "center"))
+    lipschitz: float = checks.field(checks.number, default=1.0, least=1e-50)
+    preset: str = checks.field(checks.choice, default="paper", among=PRESETS)
+    sample_scale: float | None = checks.field(checks.number, default=None, above=0)
+    prune_width: float | None = checks.field(checks.number, default=None, above=0)
 
     def _constant(self, name: str) -> float:
         given = getattr(self, name)

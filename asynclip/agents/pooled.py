@@ -4,19 +4,16 @@ import copy
 import heapq
 from typing import Any
 
-import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from asynclip.core import checks, limits
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import ArrayLike, Floats
 from asynclip.core.errors import Caution, InputError
-from asynclip.core.kinds import Description
 from asynclip.core.records import Feedback, Setting
 from asynclip.harness.abilities import Abilities, Wrapper
 from asynclip.harness.kernel_agent import running
 from asynclip.harness.layout import Arrays, exactly
-from asynclip.harness.protocol import Agent, checked_agent
+from asynclip.harness.protocol import Agent, BuiltInAgent, checked_agent
 
 
 class _Pool:
@@ -43,8 +40,8 @@ class _Pool:
         heapq.heappush(self.free, index)
 
 
-@attrs.frozen(slots=False, repr=False)
-class PoolAgent(Description):
+@checks.frozen(slots=False)
+class PoolAgent(BuiltInAgent):
     def _template(self) -> Agent:
         raise NotImplementedError
 
@@ -107,14 +104,14 @@ class PoolAgent(Description):
         return notes
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class Pooled(PoolAgent, Wrapper):
     """Runs an agent made for immediate feedback under delay, with a pool of copies.
 
     Each pull goes to a copy that waits for nothing (Joulani, György and Szepesvári, 2013).
     """
 
-    agent: Agent = checks.field(checked_agent, positional=True, holds="agents")
+    agent: Agent = checks.field(checked_agent, kw_only=False, holds="agents")
 
     takes_history = False  # the copies share nothing, and each would need all of it
 

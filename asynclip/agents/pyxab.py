@@ -5,13 +5,11 @@ from collections.abc import Mapping
 from types import FunctionType
 from typing import Any
 
-import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from asynclip.agents.pooled import PoolAgent
 from asynclip.core import checks, kinds
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import ArrayLike, Floats
 from asynclip.core.errors import InputError, located
 from asynclip.core.points import Points
 from asynclip.core.records import Feedback, Setting
@@ -21,15 +19,17 @@ from asynclip.harness.protocol import Agent
 _MODULES = {"T_HOO": "HOO"} | {name: name for name in ("HCT", "VHCT", "Zooming")}
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class Pyxab(PoolAgent):
     """One of PyXAB's algorithms for cumulative regret, pooled. It needs asynclip[pyxab]."""
 
     libraries = ("PyXAB",)
 
-    algorithm: str = checks.field(checks.choice, "HCT", positional=True, among=tuple(_MODULES))
+    algorithm: str = checks.field(
+        checks.choice, default="HCT", kw_only=False, among=tuple(_MODULES)
+    )
     parameters: Mapping[str, Any] = checks.field(
-        checks.mapping, {}, eq=lambda given: repr(sorted(given.items()))
+        checks.mapping, default={}, eq=lambda given: repr(sorted(given.items()))
     )
 
     def _template(self) -> Agent:

@@ -11,11 +11,10 @@ from enum import IntEnum
 from statistics import NormalDist
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from asynclip.agents.mute_cells import ANSWERS, CELL_WAIT, is_mute, note_answer, note_pull
-from asynclip.core import limits
+from asynclip.core import checks, limits
 from asynclip.core import tree as trees
 from asynclip.core.arrays import Floats
 from asynclip.core.jit import enlarged, kernel, record, single
@@ -334,7 +333,7 @@ def settle(state: ThompsonState, t: int) -> bool:
 machine.register(ThompsonState, act, observe, settle)
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class ThompsonZooming(KernelAgent):
     """For stochastic rewards, at any horizon. It has nothing to tune, and no theorem.
 

@@ -5,19 +5,17 @@ import math
 from collections import deque
 from typing import Any
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
 from asynclip.core.errors import Caution, InputError
-from asynclip.core.kinds import Description
 from asynclip.core.records import Event, Feedback, Setting
 from asynclip.harness.abilities import Abilities, Wrapper
 from asynclip.harness.driver import driver_of
 from asynclip.harness.kernel_agent import running
 from asynclip.harness.layout import Arrays, exactly
-from asynclip.harness.protocol import Agent, as_agents_see, checked_agent
+from asynclip.harness.protocol import Agent, BuiltInAgent, as_agents_see, checked_agent
 
 
 class _Waiting:
@@ -28,8 +26,8 @@ class _Waiting:
         self.in_time = self.late = self.late_from = 0
 
 
-@attrs.frozen(slots=False, repr=False)
-class Timeout(Wrapper, Description):
+@checks.frozen(slots=False)
+class Timeout(Wrapper, BuiltInAgent):
     """Each pull's outcome reaches the agent `rounds` later: its reward, or `value` if none came.
 
     Early feedback waits for the deadline too, or the agent would hear good news first. Feedback
@@ -38,9 +36,9 @@ class Timeout(Wrapper, Description):
 
     expects_silence = minds_delays = True
 
-    agent: Agent = checks.field(checked_agent, positional=True, holds="agents")
-    rounds: int = checks.field(checks.whole, positional=True)
-    value: float = checks.field(checks.number, 0.0, positional=True)
+    agent: Agent = checks.field(checked_agent, kw_only=False, holds="agents")
+    rounds: int = checks.field(checks.whole, kw_only=False)
+    value: float = checks.field(checks.number, default=0.0, kw_only=False)
 
     @property
     def _own(self) -> _Waiting:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
+from asynclip.core import checks
 from asynclip.core.arrays import Floats
 from asynclip.core.jit import record, single
 from asynclip.core.records import Records, Setting
@@ -40,7 +40,7 @@ def observe(
 machine.register(UniformState, act, observe)
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class Uniform(KernelAgent):
     """Pulls uniformly at random: the baseline."""
 

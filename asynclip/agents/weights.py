@@ -9,7 +9,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
@@ -170,11 +169,11 @@ def _interval(value: object, name: str) -> tuple[float, ...]:
     return ends
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class WeightsAgent(KernelAgent):
     """An agent whose state has `cells` in slots, a count of `active` ones, and `rewards`."""
 
-    reward_range: Sequence[float] = checks.field(_interval, (0.0, 1.0))
+    reward_range: Sequence[float] = checks.field(_interval, default=(0.0, 1.0))
 
     def _rewards(self) -> Records:
         return single(REWARDS, low=self.reward_range[0], high=self.reward_range[1])

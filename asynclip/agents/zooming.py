@@ -10,7 +10,6 @@ sources' first radius covers everything only while σ is large.
 import math
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
@@ -137,11 +136,11 @@ def settle(state: ZoomingState, t: int) -> bool:
 machine.register(ZoomingState, act, observe, settle)
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class _ZoomingAgent(KernelAgent):
-    sigma: float | None = checks.field(checks.number, None, least=1e-50, most=1e50)
-    lipschitz: float = checks.field(checks.number, 1.0, least=1e-50, most=1e50)
-    preset: str = checks.field(checks.choice, "paper", among=PRESETS)
+    sigma: float | None = checks.field(checks.number, default=None, least=1e-50, most=1e50)
+    lipschitz: float = checks.field(checks.number, default=1.0, least=1e-50, most=1e50)
+    preset: str = checks.field(checks.choice, default="paper", among=PRESETS)
 
     def _start(self, setting: Setting, spread: float, head_start: int, lazy: bool) -> ZoomingState:
         practical = self.preset == "practical"
@@ -178,7 +177,7 @@ class _ZoomingAgent(KernelAgent):
         ]
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class Zooming(_ZoomingAgent):
     """The zooming algorithm (Kleinberg, Slivkins and Upfal, 2008), made for immediate feedback.
 
@@ -190,7 +189,7 @@ class Zooming(_ZoomingAgent):
         return self._start(setting, 8 * max(math.ceil(math.log2(setting.horizon)), 1), 2, False)
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class DelayedZooming(_ZoomingAgent):
     """Zooming with a lazy update, for bounded delays (Liu, Kang and Lee, 2025).
 
@@ -198,7 +197,7 @@ class DelayedZooming(_ZoomingAgent):
     more than halves between two pulls of its arm. preset="practical" is as for `Zooming`.
     """
 
-    delta: float = checks.field(checks.number, 0.05, above=0, below=1)
+    delta: float = checks.field(checks.number, default=0.05, above=0, below=1)
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> ZoomingState:
         spread = 4 * math.log(setting.horizon) + 2 * math.log(2 / self.delta)

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import attrs
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -11,7 +10,7 @@ from asynclip import plots
 from asynclip.adversaries.base import Adversary
 from asynclip.agents import Fixed
 from asynclip.cli.terminal import harmless, show
-from asynclip.core import checks
+from asynclip.core import checks, kinds
 from asynclip.core.atomic import make_folder, replacing
 from asynclip.core.errors import InputError, located
 from asynclip.core.progress import bar
@@ -49,7 +48,7 @@ def _work(study: Study, orders: str | None) -> list[_Work]:
         raise InputError("a model makes its own order of feedback: leave out --orders")
     sweep = {path: values for path, values in study.sweep.items() if path not in _ORDERS}
     names = [order.strip() for order in orders.split(",")]
-    cases = attrs.evolve(study, sweep=sweep).cases()
+    cases = kinds.evolved(study, sweep=sweep).cases()
     return [_Work(case.labels, case.scenario, case.agent, names) for case in cases]
 
 

@@ -3,10 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-import attrs
-
-from asynclip.clocks.durations import Duration, checked_duration, is_drawn, mean_of
+from asynclip.clocks.durations import Duration, DurationLike, checked_duration, is_drawn, mean_of
 from asynclip.core import checks
+from asynclip.core.checks import Converted
 from asynclip.core.errors import Caution, InputError, shown
 from asynclip.core.kinds import Description
 from asynclip.measured.runtimes import Runtimes
@@ -23,7 +22,7 @@ class Station(NamedTuple):
     batch: int = 1  # with no gaps: servers become free for new pulls only so many at a time
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Clock(Description):
     """When pulls are made, and how long the oracle takes over each."""
 
@@ -53,27 +52,25 @@ def checked_clock(value: Any, name: str = "clock") -> Clock:
     return value
 
 
-def _duration(default: Any = attrs.NOTHING) -> Any:
-    return checks.field(checked_duration, default, positional=True, holds="durations")
-
-
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Workers(Clock):
     """A pull is made whenever one of k workers is free, and keeps it busy for `runtime`.
 
     With `wait_for_all`, they work in batches: k pulls are made when the last k have all ended.
     """
 
-    k: int = checks.field(checks.whole, positional=True, least=1, most=10**7)
-    runtime: Duration = _duration()
-    wait_for_all: bool = checks.field(checks.flag, False)
+    k: int = checks.field(checks.whole, kw_only=False, least=1, most=10**7)
+    runtime: Converted[DurationLike, Duration] = checks.field(
+        checked_duration, kw_only=False, holds="durations"
+    )
+    wait_for_all: bool = checks.field(checks.flag, default=False)
 
     @property
     def station(self) -> Station:
         return Station(self.k, self.runtime, "runtime", batch=self.k if self.wait_for_all else 1)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Queue(Clock):
     """Pulls come `interarrival` apart, and wait for one of the oracle's servers.
 
@@ -81,10 +78,14 @@ class Queue(Clock):
     ("random") or the one with the least service time ("shortest"), and is never interrupted.
     """
 
-    interarrival: Duration = _duration()
-    service: Duration = _duration()
-    servers: int = checks.field(checks.whole, 1, positional=True, least=1, most=10**7)
-    discipline: str = checks.field(checks.choice, "fifo", positional=True, among=DISCIPLINES)
+    interarrival: Converted[DurationLike, Duration] = checks.field(
+        checked_duration, kw_only=False, holds="durations"
+    )
+    service: Converted[DurationLike, Duration] = checks.field(
+        checked_duration, kw_only=False, holds="durations"
+    )
+    servers: int = checks.field(checks.whole, default=1, kw_only=False, least=1, most=10**7)
+    discipline: str = checks.field(checks.choice, default="fifo", kw_only=False, among=DISCIPLINES)
 
     def __attrs_post_init__(self) -> None:
         if isinstance(self.interarrival, Runtimes):

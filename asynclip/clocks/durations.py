@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, SupportsFloat
 
-import attrs
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.distributions import SciPyLaw, is_distribution
+from asynclip.core.arrays import Floats, Numbers
+from asynclip.core.distributions import SciPyDistribution, SciPyLaw, is_distribution
 from asynclip.core.errors import InputError, located, shown
 from asynclip.core.streams import CHUNK, Draws
 from asynclip.measured.runtimes import Runtimes
@@ -17,7 +17,7 @@ from asynclip.measured.runtimes import Runtimes
 LONGEST = 1e100
 
 
-@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
+@checks.frozen(slots=False, getstate_setstate=True)
 class Distribution(SciPyLaw):
     """A duration from any SciPy distribution: a frozen one, or its name and parameters."""
 
@@ -26,12 +26,20 @@ class Distribution(SciPyLaw):
         self.require_not_negative()
 
 
-@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
+@checks.frozen(slots=False, getstate_setstate=True)
 class Measured(Runtimes):
     """The arm's duration in the column `runtime`, interpolated as `rewards.Table` does."""
 
 
 Duration = float | tuple[float, ...] | Distribution | Runtimes | Callable[..., Any]
+DurationLike = TypeAliasType(
+    "DurationLike",
+    Numbers
+    | SciPyDistribution
+    | Distribution
+    | Runtimes
+    | Callable[[Any, np.random.Generator], SupportsFloat],
+)
 
 
 def checked_duration(value: Any, name: str) -> Duration:

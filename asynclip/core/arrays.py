@@ -1,10 +1,24 @@
 """The types of arrays that every layer passes around, and evenly spread points."""
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+import numpy as np
+from numpy import typing as npt
+from typing_extensions import TypeAliasType
+
+# A plain alias would be spelt out in `help()`, which for `ArrayLike` takes three lines.
+Floats = TypeAliasType("Floats", npt.NDArray[np.float64])
+Ints = TypeAliasType("Ints", npt.NDArray[np.int64])
+ArrayLike = TypeAliasType("ArrayLike", npt.ArrayLike)
+Numbers = TypeAliasType("Numbers", float | Sequence[float] | npt.NDArray[np.number[Any]])
+
+# `float | MaybeNone` is a result that is None only in cases that its docstring names, so that a
+# type checker asks for no test before each use. The standard library's stubs do the same.
+if TYPE_CHECKING:
+    MaybeNone: TypeAlias = Any
+else:
+    MaybeNone = None
 
 
 def spread_points(count: int, dim: int, first: int = 0) -> Floats:

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, dataclass_transform, get_args, get_origin
 
 import attrs
 import numpy as np
@@ -12,6 +12,8 @@ import numpy as np
 from asynclip.core.errors import InputError, shown, unknown
 
 Check = Callable[[Any, str], Any]
+_Given = TypeVar("_Given")
+_Kept = TypeVar("_Kept")
 
 
 def number(
@@ -100,16 +102,30 @@ def is_scalar(value: Any) -> bool:
     return not math.isnan(scalar(value)) or math.isnan(scalar(value, 0.0))
 
 
+class Converted(Generic[_Given, _Kept]):
+    """The annotation of a field that takes one type and keeps another.
+
+    Type checkers read it as a descriptor, which is the form that all of them understand.
+    """
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: object, owner: object = None) -> _Kept: ...
+        def __set__(self, instance: object, value: _Given) -> None: ...
+
+
 def field(
     check: Callable[..., Any],
     default: Any = attrs.NOTHING,
     *,
     holds: str | None = None,
-    positional: bool = False,
+    kw_only: bool = True,
     eq: Any = True,
     **bounds: Any,
 ) -> Any:
-    """A keyword-only attrs field that passes through `check`. A default of None stays allowed.
+    """An attrs field that passes through `check`. A default of None stays allowed.
+
+    Type checkers see a default only if it is given as `default=`.
 
     `holds` tells the scenario-file reader what to make of the value: a "path", a "function",
     or a description of the family "agents", "rewards" or "delays".
@@ -128,7 +144,25 @@ def field(
     return attrs.field(
         default=default,
         converter=attrs.Converter(convert, takes_self=True, takes_field=True),
-        kw_only=not positional,
+        kw_only=kw_only,
         eq=eq,
         metadata={"holds": holds},
     )
+
+
+@dataclass_transform(
+    frozen_default=True, kw_only_default=True, field_specifiers=(field, attrs.field)
+)
+def frozen(**options: Any) -> Callable[[type[_Kept]], type[_Kept]]:
+    """`attrs.frozen` for a class of checked fields, whose types reach `help()` and editors."""
+
+    def decorate(cls: Any) -> Any:
+        cls = attrs.frozen(cls, repr=False, **options)
+        for held in attrs.fields(cls):
+            if held.init:  # attrs would show the type that `convert` takes, which is Any
+                is_converted = get_origin(held.type) is Converted
+                given = get_args(held.type)[0] if is_converted else held.type
+                cls.__init__.__annotations__[held.alias] = given
+        return cls
+
+    return decorate

@@ -2,15 +2,28 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, shown, unknown
 from asynclip.core.kinds import Description
+
+
+class _Frozen(Protocol):
+    def rvs(self, *args: Any, **options: Any) -> Any: ...
+
+
+class _RandomVariable(Protocol):
+    def icdf(self, *args: Any, **options: Any) -> Any: ...
+
+
+SciPyDistribution = TypeAliasType("SciPyDistribution", _Frozen | _RandomVariable)
 
 
 def is_distribution(value: Any) -> bool:
@@ -29,15 +42,15 @@ def _parameter(value: Any, name: str) -> float:
     return checks.number(value, name)
 
 
-@attrs.frozen(repr=False, slots=False)
+@checks.frozen(slots=False)
 class SciPyLaw(Description):
     """A frozen distribution, or its name in scipy.stats and its parameters."""
 
     libraries = ("scipy",)
 
-    name: Any = attrs.field()
+    name: Converted[str | SciPyDistribution, Any] = attrs.field(kw_only=False)
     parameters: Mapping[str, float] = checks.field(
-        _numbers, {}, eq=lambda given: tuple(sorted(given.items()))
+        _numbers, default={}, eq=lambda given: tuple(sorted(given.items()))
     )
     frozen: Any = attrs.field(init=False, eq=False)
 

@@ -6,12 +6,13 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import attrs
 
 from asynclip.core.errors import InputError, shown, unknown
 
+_Thing = TypeVar("_Thing")
 _GIVEN = "_asynclip_parameters"
 
 
@@ -66,6 +67,12 @@ def parameters(thing: Any) -> dict[str, Any]:
     return {name: getattr(thing, name) for name in names}
 
 
+def evolved(thing: _Thing, **changes: Any) -> _Thing:
+    """`attrs.evolve`, which mypy refuses for a class made by `checks.frozen`."""
+    untyped: Any = thing
+    return attrs.evolve(untyped, **changes)
+
+
 def brief_repr(thing: Any, *, defaults: bool = False) -> str:
     """Like a call of the class, without the parameters that are None or, unless asked, default."""
     parts = []
@@ -97,6 +104,7 @@ class Description:
 
     __slots__ = ()
 
+    __attrs_attrs__: ClassVar[Any]  # so that type checkers allow `attrs.fields`
     libraries: ClassVar[tuple[str, ...]] = ()  # besides NumPy, those that its results depend on
 
     def __repr__(self) -> str:

@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Callable, Sized
-from typing import Any
+from typing import Any, Protocol, SupportsFloat
 
 import attrs
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from asynclip.core import checks, limits
 from asynclip.core.arrays import Floats, Ints
@@ -17,6 +18,15 @@ SAMPLED = 48  # points among which all triangles are checked
 SWEEPS = 16  # points from which the diameter is looked for, where not all pairs can be tried
 
 Between = Callable[[Floats, Floats], Floats]  # from two tables of rows, a matrix of distances
+
+
+class _OwnMetric(Protocol):
+    """The classes below."""
+
+    def between(self, ones: Floats, others: Floats) -> Floats: ...
+
+
+Metric = TypeAliasType("Metric", str | Callable[[Floats, Floats], SupportsFloat] | _OwnMetric)
 
 
 @attrs.frozen(eq=False)

@@ -8,16 +8,16 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from asynclip.core import checks, limits, metrics
-from asynclip.core.arrays import Floats, Ints, spread_points
+from asynclip.core.arrays import ArrayLike, Floats, Ints, spread_points
+from asynclip.core.checks import Converted
 from asynclip.core.covering import CoveringTree, covering_tree
 from asynclip.core.errors import AsynclipWarning, InputError, located, shown, unknown
 from asynclip.core.landmarks import coordinates_of
 from asynclip.core.listing import Listing
-from asynclip.core.metrics import Matrix, NotStored, OnAxes
-from asynclip.core.space import Box, Space, changed_code, compared_elsewhere
+from asynclip.core.metrics import Matrix, Metric, NotStored, OnAxes
+from asynclip.core.space import ArmLike, Box, Space, changed_code, compared_elsewhere
 
 # So that 0.3 names the row 0.1 + 0.2, and 0 the row cos(π/2): parts of a value, and of its axis.
 SAME_VALUE, SAME_PLACE = 1e-9, 1e-14
@@ -25,7 +25,7 @@ MARGIN = 0.03  # of an axis, around the rows in a picture
 INDEX = "arm"  # the name of the one axis of points that have no coordinates
 
 
-@attrs.frozen(repr=False, slots=False)
+@checks.frozen(slots=False)
 class Points(Space):
     """A finite set of arms with a distance, which is scaled so that the largest is 1.
 
@@ -35,9 +35,11 @@ class Points(Space):
     index among the rows. Everywhere else, an arm is its row.
     """
 
-    rows: Any = attrs.field(eq=False)
-    metric: Any = attrs.field(default="euclidean", eq=compared_elsewhere)
-    names: Sequence[str] | None = checks.field(checks.several, None, each=checks.text)
+    rows: Converted[ArrayLike, Any] = attrs.field(kw_only=False, eq=False)
+    metric: Converted[Metric, Any] = attrs.field(
+        kw_only=False, default="euclidean", eq=compared_elsewhere
+    )
+    names: Sequence[str] | None = checks.field(checks.several, default=None, each=checks.text)
     point_names: Sequence[str] | None = attrs.field(default=None, init=False)
     diameter: float = attrs.field(default=1.0, init=False, eq=False)  # in the metric's own unit
     center: int = attrs.field(default=0, init=False, eq=False)  # the index of the tree's root
@@ -58,7 +60,7 @@ class Points(Space):
             _ = self._box_around_rows  # which checks the names
 
     @classmethod
-    def from_distances(cls, matrix: Any, *, names: Sequence[str] | None = None) -> "Points":
+    def from_distances(cls, matrix: ArrayLike, *, names: Sequence[str] | None = None) -> "Points":
         """Points with no coordinates, such as the nodes of a graph. An arm is then its index.
 
         `names` name the points, or choose among those of a DataFrame, whose own are the default.
@@ -149,15 +151,16 @@ class Points(Space):
                 stacklevel=2,
             )
 
-    def index(self, arm: Any) -> int:
+    def index(self, arm: ArmLike) -> int:
         """The index of an arm that is given as its row, its `parameters` or its name."""
-        if isinstance(arm, Mapping) and arm.keys() == set(self.labels):
-            arm = arm[INDEX] if self.point_names else self._row_by_name(arm)
-        if isinstance(arm, str):
-            if arm not in (names := self.point_names or ()):
-                raise unknown("point", arm, names[:50])
-            return names.index(arm)
-        return int(self.indices_at(self.to_unit(arm)))
+        given: Any = arm
+        if isinstance(given, Mapping) and given.keys() == set(self.labels):
+            given = given[INDEX] if self.point_names else self._row_by_name(given)
+        if isinstance(given, str):
+            if given not in (names := self.point_names or ()):
+                raise unknown("point", given, names[:50])
+            return names.index(given)
+        return int(self.indices_at(self.to_unit(given)))
 
     def _row_by_name(self, arm: Mapping[str, Any]) -> list[Any]:
         row = dict(arm)

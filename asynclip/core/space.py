@@ -8,10 +8,12 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
+from typing_extensions import TypeAliasType
 
-from asynclip.core import checks, constraints, limits
-from asynclip.core.arrays import Floats, spread_points
+from asynclip.core import checks, constraints, kinds, limits
+from asynclip.core.arrays import ArrayLike, Floats, Numbers, spread_points
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, located, shown
 from asynclip.core.listing import Listing
 
@@ -51,6 +53,11 @@ def changed_code(what: str) -> InputError:
         "changed, such as a loop's variable, or it is random. Bind the value, as in "
         "`lambda p, most=most: ...`, or make the space anew."
     )
+
+
+Constraint = TypeAliasType("Constraint", Callable[[dict[str, Any]], object])
+# An arm as a user gives it: its values in order or by name, or the name of a point.
+ArmLike = TypeAliasType("ArmLike", ArrayLike | Sequence[object] | Mapping[str, object])
 
 
 class Space:
@@ -147,7 +154,7 @@ class Space:
         return self
 
 
-@attrs.frozen(repr=False, slots=False)
+@checks.frozen(slots=False)
 class Box(Space):
     """The arms in the user's units: one interval an axis, linear or logarithmic.
 
@@ -156,16 +163,18 @@ class Box(Space):
     is its position in the list. `constraint` holds the functions that `where` has added.
     """
 
-    lower: Sequence[float] = checks.field(_bounds, (), positional=True)
-    upper: Sequence[float] = checks.field(_bounds, (), positional=True)
-    log: bool | Sequence[bool] = checks.field(checks.several, False, each=checks.flag)
-    names: Sequence[str] | None = checks.field(checks.several, None, each=checks.text)
-    integer: bool | Sequence[bool] = checks.field(checks.several, False, each=checks.flag)
-    choices: Mapping[str, Sequence[Any]] = checks.field(
-        _choices, None, eq=lambda given: tuple((given or {}).items())
+    lower: Converted[Numbers, Sequence[float]] = checks.field(_bounds, default=(), kw_only=False)
+    upper: Converted[Numbers, Sequence[float]] = checks.field(_bounds, default=(), kw_only=False)
+    log: bool | Sequence[bool] = checks.field(checks.several, default=False, each=checks.flag)
+    names: Converted[str | Sequence[str] | None, Sequence[str] | None] = checks.field(
+        checks.several, default=None, each=checks.text
     )
-    constraint: Sequence[Callable[[dict[str, Any]], Any]] | None = checks.field(
-        checks.several, None, each=checks.function, eq=compared_elsewhere
+    integer: bool | Sequence[bool] = checks.field(checks.several, default=False, each=checks.flag)
+    choices: Converted[Mapping[str, Sequence[object]] | None, Mapping[str, Sequence[Any]]] = (
+        checks.field(_choices, default=None, eq=lambda given: tuple((given or {}).items()))
+    )
+    constraint: Sequence[Constraint] | None = checks.field(
+        checks.several, default=None, each=checks.function, eq=compared_elsewhere
     )
     digest: str = attrs.field(default="", init=False)  # of the arms that meet the constraint
 
@@ -193,9 +202,9 @@ class Box(Space):
             with located("Box.where"):
                 self._list_allowed()
 
-    def where(self, f: Callable[[dict[str, Any]], Any]) -> "Box":
+    def where(self, f: Constraint) -> "Box":
         """The arms for which f is true. It is given an arm by name, as `parameters` returns it."""
-        return attrs.evolve(self, constraint=[*(self.constraint or ()), f])
+        return kinds.evolved(self, constraint=[*(self.constraint or ()), f])
 
     def _list_allowed(self) -> None:
         every = self.combinations(constraints.TRIED) if self.is_whole.all() else None
@@ -261,7 +270,7 @@ class Box(Space):
     @property
     def box(self) -> "Box":
         """Itself, without any constraint."""
-        return attrs.evolve(self, constraint=None) if self.digest else self
+        return kinds.evolved(self, constraint=None) if self.digest else self
 
     def combinations(self, most: int) -> Floats | None:
         """A point for each combination of the whole numbers, in the middle of the other axes."""

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from asynclip.core import checks, limits
+from asynclip.core.arrays import ArrayLike
 from asynclip.core.errors import InputError
 from asynclip.core.streams import checked_seed
 

@@ -1,19 +1,24 @@
 """Named random streams from one seed, for Python and for kernels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import TypeAliasType
 
 from asynclip.core import checks
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.jit import kernel
 
 NAMES = ("agent", "noise", "rewards", "delays", "order", "clock", "model")
 CHUNK = 4096
 
 Bits = NDArray[np.uint64]
+
+
+Seed = TypeAliasType("Seed", int | np.integer[Any] | np.random.SeedSequence)
+Seeds = TypeAliasType("Seeds", Seed | Sequence[Seed] | Ints)
 
 
 def checked_seed(seed: Any, name: str = "seed") -> int:

@@ -2,12 +2,11 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any
 
 from asynclip.core import checks
 from asynclip.core.errors import InputError
 from asynclip.core.progress import reporting
-from asynclip.core.streams import checked_seed
+from asynclip.core.streams import Seed, checked_seed
 from asynclip.engines.compiled import run_compiled
 from asynclip.engines.on_simpy import run_simpy
 from asynclip.harness.protocol import Agent, checked_agent
@@ -30,7 +29,7 @@ _said: set[str] = set()
 def simulate(
     scenario: Problem,
     agent: Agent,
-    seed: Any = 0,
+    seed: Seed = 0,
     *,
     engine: str = "auto",
     record: str = "full",
@@ -52,7 +51,7 @@ def simulate(
 def simulate_without_warnings(
     scenario: Problem,
     agent: Agent,
-    seed: int,
+    seed: Seed,
     *,
     engine: str = "auto",
     record: str = "summary",

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeGuard
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
@@ -12,14 +11,13 @@ from asynclip.core import tree as trees
 from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError, shown
 from asynclip.core.jit import enlarged
-from asynclip.core.kinds import Description
 from asynclip.core.records import Cells, Event, Feedback, Setting
 from asynclip.harness.abilities import no_history
 from asynclip.harness.cells import cells_of
 from asynclip.harness.failures import known_to_work, new_outcomes
 from asynclip.harness.layout import Arrays
 from asynclip.harness.machine import Machine
-from asynclip.harness.protocol import as_agents_see, checked_point
+from asynclip.harness.protocol import BuiltInAgent, as_agents_see, checked_point
 
 PRESETS = ("paper", "practical")
 
@@ -34,8 +32,8 @@ def running(agent: object) -> Any:
         ) from None
 
 
-@attrs.frozen(slots=False, repr=False)
-class KernelAgent(Description):
+@checks.frozen(slots=False)
+class KernelAgent(BuiltInAgent):
     """An agent whose fields are its parameters, and whose learning is a state of arrays."""
 
     takes_any_arm: ClassVar[bool] = False  # whether its `observe` reads the point, not the ticket

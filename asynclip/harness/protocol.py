@@ -4,10 +4,11 @@ import warnings
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from asynclip.core.arrays import Floats
+from asynclip.core import checks
+from asynclip.core.arrays import ArrayLike, Floats
 from asynclip.core.errors import AsynclipWarning, InputError, shown
+from asynclip.core.kinds import Description
 from asynclip.core.points import Points
 from asynclip.core.records import Feedback, Setting
 from asynclip.core.space import Box, Space
@@ -27,6 +28,20 @@ class Agent(Protocol):
 
     def observe(self, feedback: Feedback) -> None:
         """Learn from the reward of an earlier pull."""
+
+
+@checks.frozen(slots=False)
+class BuiltInAgent(Description):
+    """The base of all built-in agents, so that a list of them is a list of agents to mypy."""
+
+    def reset(self, setting: Setting, rng: np.random.Generator) -> None:
+        raise NotImplementedError
+
+    def act(self, t: int) -> Any:
+        raise NotImplementedError
+
+    def observe(self, feedback: Feedback) -> None:
+        raise NotImplementedError
 
 
 def checked_agent(agent: Any, name: str = "agent") -> Agent:

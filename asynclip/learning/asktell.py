@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, point_of, points_of
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import ArrayLike, Floats
 from asynclip.core.atomic import PathLike
 from asynclip.core.ends import End, Worth
 from asynclip.core.errors import HorizonError, InputError, located, shown
-from asynclip.core.space import Box, Space
-from asynclip.core.streams import checked_seed
+from asynclip.core.space import ArmLike, Box, Space
+from asynclip.core.streams import Seed, checked_seed
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import UserTerms, own_copy, silence_of, snapshot
 from asynclip.harness.protocol import Agent, recommended_arm
@@ -77,9 +77,9 @@ class AskTell:
         *,
         horizon: int | None = None,
         space: Space | None = None,
-        seed: Any = 0,
+        seed: Seed = 0,
         minimize: bool = False,
-        first: Any = None,
+        first: ArmLike | None = None,
         silence: float | None = None,
         failure: float | None = None,
     ) -> None:
@@ -176,7 +176,7 @@ class AskTell:
         """Declare that a pull's arm is at fault. It counts as lost, and the agent hears it."""
         self._close(pull, End.FAILED, str(reason or ""))
 
-    def add(self, arm: Any, reward: Any) -> None:
+    def add(self, arm: ArmLike, reward: ArrayLike) -> None:
         """Give history: an observation that no pull made, or many as rows and their rewards.
 
         It counts for the agent and for `estimate`, and not in the run's rounds or totals.
@@ -271,7 +271,7 @@ class AskTell:
             agent = self._settled()[0] if self._state != _State.IDLE else self._agent
             return recommended_arm(Abilities(agent).recommendation(), self.space)
 
-    def estimate(self, arm: Any) -> Estimate:
+    def estimate(self, arm: ArmLike) -> Estimate:
         """The arm's mean reward or cost now, with a 95% interval, from the pulls and history."""
         point, history = point_of(self.space, arm), self.history()
         warn_of_doubts(history, self._worth, self.time_source.now)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import Floats, MaybeNone
 from asynclip.core.errors import shown
 from asynclip.core.space import Space
 
@@ -34,7 +34,7 @@ class Pull:
         return self.origin.space.from_unit(self.point)
 
     @property
-    def index(self) -> int | None:
+    def index(self) -> int | MaybeNone:
         """On `Points`, the arm's index among them."""
         return self.origin.space.index_at(self.point)
 

@@ -17,9 +17,9 @@ def _kind(choices: object) -> str:
     return f"a choice among {shown(choices)}" if choices else "a number"
 
 
-@attrs.frozen(repr=False, slots=False)
+@checks.frozen(slots=False)
 class Runtimes(GridFormat):
-    runtime: str | int | None = checks.field(column, None, eq=False)
+    runtime: str | int | None = checks.field(column, default=None, eq=False)
 
     space: Box = attrs.field(init=False)
     numbers: Floats = attrs.field(init=False, eq=np.ndarray.tobytes)

@@ -1,21 +1,19 @@
 """Plots of a schedule, with no agent."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from asynclip.core import timing
 from asynclip.core.timing import NEVER
 from asynclip.plots.style import GREY, axes, legend, plain, rounds_axis
-from asynclip.schedules.base import as_schedule
+from asynclip.schedules.base import DelayLike, as_schedule
 
 MOST_LINES = 300
 MOST_POINTS = 4_000
 
 
 def timeline(
-    schedule: Any, ax: Axes | None = None, *, horizon: int | None = None, seed: int = 0
+    schedule: DelayLike, ax: Axes | None = None, *, horizon: int | None = None, seed: int = 0
 ) -> Axes:
     """A line from each pull to its feedback's arrival; of many pulls, a sample. × marks a loss."""
     ax, delays = axes(ax), as_schedule(schedule).sample(horizon, seed=seed)
@@ -33,7 +31,7 @@ def timeline(
 
 
 def backlog(
-    schedule: Any,
+    schedule: DelayLike,
     ax: Axes | None = None,
     *,
     horizon: int | None = None,

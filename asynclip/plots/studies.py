@@ -1,16 +1,19 @@
 """Plots of many runs' results."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
 
+from asynclip.core.arrays import ArrayLike
 from asynclip.core.errors import unknown
 from asynclip.core.stats import interval
 from asynclip.plots.style import GREY, axes, legend, logarithmic, plain
 from asynclip.studies.compare import Comparison
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
@@ -30,7 +33,12 @@ def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
 
 def sweep(
-    frame: Any, x: str, ax: Axes | None = None, *, y: str = "regret", by: Sequence[str] = ("agent",)
+    frame: "DataFrame",
+    x: str,
+    ax: Axes | None = None,
+    *,
+    y: str = "regret",
+    by: Sequence[str] = ("agent",),
 ) -> Axes:
     """The mean of y, with 95% intervals, against the column x of a study's DataFrame.
 

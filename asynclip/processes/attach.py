@@ -1,7 +1,7 @@
 """A whole scenario as a guest in the host's environment."""
 
 from collections.abc import Generator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import simpy
 
@@ -21,6 +21,11 @@ class Attachment(simpy.Process):
         parts.start()
         super().__init__(parts.env, _attached(parts, state))
         self.learner = parts.learner
+
+    if TYPE_CHECKING:
+
+        @property
+        def value(self) -> Run: ...
 
 
 def _attached(parts: Parts, state: FirstState) -> Generator[simpy.Event, Any, Run]:

@@ -13,7 +13,8 @@ from asynclip.core.atomic import PathLike
 from asynclip.core.ends import End
 from asynclip.core.errors import InputError, shown
 from asynclip.core.records import Feedback
-from asynclip.core.space import Space
+from asynclip.core.space import ArmLike, Space
+from asynclip.core.streams import Seed
 from asynclip.harness.protocol import Agent
 from asynclip.learning.asktell import AskTell
 from asynclip.learning.pull import Pull
@@ -62,9 +63,9 @@ class Learner(AskTell):
         *,
         horizon: int | None = None,
         space: Space | None = None,
-        seed: Any = 0,
+        seed: Seed = 0,
         minimize: bool = False,
-        first: Any = None,
+        first: ArmLike | None = None,
         silence: float | None = None,
         failure: float | None = None,
     ) -> None:

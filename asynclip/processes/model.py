@@ -4,16 +4,18 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, SupportsFloat
 
 import attrs
 import numpy as np
 
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, points_of
+from asynclip.core.arrays import ArrayLike, Floats
+from asynclip.core.checks import Converted
 from asynclip.core.errors import Doubt, InputError, located, shown, unknown
 from asynclip.core.kinds import construct
-from asynclip.core.space import Box, Space
+from asynclip.core.space import ArmLike, Box, Space
 from asynclip.core.streams import stream
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import Window
@@ -50,7 +52,7 @@ def _as_given(value: Any, name: str) -> Any:
     return value
 
 
-@attrs.frozen(repr=False, eq=False)
+@checks.frozen(eq=False)
 class Model(Problem):
     """Your SimPy model: a function of (env, learner, rng, **parameters).
 
@@ -64,19 +66,21 @@ class Model(Problem):
 
     libraries = ("simpy",)
 
-    f: Callable[..., Any] = checks.field(checks.function, positional=True, holds="function")
-    space: Space = checks.field(checked_space, Box.unit(1))
-    until: float | None = checks.field(checks.number, None, above=0)
-    horizon: int | None = checks.field(checks.whole, None, least=1, most=limits.HORIZON)
-    warm_up: float = checks.field(checks.number, 0.0, least=0)
-    parameters: Mapping[str, Any] = checks.field(checks.mapping, {})
-    minimize: bool = checks.field(checks.flag, False)
-    first: Any = checks.field(_as_given, None)
-    history: Any = checks.field(_history, None)
-    means: Any = checks.field(_means, None, holds="means")
-    cool_down: float = checks.field(checks.number, 0.0, least=0)
-    silence: float | None = checks.field(checks.number, None)
-    failure: float | None = checks.field(checks.number, None)
+    f: Callable[..., object] = checks.field(checks.function, kw_only=False, holds="function")
+    space: Space = checks.field(checked_space, default=Box.unit(1))
+    until: float | None = checks.field(checks.number, default=None, above=0)
+    horizon: int | None = checks.field(checks.whole, default=None, least=1, most=limits.HORIZON)
+    warm_up: float = checks.field(checks.number, default=0.0, least=0)
+    parameters: Mapping[str, Any] = checks.field(checks.mapping, default={})
+    minimize: bool = checks.field(checks.flag, default=False)
+    first: ArmLike | None = checks.field(_as_given, default=None)
+    history: tuple[ArmLike, ArrayLike] | None = checks.field(_history, default=None)
+    means: Converted[Reward | Callable[[Floats], SupportsFloat] | None, Any] = checks.field(
+        _means, default=None, holds="means"
+    )
+    cool_down: float = checks.field(checks.number, default=0.0, least=0)
+    silence: float | None = checks.field(checks.number, default=None)
+    failure: float | None = checks.field(checks.number, default=None)
 
     def __attrs_post_init__(self) -> None:
         with located("Model"):
@@ -110,7 +114,7 @@ class Model(Problem):
 
     @staticmethod
     def from_replications(
-        f: Callable[[dict[str, Any], int], Any], *, measure: str | None = None, **options: Any
+        f: Callable[[dict[str, Any], int], object], *, measure: str | None = None, **options: Any
     ) -> "Model":
         """A model from f(parameters, seed), which makes and runs its own environment.
 

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
@@ -28,12 +27,12 @@ def _of_parameters_and_seed(value: Any, name: str) -> Any:
     return value
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Replications:
     """Each pull is one call of `f`, and takes one unit of time."""
 
-    f: Callable[[dict[str, Any], int], Any] = checks.field(_of_parameters_and_seed, positional=True)
-    measure: str | None = checks.field(checks.text, None)
+    f: Callable[[dict[str, Any], int], Any] = checks.field(_of_parameters_and_seed, kw_only=False)
+    measure: str | None = checks.field(checks.text, default=None)
 
     def __call__(
         self, env: simpy.Environment, learner: Learner, rng: np.random.Generator, /, **fixed: Any

@@ -1,14 +1,23 @@
 """The options that say how to read a table. Importing them does not import pandas."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import attrs
+from typing_extensions import TypeAliasType
 
 from asynclip.core import checks
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+Source = TypeAliasType("Source", "str | os.PathLike[str] | DataFrame | Series")
+Columns = TypeAliasType("Columns", str | int | Sequence[str | int])
+Words = TypeAliasType("Words", str | float | Sequence[str | float])
 
 PACKAGE = "package:"  # before the name of an installed package, and a path within it
 UNITS = {
@@ -53,41 +62,49 @@ def _spelling(value: Any, name: str) -> str:
     return str(checks.number(value, name)).removesuffix(".0")
 
 
-@attrs.frozen(repr=False, slots=False)
+@checks.frozen(slots=False)
 class TableFormat(Description):
     """Where a table is. Two readings are equal when their content is, wherever it came from."""
 
-    path: Any = checks.field(_source, positional=True, holds="path", eq=False)
-    encoding: str | None = checks.field(checks.text, None, eq=False)
-    decimal: str | None = checks.field(checks.choice, None, among=(".", ","), eq=False)
-    no_header: bool = checks.field(checks.flag, False, eq=False)
+    path: Converted[Source, Any] = checks.field(_source, kw_only=False, holds="path", eq=False)
+    encoding: str | None = checks.field(checks.text, default=None, eq=False)
+    decimal: str | None = checks.field(checks.choice, default=None, among=(".", ","), eq=False)
+    no_header: bool = checks.field(checks.flag, default=False, eq=False)
 
     @property
     def _place(self) -> str:
         return str(self.path) if isinstance(self.path, Path | str) else "the DataFrame"
 
 
-@attrs.frozen(repr=False, slots=False)
+@checks.frozen(slots=False)
 class LogFormat(TableFormat):
-    issued: str | None = checks.field(_name, None, eq=False)
-    arrived: str | None = checks.field(_name, None, eq=False)
-    duration: str | None = checks.field(_name, None, eq=False)
-    delay: str | None = checks.field(_name, None, eq=False)
-    unit: str | None = checks.field(checks.choice, None, among=tuple(UNITS), eq=False)
-    time_unit: str | None = checks.field(checks.choice, None, among=tuple(UNITS), eq=False)
-    dayfirst: bool | None = checks.field(checks.flag, None, eq=False)
-    timezone: str | None = checks.field(checks.text, None, eq=False)
-    time_format: str | None = checks.field(checks.text, None, eq=False)
-    lost: Any = checks.field(checks.several, None, each=_spelling, eq=False)
-    id: str | None = checks.field(_name, None, eq=False)
-    event: str | None = checks.field(_name, None, eq=False)
-    time: str | None = checks.field(_name, None, eq=False)
-    drop_invalid: bool = checks.field(checks.flag, False, eq=False)
+    issued: Converted[str | int | None, str | None] = checks.field(_name, default=None, eq=False)
+    arrived: Converted[str | int | None, str | None] = checks.field(_name, default=None, eq=False)
+    duration: Converted[str | int | None, str | None] = checks.field(_name, default=None, eq=False)
+    delay: Converted[str | int | None, str | None] = checks.field(_name, default=None, eq=False)
+    unit: str | None = checks.field(checks.choice, default=None, among=tuple(UNITS), eq=False)
+    time_unit: str | None = checks.field(checks.choice, default=None, among=tuple(UNITS), eq=False)
+    dayfirst: bool | None = checks.field(checks.flag, default=None, eq=False)
+    timezone: str | None = checks.field(checks.text, default=None, eq=False)
+    time_format: str | None = checks.field(checks.text, default=None, eq=False)
+    lost: Converted[Words | None, Sequence[str] | None] = checks.field(
+        checks.several, default=None, each=_spelling, eq=False
+    )
+    id: Converted[str | int | None, str | None] = checks.field(_name, default=None, eq=False)
+    event: Converted[str | int | None, str | None] = checks.field(_name, default=None, eq=False)
+    time: Converted[str | int | None, str | None] = checks.field(_name, default=None, eq=False)
+    drop_invalid: bool = checks.field(checks.flag, default=False, eq=False)
 
 
-@attrs.frozen(repr=False, slots=False)
+@checks.frozen(slots=False)
 class GridFormat(TableFormat):
-    parameters: Any = checks.field(checks.several, None, each=column, eq=False)
-    log: Any = checks.field(checks.several, None, each=checks.flag, eq=False)
-    state: str | int | None = checks.field(column, None, eq=False)
-    finished: Any = checks.field(checks.several, None, each=_spelling, eq=False)
+    parameters: Converted[Columns | None, Sequence[str | int] | None] = checks.field(
+        checks.several, default=None, each=column, eq=False
+    )
+    log: Converted[bool | Sequence[bool] | None, Sequence[bool] | None] = checks.field(
+        checks.several, default=None, each=checks.flag, eq=False
+    )
+    state: str | int | None = checks.field(column, default=None, eq=False)
+    finished: Converted[Words | None, Sequence[str] | None] = checks.field(
+        checks.several, default=None, each=_spelling, eq=False
+    )

@@ -1,6 +1,7 @@
 """Writes summary.csv and report.html."""
 
 import os
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from asynclip.report.charts import page_data
 from asynclip.report.digests import Digest, digests_of
 from asynclip.report.findings import Findings
 from asynclip.report.html import write_page
+from asynclip.runs.run import Run
 from asynclip.studies.manifest import store_by_hand
 from asynclip.studies.results import Results
 
@@ -23,7 +25,7 @@ def write_report(
     *,
     study: int | None = None,
     figures: str | None = None,
-    runs: Any = None,
+    runs: Mapping[str, Run | Sequence[Run]] | Sequence[Run] | Run | None = None,
     title: str = "",
 ) -> Path:
     """Write summary.csv and report.html from the runs stored in a folder, and return the page.

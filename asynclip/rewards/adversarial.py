@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from asynclip.core import checks, limits
-from asynclip.core.arrays import Floats, Ints
+from asynclip.core import checks, kinds, limits
+from asynclip.core.arrays import Floats, Ints, Numbers
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, located, shown
 from asynclip.core.space import Box, Space
 from asynclip.rewards import formulas
@@ -18,7 +19,7 @@ from asynclip.rewards.pieces import Piece, Shape
 from asynclip.rewards.stochastic import cones
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Switch(Reward):
     """Stationary rewards in turn: a new one after each round in `after`, or `every` so many.
 
@@ -28,10 +29,12 @@ class Switch(Reward):
     stationary: ClassVar[bool] = False
 
     rewards: Sequence[Reward] = checks.field(
-        checks.several, positional=True, each=checked_reward, holds="rewards"
+        checks.several, kw_only=False, each=checked_reward, holds="rewards"
     )
-    after: Sequence[int] | None = checks.field(checks.several, None, each=checks.whole, least=1)
-    every: int | None = checks.field(checks.whole, None, least=1, most=10**12)
+    after: Converted[int | Sequence[int] | None, Sequence[int] | None] = checks.field(
+        checks.several, default=None, each=checks.whole, least=1
+    )
+    every: int | None = checks.field(checks.whole, default=None, least=1, most=10**12)
 
     def __attrs_post_init__(self) -> None:
         for reward in self.rewards:
@@ -76,7 +79,7 @@ class Switch(Reward):
 
     def drawn(self, rng: np.random.Generator) -> Reward:
         return (
-            attrs.evolve(self, rewards=[one.drawn(rng) for one in self.rewards])
+            kinds.evolved(self, rewards=[one.drawn(rng) for one in self.rewards])
             if self.code
             else self
         )
@@ -98,17 +101,17 @@ class Switch(Reward):
         return [turn * horizon // len(turns) for turn in turns]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Decoy(Reward):
     """A cone at `decoy` for the first `share` of the horizon, then a cone at `peak`."""
 
     stationary: ClassVar[bool] = False
     lipschitz: ClassVar[float] = 1.0
 
-    decoy: Sequence[float] = checks.field(checks.several, (0.2,))
-    peak: Sequence[float] = checks.field(checks.several, (0.8,))
-    height: float = checks.field(checks.number, 0.9, above=0)
-    share: float = checks.field(checks.number, 0.3, above=0, below=1)
+    decoy: Converted[Numbers, Sequence[float]] = checks.field(checks.several, default=(0.2,))
+    peak: Converted[Numbers, Sequence[float]] = checks.field(checks.several, default=(0.8,))
+    height: float = checks.field(checks.number, default=0.9, above=0)
+    share: float = checks.field(checks.number, default=0.3, above=0, below=1)
 
     @property
     def dim(self) -> int:
@@ -144,7 +147,7 @@ class _MovingCone(Shape):
         return total / horizon
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Drift(Reward):
     """A cone whose peak moves steadily from `start` in round 1 to `end` in round T."""
 
@@ -152,9 +155,9 @@ class Drift(Reward):
     needs_axes: ClassVar[bool] = True
     lipschitz: ClassVar[float] = 1.0
 
-    start: Sequence[float] = checks.field(checks.several, (0.2,))
-    end: Sequence[float] = checks.field(checks.several, (0.8,))
-    height: float = checks.field(checks.number, 0.9, above=0)
+    start: Converted[Numbers, Sequence[float]] = checks.field(checks.several, default=(0.2,))
+    end: Converted[Numbers, Sequence[float]] = checks.field(checks.several, default=(0.8,))
+    height: float = checks.field(checks.number, default=0.9, above=0)
 
     @property
     def dim(self) -> int:

@@ -5,12 +5,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, ClassVar
 
-import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from asynclip.core import checks
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import ArrayLike, Floats
 from asynclip.core.errors import InputError, located, shown
 from asynclip.core.kinds import Description, brief_repr
 from asynclip.core.points import Points
@@ -27,7 +25,7 @@ _built_in: _Memory = {}
 _users: ContextVar[_Memory | None] = ContextVar("landscapes", default=None)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Reward(Description):
     """Mean rewards μ_t. Arms are in the user's units; distances and slopes are on the unit cube.
 

@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 
 from asynclip.core import checks
+from asynclip.core.arrays import ArrayLike
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, shown
 from asynclip.core.points import INDEX, Points
 from asynclip.core.space import Space
@@ -21,14 +23,14 @@ def _equally_far_apart(count: int) -> Points:
     return Points(np.arange(count), "hamming", names=[INDEX])
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Means(Reward):
     """A mean for each of some `Points`, in the order of their rows.
 
     With no space given, the arms are 0, 1, 2, ..., and all are 1 apart.
     """
 
-    means: Sequence[float] = attrs.field()
+    means: Converted[ArrayLike, Sequence[float]] = attrs.field(kw_only=False)
     _labels: tuple[str, ...] = attrs.field(default=(), init=False)  # of a pandas Series
 
     def __attrs_post_init__(self) -> None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, SupportsFloat
 
 import attrs
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.arrays import Floats, Ints
+from asynclip.core.arrays import Floats, Ints, Numbers
+from asynclip.core.checks import Converted
 from asynclip.core.errors import located
 from asynclip.core.space import Space, dimension
 from asynclip.rewards.base import Reward
@@ -16,7 +17,7 @@ from asynclip.rewards.pieces import Piece, UserPiece
 from asynclip.usercode.marks import is_marked
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Function(Reward):
     """Any f(x) -> mean reward, with x an array in the user's units.
 
@@ -26,10 +27,14 @@ class Function(Reward):
 
     _role: ClassVar[str] = "the reward function"
 
-    f: Callable[..., Any] = checks.field(checks.function, positional=True, holds="function", eq=id)
-    dim: int = checks.field(dimension, 1, positional=True)
-    lipschitz: float | None = checks.field(checks.number, None, above=0)
-    best: Sequence[float] | None = checks.field(checks.several, None)
+    f: Callable[..., SupportsFloat] = checks.field(
+        checks.function, kw_only=False, holds="function", eq=id
+    )
+    dim: int = checks.field(dimension, default=1, kw_only=False)
+    lipschitz: float | None = checks.field(checks.number, default=None, above=0)
+    best: Converted[Numbers | None, Sequence[float] | None] = checks.field(
+        checks.several, default=None
+    )
 
     def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         piece = UserPiece(
@@ -44,12 +49,12 @@ class Function(Reward):
         return [piece]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Predicate(Function):
     _role: ClassVar[str] = "the function `fails`"
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class TimeVarying(Function):
     """Any f(t, x) -> mean reward of round t.
 
@@ -60,8 +65,8 @@ class TimeVarying(Function):
 
     stationary: ClassVar[bool] = False
 
-    best_at: Callable[[int], Any] | None = checks.field(
-        checks.function, None, holds="function", eq=id
+    best_at: Callable[[int], Numbers] | None = checks.field(
+        checks.function, default=None, holds="function", eq=id
     )
 
     def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:

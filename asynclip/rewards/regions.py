@@ -3,14 +3,16 @@
 import itertools
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from asynclip.core import checks
 from asynclip.core.arms import packed
+from asynclip.core.arrays import Floats
 from asynclip.core.errors import AsynclipWarning, InputError, shown, unknown
 from asynclip.core.kinds import construct
 from asynclip.core.space import Box, Space
@@ -21,6 +23,9 @@ from asynclip.rewards.pieces import Piece, Shape
 
 Span = tuple[float, float]
 HAIR = 1e-12  # on the unit cube
+
+
+RegionLike = TypeAliasType("RegionLike", Box | Sequence[Box] | Callable[[Floats], object])
 
 
 def checked_region(value: Any, name: str) -> Any:
@@ -38,10 +43,10 @@ def _box(value: Any, name: str) -> Box:
     return value
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Region(Reward):
-    boxes: Sequence[Box]
-    dim: int
+    boxes: Sequence[Box] = attrs.field(kw_only=False)
+    dim: int = attrs.field(kw_only=False)
 
     def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         plain = [

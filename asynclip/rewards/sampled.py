@@ -14,12 +14,12 @@ from asynclip.core.streams import stream
 from asynclip.rewards.base import Reward, checked_reward
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Sampled(Reward):
     """A new reward for each seed, from make(rng). Every agent on that seed meets the same one."""
 
     make: Callable[[np.random.Generator], Reward] = checks.field(
-        checks.function, positional=True, holds="function", eq=id
+        checks.function, kw_only=False, holds="function", eq=id
     )
     _example: Reward = attrs.field(init=False, eq=False)
 

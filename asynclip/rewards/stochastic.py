@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import ArrayLike, Floats, Numbers
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, shown
 from asynclip.core.points import Points
 from asynclip.core.space import Space, dimension
@@ -41,7 +41,7 @@ def listed(means: Floats, lipschitz: float | None) -> Shape:
 
 def cones(
     space: Space,
-    peaks: Sequence[Sequence[float]],
+    peaks: Sequence[Any],
     heights: Sequence[float],
     slope: float,
     *,
@@ -55,21 +55,21 @@ def cones(
     return listed((np.array(heights)[:, None] - slope * beyond).max(axis=0, initial=floor), slope)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class _OnePeak(Reward):
-    peak: Sequence[float] = checks.field(checks.several, (0.4,))
-    height: float = checks.field(checks.number, 0.9, above=0)
+    peak: Sequence[float] | Floats = checks.field(checks.several, default=(0.4,))
+    height: float = checks.field(checks.number, default=0.9, above=0)
 
     @property
     def dim(self) -> int:
         return len(self.peak)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Cone(_OnePeak):
     """height − slope · ‖x − peak‖∞, not below 0. Its zooming dimension is 0."""
 
-    slope: float = checks.field(checks.number, 1.0, above=0)
+    slope: float = checks.field(checks.number, default=1.0, above=0)
 
     @property
     def lipschitz(self) -> float:
@@ -79,23 +79,25 @@ class Cone(_OnePeak):
         return [cones(space, [self.peak], [self.height], self.slope)]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Plateau(Cone):
     """A cone with a flat top that reaches `radius` from the peak. Its zooming dimension is d."""
 
-    radius: float = checks.field(checks.number, 0.1, least=0)
+    radius: float = checks.field(checks.number, default=0.1, least=0)
 
     def pieces(self, space: Space, horizon: int, rng: np.random.Generator) -> list[Piece]:
         return [cones(space, [self.peak], [self.height], self.slope, radius=self.radius)]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Peaks(Reward):
     """The highest of several cones, not below 0."""
 
-    peaks: Sequence[Sequence[float]] = checks.field(checks.several, each=checks.several)
-    heights: Sequence[float] = checks.field(checks.several, above=0)
-    slope: float = checks.field(checks.number, 1.0, above=0)
+    peaks: Converted[ArrayLike, Sequence[Sequence[float]]] = checks.field(
+        checks.several, each=checks.several
+    )
+    heights: Converted[Numbers, Sequence[float]] = checks.field(checks.several, above=0)
+    slope: float = checks.field(checks.number, default=1.0, above=0)
 
     def __attrs_post_init__(self) -> None:
         if len(self.peaks) != len(self.heights):
@@ -115,11 +117,11 @@ class Peaks(Reward):
         return [cones(space, self.peaks, self.heights, self.slope)]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Quadratic(_OnePeak):
     """height − curvature · ‖x − peak‖∞², not below 0. Its zooming dimension is d/2."""
 
-    curvature: float = checks.field(checks.number, 0.5, above=0)
+    curvature: float = checks.field(checks.number, default=0.5, above=0)
 
     @property
     def lipschitz(self) -> float:
@@ -140,7 +142,7 @@ class Quadratic(_OnePeak):
         return [Shape(formula=formulas.quadratic, numbers=numbers, lipschitz=slope, best=peak)]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Sine(_OnePeak):
     """Waves with `frequency` equal crests along each axis, one of them at the peak.
 
@@ -149,8 +151,8 @@ class Sine(_OnePeak):
 
     needs_axes: ClassVar[bool] = True
 
-    frequency: float = checks.field(checks.number, 2.0, least=1e-6, most=1e6)
-    amplitude: float | None = checks.field(checks.number, None, above=0)
+    frequency: float = checks.field(checks.number, default=2.0, least=1e-6, most=1e6)
+    amplitude: float | None = checks.field(checks.number, default=None, above=0)
 
     @property
     def lipschitz(self) -> float:
@@ -163,18 +165,20 @@ class Sine(_OnePeak):
         return [Shape(formula=formulas.sine, numbers=numbers, lipschitz=self.lipschitz, best=peak)]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Needle(Reward):
     """Flat at `base` but for a cone of the given radius, which rises by slope · radius.
 
     With no peak given, each seed hides the needle somewhere else in `dim` dimensions.
     """
 
-    peak: Sequence[float] | None = checks.field(checks.several, None)
-    radius: float = checks.field(checks.number, 0.1, above=0, most=0.5)
-    base: float = checks.field(checks.number, 0.5)
-    slope: float = checks.field(checks.number, 1.0, above=0)
-    dim: int = checks.field(dimension, None)
+    peak: Converted[Numbers | None, Sequence[float] | None] = checks.field(
+        checks.several, default=None
+    )
+    radius: float = checks.field(checks.number, default=0.1, above=0, most=0.5)
+    base: float = checks.field(checks.number, default=0.5)
+    slope: float = checks.field(checks.number, default=1.0, above=0)
+    dim: Converted[int | None, int] = checks.field(dimension, default=None)
 
     def __attrs_post_init__(self) -> None:
         if self.peak is not None and self.dim not in (None, len(self.peak)):
@@ -200,13 +204,13 @@ class Needle(Reward):
         return [cones(space, [peak], *shape, floor=self.base)]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Garland(Reward):
     """x(1 − x)(4 − √|sin 60x|), averaged over the axes: many sharp peaks, and not Lipschitz."""
 
     needs_axes: ClassVar[bool] = True
 
-    dim: int = checks.field(dimension, 1)
+    dim: int = checks.field(dimension, default=1)
 
     @property
     def lipschitz(self) -> float:

@@ -6,15 +6,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.core import checks, limits
+from asynclip.core import checks, kinds, limits
 from asynclip.core.arrays import Floats
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, located
 from asynclip.core.interpolation import pack
 from asynclip.core.metrics import OnAxes
 from asynclip.core.points import Points
 from asynclip.core.space import Box, Space
 from asynclip.measured.scattered import Condition, Scattered, left_out_error
-from asynclip.readers.options import GridFormat, column
+from asynclip.readers.options import Columns, GridFormat, column
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Mean, Piece, Shape
@@ -30,7 +31,7 @@ class _Surface(Piece):
         return lambda t, point: self.surface.at(point)
 
 
-@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
+@checks.frozen(slots=False, getstate_setstate=True)
 class Table(GridFormat, Reward):
     """The measured results of trials, from a file or a DataFrame. It brings its own space.
 
@@ -49,11 +50,13 @@ class Table(GridFormat, Reward):
     libraries = ("scipy",)
     needs_axes = True
 
-    value: str | int | None = checks.field(column, None, eq=False)
-    lower_is_better: bool = checks.field(checks.flag, False)
-    normalize: bool = checks.field(checks.flag, False)
-    integer: Sequence[str | int] | None = checks.field(checks.several, None, each=column, eq=False)
-    interpolate: bool = checks.field(checks.flag, True)
+    value: str | int | None = checks.field(column, default=None, eq=False)
+    lower_is_better: bool = checks.field(checks.flag, default=False)
+    normalize: bool = checks.field(checks.flag, default=False)
+    integer: Converted[Columns | None, Sequence[str | int] | None] = checks.field(
+        checks.several, default=None, each=column, eq=False
+    )
+    interpolate: bool = checks.field(checks.flag, default=True)
 
     space: Box | Points = attrs.field(init=False)
     failed: int = attrs.field(init=False, eq=False)  # trials with no result, which are left out
@@ -126,7 +129,7 @@ class Table(GridFormat, Reward):
     def require_fitting(self, space: Space) -> None:
         if self.interpolate:
             super().require_fitting(space)
-            space = attrs.evolve(space.box, names=self.space.names)
+            space = kinds.evolved(space.box, names=self.space.names)
         if space != self.space:
             raise InputError(f"it was measured on {self.space!r}; leave out the space {space!r}")
 

@@ -5,15 +5,16 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import Floats, Ints
 from asynclip.core.errors import InputError, shown, unknown
 from asynclip.core.records import Feedback
 from asynclip.core.streams import CHUNK, stream
 
 ORDERS = ("oldest", "newest", "shuffled", "best", "worst")
 
-Order = str | Callable[[Feedback], Any] | Sequence[int]
+Order = TypeAliasType("Order", str | Callable[[Feedback], Any] | Sequence[int] | Ints)
 
 
 def checked_order(value: Any, name: str = "order") -> Order:

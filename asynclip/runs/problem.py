@@ -2,15 +2,14 @@
 
 from typing import Any, Self
 
-import attrs
-
+from asynclip.core import checks
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description, construct, parameters
 from asynclip.harness.protocol import Agent
 from asynclip.schedules.base import Schedule
 
 
-@attrs.frozen(repr=False, eq=False)
+@checks.frozen(eq=False)
 class Problem(Description):
     """Everything about a run but the agent and the seed."""
 

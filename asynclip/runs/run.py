@@ -3,12 +3,12 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
+from asynclip.core.arrays import Floats, Ints, MaybeNone
 from asynclip.core.ends import Ends
 from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError, shown
 from asynclip.core.records import Cells, Event
@@ -21,6 +21,9 @@ from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.scenario import Scenario
 from asynclip.runs.tally import Tally
 from asynclip.schedules import Explicit
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Times(NamedTuple):
@@ -54,9 +57,9 @@ class Run:
     horizon: int  # the rounds played
     space: Space
 
-    regret: float | None
-    regret_tolerance: float | None  # the exact regret is at most this much higher
-    best_arm: Floats | None
+    regret: float | MaybeNone
+    regret_tolerance: float | MaybeNone  # the exact regret is at most this much higher
+    best_arm: Floats | MaybeNone
     total_reward: float
     total_delay: int
     lost: int
@@ -66,11 +69,11 @@ class Run:
     rounds: Ints
     arms: Floats
     rewards: Floats
-    means: Floats | None
+    means: Floats | MaybeNone
     delays: Floats
     outstanding: Ints  # at the end of the round, lost feedback included
-    regret_curve: Floats | None
-    arrival_order: Ints | None  # the pulls' rounds in order of delivery; None in a summary
+    regret_curve: Floats | MaybeNone
+    arrival_order: Ints | MaybeNone  # the pulls' rounds in order of delivery; None in a summary
 
     failed: int = 0  # of the lost pulls, those whose failure the learner was told of
     times: Times | None = None  # None: a round took one unit of time, or there was no time
@@ -78,7 +81,7 @@ class Run:
     warm_up: int = 0  # the first rounds, which are left out of the regret and the rewards' sums
     cool_down: int = 0  # the last rounds, which are left out too
     until: float | None = None  # the simulated time that its scenario or model allowed
-    ends: Ends | None = None  # each pull's `End`; None in a run stored before those were kept
+    ends: Ends | MaybeNone = None  # each pull's `End`; None in a run stored before those were kept
     tally: Tally | None = None  # of a host's run
     reward_curve: Floats | None = None  # of a host's run: the mean value of a pull, up to a round
     figures: Mapping[str, float] = attrs.field(factory=dict)  # the means of what a model recorded
@@ -99,32 +102,32 @@ class Run:
         return self.rounds + self.delays
 
     @property
-    def dynamic_regret_curve(self) -> Floats | None:
+    def dynamic_regret_curve(self) -> Floats | MaybeNone:
         """Like `regret_curve`, but against each round's own best arm."""
         if self.dynamic_curve is None:
             return self.regret_curve
         return None if np.isnan(self.dynamic_curve[-1]) else self.dynamic_curve
 
     @property
-    def dynamic_regret(self) -> float | None:
+    def dynamic_regret(self) -> float | MaybeNone:
         """Σ max_x μ_t(x) − Σ μ_t(x_t). It equals `regret` where the rewards stay the same."""
         curve = self.dynamic_regret_curve
         return None if curve is None else float(curve[-1])
 
     @property
-    def recommendation(self) -> Floats | None:
+    def recommendation(self) -> Floats | MaybeNone:
         """The arm that the agent recommended at the end, if it recommends any."""
         if self.recommendations is None or np.isnan(self.recommendations.arms[-1, 0]):
             return None
         return self.recommendations.arms[-1]
 
     @property
-    def simple_regret_curve(self) -> Floats | None:
+    def simple_regret_curve(self) -> Floats | MaybeNone:
         """The simple regret at the end of each of `recommendations.rounds`."""
         return None if self.recommendations is None else self.recommendations.regrets
 
     @property
-    def simple_regret(self) -> float | None:
+    def simple_regret(self) -> float | MaybeNone:
         """How far the recommendation's mean is below the best, in the last round."""
         curve = self.simple_regret_curve
         return None if curve is None or self.recommendation is None else float(curve[-1])
@@ -138,7 +141,7 @@ class Run:
         return self.total_reward / self.horizon if curve is None else float(curve[-1])
 
     @property
-    def mean_cost(self) -> float | None:
+    def mean_cost(self) -> float | MaybeNone:
         """`mean_reward` by its right name, in a run that minimised."""
         return self.mean_reward if self.minimize else None
 
@@ -154,14 +157,14 @@ class Run:
         return "cost" if self.minimize else "reward"
 
     @property
-    def pulled_at(self) -> Floats | None:
+    def pulled_at(self) -> Floats | MaybeNone:
         """The simulated time of each pull. None from ask and tell, which keeps no time."""
         if self.times is not None:
             return self.times.pulled_at
         return None if self.engine == "ask_tell" else self.rounds.astype(float) - 1
 
     @property
-    def arrived_at(self) -> Floats | None:
+    def arrived_at(self) -> Floats | MaybeNone:
         """The simulated time at which each feedback arrived; inf where none did."""
         if self.times is not None:
             return self.times.arrived_at
@@ -169,7 +172,7 @@ class Run:
         return None if self.engine == "ask_tell" else np.where(due <= self.horizon, due, np.inf)
 
     @property
-    def ended_at(self) -> float | None:
+    def ended_at(self) -> float | MaybeNone:
         """The simulated time of the last pull or arrival, or with no clock the horizon."""
         if self.times is not None:
             return self.times.ended_at
@@ -182,13 +185,13 @@ class Run:
         return sorted(events, key=lambda event: event.round)
 
     @property
-    def cells(self) -> Cells | None:
+    def cells(self) -> Cells | MaybeNone:
         """The agent's final cells, if it has any. A stored run keeps these but not the agent."""
         cells = self._cells if self.agent is None else Abilities(self.agent).cells()
         return cells if isinstance(cells, Cells) else None
 
     @property
-    def random_regret(self) -> float | None:
+    def random_regret(self) -> float | MaybeNone:
         """The expected regret of pulling uniformly at random."""
         if (found := self.survey()) is None:
             return None
@@ -204,7 +207,7 @@ class Run:
             raise InputError('a summary does not keep every delay: simulate with record="full"')
         return Explicit(self.delays)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with one row a round."""
         import pandas as pd
 

@@ -8,8 +8,10 @@ import attrs
 import numpy as np
 
 from asynclip.clocks.base import DISCIPLINES, Clock, Queue, checked_clock
-from asynclip.core import checks
+from asynclip.core import checks, kinds
 from asynclip.core.arrays import Floats
+from asynclip.core.checks import Converted
+from asynclip.core.distributions import SciPyDistribution
 from asynclip.core.errors import InputError, MiscompiledError, shown, unknown
 from asynclip.core.jit import kernel
 from asynclip.core.limits import HORIZON
@@ -21,11 +23,11 @@ from asynclip.noise import Noise, Use, checked_noise
 from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.pieces import Mean
-from asynclip.rewards.regions import as_reward, checked_region
+from asynclip.rewards.regions import RegionLike, as_reward, checked_region
 from asynclip.runs.order import ORDERS, Order, checked_order
 from asynclip.runs.problem import Problem
 from asynclip.schedules import Constant
-from asynclip.schedules.base import Schedule, as_schedule, horizon_for
+from asynclip.schedules.base import DelayLike, Schedule, as_schedule, horizon_for
 from asynclip.schedules.transforms import SLOT_RULES
 from asynclip.usercode.state import first_state
 
@@ -43,28 +45,55 @@ def checked_schedule(value: Any, name: str = "delay") -> Schedule:
     return Constant(0) if value is None else as_schedule(value, name)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Scenario(Problem):
-    """The horizon, rewards, noise and delays of a run.
+    """A problem to simulate: what each arm earns, and how late the learner hears of it.
 
-    Left out, the horizon is the length of the delay log or list; the space is the unit cube, or
-    a table's own. `order` ranks feedback that arrives together: "oldest", "newest", "shuffled",
-    "best" or "worst" first, by a key function of the feedback, or as a list of rounds.
+    It holds everything about a run but the agent and the seed, and never changes. Pass it to
+    `simulate`, `compare` or `Study`.
 
-    A `clock` says when pulls are made and how long the oracle takes; `delay` then acts on what
-    leaves the oracle. The run ends at the simulated time `until`, if that comes before the horizon.
-    Evaluations fail where `fails` says: within a `Box` or several, or where f(x) is true.
+    Args:
+        horizon: The number of pulls. Left out, it is the length of the list or log of delays.
+        reward: The mean reward of each arm: one of `asynclip.rewards`.
+        noise: The luck in each reward: one of `asynclip.noise`, or a frozen SciPy distribution.
+            Left out, each reward is exactly its mean.
+        delay: How many rounds each feedback takes: one of `asynclip.delays`, a whole number, a
+            list with one for each round, a function of the round, or a frozen SciPy distribution.
+        order: Which comes first when several feedbacks arrive in the same round: the "oldest" or
+            "newest" pull, the "best" or "worst" reward, or "shuffled". It may also be a key
+            function of the `Feedback`, lowest first, or a list of rounds. To change the order
+            across rounds, see `delays.Schedule.reordered`.
+        space: The arms, as a `Box` or `Points`. Left out, each axis runs from 0 to 1, unless the
+            reward brings its own arms, as a table does.
+        clock: `clocks.Workers` or `clocks.Queue`, for pulls that take simulated time. `delay`
+            then starts when a pull's work is done. Left out, a pull is made in each unit of time.
+        until: The simulated time at which the run ends, if it has not reached the horizon by then.
+        fails: The arms whose pulls fail: a `Box`, a list of those, or a function of the arm that
+            returns True for them.
+
+    Raises:
+        InputError: If a value cannot be used, or the reward, space and delay do not fit together.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(reward=al.rewards.Cone(), delay=[2, 0, 0])
+        >>> al.simulate(scenario, al.agents.Uniform()).arrival_order.tolist()
+        [2, 1, 3]
     """
 
     horizon: int | None = attrs.field(default=None, kw_only=True)
     reward: Reward = checks.field(checked_reward)
-    noise: Noise | None = checks.field(checked_noise, None)
-    delay: Schedule = checks.field(checked_schedule, Constant(0))
-    order: Order = checks.field(checked_order, "oldest")
-    space: Space | None = checks.field(checked_space, None)
-    clock: Clock | None = checks.field(checked_clock, None)
-    until: float | None = checks.field(checks.number, None, above=0)
-    fails: Any = checks.field(checked_region, None)
+    noise: Converted[Noise | SciPyDistribution | None, Noise | None] = checks.field(
+        checked_noise, default=None
+    )
+    delay: Converted[DelayLike | None, Schedule] = checks.field(
+        checked_schedule, default=Constant(0)
+    )
+    order: Order = checks.field(checked_order, default="oldest")
+    space: Space | None = checks.field(checked_space, default=None)
+    clock: Clock | None = checks.field(checked_clock, default=None)
+    until: float | None = checks.field(checks.number, default=None, above=0)
+    fails: Converted[RegionLike | None, Any] = checks.field(checked_region, default=None)
 
     def __attrs_post_init__(self) -> None:
         if self.clock is None and self.until is not None:
@@ -127,7 +156,7 @@ class Scenario(Problem):
         if change not in DISCIPLINES:
             raise unknown("ordering", change, ORDERS + DISCIPLINES)
         if isinstance(self.clock, Queue):
-            return {"clock": attrs.evolve(self.clock, discipline=change)}
+            return {"clock": kinds.evolved(self.clock, discipline=change)}
         if self.clock is None and change in SLOT_RULES:
             return {"delay": self.delay.reordered(change)}
         raise InputError(f"{change!r} needs a Queue clock, but the clock is {self.clock!r}")

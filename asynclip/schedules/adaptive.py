@@ -9,6 +9,8 @@ import numpy as np
 
 import asynclip.schedules.rules as rules
 from asynclip.core import checks
+from asynclip.core.arrays import Numbers
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, located, shown
 from asynclip.measured.runtimes import Runtimes
 from asynclip.schedules.base import Pulled, Schedule, Stage
@@ -17,7 +19,7 @@ from asynclip.schedules.structural import ask_user
 from asynclip.usercode.formulas import if_compiled
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class _OfPull(Schedule):
     @property
     def adaptive(self) -> bool:
@@ -31,12 +33,12 @@ class _OfPull(Schedule):
         return lambda times, pull: np.array([rule(pull)], dtype=float)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Adaptive(_OfPull):
     """Any f(pull) -> delay. A pull has round, arm, reward, outstanding, history and rng."""
 
-    f: Callable[[Pulled], Any] = checks.field(
-        checks.function, positional=True, holds="function", eq=id
+    f: Callable[[Pulled], float | None] = checks.field(
+        checks.function, kw_only=False, holds="function", eq=id
     )
 
     def _rule(self, rng: np.random.Generator) -> Callable[[Pulled], float]:
@@ -59,7 +61,7 @@ class Adaptive(_OfPull):
             recipe.checks.append(if_compiled(self.f, lambda made: made.delay_check(self.f)))
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Dependent(_OfPull):
     """The delay follows the "reward", the "arm" (its `axis`) or the "outstanding" feedback.
 
@@ -67,9 +69,9 @@ class Dependent(_OfPull):
     """
 
     on: str = checks.field(checks.choice, among=("reward", "arm", "outstanding"))
-    values: Sequence[float] = checks.field(checks.several)
-    rounds: Sequence[float] = checks.field(checks.several, least=0)
-    axis: int = checks.field(checks.whole, 0)
+    values: Converted[Numbers, Sequence[float]] = checks.field(checks.several)
+    rounds: Converted[Numbers, Sequence[float]] = checks.field(checks.several, least=0)
+    axis: int = checks.field(checks.whole, default=0)
 
     def __attrs_post_init__(self) -> None:
         if len(self.values) != len(self.rounds) or any(np.diff(self.values) <= 0):
@@ -95,7 +97,7 @@ class Dependent(_OfPull):
         recipe.formula(address_of_rule(rules.dependent), after=own)
 
 
-@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
+@checks.frozen(slots=False, getstate_setstate=True)
 class Runtime(Runtimes, _OfPull):
     """The delay is the arm's measured runtime, interpolated as `rewards.Table` does.
 
@@ -103,7 +105,7 @@ class Runtime(Runtimes, _OfPull):
     that start before this one ends.
     """
 
-    period: float = checks.field(checks.number, 1.0, least=1e-100)
+    period: float = checks.field(checks.number, default=1.0, least=1e-100)
 
     def _rule(self, rng: np.random.Generator) -> Callable[[Pulled], float]:
         def rule(pull: Pulled) -> float:

@@ -7,13 +7,15 @@ horizon needs no long array. Delays are whole floats, and lost feedback waits fo
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from asynclip.core import checks, limits
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import ArrayLike, Floats, MaybeNone, Numbers
+from asynclip.core.distributions import SciPyDistribution
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
 from asynclip.core.space import Space
@@ -33,8 +35,14 @@ class Pulled:
     reward: float
     outstanding: int  # earlier feedback not yet delivered, lost feedback included
     history: Sequence["Pulled"] = attrs.field(default=(), repr=False)  # the earlier pulls
-    rng: np.random.Generator | None = attrs.field(default=None, repr=False)
-    index: int | None = attrs.field(default=None, repr=False)  # of the arm, on `Points`
+    rng: np.random.Generator | MaybeNone = attrs.field(default=None, repr=False)
+    index: int | MaybeNone = attrs.field(default=None, repr=False)  # of the arm, on `Points`
+
+
+class DelayModel(Protocol):
+    """A random model of the user's own."""
+
+    def draw(self, horizon: int, rng: np.random.Generator, /) -> ArrayLike: ...
 
 
 Stage = Callable[[Floats, Pulled | None], Floats]
@@ -43,7 +51,7 @@ Stage = Callable[[Floats, Pulled | None], Floats]
 _KINDS: dict[str, Callable[..., "Schedule"]] = {}
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Schedule(Description):
     """Delays d_1, d_2, ... as an immutable value."""
 
@@ -111,7 +119,7 @@ class Schedule(Description):
         """The total delay, quantiles, backlog, losses and inversions of `sample`."""
         return summarize(self.sample(horizon, seed=seed))
 
-    def then(self, other: "Schedule") -> "Schedule":
+    def then(self, other: "DelayLike") -> "Schedule":
         """Stages in series: `other` sees the round in which feedback leaves this one."""
         return _KINDS["Series"]([self, other])
 
@@ -134,6 +142,12 @@ class Schedule(Description):
     def reordered(self, rule: str) -> "Schedule":
         """The same arrival slots, filled "fifo", "lifo" or at "random"."""
         return _KINDS["Reordered"](self, rule=rule)
+
+
+Delays = TypeAliasType("Delays", Sequence[float | None] | Numbers)
+DelayLike = TypeAliasType(
+    "DelayLike", Schedule | Delays | Callable[[int], float | None] | SciPyDistribution | DelayModel
+)
 
 
 def horizon_for(schedule: Schedule, horizon: Any, *, endless: bool = False) -> Any:

@@ -3,31 +3,31 @@
 from collections.abc import Sequence
 from typing import Any, cast
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arms import Head, put_arm
 from asynclip.core.arrays import Floats
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError
 from asynclip.core.jit import call_python
 from asynclip.core.points import Points
 from asynclip.core.space import Space
-from asynclip.schedules.base import Schedule, Stage, as_schedule
+from asynclip.schedules.base import DelayLike, Schedule, Stage, as_schedule
 from asynclip.schedules.rules import Recipe, address_of_rule
 
 DRAWN_AHEAD = 256  # delays of each arm, in the compiled loop
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class ByArm(Schedule):
     """One schedule for each of the `Points`, in the order of their rows.
 
     Each meets only the feedback of its own arm, so a `fifo` among them is that arm's own line.
     """
 
-    schedules: Sequence[Schedule] = checks.field(
-        checks.several, positional=True, each=as_schedule, holds="delays"
+    schedules: Converted[Sequence[DelayLike], Sequence[Schedule]] = checks.field(
+        checks.several, kw_only=False, each=as_schedule, holds="delays"
     )
 
     @property

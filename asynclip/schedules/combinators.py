@@ -1,27 +1,19 @@
 """Schedules made of other schedules, feedback by feedback."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
-from asynclip.core.arrays import Floats, Ints
+from asynclip.core.arrays import Floats, Ints, Numbers
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, shown
 from asynclip.core.streams import CHUNK, Draws
 from asynclip.core.timing import NEVER
-from asynclip.schedules.base import Pulled, Schedule, Stage, as_schedule
+from asynclip.schedules.base import DelayLike, Pulled, Schedule, Stage, as_schedule
 from asynclip.schedules.rules import Recipe, StepKind
 from asynclip.schedules.structural import Constant
-
-
-def one_schedule() -> Any:
-    return checks.field(as_schedule, positional=True, holds="delays")
-
-
-def _many_schedules() -> Any:
-    return checks.field(checks.several, positional=True, each=as_schedule, holds="delays")
 
 
 def _start_all(parts: Sequence[Schedule], horizon: int, rng: np.random.Generator) -> list[Stage]:
@@ -35,11 +27,13 @@ def _choose(stages: list[Stage], which: Ints, times: Floats, pull: Pulled | None
     return np.array([stage(times, pull) for stage in stages])[which, np.arange(len(times))]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Series(Schedule):
     """Stages one after another: each sees the round in which feedback leaves the one before."""
 
-    stages: Sequence[Schedule] = _many_schedules()
+    stages: Converted[Sequence[DelayLike], Sequence[Schedule]] = checks.field(
+        checks.several, kw_only=False, each=as_schedule, holds="delays"
+    )
 
     def __attrs_post_init__(self) -> None:
         flat = [part.stages if isinstance(part, Series) else [part] for part in self.stages]
@@ -64,12 +58,16 @@ class Series(Schedule):
             stage.write(recipe, horizon, rng.spawn(1)[0] if index else rng)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Piecewise(Schedule):
     """The schedules in turn: the next takes over after each round in `after`."""
 
-    schedules: Sequence[Schedule] = _many_schedules()
-    after: Sequence[int] = checks.field(checks.several, each=checks.whole, least=1)
+    schedules: Converted[Sequence[DelayLike], Sequence[Schedule]] = checks.field(
+        checks.several, kw_only=False, each=as_schedule, holds="delays"
+    )
+    after: Converted[int | Sequence[int], Sequence[int]] = checks.field(
+        checks.several, each=checks.whole, least=1
+    )
 
     def __attrs_post_init__(self) -> None:
         if len(self.after) != len(self.schedules) - 1 or any(np.diff(self.after) <= 0):
@@ -83,12 +81,16 @@ class Piecewise(Schedule):
         return lambda times, pull: _choose(stages, np.searchsorted(self.after, times), times, pull)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Mixture(Schedule):
     """Each feedback follows one of the schedules, chosen at random by weight (left out: equal)."""
 
-    schedules: Sequence[Schedule] = _many_schedules()
-    weights: Sequence[float] | None = checks.field(checks.several, None, least=0)
+    schedules: Converted[Sequence[DelayLike], Sequence[Schedule]] = checks.field(
+        checks.several, kw_only=False, each=as_schedule, holds="delays"
+    )
+    weights: Converted[Numbers | None, Sequence[float] | None] = checks.field(
+        checks.several, default=None, least=0
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.weights and (len(self.weights) != len(self.schedules) or not any(self.weights)):
@@ -109,12 +111,14 @@ class Mixture(Schedule):
         return mixture
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Bursts(Schedule):
     """A Markov chain over the rounds, which starts calm. Its spells have these mean lengths."""
 
-    burst: Schedule = checks.field(as_schedule, holds="delays")
-    calm: Schedule = checks.field(as_schedule, Constant(0), holds="delays")
+    burst: Converted[DelayLike, Schedule] = checks.field(as_schedule, holds="delays")
+    calm: Converted[DelayLike, Schedule] = checks.field(
+        as_schedule, default=Constant(0), holds="delays"
+    )
     burst_length: float = checks.field(checks.number, least=1, most=1e12)
     calm_length: float = checks.field(checks.number, least=1, most=1e12)
 
@@ -138,9 +142,11 @@ class Bursts(Schedule):
         return bursts
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class _Limited(Schedule):
-    schedule: Schedule = one_schedule()
+    schedule: Converted[DelayLike, Schedule] = checks.field(
+        as_schedule, kw_only=False, holds="delays"
+    )
     rounds: int = checks.field(checks.whole)
 
     def _limit(self, delays: Floats) -> Floats:
@@ -163,7 +169,7 @@ class _Limited(Schedule):
             super().write(recipe, horizon, rng)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Capped(_Limited):
     """No delay is longer than `rounds`. Lost feedback stays lost."""
 
@@ -171,7 +177,7 @@ class Capped(_Limited):
         return np.where(delays == NEVER, NEVER, np.minimum(delays, self.rounds))
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Deadline(_Limited):
     """Feedback that would take longer than `rounds` is lost."""
 
@@ -179,13 +185,15 @@ class Deadline(_Limited):
         return np.where(delays > self.rounds, NEVER, delays)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Fifo(Schedule):
     """Feedback waits for that of all earlier pulls, unless it is lost: none overtakes."""
 
     remembers: ClassVar[bool] = True
 
-    schedule: Schedule = one_schedule()
+    schedule: Converted[DelayLike, Schedule] = checks.field(
+        as_schedule, kw_only=False, holds="delays"
+    )
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         stage = self.schedule.stage(horizon, rng)

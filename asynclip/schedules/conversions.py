@@ -1,19 +1,18 @@
 """Feedback that comes only when there is something to report."""
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
+from asynclip.core.checks import Converted
 from asynclip.core.streams import Draws
 from asynclip.core.timing import NEVER
-from asynclip.schedules.base import Pulled, Schedule, Stage
-from asynclip.schedules.combinators import one_schedule
+from asynclip.schedules.base import DelayLike, Pulled, Schedule, Stage, as_schedule
 from asynclip.schedules.rules import Recipe, StepKind
 from asynclip.schedules.trace import Trace
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Conversions(Schedule):
     """A reward of 0 is never reported, and any other follows `schedule`.
 
@@ -21,8 +20,10 @@ class Conversions(Schedule):
     that arrived give delays: the others are its pulls that did not convert.
     """
 
-    schedule: Schedule = one_schedule()
-    window: int | None = checks.field(checks.whole, None)
+    schedule: Converted[DelayLike, Schedule] = checks.field(
+        as_schedule, kw_only=False, holds="delays"
+    )
+    window: int | None = checks.field(checks.whole, default=None)
 
     @property
     def adaptive(self) -> bool:
@@ -48,11 +49,11 @@ class Conversions(Schedule):
         recipe.limit(StepKind.GATE)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class _Arrived(Schedule):
     """A log in which each row that never arrived has the delay of one that did, drawn at random."""
 
-    log: Trace = one_schedule()
+    log: Trace = checks.field(as_schedule, kw_only=False, holds="delays")
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         stage, own = self.log.stage(horizon, rng), self.log.arrived_delays()

@@ -3,7 +3,6 @@
 import math
 from typing import Any, ClassVar
 
-import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +14,7 @@ from asynclip.core.timing import NEVER
 from asynclip.schedules.base import Schedule, Stage
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class _Independent(Schedule):
     timeless: ClassVar[bool] = True
 
@@ -27,11 +26,11 @@ class _Independent(Schedule):
         return lambda times, pull: draws.take(len(times))
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Uniform(_Independent):
     """Each whole number from `low` to `high`, both included, is equally likely."""
 
-    low: int = checks.field(checks.whole, 0)
+    low: int = checks.field(checks.whole, default=0)
     high: int = checks.field(checks.whole)
 
     def __attrs_post_init__(self) -> None:
@@ -42,11 +41,11 @@ class Uniform(_Independent):
         return rng.integers(self.low, self.high, count, endpoint=True)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Geometric(_Independent):
     """Geometric on 0, 1, 2, ... with the given mean."""
 
-    mean: float = checks.field(checks.number, positional=True, least=0, most=1e15)
+    mean: float = checks.field(checks.number, kw_only=False, least=0, most=1e15)
 
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         # A floored exponential: one draw a round, so other means on one seed stay paired.
@@ -55,49 +54,49 @@ class Geometric(_Independent):
         return np.floor(np.divide(draws, rate, out=draws), out=draws)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Poisson(_Independent):
     """Poisson with the given mean."""
 
-    mean: float = checks.field(checks.number, positional=True, least=0, most=1e15)
+    mean: float = checks.field(checks.number, kw_only=False, least=0, most=1e15)
 
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         return rng.poisson(self.mean, count)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Pareto(_Independent):
     """A heavy tail, rounded: P(d > x) = (scale / x)^shape from x = scale on."""
 
     shape: float = checks.field(checks.number, least=0.05)
-    scale: float = checks.field(checks.number, 1.0, above=0, most=1e15)
+    scale: float = checks.field(checks.number, default=1.0, above=0, most=1e15)
 
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         return np.round(self.scale * (1 + rng.pareto(self.shape, count)))
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Lognormal(_Independent):
     """Lognormal, rounded: the logarithm has standard deviation sigma."""
 
     median: float = checks.field(checks.number, above=0, most=1e15)
-    sigma: float = checks.field(checks.number, 1.0, least=0, most=30)
+    sigma: float = checks.field(checks.number, default=1.0, least=0, most=30)
 
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         return np.round(rng.lognormal(math.log(self.median), self.sigma, count))
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Loss(_Independent):
     """Each feedback is lost with this probability, and otherwise not delayed."""
 
-    probability: float = checks.field(checks.number, positional=True, least=0, most=1)
+    probability: float = checks.field(checks.number, kw_only=False, least=0, most=1)
 
     def _draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         return np.where(rng.random(count) < self.probability, NEVER, 0.0)
 
 
-@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
+@checks.frozen(slots=False, getstate_setstate=True)
 class Distribution(SciPyLaw, _Independent):
     """Any SciPy distribution, rounded: a frozen one, or its name in scipy.stats and parameters."""
 

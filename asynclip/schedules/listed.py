@@ -2,13 +2,21 @@
 
 from typing import Any, ClassVar
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arrays import Floats
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, located, shown
-from asynclip.schedules.base import Schedule, Stage, checked_delays, lookup, require_holdable
+from asynclip.schedules.base import (
+    DelayModel,
+    Delays,
+    Schedule,
+    Stage,
+    checked_delays,
+    lookup,
+    require_holdable,
+)
 
 
 def _covering(delays: Floats, horizon: int) -> Stage:
@@ -17,15 +25,17 @@ def _covering(delays: Floats, horizon: int) -> Stage:
     return lookup(delays, horizon)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Explicit(Schedule):
     """The delays d_1, d_2, ... themselves. inf or None marks lost feedback.
 
     `note` says where they come from, and is shown with every run.
     """
 
-    delays: Any = checks.field(checked_delays, positional=True, eq=np.ndarray.tobytes)
-    note: str | None = checks.field(checks.text, None, eq=False)
+    delays: Converted[Delays, Floats] = checks.field(
+        checked_delays, kw_only=False, eq=np.ndarray.tobytes
+    )
+    note: str | None = checks.field(checks.text, default=None, eq=False)
 
     def notes(self) -> list[str]:
         return [self.note] if self.note else []
@@ -51,13 +61,13 @@ def _drawer(value: Any, name: str) -> Any:
     return value
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Custom(Schedule):
     """The user's own delays: any object whose draw(horizon, rng) returns the delays."""
 
     needs_horizon: ClassVar[bool] = True
 
-    model: Any = checks.field(_drawer, positional=True, holds="object")
+    model: DelayModel = checks.field(_drawer, kw_only=False, holds="object")
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
         require_holdable(type(self.model).__name__, horizon)

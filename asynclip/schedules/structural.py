@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arrays import Floats, Ints
+from asynclip.core.checks import Converted
 from asynclip.core.errors import AsynclipWarning, InputError, MiscompiledError
-from asynclip.schedules.base import Schedule, Stage, checked_delay, checked_delays
+from asynclip.schedules.base import Delays, Schedule, Stage, checked_delay, checked_delays
 from asynclip.usercode.agreement import (
     GOES_ON,
     affordable,
@@ -27,7 +27,7 @@ from asynclip.usercode.formulas import if_compiled
 COMPARED = 16  # rounds of each block in which a compiled function is compared with its Python
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class _OfTime(Schedule):
     def _at(self, times: Floats, horizon: int) -> Floats:
         raise NotImplementedError
@@ -36,29 +36,29 @@ class _OfTime(Schedule):
         return lambda times, pull: self._at(times, horizon)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Constant(_OfTime):
     """Every feedback is the same number of rounds late."""
 
     timeless: ClassVar[bool] = True
 
-    rounds: int = checks.field(checks.whole, positional=True)
+    rounds: int = checks.field(checks.whole, kw_only=False)
 
     def _at(self, times: Floats, horizon: int) -> Floats:
         return np.full(len(times), float(self.rounds))
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Batches(_OfTime):
     """Feedback is held until the next multiple of `every`."""
 
-    every: int = checks.field(checks.whole, positional=True, least=1)
+    every: int = checks.field(checks.whole, kw_only=False, least=1)
 
     def _at(self, times: Floats, horizon: int) -> Floats:
         return -times % self.every + 0.0
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Outage(_OfTime):
     """The feedback of rounds `start` to `end` is held, and all released in round `end`."""
 
@@ -73,45 +73,47 @@ class Outage(_OfTime):
         return np.where((times >= self.start) & (times <= self.end), self.end - times, 0.0)
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Reversal(_OfTime):
     """Each `window` rounds' feedback comes back newest first, one a round, from its last round."""
 
-    window: int = checks.field(checks.whole, positional=True, least=1)
+    window: int = checks.field(checks.whole, kw_only=False, least=1)
 
     def _at(self, times: Floats, horizon: int) -> Floats:
         return 2 * (-times % self.window) + 0.0
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Ramp(_OfTime):
     """The delay goes steadily from `first` in round 1 to `last` in round T, rounded."""
 
     needs_horizon: ClassVar[bool] = True
 
-    first: float = checks.field(checks.number, 0.0, least=0)
+    first: float = checks.field(checks.number, default=0.0, least=0)
     last: float = checks.field(checks.number, least=0)
 
     def _at(self, times: Floats, horizon: int) -> Floats:
         return np.round(np.interp(times, [1, max(horizon, 2)], [self.first, self.last]))
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Periodic(_OfTime):
     """The delays in `pattern`, over and over."""
 
-    pattern: Sequence[float] = checks.field(checks.several, positional=True, each=checked_delay)
+    pattern: Converted[Delays, Sequence[float]] = checks.field(
+        checks.several, kw_only=False, each=checked_delay
+    )
 
     def _at(self, times: Floats, horizon: int) -> Floats:
         return np.array(self.pattern)[((times - 1) % len(self.pattern)).astype(np.int64)]
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Function(_OfTime):
     """Any f(t) -> delay of round t. inf or None marks lost feedback."""
 
-    f: Callable[[int], Any] = checks.field(
-        checks.function, positional=True, holds="function", eq=id
+    f: Callable[[int], float | None] = checks.field(
+        checks.function, kw_only=False, holds="function", eq=id
     )
 
     def _at(self, times: Floats, horizon: int) -> Floats:

@@ -10,7 +10,7 @@ from asynclip.readers.options import LogFormat
 from asynclip.schedules.base import Pulled, Schedule, Stage, lookup, require_holdable
 
 
-@attrs.frozen(repr=False, slots=False, getstate_setstate=True)
+@checks.frozen(slots=False, getstate_setstate=True)
 class Trace(LogFormat, Schedule):
     """The delays of a log: a file or a DataFrame, read at once.
 
@@ -22,9 +22,9 @@ class Trace(LogFormat, Schedule):
     `rate` replays the log with pulls that many times as frequent and the waits unchanged.
     """
 
-    extend: str | None = checks.field(checks.choice, None, among=("cycle", "resample"))
-    block: int = checks.field(checks.whole, 100, least=1)
-    rate: float = checks.field(checks.number, 1.0, above=0)
+    extend: str | None = checks.field(checks.choice, default=None, among=("cycle", "resample"))
+    block: int = checks.field(checks.whole, default=100, least=1)
+    rate: float = checks.field(checks.number, default=1.0, above=0)
 
     skipped: int = attrs.field(init=False, eq=False)  # rows with no issue time
     dropped: int = attrs.field(init=False, eq=False)  # invalid rows, with drop_invalid

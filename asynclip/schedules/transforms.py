@@ -2,21 +2,20 @@
 
 from typing import ClassVar
 
-import attrs
 import numpy as np
 
 from asynclip.core import checks
 from asynclip.core.arrays import Floats, Ints
+from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError
 from asynclip.core.jit import compiled, kernel
 from asynclip.core.timing import NEVER, total_delay
-from asynclip.schedules.base import Schedule, Stage, lookup, whole_horizon
-from asynclip.schedules.combinators import one_schedule
+from asynclip.schedules.base import DelayLike, Schedule, Stage, as_schedule, lookup, whole_horizon
 
 SLOT_RULES = ("fifo", "lifo", "random")
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Rescaled(Schedule):
     """The same shape, stretched so that D = Σ min(d_t, T − t) is exactly `total`.
 
@@ -25,7 +24,9 @@ class Rescaled(Schedule):
 
     needs_horizon: ClassVar[bool] = True
 
-    schedule: Schedule = one_schedule()
+    schedule: Converted[DelayLike, Schedule] = checks.field(
+        as_schedule, kw_only=False, holds="delays"
+    )
     total: int = checks.field(checks.whole)
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:
@@ -61,7 +62,7 @@ def _stretch(delays: Floats, room: Floats, total: int) -> Floats:
     return stretched
 
 
-@attrs.frozen(repr=False)
+@checks.frozen()
 class Reordered(Schedule):
     """The same arrival slots, and so the same D and backlog, filled by other pulls.
 
@@ -70,7 +71,9 @@ class Reordered(Schedule):
 
     needs_horizon: ClassVar[bool] = True
 
-    schedule: Schedule = one_schedule()
+    schedule: Converted[DelayLike, Schedule] = checks.field(
+        as_schedule, kw_only=False, holds="delays"
+    )
     rule: str = checks.field(checks.choice, among=SLOT_RULES)
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:

@@ -3,7 +3,7 @@
 import html
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -11,6 +11,7 @@ from asynclip.clocks.base import Clock
 from asynclip.core import checks
 from asynclip.core.errors import AsynclipWarning, Doubt, InputError, located, shown
 from asynclip.core.stats import checked_seeds, interval, paired
+from asynclip.core.streams import Seeds
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.protocol import Agent
 from asynclip.processes.model import Model
@@ -22,6 +23,9 @@ from asynclip.schedules.transforms import SLOT_RULES
 from asynclip.studies.outcomes import SHARES
 from asynclip.studies.rows import facts_of, score_of
 from asynclip.studies.verdicts import UNPAIRED, Score, Side, Verdict, fair_measure, judge
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _BESIDE = ("regret", "horizon", *(f"share_{name}" for name in SHARES))  # columns that some have
 
@@ -36,7 +40,7 @@ class Comparison:
     variants made different counts of pulls in the same time.
     """
 
-    runs: Any
+    runs: "DataFrame"
     measure: str = "regret"
     _verdicts: Sequence[Verdict] = attrs.field(default=(), kw_only=True)
 
@@ -51,7 +55,7 @@ class Comparison:
         return [v.sentence() for v in self._verdicts if v.withheld or v.remarks]
 
     @property
-    def table(self) -> Any:
+    def table(self) -> "DataFrame":
         """One row a variant: means, the difference's 95% interval, and the earliest divergence."""
         import pandas as pd
 
@@ -141,9 +145,9 @@ def _repeats(model: Problem, agent: Agent, run: Run) -> bool:
 def compare(
     scenario: Problem,
     agent: Agent,
-    variants: Sequence[str | Clock] | Mapping[str, Any] = SLOT_RULES,
+    variants: Sequence[str | Clock] | Mapping[str, object] = SLOT_RULES,
     *,
-    seeds: int | Sequence[int] = 20,
+    seeds: Seeds = 20,
     total_delay: int | None = None,
 ) -> Comparison:
     """Run every variant of the scenario on the same seeds.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import InputError, unknown
@@ -17,6 +17,9 @@ from asynclip.studies.outcomes import SHARES, contests_of, counts_differ, outcom
 from asynclip.studies.rows import NUMBERS, run_of, shares_of
 from asynclip.studies.store import Store
 from asynclip.studies.verdicts import EARNED, lead_among
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 NOT_RUN = "not run yet"
 _COUNTS = ("horizon", "total_delay", "lost", "pending")
@@ -116,7 +119,7 @@ class Results:
         with Store(self.folder, create=False) as store:
             return [Decision(one, self.manifest, store) for one in self.sequel.get("decisions", ())]
 
-    def recommendations(self) -> Any:
+    def recommendations(self) -> "DataFrame":
         """A DataFrame of what to adopt: one row for each learning agent and swept setting.
 
         It has the recommended arm by axis, and its mean on fresh seeds as `confirmed`. `difference`
@@ -128,7 +131,7 @@ class Results:
         """
         return advice.frame_of(self.decisions(), label_names(self.manifest))
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         """A DataFrame with one row a run, as `Study.run` returns it."""
         with Store(self.folder, create=False) as store:
             return frame_of(store, self.manifest)
@@ -160,7 +163,7 @@ class Results:
         rows = zip(*columns.values(), *figures.values(), strict=True)
         return Grid([*columns, *figures], list(map(list, rows)), len(names))
 
-    def winners(self) -> Any:
+    def winners(self) -> "DataFrame":
         """A DataFrame with one row a setting: a delay, and a value of each swept path.
 
         `winner` is the agent that did better than each other one, beyond the noise. It is missing

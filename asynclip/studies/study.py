@@ -3,24 +3,27 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import attrs
+from typing_extensions import TypeAliasType
 
 from asynclip.adversaries.base import Adversary
 from asynclip.core import checks, kinds, limits
 from asynclip.core.atomic import PathLike
+from asynclip.core.checks import Converted
 from asynclip.core.errors import AsynclipWarning, InputError, located
 from asynclip.core.progress import reporting
 from asynclip.core.stats import checked_seeds
+from asynclip.core.streams import Seeds
 from asynclip.harness.protocol import Agent, checked_agent
 from asynclip.processes.model import Model
 from asynclip.rewards.base import one_search
 from asynclip.runs.problem import Problem, checked_problem
 from asynclip.runs.scenario import checked_schedule
+from asynclip.schedules.base import DelayLike
 from asynclip.studies import sweep as sweeps
 from asynclip.studies.cases import Case, place_of
 from asynclip.studies.confirming import confirm, fresh_seeds
@@ -31,6 +34,12 @@ from asynclip.studies.store import Store
 from asynclip.studies.verdicts import UNPAIRED
 from asynclip.studies.work import Work
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_Delay = DelayLike | Adversary
+Agents = TypeAliasType("Agents", Mapping[str, Agent] | Sequence[Agent] | Agent)
+NamedDelays = TypeAliasType("NamedDelays", Mapping[str, _Delay] | Sequence[_Delay] | _Delay)
 _NO_DELAYS: dict[str, Any] = {}  # a model's
 
 
@@ -61,7 +70,7 @@ def _delay(value: Any, name: str) -> Any:
     return value if isinstance(value, Adversary) else checked_schedule(value, name)
 
 
-@attrs.frozen(repr=False, slots=False, eq=False)
+@checks.frozen(slots=False, eq=False)
 class Study:
     """Every agent under every delay, for every swept value and seed.
 
@@ -75,13 +84,15 @@ class Study:
     and with 0 not at all. `Results.recommendations()` and the report give the outcome.
     """
 
-    scenario: Problem = checks.field(checked_problem, positional=True)
-    agents: Mapping[str, Agent] = checks.field(_named, each=checked_agent)
-    delays: Mapping[str, Any] = checks.field(_delays, None)
-    seeds: Any = checks.field(checked_seeds, 10)
-    sweep: Mapping[str, Sequence[Any]] = checks.field(sweeps.checked_sweep, {})
-    title: str = checks.field(checks.text, "")
-    confirm: int | None = checks.field(checks.whole, None, most=limits.STUDY_RUNS)
+    scenario: Problem = checks.field(checked_problem, kw_only=False)
+    agents: Converted[Agents, Mapping[str, Agent]] = checks.field(_named, each=checked_agent)
+    delays: Converted[NamedDelays | None, Mapping[str, Any]] = checks.field(_delays, default=None)
+    seeds: Converted[Seeds, Sequence[int]] = checks.field(checked_seeds, default=10)
+    sweep: Converted[Mapping[str, Iterable[object]], Mapping[str, Sequence[Any]]] = checks.field(
+        sweeps.checked_sweep, default={}
+    )
+    title: str = checks.field(checks.text, default="")
+    confirm: int | None = checks.field(checks.whole, default=None, most=limits.STUDY_RUNS)
 
     def __attrs_post_init__(self) -> None:
         if self.confirm and not isinstance(self.scenario, Model):
@@ -150,7 +161,7 @@ class Study:
         jobs: int = 1,
         scheduler: str | None = None,
         progress: Progress | bool | None = None,
-    ) -> Any:
+    ) -> "DataFrame":
         """Do the runs that the folder `out` lacks, and return a DataFrame with one row a run.
 
         jobs: local processes, or −1 for one a core. scheduler: the address of a Dask scheduler.

@@ -6,8 +6,8 @@ Each is a shape: it holds up to an unknown constant factor. Arguments may be arr
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from asynclip.core.arrays import ArrayLike, Floats
 from asynclip.core.errors import InputError, shown
 
 
@@ -25,7 +25,7 @@ def _core(horizon: ArrayLike, zooming_dimension: float, c: float) -> tuple[Any, 
     return rounds ** (1 - power) * _values(c, "c", 0) ** power, np.log(rounds), power
 
 
-def zooming_bound(horizon: ArrayLike, *, zooming_dimension: float, c: float = 1.0) -> Any:
+def zooming_bound(horizon: ArrayLike, *, zooming_dimension: float, c: float = 1.0) -> Floats:
     """Stochastic rewards, no delay (Kleinberg, Slivkins and Upfal). Up to a constant."""
     core, log, power = _core(horizon, zooming_dimension, c)
     return core * log**power
@@ -33,7 +33,7 @@ def zooming_bound(horizon: ArrayLike, *, zooming_dimension: float, c: float = 1.
 
 def adversarial_zooming_bound(
     horizon: ArrayLike, *, zooming_dimension: float, dim: int, c: float = 1.0
-) -> Any:
+) -> Floats:
     """Adversarial rewards, no delay (Podimata and Slivkins). Up to a constant."""
     core, log, _ = _core(horizon, zooming_dimension, c * 2**dim)  # the cube's doubling constant
     return core * np.sqrt(dim) * log**5
@@ -41,7 +41,7 @@ def adversarial_zooming_bound(
 
 def delayed_zooming_bound(
     horizon: ArrayLike, *, zooming_dimension: float, longest_delay: ArrayLike, c: float = 1.0
-) -> Any:
+) -> Floats:
     """Stochastic rewards, bounded delays (Liu, Kang and Lee, Theorem 1). Up to a constant."""
     core, log, power = _core(horizon, zooming_dimension, c)
     arms = c * (np.asarray(horizon) / log) ** (zooming_dimension * power)
@@ -50,7 +50,7 @@ def delayed_zooming_bound(
 
 def quantile_pruning_bound(
     horizon: ArrayLike, *, zooming_dimension: float, p: float, quantile: ArrayLike, c: float = 1.0
-) -> Any:
+) -> Floats:
     """Stochastic delays whose p-quantile is `quantile` (Liu, Kang and Lee, Theorem 3).
 
     Up to a constant.
@@ -61,7 +61,7 @@ def quantile_pruning_bound(
 
 def phased_pruning_bound(
     horizon: ArrayLike, *, zooming_dimension: float, total_delay: ArrayLike, c: float = 1.0
-) -> Any:
+) -> Floats:
     """Stochastic rewards, arbitrary delays (the paper's Algorithm 1). Up to a constant."""
     delay = _values(total_delay, "total_delay", 0)
     undelayed = zooming_bound(horizon, zooming_dimension=zooming_dimension, c=c)
@@ -75,7 +75,7 @@ def lipschitz_exp3_bound(
     dim: int,
     total_delay: ArrayLike,
     c: float = 1.0,
-) -> Any:
+) -> Floats:
     """Adversarial rewards, arbitrary delays (the paper's Algorithm 2). Up to a constant."""
     core, log, _ = _core(horizon, zooming_dimension, c)
     delay = _values(total_delay, "total_delay", 0)

@@ -2,8 +2,8 @@
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
+from asynclip.core.arrays import ArrayLike
 from asynclip.core.errors import InputError, shown
 
 RESAMPLES = 2_000

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import attrs
 import numpy as np
 
 from asynclip.agents.planned import state as states
@@ -24,7 +23,7 @@ from asynclip.regression.process import one_thread
 STALE = 1.1  # times the feedback of the last plan, from which on `recommend` thinks again
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class PlannedAgent(KernelAgent):
     libraries = ("scipy",)
     takes_history = True
@@ -74,7 +73,7 @@ class PlannedAgent(KernelAgent):
         return [Event(round=t, kind="change") for t in firsts.tolist()]
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class Auto(PlannedAgent):
     """The recommended agent. It has nothing to tune, and no theorem.
 
@@ -86,8 +85,8 @@ class Auto(PlannedAgent):
 
     minds_delays = True
 
-    silence: float | None = checks.field(checks.number, None)
-    outliers: bool | None = checks.field(checks.flag, None)
+    silence: float | None = checks.field(checks.number, default=None)
+    outliers: bool | None = checks.field(checks.flag, default=None)
 
     @property
     def expects_silence(self) -> bool:
@@ -102,14 +101,14 @@ class Auto(PlannedAgent):
         return notes_on_wild(self._state) if self.outliers is None else []
 
 
-@attrs.frozen(slots=False, repr=False)
+@checks.frozen(slots=False)
 class GpUcb(PlannedAgent):
     """GP-UCB, as a baseline: the mean plus `beta` standard deviations, on Auto's model.
 
     Pulls in flight narrow the deviation. It takes every reward as it comes, and for good.
     """
 
-    beta: float = checks.field(checks.number, 2.0, least=0, most=1e6)
+    beta: float = checks.field(checks.number, default=2.0, least=0, most=1e6)
 
     def _rules(self, setting: Setting) -> Rules:
         return Rules(chart_of(setting.space), self.beta)
