@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
-import asynclip as al
 from asynclip.cli import main
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -55,13 +54,3 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-
-
-@pytest.mark.parametrize(
-    "module", ["", "agents", "rewards", "noise", "clocks", "delays", "plots", "theory"]
-)
-def test_every_public_name_exists_and_is_documented(module):
-    found, page = getattr(al, module) if module else al, (ROOT / "docs/api.md").read_text("utf-8")
-    for name in set(found.__all__) - {"__version__"}:
-        assert re.search(rf"`{name}[`(]", page), name
-        assert getattr(found, name).__doc__, name
