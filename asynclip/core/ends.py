@@ -12,12 +12,23 @@ Ends = NDArray[np.int8]  # one `End` a pull
 
 
 class End(IntEnum):
-    """What had become of a pull when its run ended. The numbers are part of the stored formats."""
+    """What had become of a pull when its run ended.
 
-    TOLD = 0  # its reward reached the learner
-    LOST = 1  # nothing will ever come
-    PENDING = 2  # nothing has come yet
-    FAILED = 4  # the learner heard that the arm is at fault
+    `run.ends` holds one of these whole numbers for each pull, so `run.ends == al.End.LOST` picks
+    out the lost ones.
+
+    Attributes:
+        TOLD: Its reward reached the learner.
+        LOST: Its feedback will never arrive.
+        PENDING: Its feedback was still outstanding.
+        FAILED: It gave no reward, and the learner was told that the arm is to blame.
+    """
+
+    # The numbers are part of the stored formats.
+    TOLD = 0
+    LOST = 1
+    PENDING = 2
+    FAILED = 4
 
 
 class Worth(NamedTuple):

@@ -8,19 +8,32 @@ from contextvars import ContextVar
 
 
 class AsynclipError(Exception):
-    """Base class of every error that asynclip raises on purpose."""
+    """The base class of `InputError` and `RunError`, the errors that asynclip raises on purpose.
+
+    An exception from your own code is not wrapped in one. It keeps its type and its traceback.
+    """
 
 
 class InputError(AsynclipError, ValueError):
-    """A value, a file or a call that cannot be used. The message names it and the cause."""
+    """A value, a file or a call that cannot be used.
+
+    The message names it and the cause. It is also a `ValueError`.
+    """
 
 
 class LimitError(InputError):
-    """The work would outgrow a stated limit. The message says what to change."""
+    """The work would outgrow one of asynclip's limits on size, such as the memory for a record.
+
+    It is an `InputError`, raised before the memory is taken. The message says what to change.
+    """
 
 
 class HorizonError(InputError):
-    """An arm was asked for after the last round."""
+    """A learner was asked for a pull after the last round of its horizon.
+
+    It is an `InputError`. Outstanding pulls can still be told. To avoid it, ask only while
+    `learner.remaining` is above 0.
+    """
 
     token: str | None = None  # of the learner that was asked
 
@@ -30,11 +43,19 @@ class MiscompiledError(InputError):
 
 
 class RunError(AsynclipError):
-    """Work that was started could not give a result."""
+    """Work that was started could not give a result.
+
+    For example, every evaluation in `drive` failed, a study's folder could not be written, or its
+    Dask cluster went away. The runs that a study has already stored are safe.
+    """
 
 
 class AsynclipWarning(UserWarning):
-    """A run went ahead, but outside what its agent assumes."""
+    """A run went ahead outside what its agent assumes, or one of its figures is in doubt.
+
+    A warning about a run is also in `run.notes`. The same class warns of input that may have been
+    misread. To make them all errors, call `warnings.simplefilter("error", al.AsynclipWarning)`.
+    """
 
 
 class Caution(str):

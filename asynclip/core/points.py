@@ -27,12 +27,46 @@ INDEX = "arm"  # the name of the one axis of points that have no coordinates
 
 @checks.frozen(slots=False)
 class Points(Space):
-    """A finite set of arms with a distance, which is scaled so that the largest is 1.
+    """A finite set of arms, with a distance that says which are alike.
 
-    `rows` is an array or a DataFrame with one arm in each row, and `names` name its columns, or
-    choose among those of a DataFrame.
-    `metric` is the name of one of SciPy's, or a function of two rows. An agent names an arm by its
-    index among the rows. Everywhere else, an arm is its row.
+    Use it for a list of candidates, or for a fine sample of a shape that is no `Box`, such as a
+    sphere. An arm is its row, except that an agent's `act` and `observe` name it by its index among
+    the rows. `len(points)` is their count. Distances are scaled so that the largest is 1.
+
+    Agents that zoom use the covering tree, `points.tree`. Its root holds all points, and a cell at
+    depth h is at most 2^−h wide. It has these members:
+
+    - `cells(h)` gives the indices in each cell of depth h, and `centers(h)` one index for each.
+    - `order` lists all indices so that each cell is one stretch of the list.
+    - `depth` is the last depth at which a cell divides.
+    - `most_children` is the largest number of children that any cell has.
+
+    Args:
+        rows: An array or a DataFrame of numbers with one arm in each row, and two rows or more.
+            A flat list gives arms of one number each.
+        metric: The name of a metric of SciPy's `cdist`, such as "cityblock", or a function of two
+            rows. It gets a warning if it breaks the triangle inequality.
+        names: A name for each column, or the columns to take from a DataFrame. Left out, they are
+            the DataFrame's own, or else "x0", "x1" and so on, or "x" for one column.
+
+    Attributes:
+        dim: The number of values in a row.
+        labels: The names of the columns.
+        diameter: The largest distance in the metric's own unit, by which all are divided. Among
+            very many points it is estimated, and any larger distance counts as 1.
+        tree: The covering tree. It is built when it is first needed.
+
+    Raises:
+        InputError: If a row is not finite, or a distance is negative, missing or not symmetric.
+        LimitError: If there are more than 10⁶ rows, or 20,000 with a function as the metric.
+
+    Example:
+        >>> import asynclip as al
+        >>> sites = al.Points([[0, 0], [3, 4], [6, 8]], names=["east", "north"])
+        >>> sites.diameter, sites.distances(0).tolist()
+        (10.0, [0.0, 0.5, 1.0])
+        >>> sites.index({"east": 3, "north": 4})
+        1
     """
 
     rows: Converted[ArrayLike, Any] = attrs.field(kw_only=False, eq=False)
@@ -41,7 +75,7 @@ class Points(Space):
     )
     names: Sequence[str] | None = checks.field(checks.several, default=None, each=checks.text)
     point_names: Sequence[str] | None = attrs.field(default=None, init=False)
-    diameter: float = attrs.field(default=1.0, init=False, eq=False)  # in the metric's own unit
+    diameter: float = attrs.field(default=1.0, init=False, eq=False)
     center: int = attrs.field(default=0, init=False, eq=False)  # the index of the tree's root
     digest: str = attrs.field(default="", init=False)  # of the rows and the distances
 
@@ -61,9 +95,30 @@ class Points(Space):
 
     @classmethod
     def from_distances(cls, matrix: ArrayLike, *, names: Sequence[str] | None = None) -> "Points":
-        """Points with no coordinates, such as the nodes of a graph. An arm is then its index.
+        """Make points that have distances but no coordinates, such as the nodes of a graph.
 
-        `names` name the points, or choose among those of a DataFrame, whose own are the default.
+        They have the one axis "arm", and an arm's value is its index. If they have names,
+        `pull.parameters` gives the name, and `agents.Fixed`, `first` and history take it.
+
+        Args:
+            matrix: A square, symmetric array or DataFrame of distances, with 0 on its diagonal.
+            names: A name for each point, or the points to take from a DataFrame. Left out, they
+                have the DataFrame's own names, or else none.
+
+        Returns:
+            The `Points`.
+
+        Raises:
+            InputError: If the matrix is not square or not symmetric, a distance is negative or
+                missing, or a name repeats.
+            LimitError: If there are more than 5,000 points.
+
+        Example:
+            >>> import asynclip as al
+            >>> hops = [[0, 1, 2], [1, 0, 1], [2, 1, 0]]
+            >>> depots = al.Points.from_distances(hops, names=["north", "hub", "south"])
+            >>> depots.distances(depots.index("hub")).tolist()
+            [0.5, 0.0, 0.5]
         """
         with located("Points"):
             if names is not None:
@@ -112,15 +167,48 @@ class Points(Space):
         return self.listing.tree
 
     def distance(self, one: int, other: int) -> float:
-        """Between the points with these indices."""
+        """Measure the distance between two points.
+
+        Args:
+            one: The index of a point, from 0.
+            other: The index of the other.
+
+        Returns:
+            The distance divided by `diameter`, so from 0 to 1.
+
+        Raises:
+            InputError: If an index is not that of a point.
+        """
         return float(self.among([one], [other])[0, 0])
 
     def distances(self, index: int) -> Floats:
-        """From the point with this index to every point."""
+        """Measure the distances from one point to every point.
+
+        Args:
+            index: The index of the point, from 0.
+
+        Returns:
+            An array in the order of the rows, divided by `diameter`, so from 0 to 1.
+
+        Raises:
+            InputError: If the index is not that of a point.
+        """
         return self.among([index], np.arange(len(self)))[0]
 
     def among(self, ones: ArrayLike, others: ArrayLike) -> Floats:
-        """The matrix of distances from the points with some indices to those with others."""
+        """Measure the distances from some points to some others.
+
+        Args:
+            ones: The indices of some points, from 0.
+            others: The indices of the others.
+
+        Returns:
+            A matrix with a row for each of `ones` and a column for each of `others`. The distances
+            are divided by `diameter`, so they are from 0 to 1.
+
+        Raises:
+            InputError: If an index is not that of a point.
+        """
         ones, others = self.checked_indices(ones), self.checked_indices(others)
         return np.where(ones[:, None] == others, 0, self._scaled(self._unscaled(ones, others)))
 
@@ -152,7 +240,17 @@ class Points(Space):
             )
 
     def index(self, arm: ArmLike) -> int:
-        """The index of an arm that is given as its row, its `parameters` or its name."""
+        """Find the index of an arm among the rows.
+
+        Args:
+            arm: Its row, a dict like that of `parameters`, or its name if the points have names.
+
+        Returns:
+            The index, from 0.
+
+        Raises:
+            InputError: If the arm is not one of the points.
+        """
         given: Any = arm
         if isinstance(given, Mapping) and given.keys() == set(self.labels):
             given = given[INDEX] if self.point_names else self._row_by_name(given)

@@ -15,10 +15,19 @@ Records = NDArray[Any]
 
 @attrs.frozen
 class Setting:
-    """What an agent is told before round 1.
+    """What an agent is told about the problem before round 1, in `Agent.reset`.
 
-    On a `Box`, agents act on the unit cube of `dim` axes, and `space` serves only to report in the
-    user's units. On `Points`, they act by index, and `space` has the distances and the tree.
+    Attributes:
+        horizon: The number of rounds in the run, T. Reading it raises `InputError` if the run has
+            none, so an agent that can do without should ask `has_horizon` first.
+        has_horizon: Whether the run has a horizon.
+        dim: The number of axes of the unit cube on which the agent acts. It is 1 on `Points`,
+            where the agent acts by index.
+        space: The arms in your units. A `Box` serves to report in those units, with `from_unit`,
+            and to test a constraint, with `allows`. `Points` have the distances and the tree.
+        silence: The reward or cost that a pull with no feedback stands for, as the model or the
+            learner was given it, or None.
+        learner: The learner's name if a model made it with `learner.named`, or else None.
     """
 
     _horizon: int | None
@@ -28,10 +37,8 @@ class Setting:
     )
 
     mirror: float | None = attrs.field(default=None, kw_only=True)  # in which costs are rewards
-    silence: float | None = attrs.field(default=None, kw_only=True)  # its worth, in user's units
-    learner: str | None = attrs.field(
-        default=None, kw_only=True
-    )  # its name, if a model has several
+    silence: float | None = attrs.field(default=None, kw_only=True)
+    learner: str | None = attrs.field(default=None, kw_only=True)
 
     def as_reward(self, value: float) -> float:
         """A value in the user's terms, which may be a cost, as the agent would be told it."""
@@ -54,10 +61,15 @@ class Setting:
 
 @attrs.define(eq=False)  # not frozen: one is made every round, and freezing doubles that cost
 class Feedback:
-    """The reward of the pull made in `round`, delivered `delay` rounds later.
+    """The message that tells the learner the reward of an earlier pull.
 
-    An agent gets `arm` on the unit cube, or on `Points` as an index. Everyone else gets it in the
-    user's units.
+    Attributes:
+        round: The round in which the pull was made, from 1.
+        arm: The arm that was pulled. An agent gets it as a point of the unit cube, or on `Points`
+            as an index. All other code gets it in your units.
+        reward: What the pull earned, or NaN if it failed. For an agent higher is always better,
+            so under `minimize` it gets the cost turned into a reward.
+        delay: How many more pulls were made before this arrived. With 0, the next pull knows it.
     """
 
     round: int
@@ -68,11 +80,17 @@ class Feedback:
 
 @attrs.frozen(eq=False)
 class Cell:
-    """One cell of a partition, in the user's units.
+    """A part of the space that an agent treats as one.
 
-    On `Points`, `members` are the indices in it, and `lower` and `upper` enclose their rows. Of
-    points with no coordinates they enclose the places in the tree's order. Under a constraint,
-    `members` number the arms that the space has listed.
+    Attributes:
+        lower: Its lowest value on each axis, in your units. On `Points`, `lower` and `upper`
+            enclose the members' rows, or with no coordinates their places in `tree.order`.
+        upper: Its highest value on each axis. On a whole-number axis the bounds need not be whole,
+            as each number reaches half a unit to either side.
+        probability: The chance that the agent pulls in this cell next, or None if the agent keeps
+            no such chances.
+        members: On `Points`, the indices of the points in it. Under a constraint, they number the
+            arms that the space has listed. Otherwise, and in a stored run, it is None.
     """
 
     lower: Floats
@@ -83,7 +101,18 @@ class Cell:
 
 @attrs.frozen(eq=False)
 class Cells:
-    """An agent's active cells: a sequence of `Cell`, and also whole (n, d) arrays."""
+    """The cells into which an agent has divided the space, without those that it has pruned.
+
+    `run.cells` is one. It is a sequence of `Cell`, with a length, an index and a loop. It also
+    holds the same values as whole arrays, for n cells and d axes.
+
+    Attributes:
+        lower: The lowest values of the cells in your units, with the shape (n, d).
+        upper: Their highest values, with the same shape.
+        probability: For each cell, the chance that the agent pulls in it next, or None if the
+            agent keeps no such chances.
+        members: An array of indices for each cell, as `Cell` describes them, or None.
+    """
 
     lower: Floats
     upper: Floats
@@ -107,7 +136,27 @@ class Cells:
 
 @attrs.frozen(kw_only=True)
 class Event:
-    """Something that happened in a run. An event that recurs is dated by its first round."""
+    """Something that happened in a run besides a pull, as `run.events` lists it.
+
+    It is a record, and no SimPy event. Your own agent may use any kinds. The built-in ones are:
+
+    - "zoom", "prune" and "activate": the agent split a cell, dropped it, or began to pull it.
+    - "phase_end": a phase of `agents.PhasedPruning` ended. `count` is the number of its cells.
+    - "ignored": a phase ignored `count` rewards, which were surplus or of an earlier phase.
+    - "capped": in `count` rounds, the agent's share of random pulls was capped at one half.
+    - "clipped": `count` rewards were outside the agent's `reward_range`.
+    - "change": the agent saw the rewards fall, and discounted what it knew.
+    - "late": `count` rewards missed the deadline of `agents.Timeout`.
+    - "lost": a pull was given up or failed, for the reason in `detail`.
+
+    Attributes:
+        round: The round in which it happened. An event that recurs is dated by its first round,
+            and a "lost" one by its pull's.
+        kind: What happened, as in the list above.
+        count: How many times it happened, or how many things it concerns.
+        cell: The `Cell` that it concerns, or None.
+        detail: A few more words on it, or "".
+    """
 
     round: int
     kind: str

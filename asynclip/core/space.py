@@ -118,7 +118,14 @@ class Space:
         raise NotImplementedError
 
     def parameters(self, arm: ArrayLike) -> dict[str, Any]:
-        """An arm by name."""
+        """Give an arm's values by the names of the axes.
+
+        Args:
+            arm: One arm in your units, such as a row of `run.arms`.
+
+        Returns:
+            A dict with an entry for each axis. If the points have names, "arm" holds the name.
+        """
         return self.box.parameters(arm)
 
     def coordinates_at(self, points: Floats) -> Floats:
@@ -156,11 +163,40 @@ class Space:
 
 @checks.frozen(slots=False)
 class Box(Space):
-    """The arms in the user's units: one interval an axis, linear or logarithmic.
+    """The arms that may be chosen, with a range of numbers or a list of choices on each axis.
 
-    On an `integer` axis an arm is a whole number, and each has an equal share of the axis unless
-    it is logarithmic. `choices` adds axes by name, whose values have no order. In an arm, a choice
-    is its position in the list. `constraint` holds the functions that `where` has added.
+    An arm is one value of the setting that you choose, and has a number for each axis. You see arms
+    in your own units. Agents work on the unit cube, where each axis runs from 0 to 1, and slopes
+    and distances are measured there. For a finite list of arms, use `Points`.
+
+    Args:
+        lower: The lowest value on each axis. Leave it and `upper` out if there are only choices.
+        upper: The highest value on each axis, which must be above the lowest.
+        log: Whether an axis is logarithmic, so that 1 to 10 is as long as 10 to 100. Give one flag
+            for all axes, or one for each. Such an axis must start above 0.
+        names: A name for each axis. Left out, they are "x0", "x1" and so on, or "x" for one axis.
+        integer: Whether an axis has only whole numbers, as one flag for all or one for each. Each
+            number has an equal share of the axis, unless the axis is logarithmic.
+        choices: Further axes whose values have no order, as a dict of lists by the axis's name.
+            In an arm that is a row of numbers, a choice is its position in the list, from 0.
+        constraint: The functions that an arm must satisfy. `where` adds one for you.
+
+    Attributes:
+        dim: The number of axes, those of `choices` included.
+        labels: The names of all the axes, in the order of an arm's values.
+        is_log: An array that says of each axis whether it is logarithmic.
+
+    Raises:
+        InputError: If the lists differ in length, a name or a choice repeats, or an axis's bounds
+            do not suit it.
+        LimitError: If there are more than 1,000 axes.
+
+    Example:
+        >>> import asynclip as al
+        >>> space = al.Box([1, 0.5], [40, 9], names=["staff", "price"], integer=[True, False],
+        ...                choices={"shift": ["early", "late"]})
+        >>> space.parameters([12, 3.5, 1])
+        {'staff': 12, 'price': 3.5, 'shift': 'late'}
     """
 
     lower: Converted[Numbers, Sequence[float]] = checks.field(_bounds, default=(), kw_only=False)
@@ -203,7 +239,31 @@ class Box(Space):
                 self._list_allowed()
 
     def where(self, f: Constraint) -> "Box":
-        """The arms for which f is true. It is given an arm by name, as `parameters` returns it."""
+        """Keep only the arms that meet a constraint, such as a budget.
+
+        No agent then pulls or recommends another arm, and regret is against the best of these.
+        The allowed arms are listed at once. A box of whole numbers and choices, with at most
+        2¹⁹ combinations, lists them all. Any other lists an even sample, so a rule that almost
+        never holds, such as an equality on a continuous axis, is refused.
+
+        Args:
+            f: A function that takes an arm as a dict, like that of `parameters`, and returns
+                True or False. It must always give the same answer for the same arm.
+
+        Returns:
+            A new box, which also keeps any earlier constraints.
+
+        Raises:
+            InputError: If `f` returns something else, or allows too few arms. It must allow two
+                where all are listed, and otherwise 256 of the 2¹⁹ that are tried.
+
+        Example:
+            >>> import asynclip as al
+            >>> staff = al.Box([1, 1], [8, 8], names=["nurses", "doctors"], integer=True)
+            >>> budget = staff.where(lambda p: p["nurses"] + p["doctors"] <= 9)
+            >>> budget.allows(budget.to_unit([[6, 3], [7, 4]])).tolist()
+            [True, False]
+        """
         return kinds.evolved(self, constraint=[*(self.constraint or ()), f])
 
     def _list_allowed(self) -> None:
@@ -250,6 +310,14 @@ class Box(Space):
         return True
 
     def allows(self, points: Floats) -> NDArray[np.bool_]:
+        """Tell which points of the unit cube meet the constraint that `where` added.
+
+        Args:
+            points: One point, or a row for each. For arms in your units, call `to_unit` first.
+
+        Returns:
+            An array with True or False for each point. With no constraint, all are True.
+        """
         points = np.atleast_2d(points)
         if self.listing is None:
             return super().allows(points)
@@ -294,7 +362,14 @@ class Box(Space):
     @staticmethod
     @cache
     def unit(dim: int) -> "Box":
-        """The unit cube itself."""
+        """Make the unit cube, the box in which every axis runs from 0 to 1.
+
+        Args:
+            dim: The number of axes, from 1 to 1,000.
+
+        Returns:
+            The box.
+        """
         dim = dimension(dim)
         return Box([0.0] * dim, [1.0] * dim)
 
@@ -362,14 +437,34 @@ class Box(Space):
         return np.minimum(np.maximum(arms, self.edges[0]), self.edges[1])  # rounding may overshoot
 
     def from_unit(self, points: ArrayLike) -> Floats:
-        """Points of the unit cube, shaped (..., d), in the user's units. Always a new array."""
+        """Turn points of the unit cube, where agents work, into arms in your units.
+
+        Args:
+            points: One point, or an array whose last dimension has a value from 0 to 1 for each
+                axis of the box.
+
+        Returns:
+            A new array of the same shape. Whole-number axes are rounded, and a choice is its
+            position in its list.
+        """
         arms = self.stretched(points)
         if self.is_continuous:
             return arms
         return np.where(self.is_whole, np.minimum(np.floor(arms + 0.5), self.upper), arms)
 
     def to_unit(self, arms: ArrayLike) -> Floats:
-        """Arms in the user's units, shaped (..., d), on the unit cube."""
+        """Turn arms in your units into points of the unit cube, where agents work.
+
+        Args:
+            arms: One arm, or an array whose last dimension has a value for each axis of the box.
+                A choice is its position in its list.
+
+        Returns:
+            An array of the same shape, with values from 0 to 1.
+
+        Raises:
+            InputError: If an arm has another number of axes, or is outside the bounds.
+        """
         arms = np.atleast_1d(np.asarray(arms, dtype=float))
         if arms.shape[-1] != self.dim:
             raise InputError(f"{shown(arms)} does not have the {self.dim} axes of {self!r}")
@@ -385,7 +480,15 @@ class Box(Space):
         return np.where(self.is_whole, self.to_unit(self.from_unit(points)), points)
 
     def parameters(self, arm: ArrayLike) -> dict[str, Any]:
-        """An arm by name: floats, ints, and the choices themselves."""
+        """Give an arm's values by the names of the axes.
+
+        Args:
+            arm: One arm in your units, such as `run.recommendation` or a row of `run.arms`.
+
+        Returns:
+            A dict with a float for each continuous axis, an int for each whole-number axis, and
+            for each axis of choices the choice itself.
+        """
         return self._named(np.array(arm, float, ndmin=2))[0]
 
     def _named(self, arms: Floats) -> list[dict[str, Any]]:
