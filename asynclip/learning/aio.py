@@ -18,11 +18,37 @@ Evaluate = Callable[[Floats], Awaitable[float]]
 async def drive(
     learner: AskTell, evaluate: Evaluate, *, concurrency: int = 1, timeout: float | None = None
 ) -> Run:
-    """Evaluate the learner's arms up to its horizon, `concurrency` at a time.
+    """Let a learner try its arms on an async function of yours, until its horizon is reached.
 
-    An exception or a result that is no finite number fails that pull, and after `timeout` seconds
-    it is given up. Both are lost feedback; if all is, this raises `RunError`. When it is cancelled,
-    the learner keeps what it has learned, and driving it again begins with the pulls cut short.
+    This is a coroutine, so await it or pass it to `asyncio.run`. If it is cancelled, it leaves no
+    task behind and the learner keeps what it has learned. The next `drive` then begins with the
+    pulls that are outstanding.
+
+    Args:
+        learner: An `AskTell` that has a horizon.
+        evaluate: An async function that takes an arm, as an array in your units, and returns its
+            reward or cost. If it raises, or returns no finite number, that pull has failed.
+        concurrency: The most evaluations that may be under way at once.
+        timeout: The seconds after which an evaluation is cancelled, and its pull is given up as
+            lost. Left out, there is no limit.
+
+    Returns:
+        The `Run`. Each pull that failed or timed out is a "lost" event in it, and the run warns.
+
+    Raises:
+        InputError: If the learner has no horizon.
+        RunError: If every evaluation failed or timed out, or other code cancelled drive's tasks.
+
+    Example:
+        >>> import asynclip as al
+        >>> import asyncio
+        >>> async def evaluate(arm):
+        ...     await asyncio.sleep(0)  # a request, or a job on a cluster
+        ...     return 1 - abs(arm[0] - 0.3)
+        >>> learner = al.AskTell(al.agents.ThompsonZooming(), horizon=500)
+        >>> run = asyncio.run(al.drive(learner, evaluate, concurrency=4))
+        >>> run.recommendation.round(1).tolist()
+        [0.3]
     """
     if not isinstance(learner, AskTell):
         raise InputError(f"learner must be an AskTell, got {shown(learner)}")

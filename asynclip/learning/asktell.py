@@ -57,15 +57,49 @@ def past_the_horizon(horizon: int, token: str) -> HorizonError:
 
 
 class AskTell:
-    """Ask for arms, and tell their rewards in any order. It trains its own copy of the agent.
+    """A learner for your own loop: ask it what to try, and tell it the rewards in any order.
 
-    The delay of a pull is the number of later asks before its tell. Threads may share a learner.
-    With `minimize`, what is told is a cost. `first` lists the arms of the first pulls, such as
-    today's policy. Only some agents need a horizon.
+    Each `ask` makes a pull, which is one use of an arm, a value of the setting that you choose.
+    Many pulls may be outstanding at once. The delay of a pull is the number of later asks before
+    its `tell`. Threads may share a learner. Inside a SimPy environment, use `Learner`.
 
-    `silence` is what a pull that is never told is worth, such as 0 where only sales are reported.
-    Left out, it is the agent's. `failure` is what a failed pull is worth, and the agent then hears
-    a failure as that reward. A pull with no worth is left out of the mean and of `estimate`.
+    A pull that is never told, or that fails, is left out of the run's mean and of `estimate`,
+    unless `silence` or `failure` says what it is worth.
+
+    Args:
+        agent: One of `asynclip.agents`, or your own `Agent`. The learner trains its own copy.
+        horizon: The most pulls that may be made. Left out, there is no end, which only some agents
+            accept, such as `agents.Auto`.
+        space: The arms, as a `Box` or `Points`. Left out, an arm is one number from 0 to 1.
+        seed: A whole number from 0, or a NumPy `SeedSequence`, for the agent's random draws.
+        minimize: Whether what you tell is a cost, so that lower is better.
+        first: The arms of the first pulls, such as today's setting: one arm, a list of arms or a
+            DataFrame. An arm is its values in order, or a dict by the axes' names. The agent must
+            be one that takes history, as for `add`.
+        silence: The reward or cost of a pull that is given up or never told, such as 0 where only
+            sales are reported. Left out, it is the agent's own, if that has one.
+        failure: The reward or cost of a pull that failed. The agent hears a failure as that value.
+
+    Attributes:
+        round: The number of pulls made so far.
+        remaining: How many more may be made, or inf with no horizon.
+        outstanding: Each `Pull` that is not yet told, given up or failed, in a mapping by round.
+        agent: The learner's own copy of the agent, as trained so far.
+
+    Raises:
+        InputError: If a value cannot be used, the agent needs a horizon and has none, or it cannot
+            take `first`.
+
+    Example:
+        >>> import asynclip as al
+        >>> prices = al.Box([0], [10], names=["price"])
+        >>> learner = al.AskTell(al.agents.Auto(), space=prices, horizon=30)
+        >>> while learner.remaining:
+        ...     for pull in reversed([learner.ask(), learner.ask()]):  # two at a time
+        ...         price = pull.parameters["price"]
+        ...         learner.tell(pull, price * (8 - price))
+        >>> round(learner.recommend()[0])
+        4
     """
 
     engine = "ask_tell"
@@ -127,11 +161,18 @@ class AskTell:
 
     @property
     def outstanding(self) -> Mapping[int, Pull]:
-        """The pulls that are neither told nor given up, by round."""
+        """The pulls that are not yet told, given up or failed, by round."""
         return Outstanding(self._whole_ledger().open)
 
     def ask(self) -> Pull:
-        """Make the next pull. After the last round this raises `HorizonError`."""
+        """Make the next pull, at once, without waiting for outstanding feedback.
+
+        Returns:
+            A `Pull`. Try its `arm` or `parameters`, and then pass it to `tell`.
+
+        Raises:
+            HorizonError: If all pulls of the horizon are made. Outstanding ones can still be told.
+        """
         for catch_up in self.before_pull:
             catch_up()
         return self._step(self._pull)
@@ -152,7 +193,16 @@ class AskTell:
         self._next_check = min(next_mark(t), self._last)
 
     def tell(self, pull: Pull, reward: float) -> None:
-        """Deliver a pull's reward. A call that is refused changes nothing."""
+        """Deliver the reward of an outstanding pull, so that the agent learns from it.
+
+        Args:
+            pull: What `ask` returned.
+            reward: What the pull earned, or under `minimize` what it cost. It must be finite.
+
+        Raises:
+            InputError: If the pull has already ended or is another learner's, or the reward is no
+                finite number. Nothing is changed then.
+        """
         self._step(self._tell, pull, reward)
         if self._on_ending is not None:
             self._on_ending(pull)
@@ -169,17 +219,48 @@ class AskTell:
         ledger.ended(pull.round, End.TOLD, reward, self.time_source.now)
 
     def give_up(self, pull: Pull, reason: str = "") -> None:
-        """Declare a pull's feedback lost, through no fault of the arm. Events keep a reason."""
+        """Declare that a pull's feedback is lost, through no fault of the arm.
+
+        The agent is not told. The pull counts in `run.lost`, and is worth the learner's `silence`.
+
+        Args:
+            pull: An outstanding pull.
+            reason: Why it is lost. If given, it is kept as a "lost" event in `run.events`.
+
+        Raises:
+            InputError: If the pull has already ended, or is another learner's.
+        """
         self._close(pull, End.LOST, str(reason or ""))
 
     def fail(self, pull: Pull, reason: str = "") -> None:
-        """Declare that a pull's arm is at fault. It counts as lost, and the agent hears it."""
+        """Declare that a pull gave no reward, and that its arm is to blame, as when a job crashes.
+
+        The agent hears it as the learner's `failure`, if that is set. Otherwise a built-in agent
+        takes it for a poor reward, and your own hears of it if it has `observe_failure`. The pull
+        counts in both `run.failed` and `run.lost`.
+
+        Args:
+            pull: An outstanding pull.
+            reason: Why it failed. If given, it is kept as a "lost" event in `run.events`.
+
+        Raises:
+            InputError: If the pull has already ended, or is another learner's.
+        """
         self._close(pull, End.FAILED, str(reason or ""))
 
     def add(self, arm: ArmLike, reward: ArrayLike) -> None:
-        """Give history: an observation that no pull made, or many as rows and their rewards.
+        """Give the learner history, which is rewards that you know without a pull of its own.
 
-        It counts for the agent and for `estimate`, and not in the run's rounds or totals.
+        They count for the agent and for `estimate`, but not in the run's rounds or totals.
+
+        Args:
+            arm: One arm in your units, as its values in order or a dict by name. For many, give a
+                list of arms, or a DataFrame with a column for each axis.
+            reward: The arm's reward or cost, or a list with one for each arm.
+
+        Raises:
+            InputError: If an arm is not in the space, a reward is not finite, or the agent learns
+                only from the arms that it chose. `agents.Auto` is one that takes history.
         """
         Abilities(self._agent).require_history()
         points, rewards = observations_of(self.space, arm, reward)
@@ -266,13 +347,34 @@ class AskTell:
         return self._consistent()
 
     def recommend(self) -> Floats:
-        """The arm that the agent thinks best so far, in the user's units."""
+        """Give the arm that the agent would keep if it had to stop trying now.
+
+        Returns:
+            The arm as an array, in your units. The space's `parameters` gives it by name.
+
+        Raises:
+            InputError: If the agent is your own, and has no `recommend` method.
+        """
         with self._lock:
             agent = self._settled()[0] if self._state != _State.IDLE else self._agent
             return recommended_arm(Abilities(agent).recommendation(), self.space)
 
     def estimate(self, arm: ArmLike) -> Estimate:
-        """The arm's mean reward or cost now, with a 95% interval, from the pulls and history."""
+        """Estimate an arm's mean reward or cost as it is now, with a 95% interval.
+
+        Whatever the agent, this fits the statistical model of `agents.Auto` to the history and to
+        every pull that has a worth, and allows for outstanding ones. The fit takes a moment. The
+        interval is too narrow if the mean rests on a few rare events, or if the best arm drifts.
+
+        Args:
+            arm: Any arm of the space, pulled or not, as its values in order or a dict by name.
+
+        Returns:
+            An `Estimate`. Its `known` is False if there is too little to go by.
+
+        Raises:
+            InputError: If the arm is not in the space.
+        """
         point, history = point_of(self.space, arm), self.history()
         warn_of_doubts(history, self._worth, self.time_source.now)
         return estimate_at(chart_of(self.space), *self._rows(history), point, self.minimize)
@@ -292,9 +394,17 @@ class AskTell:
             return self.ledger.history()
 
     def result(self, scenario: Scenario | None = None) -> Run:
-        """The run so far. It has a regret if the scenario gives the mean rewards.
+        """Give the run so far. The learner can go on afterwards.
 
-        A pull that was not told has the reward NaN and the delay inf.
+        Args:
+            scenario: A `Scenario` on the same space, whose `reward` gives the true means. Left out,
+                the run has no regret.
+
+        Returns:
+            A `Run` with every round. A pull that was not told has the reward NaN and the delay inf.
+
+        Raises:
+            InputError: If the scenario has another space.
         """
         return warn_of(self.result_without_warnings(scenario))
 
@@ -315,7 +425,16 @@ class AskTell:
         )
 
     def save(self, path: PathLike) -> None:
-        """Write a checkpoint, outstanding pulls included. The agent must be a built-in one."""
+        """Write the learner to a checkpoint file, outstanding pulls included, for `load` to read.
+
+        The file is replaced in one step, and holds no pickle. It is safe to save after Ctrl-C.
+
+        Args:
+            path: The file to write, which is in NumPy's ".npz" format.
+
+        Raises:
+            InputError: If the agent is not a built-in one, or is `agents.Pyxab`.
+        """
         to_data(self._agent)
         with self._lock:
             agent, history = self._settled()
@@ -325,10 +444,31 @@ class AskTell:
 
     @classmethod
     def load(cls, path: PathLike, *, space: Space | None = None) -> "AskTell":
-        """Continue from a checkpoint, exactly as if never stopped.
+        """Read a learner that `save` wrote. It continues exactly as if it had never stopped.
 
-        A file holds no code, so a box with a constraint on continuous axes must be given again, as
-        `space`. Any other may be, which brings back the distances of `Points`.
+        Args:
+            path: The checkpoint file.
+            space: The original space, since a file holds no code. It is needed for a `Box` whose
+                constraint lists only a sample of its arms, as on a continuous axis. For `Points`
+                it brings back the distances of a function or a matrix.
+
+        Returns:
+            The learner. The pulls that are still to be told are in its `outstanding`.
+
+        Raises:
+            InputError: If the file is missing, damaged or from a later asynclip, or `space` is
+                needed and left out, or is not the one that was saved.
+
+        Example:
+            >>> import asynclip as al
+            >>> learner = al.AskTell(al.agents.Uniform())
+            >>> first, second = learner.ask(), learner.ask()
+            >>> learner.tell(first, 0.4)
+            >>> learner.save("learner.npz")
+            >>> restored = al.AskTell.load("learner.npz")
+            >>> list(restored.outstanding)
+            [2]
+            >>> restored.tell(restored.outstanding[2], 0.6)
         """
         return cls._loading(path, AskTell, space)
 

@@ -29,7 +29,16 @@ LATELY = 0.1  # the last share of the time, whose pulls tell the level now
 
 @attrs.frozen(repr=False)
 class Estimate:
-    """A mean and its 95% interval. Where nothing is known yet, they are NaN, −inf and inf."""
+    """An arm's mean reward or cost with its 95% interval, as `AskTell.estimate` returns it.
+
+    Attributes:
+        mean: The estimate, or NaN if nothing is known.
+        low: The lower end of the interval, or −inf if nothing is known.
+        high: The upper end, or inf if nothing is known.
+        known: Whether there is an estimate. It is False on fewer than three rewards, on rewards
+            that are all alike, for a choice that was never tried or a new value on an axis that
+            never varied, and where the fit would only be a guess.
+    """
 
     mean: float = math.nan
     low: float = -math.inf

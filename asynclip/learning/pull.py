@@ -20,7 +20,17 @@ class Origin(NamedTuple):
 
 
 class Pull:
-    """The handle of one pull: its `round`, and its `arm` in the user's units."""
+    """One decision of a learner: the arm to try, and the handle by which you tell its reward.
+
+    You get it from `AskTell.ask` or `Learner.pull`, and pass it to `tell`, `give_up` or `fail`.
+
+    Attributes:
+        round: Which pull of its learner it is, from 1.
+        arm: The arm as an array in your units, in which a choice is its position in its list.
+        parameters: The arm as a dict by the axes' names, with floats, ints and the choices
+            themselves.
+        index: On `Points`, the arm's index among them. On a `Box` it is None.
+    """
 
     __slots__ = ("origin", "point", "round")
 
