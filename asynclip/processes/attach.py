@@ -1,4 +1,4 @@
-"""A whole scenario as a guest in the host's environment."""
+"""A whole scenario, run inside the user's SimPy environment."""
 
 from collections.abc import Generator
 from typing import TYPE_CHECKING, Any
@@ -32,7 +32,7 @@ def _attached(parts: Parts, state: FirstState) -> Generator[simpy.Event, Any, Ru
     try:
         notes = yield from parts.play()
         run = parts.result(notes + state.notes())
-    except Exception:  # not `finally`: a guest that is never finished is closed at any later time
+    except Exception:  # not `finally`: a run that is never finished is closed at any later time
         state.close()
         raise
     state.close()
@@ -50,11 +50,41 @@ def attach(
     oracle: Replacement | None = None,
     channel: Replacement | None = None,
 ) -> Attachment:
-    """Start a run in the host's environment, now. A unit of the scenario's time lasts a period.
+    """Start a run of a whole scenario inside your SimPy environment, at its present time.
 
-    Returns a process whose value is the same run that `simulate` gives. An interrupt completes
-    the current round and ends the process with the run so far. `learner`, `oracle` and `channel`
-    each replace that process with the host's own: a generator function of the `Parts`.
+    The run is three SimPy processes: the learner pulls, the oracle works out each reward, and the
+    channel delays it. You may put your own in place of any, as a generator function of the `Parts`.
+
+    Args:
+        env: Your SimPy environment. You run it, best with `env.run(until=process)`, because
+            `env.run(until=time)` leaves the events at exactly that time undone.
+        scenario: The `Scenario` to play.
+        agent: One of `asynclip.agents`, or your own `Agent`. A copy is trained.
+        seed: The run's seed, as for `simulate`.
+        period: How much of your environment's time one unit of the scenario's time lasts. With no
+            clock, that is the length of a round.
+        learner: Your process in place of the learner's.
+        oracle: Your process in place of the oracle's.
+        channel: Your process in place of the channel's. The scenario's `delay` is then not used.
+
+    Returns:
+        A SimPy process whose value is the `Run`. With no part replaced, that is the run which
+        `simulate` gives. The process's `learner` is the `Learner`, whose `arrival` lets your
+        processes listen. Its `interrupt()` completes the current round, and ends the run there.
+
+    Raises:
+        InputError: If the period is not above 0, a replacement is no generator function, or the
+            agent does not suit the scenario.
+        LimitError: If the horizon is too long to record every round.
+
+    Example:
+        >>> import asynclip as al
+        >>> import simpy
+        >>> env, agent = simpy.Environment(), al.agents.Uniform()
+        >>> scenario = al.Scenario(horizon=100, reward=al.rewards.Cone(), delay=3)
+        >>> run = env.run(until=al.attach(env, scenario, agent, period=0.5))
+        >>> env.now, run.regret == al.simulate(scenario, agent).regret
+        (50.0, True)
     """
     require_recordable(checked_scenario(scenario).rounds or 0, space_of(scenario).dim)
     given = {"learner": learner, "oracle": oracle, "channel": channel}

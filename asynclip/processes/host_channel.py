@@ -1,4 +1,4 @@
-"""The delay channel for a host that makes the pulls and keeps the time itself."""
+"""The delay channel for a user's model that makes the pulls and keeps the time itself."""
 
 import math
 import sys
@@ -21,11 +21,41 @@ from asynclip.schedules.base import Schedule
 
 
 class Channel:
-    """Carries feedback to a host's learner, d_t periods late.
+    """A carrier that delays feedback to a `Learner` by a schedule, in your SimPy environment.
 
-    Time from the channel's creation is cut into periods 1, 2, ... Feedback sent in period k
-    arrives at the end of period k + d_t, in the given order, before any pull at that instant and
-    before any process that waits for it resumes. Feedback due after period `until` stays pending.
+    Use it when your own process makes the pulls and keeps the time. From when the channel is
+    made, time is cut into periods 1, 2 and so on. Feedback that is sent in period k with the
+    delay d is told at the end of period k + d. That is before any pull at that instant, and before
+    any process that waits for it resumes.
+
+    Args:
+        learner: The `Learner` to tell. The channel uses its environment and its seed.
+        delay: How many periods each feedback takes: one of `asynclip.delays`, or anything else that
+            `Scenario` takes as a delay. Left out, each delay is 0.
+        order: Which comes first of feedback that is due together: "oldest", "newest", "best",
+            "worst" or "shuffled", a key function of the `Feedback`, or a list of rounds.
+        period: The length of a period in your environment's time, above 0.
+        until: The last period. Feedback that is due after it stays pending. Left out, there is no
+            last period.
+
+    Raises:
+        InputError: If `learner` is no `Learner`, or the delay does not fit its horizon or space.
+
+    Example:
+        >>> import asynclip as al
+        >>> import simpy
+        >>> env = simpy.Environment()
+        >>> learner = al.Learner(env, al.agents.Uniform(), horizon=3)
+        >>> oracle = al.Oracle(al.Scenario(horizon=3, reward=al.rewards.Cone()))
+        >>> channel = al.Channel(learner, al.delays.Explicit([2, 0, 0]))
+        >>> def rounds():
+        ...     while learner.remaining:
+        ...         pull = learner.ask()
+        ...         channel.send(pull, oracle.draw(pull))
+        ...         yield channel.end_of_period()
+        >>> env.run(until=env.process(rounds()))
+        >>> learner.result().arrived_at.tolist()
+        [3.0, 2.0, 3.0]
     """
 
     def __init__(
@@ -55,7 +85,18 @@ class Channel:
         self._last_ended = self._last_met = 0  # periods; the host was seen at the end of the latter
 
     def send(self, pull: Pull, reward: float) -> float:
-        """Schedule a pull's feedback, and return its delay."""
+        """Send a pull's reward on its way. The channel tells the learner when it is due.
+
+        Args:
+            pull: An outstanding pull of the channel's learner.
+            reward: A finite number, or the very NaN that `Oracle.draw` gave for a failure.
+
+        Returns:
+            The delay in periods. It is inf if the feedback is lost, and the pull is then given up.
+
+        Raises:
+            InputError: If the pull was already sent or has ended, or the reward cannot be used.
+        """
         pull = self.learner.ledger.find(pull)
         if pull.round in self._rounds_in_transit:
             raise InputError(f"{pull!r} was already sent")
@@ -71,7 +112,11 @@ class Channel:
         return delay
 
     def end_of_period(self) -> simpy.Event:
-        """An event for the end of the current period. Its feedback has then been delivered."""
+        """Wait for the end of the current period, as in `yield channel.end_of_period()`.
+
+        Returns:
+            A SimPy event. When your process resumes, the feedback due in that period has been told.
+        """
         return self._end_of(self._current_period())[0]
 
     def _end_of(self, k: float) -> tuple[simpy.Timeout, list[Result]]:

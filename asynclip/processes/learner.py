@@ -52,7 +52,50 @@ def checked_environment(env: Any) -> simpy.Environment:
 
 
 class Learner(AskTell):
-    """An agent in a SimPy model. The model says when to pull and when feedback arrives."""
+    """A learner inside a SimPy environment that you run yourself.
+
+    Your processes ask it for a pull, which is one use of an arm, a value of the setting that you
+    choose. They `tell` it the reward whenever that becomes known. It has all the methods and
+    attributes of `AskTell`, and adds SimPy events and simulated times. It never runs or stops your
+    environment. To compare agents over many seeds, use a `Model`, which is given a learner.
+
+    In a `simpy.RealtimeEnvironment` it compiles a built-in agent when it is made, and that time is
+    not counted. `estimate` and `result` are too slow for a tight clock.
+
+    Args:
+        env: Your SimPy environment.
+        agent: One of `asynclip.agents`, or your own `Agent`. The learner trains its own copy.
+        horizon: The most pulls that may be made. Left out, there is no end, which only some agents
+            accept, such as `agents.Auto`.
+        space: The arms, as a `Box` or `Points`. Left out, an arm is one number from 0 to 1.
+        seed: A whole number from 0, or a NumPy `SeedSequence`, for the agent's random draws.
+        minimize: Whether what you tell is a cost, so that lower is better.
+        first: The arms of the first pulls, such as today's setting: one arm, a list of arms or a
+            DataFrame. The agent must be one that takes history, such as `agents.Auto`.
+        silence: The reward or cost of a pull that is given up or never told, such as 0 where only
+            sales are reported. Left out, it is the agent's own. With none, the mean leaves it out.
+        failure: The reward or cost of a pull that failed. The agent hears a failure as that value.
+            Left out, the mean leaves such a pull out.
+
+    Raises:
+        InputError: If a value cannot be used, the agent needs a horizon and has none, or it cannot
+            take `first`.
+
+    Example:
+        >>> import asynclip as al
+        >>> import simpy
+        >>> env = simpy.Environment()
+        >>> learner = al.Learner(env, al.agents.ThompsonZooming())
+        >>> def job(start, duration):
+        ...     yield env.timeout(start)
+        ...     pull = yield learner.pull()
+        ...     yield env.timeout(duration)
+        ...     learner.tell(pull, 1 - abs(pull.arm[0] - 0.3))
+        >>> jobs = [env.process(job(*times)) for times in [(0, 10), (1, 1), (2, 1)]]
+        >>> env.run()
+        >>> learner.result().delays.tolist()  # two more pulls were made during the first job
+        [2.0, 0.0, 0.0]
+    """
 
     engine = "simpy"
 
@@ -90,17 +133,33 @@ class Learner(AskTell):
                 rehearse(agent, self)
 
     def pull(self) -> simpy.Event:
-        """An event whose value is the next pull, made once all else at this instant is done.
+        """Make the next pull in a SimPy process, as in `pull = yield learner.pull()`.
 
-        Feedback that arrives at the same instant is therefore seen, whichever was scheduled first.
-        Past the horizon, the event fails with `HorizonError`.
+        The pull is made once all else at this instant is done. It therefore knows the feedback that
+        is told at the same time, whichever was scheduled first. Where you cannot yield, use `ask`.
+
+        Returns:
+            A SimPy event whose value is the `Pull`.
+
+        Raises:
+            HorizonError: At the `yield`, if all pulls of the horizon are made. In a `Model`, that
+                merely ends the process.
         """
         return PullRequest(self.env, self.ask)
 
     def arrival(self, pull: Pull | None = None) -> simpy.Event:
-        """An event for a pull's feedback, or with no pull for the next to arrive.
+        """Wait for feedback in a SimPy process, as in `feedback = yield learner.arrival(pull)`.
 
-        Its value is the `Feedback`, in the user's units, or None if that pull is given up.
+        Args:
+            pull: The pull to wait for. If it has already ended, there is no wait. Left out, the
+                wait is for the next reward of any pull, or the first of several that come together.
+
+        Returns:
+            A SimPy event whose value is the `Feedback`, in your units. The value is None if the
+            given pull ends with no reward, as when it is given up or fails.
+
+        Raises:
+            InputError: If the pull is another learner's.
         """
         key = None if pull is None else self.ledger.made(pull)
         if pull is not None and key not in self.ledger.open:
@@ -110,9 +169,17 @@ class Learner(AskTell):
         return self._awaited[key]
 
     def record(self, **figures: float) -> None:
-        """Note values of the model's own, as in record(wait=3.2). `run.figures` has their means.
+        """Record figures of your model's own, as in `learner.record(wait=3.2)`.
 
-        A NaN, such as the mean wait of no one, is left out of that and counted in a note.
+        `run.figures` has the mean of each, and a study gives each a column. The agent does not
+        learn from them.
+
+        Args:
+            **figures: A number for each name. A NaN, such as the mean wait of no one, is left out
+                of the mean and counted in a note.
+
+        Raises:
+            InputError: If a value is infinite, or no number.
         """
         for name in self._closed_figures or ():
             figures.pop(name, None)
@@ -146,5 +213,19 @@ class Learner(AskTell):
     def load(
         cls, path: PathLike, env: simpy.Environment | None = None, *, space: Space | None = None
     ) -> "Learner":
-        """Continue from a checkpoint in this environment. `outstanding` holds the open pulls."""
+        """Read a learner that `save` wrote, and continue with it in a SimPy environment.
+
+        Your processes are not in the file. Start them again for the pulls in `outstanding`.
+
+        Args:
+            path: The checkpoint file.
+            env: The SimPy environment in which to continue. It must be given.
+            space: The original space, where that holds code or distances, as for `AskTell.load`.
+
+        Returns:
+            The learner, with all that it had learned and recorded.
+
+        Raises:
+            InputError: If `env` is left out, or for the same causes as in `AskTell.load`.
+        """
         return cls._loading(path, partial(Learner, checked_environment(env)), space)

@@ -54,14 +54,62 @@ def _as_given(value: Any, name: str) -> Any:
 
 @checks.frozen(eq=False)
 class Model(Problem):
-    """Your SimPy model: a function of (env, learner, rng, **parameters).
+    """Your own SimPy simulation, as a problem that agents can play.
 
-    It starts its processes, or is itself a generator. A run ends at the time `until`, once the
-    `horizon` pulls have their feedback, or when no event is left. What happens before the time
-    `warm_up` is left out of the figures, and so is the last stretch of the length `cool_down`, in
-    which the pulls that count can finish. `minimize`, `first`, `silence` and `failure` are the
-    learner's, and `history` is a pair for its `add`. `means` gives the mean rewards, and so a
-    regret: a reward, or f(x).
+    Where your model uses a setting, it takes a pull, which is one decision, with
+    `pull = yield learner.pull()`. The value to try, called the arm, is in `pull.parameters`. Once
+    the model knows what that earned or cost, it calls `learner.tell(pull, value)`. For several
+    separate decisions, `learner.named(name)` gives a learner for each.
+
+    Pass a model to `simulate`, `compare` or `Study`, in place of a `Scenario`. Agents are judged by
+    the mean reward or cost of a pull. A run ends at the time `until`, once `horizon` pulls have
+    their feedback, or when no event is left.
+
+    Args:
+        f: A function `f(env, learner, rng, **parameters)` that starts your processes in `env`, or
+            is itself a generator. It gets a new SimPy environment, a `Learner` and a NumPy
+            generator. Draw all chance from `rng`, so that runs on one seed are paired. It may
+            return a dict of figures for `run.figures`.
+        space: The arms, as a `Box` or `Points`. Left out, an arm is one number from 0 to 1.
+        until: The simulated time at which a run ends. Left out, time sets no limit.
+        horizon: The most pulls in a run. Left out, there is no limit, which only some agents
+            accept, such as `agents.Auto`.
+        warm_up: The simulated time before which pulls and recorded figures do not count in the
+            results. The agent still learns from those pulls.
+        parameters: Keyword arguments for `f`. A study sweeps one by the path "parameters.NAME".
+        minimize: Whether what the model tells is a cost, so that lower is better.
+        first: The arms of the first pulls, such as today's setting: one arm, a list of arms or a
+            DataFrame. An agent that learns must be one that takes history, such as `agents.Auto`.
+        history: Rewards that are known before the run, as a pair (arms, rewards) for `AskTell.add`.
+        means: The true mean reward or cost of each arm, as one of `asynclip.rewards` or a function
+            of the arm. Left out, runs have no regret.
+        cool_down: The length of time before `until` in which pulls and figures no longer count, so
+            that those which count can finish. Make it as long as the slowest outcome takes.
+        silence: The reward or cost of a pull that is given up or never told, such as 0 where only
+            sales are reported. Left out, it is the agent's own. With none, the mean leaves it out.
+        failure: The reward or cost of a pull that failed. The agent hears a failure as that value.
+            Left out, the mean leaves such a pull out.
+
+    Raises:
+        InputError: If `f` does not take these arguments, an arm is not in the space, `cool_down`
+            has no `until`, or the warm-up and the cool-down leave no time.
+
+    Example:
+        >>> import asynclip as al
+        >>> def shop(env, learner, rng):
+        ...     def customer():
+        ...         pull = yield learner.pull()
+        ...         price = pull.parameters["price"]
+        ...         yield env.timeout(rng.exponential(5))  # the outcome is known only later
+        ...         learner.tell(pull, price * (8 - price))
+        ...     while True:
+        ...         env.process(customer())
+        ...         yield env.timeout(1)
+        >>> model = al.Model(shop, space=al.Box([0], [10], names=["price"]), until=100)
+        >>> al.simulate(model, al.agents.Fixed({"price": 2})).mean_reward
+        12.0
+        >>> round(al.simulate(model, al.agents.Auto()).recommendation[0])
+        4
     """
 
     libraries = ("simpy",)
@@ -116,12 +164,39 @@ class Model(Problem):
     def from_replications(
         f: Callable[[dict[str, Any], int], object], *, measure: str | None = None, **options: Any
     ) -> "Model":
-        """A model from f(parameters, seed), which makes and runs its own environment.
+        """Make a model from a function that runs one whole replication of your simulation.
 
-        A pull is one replication, and `horizon` is their count in a run. f gets the arm by name,
-        with the model's `parameters`, in one dict. It returns the cost or reward, or a dict of
-        figures in which `measure` names that. A NaN or an infinity is a failure. The other
-        options are those of `Model`.
+        Use it if your code makes and runs its own environment, and you want the best setting. Each
+        pull is one call of the function, and is told before the next.
+
+        Args:
+            f: A function `f(parameters, seed)`. It gets one dict, with the arm by name and the
+                model's `parameters`, and an int from which to draw all chance. It returns the
+                reward or cost, or a dict of figures. A NaN or infinite reward fails the pull.
+            measure: The key of the reward or cost, if `f` returns a dict. The dict's other numbers
+                go into `run.figures`.
+            **options: The other parameters of `Model`, such as `space` and `minimize`. `horizon`
+                is needed, and is the number of replications in a run. `until`, `warm_up` and
+                `cool_down` are refused, as each replication keeps its own time.
+
+        Returns:
+            The `Model`.
+
+        Raises:
+            InputError: If `f` does not take two arguments, the horizon is missing, or a name is
+                both an axis and one of the `parameters`.
+
+        Example:
+            >>> import asynclip as al
+            >>> def bank(parameters, seed):  # your simulation goes here
+            ...     wait = 36 / parameters["tellers"]
+            ...     return {"cost": 4 * parameters["tellers"] + wait, "wait": wait}
+            >>> tellers = al.Box([1], [8], integer=True, names=["tellers"])
+            >>> model = al.Model.from_replications(
+            ...     bank, measure="cost", space=tellers, horizon=20, minimize=True
+            ... )
+            >>> tellers.parameters(al.simulate(model, al.agents.Auto()).recommendation)
+            {'tellers': 3}
         """
         return construct(Model, options | {"f": Replications(f, measure=measure)})
 

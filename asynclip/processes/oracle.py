@@ -33,7 +33,15 @@ def oracle_process(
 
 
 class Oracle:
-    """Draws the scenario's rewards. The noise belongs to the round, whenever it is asked for."""
+    """The source of a scenario's rewards, for a loop that you write yourself.
+
+    It stands for the real system. A pull's noise belongs to its round, so it is the same whenever
+    you draw it, and the same as in `simulate` on that seed. `Channel` has an example.
+
+    Args:
+        scenario: The `Scenario` whose rewards, noise and failures to use. Its delays are not used.
+        seed: The run's seed, as for `simulate`.
+    """
 
     def __init__(self, scenario: Scenario, *, seed: int = 0) -> None:
         self.scenario, self.seed = checked_scenario(scenario), checked_seed(seed)
@@ -47,7 +55,17 @@ class Oracle:
         self._first = self._undrawn = 1  # the rounds at which `_noise` starts and stops
 
     def draw(self, pull: Pull) -> float:
-        """The reward r_t of this pull; NaN where it fails, which a channel passes on."""
+        """Work out what a pull earns, which is its arm's mean reward with its round's noise.
+
+        Args:
+            pull: A pull of a learner that has the scenario's space.
+
+        Returns:
+            The reward, or NaN if the arm fails. `Channel.send` passes that NaN on as a failure.
+
+        Raises:
+            InputError: If the pull is from another space.
+        """
         if type(pull) is not Pull:
             raise InputError(f"{shown(pull)} is not a handle that ask() returned")
         if pull.origin.space != self._space:

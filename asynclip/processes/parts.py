@@ -39,10 +39,44 @@ MISSED_A_TIE = Caution(
 
 
 class Parts:
-    """What a process that replaces one of the three is given.
+    """What your process is given when it replaces the learner, oracle or channel in `attach`.
 
-    The learner puts each pull in `pulls`. The oracle takes it from there, and puts (pull, reward)
-    in `results`. The channel takes that, and puts it in `arrivals`, on which the learner waits.
+    The three processes meet through SimPy stores:
+
+    - The learner gets news from `arrivals`, and tells it to `parts.learner`. When it is its turn,
+      it puts `parts.learner.ask()` into `pulls`.
+    - The oracle gets a `Pull` from `pulls`, and puts `(pull, reward)` into `results`. The reward is
+      None if the feedback is lost, and NaN if the pull failed.
+    - The channel gets such a pair from `results`, and puts it into `arrivals` when it is due.
+
+    The learner's news holds all that arrived at one instant. Its `feedback` has pairs
+    `(pull, reward)`. Its `never` has pairs `(pull, is_late)`, of feedback that is due only after
+    the run if `is_late`, and else is lost. Its `turn` says whether it is time to pull.
+
+    Beside a process of yours, and with no clock, the built-in oracle takes one unit of time over
+    each pull.
+
+    Attributes:
+        env: Your SimPy environment.
+        scenario: The `Scenario` that is played.
+        learner: The `Learner`, which holds the agent and keeps the record.
+        oracle: The `Oracle`, whose `draw` gives the scenario's reward for a pull.
+        pulls: The store from the learner to the oracle.
+        results: The store from the oracle to the channel.
+        arrivals: The store from the channel to the learner.
+
+    Example:
+        >>> import asynclip as al
+        >>> import simpy
+        >>> def courier(parts):  # carries one result at a time, so they queue
+        ...     while True:
+        ...         result = yield parts.results.get()
+        ...         yield parts.timeout(2)
+        ...         yield parts.arrivals.put(result)
+        >>> env, scenario = simpy.Environment(), al.Scenario(horizon=8, reward=al.rewards.Cone())
+        >>> process = al.attach(env, scenario, al.agents.Uniform(), channel=courier)
+        >>> env.run(until=process).delays[:3].tolist()
+        [2.0, 3.0, 4.0]
     """
 
     def __init__(
@@ -70,7 +104,17 @@ class Parts:
         self._servers: Servers | None = None
 
     def timeout(self, duration: float) -> simpy.Event:
-        """Wait for so many units of the scenario's time, free of the period's rounding."""
+        """Wait for some of the scenario's time, as in `yield parts.timeout(25)`.
+
+        Use it in place of `env.timeout`. With a period such as 0.1, that may end a rounding error
+        after the pull that it was meant to precede.
+
+        Args:
+            duration: The units of the scenario's time, 0 or more. Each lasts one period.
+
+        Returns:
+            A SimPy event.
+        """
         return self._keeper.timeline.timeout(checks.number(duration, "duration", least=0))
 
     def _timekeeper(self, period: float) -> Timekeeper:
@@ -113,7 +157,7 @@ class Parts:
         return oracle_process(self.oracle, self.pulls, results, self._log)
 
     def _own_processes(self) -> dict[str, ProcessGenerator]:
-        """A host's oracle puts its results through a relay, and its learner gets a `NewsStore`."""
+        """A user's oracle puts its results through a relay, and a learner gets a `NewsStore`."""
         if not self._own:
             return {}
         for_oracle = copy.copy(self)

@@ -80,9 +80,20 @@ class Member(Learner):
         self.before_pull += (team.allow_pull,)
 
     def named(self, name: str, *, first: Any = None) -> "Member":
-        """The learner of this name, as for one shift or ward. It is made when first asked for.
+        """Give a further learner of a `Model`, for a decision of its own, such as one shift's.
 
-        It trains its own copy of the run's agent. `first` replaces the model's first arms.
+        Only the learners that a `Model` hands to its function have this method. The learner is made
+        when its name is first used, and trains its own copy of the run's agent. All share the space
+        and the horizon. The run's mean is over the pulls of all, and `run.learners` has the own run
+        of each.
+
+        Args:
+            name: Any text that is not empty. The same name always gives the same learner.
+            first: The arms of its first pulls. Left out, they are the model's. It is read only when
+                the learner is made.
+
+        Returns:
+            The `Learner` of that name.
         """
         return self._team.learner_named(name, first)
 
