@@ -31,11 +31,35 @@ CASES: dict[str, dict[str, Any]] = {
 def check_agent(
     agent: Agent, *, dims: Iterable[int] = (1, 2), horizon: int = 300, space: Space | None = None
 ) -> None:
-    """Raise `AssertionError`, with the case, unless the agent copes and is reproducible.
+    """Test that an agent of yours copes with awkward feedback, and repeats itself on a seed.
 
-    It must give valid arms under out-of-order, bunched and lost feedback; repeat itself on the
-    same seed, also when it is reset after a run; and leave the global random state alone.
-    It is tried on a cube of each of the `dims`, or else in the `space` that is given.
+    It must give valid arms when feedback is immediate, out of order, bunched or lost. It must make
+    the same pulls on the same seed, also when it is reset after a run, and leave the global random
+    state alone. How well it learns is not tested. The rewards are 0 or 1.
+
+    Args:
+        agent: An instance of your class.
+        dims: The numbers of axes to try, each on a unit cube.
+        horizon: The number of rounds in each trial run.
+        space: A `Box` or `Points` to try in place of those cubes.
+
+    Raises:
+        AssertionError: If the agent fails a test or raises. The message names the case.
+        InputError: If it lacks `reset`, `act` or `observe`, or is a class and not an instance.
+
+    Example:
+        >>> import asynclip as al
+        >>> class Guess:
+        ...     def reset(self, setting, rng):
+        ...         self.rng = rng
+        ...     def act(self, t):
+        ...         return self.rng.random()  # one number, so it suits only one axis
+        ...     def observe(self, feedback):
+        ...         pass
+        >>> al.check_agent(Guess(), dims=[1], horizon=50)
+        >>> al.check_agent(Guess(), dims=[2], horizon=50)
+        Traceback (most recent call last):
+        AssertionError: Guess, with immediate feedback in 2-D, raised InputError: ...
     """
     checked_agent(agent)
     cubes = map(Box.unit, checks.several(list(dims), "dims", each=checks.whole, least=1))

@@ -35,11 +35,41 @@ def simulate(
     record: str = "full",
     progress: Callable[[int], object] | bool | None = None,
 ) -> Run:
-    """Run a copy of the agent through the scenario, or through a model of yours.
+    """Let an agent play a scenario or your model once, and return what happened.
 
-    engine: "simpy", "compiled", or "auto" to compile where that is possible. Both give the same.
-    record: "full" keeps every round; "summary" keeps a few hundred, whatever the horizon.
-    progress: True for a bar, or a function to call now and then with the rounds played.
+    In each round the agent pulls an arm, which is to say that it tries one value of the setting.
+    It hears the reward after that pull's delay, and learns from it.
+
+    Args:
+        scenario: A `Scenario`, or a `Model` of yours.
+        agent: One of `asynclip.agents`, or your own `Agent`. A copy is trained, which is
+            `run.agent`, so the same agent can be used again.
+        seed: A whole number from 0, or a NumPy `SeedSequence`. The same seed gives the same run,
+            and other agents on that seed meet the same luck.
+        engine: "simpy" runs SimPy processes, and "compiled" gives the same run far faster. "auto"
+            takes the compiled engine where it can, and `run.engine` says which it took.
+        record: "full" keeps every round. "summary" keeps about 500, whatever the horizon, and its
+            totals are still exact.
+        progress: True for a bar, or a function that is called now and then with the number of
+            rounds played. A `Model` reports no progress.
+
+    Returns:
+        The `Run`. Those of its notes that are warnings are also issued as an `AsynclipWarning`.
+
+    Raises:
+        InputError: If the agent does not suit the problem or chooses an invalid arm, or a model
+            makes no pull or tells none. Also if "compiled" is asked of a `Model`, or of a clock
+            under which a duration or a delay depends on the run.
+        LimitError: If the record, the outstanding feedback or the agent's cells grow too large.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=2_000, reward=al.rewards.Cone(peak=[0.3]), delay=20)
+        >>> run = al.simulate(scenario, al.agents.ThompsonZooming(), seed=1)
+        >>> run.recommendation.round(1).tolist()
+        [0.3]
+        >>> run.regret < run.random_regret / 3
+        True
     """
     with reporting(progress, "rounds", checked_problem(scenario).rounds) as report:
         run = simulate_without_warnings(

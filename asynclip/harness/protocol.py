@@ -18,16 +18,73 @@ _FLOAT = np.dtype(float)
 
 @runtime_checkable
 class Agent(Protocol):
-    """What a class needs to be run as an agent. There is nothing to inherit."""
+    """What a class of yours needs in order to be an agent: `reset`, `act` and `observe`.
+
+    An agent chooses arms, which are the values of a setting, and learns from their rewards. Each
+    use of an arm is a pull. There is nothing to inherit. A run trains its own deep copy, which is
+    `run.agent`. Use `check_agent` to test your class, and `jit` to make it fast.
+
+    An agent may also have any of these:
+
+    - `recommend()` returns the arm that looks best, so that runs have a recommendation and a simple
+      regret. It is in your units, which `setting.space.from_unit` gives, or on `Points` an index or
+      a row. If it raises, a note says so.
+    - `observe_failure(feedback)` hears of each pull that failed. The reward is NaN.
+    - `add(arm, reward)` takes history, and the rewards of a learner's `first` arms. Without it both
+      are refused. `add_failure(arm)` hears of a `first` arm that failed. Arms are as in `act`.
+    - `cells()`, `events()` and `notes()` return `Cells`, a list of `Event` and a list of sentences.
+      They reach the run, the report and the replay.
+    - `silence` is the reward that no feedback stands for. A learner with none of its own takes it.
+    - `lipschitz` is the steepest slope that the agent assumes. A run warns of a steeper reward.
+    - `reward_range` is a pair (low, high). Under `minimize`, the agent then hears a cost c as the
+      reward low + high − c. Without it, the agent hears −c.
+
+    `agents.Timeout` passes all of these on to the agent inside it, but its `silence` is its own
+    `value`. The copies in `agents.Pooled` share nothing, so it has no history, cells or events, and
+    of their notes it keeps only warnings.
+
+    Example:
+        >>> import asynclip as al
+        >>> class BestOfTen:
+        ...     def reset(self, setting, rng):
+        ...         self.best, self.highest = 0.5, float("-inf")
+        ...     def act(self, t):
+        ...         return t / 10 if t <= 10 else self.best
+        ...     def observe(self, feedback):
+        ...         if feedback.reward > self.highest:
+        ...             self.best, self.highest = feedback.arm[0], feedback.reward
+        >>> scenario = al.Scenario(horizon=20, reward=al.rewards.Cone(peak=[0.3]), delay=2)
+        >>> al.simulate(scenario, BestOfTen()).arms[-1].tolist()
+        [0.3]
+    """
 
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
-        """Forget everything and get ready for round 1."""
+        """Forget everything, and get ready for round 1.
+
+        Args:
+            setting: The horizon, the number of axes and the space.
+            rng: The source of all the agent's random draws, so that a seed repeats its run.
+        """
 
     def act(self, t: int) -> ArrayLike:
-        """Choose the arm of round t: a point of the unit cube, or on `Points` an index."""
+        """Choose the arm to pull in a round, whatever feedback is still outstanding.
+
+        Args:
+            t: The round, from 1.
+
+        Returns:
+            A point of the unit cube, which is `setting.dim` numbers from 0 to 1, or on `Points`
+            an index as an int. If it breaks a constraint, the nearest listed arm is pulled.
+        """
 
     def observe(self, feedback: Feedback) -> None:
-        """Learn from the reward of an earlier pull."""
+        """Learn from the reward of an earlier pull.
+
+        Feedback may come late and in any order. If it is lost, the agent is never told.
+
+        Args:
+            feedback: The pull's round, arm, reward and delay. The arm is as `act` gives arms.
+        """
 
 
 @checks.frozen(slots=False)

@@ -45,7 +45,17 @@ class Problem(Description):
         return self if self.own_delay is None else self.replace(delay=delay)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with other values, such as `horizon=...`."""
+        """Make a copy with some values changed.
+
+        Args:
+            **changes: New values for any parameters of the class, such as `horizon=1_000`.
+
+        Returns:
+            The copy. The original stays as it is.
+
+        Raises:
+            InputError: If a name is unknown, or the new values cannot be used with the others.
+        """
         # Not type(self): a user's subclass may take other arguments.
         kind = next(cls for cls in type(self).__mro__ if Problem in cls.__bases__)
         return construct(kind, parameters(self) | changes)

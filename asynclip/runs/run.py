@@ -44,21 +44,95 @@ class Times(NamedTuple):
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Run:
-    """What happened in a run. Arms are in the user's units, and lost feedback has delay inf.
+    """What happened when one agent played one scenario or model, with one seed.
 
-    The arrays hold one row for each entry of `rounds`: every round, or in a summary a few
-    hundred. Where the mean rewards are not known, all that needs them is None.
+    `simulate` returns one, and so do `AskTell.result`, `attach` and `drive`. Read its `notes`
+    before you trust it. Arms are in your units. The arrays from `arms` to `arrived_at` have one row
+    for each of `rounds`.
+
+    The regrets, `best_arm` and `means` need the true mean rewards, and are None without them. A
+    scenario has those, and so does a `Model` that is given `means`. A run that is read from a
+    study's folder is a summary, and has no `agent`, `scenario`, `events` or `learners`.
+
+    Attributes:
+        regret: The mean reward that the best single arm would have earned over the run, less that
+            of the arms pulled. Lower is better. It can be negative if the rewards change.
+        regret_tolerance: The exact regret is at most this much higher, as the best arm may have
+            been found by a search.
+        random_regret: The regret to expect from pulling arms uniformly at random, as a yardstick.
+        dynamic_regret: The regret against the best arm of each round. It equals `regret` if the
+            rewards stay the same.
+        simple_regret: How far the recommendation's mean is from the best arm's, in the last round.
+        best_arm: The arm with the best mean over the whole run.
+        recommendation: The arm that the agent would keep at the end, or None if it names none.
+        recommendations: What it would have kept on the way, as the arrays `rounds` and `arms`. It
+            is asked after rounds 16, 32, 64 and so on, and at the end.
+        simple_regret_curve: The simple regret at each of `recommendations.rounds`.
+        total_reward: The sum of the rewards. In a scenario every pull counts. A model or a learner
+            counts those that were told, and those to which `silence` or `failure` gives a worth.
+        mean_reward: The mean reward of those same pulls, or NaN if there are none.
+        mean_cost: The same number in a run with `minimize`, and otherwise None.
+        minimize: Whether `rewards`, `means`, `total_reward` and `mean_reward` are costs.
+        figures: The mean of each figure that a model recorded or returned, by name.
+        horizon: The number of rounds that were played.
+        total_delay: The sum of the delays, each counted only up to the end of the run.
+        lost: The number of pulls whose reward will never arrive, the failed ones included.
+        failed: The number of pulls that failed, as far as the learner was told.
+        pending: The number of pulls whose feedback was still on its way at the end.
+        shares: A dict with the shares of the pulls that "failed", stayed "silent" or are "pending".
+            Lost pulls are silent, and so are pending ones if `silence` gives them a worth.
+        warm_up: The number of first rounds that are left out of the regret, the total and mean
+            reward, and `shares`.
+        cool_down: The number of last rounds that are left out in the same way.
+        rounds: The rounds that were recorded, from 1. They are all, or in a summary about 500.
+        arms: The arm of each pull, with a column for each axis.
+        rewards: The reward of each pull. It is NaN if the pull failed, and in the run of a model
+            or a learner if it was not told.
+        means: The mean reward of each pull's arm in its round.
+        delays: The delay of each pull in rounds, as floats. It is inf if the feedback was lost,
+            and in the run of a model or a learner if it was not told.
+        arrivals: The round in which each feedback is due, which is `rounds + delays`.
+        ends: What had become of each pull at the end, as the values of `End`.
+        outstanding: The backlog at the end of each round, lost feedback included.
+        regret_curve: The regret up to each round, always against `best_arm`.
+        dynamic_regret_curve: The dynamic regret up to each round.
+        pulled_at: The simulated time of each pull. The three times are None from `AskTell`.
+        arrived_at: The simulated time at which each feedback arrived, or inf if it did not.
+        ended_at: The simulated time of the last pull or arrival. In a scenario with no clock, it
+            is the horizon.
+        arrival_order: The rounds of the pulls, in the order in which their rewards arrived. It is
+            None in a summary.
+        notes: Sentences on what you should know before you trust the run.
+        events: A list of each `Event` of the agent, and of each pull that was given up or failed
+            with a reason, in order of round.
+        cells: The agent's `Cells` at the end, or None if it has none.
+        agent: The copy of the agent that the run trained.
+        learners: The own `Run` of each further learner of a model, by name.
+        scenario: The `Scenario` that gave the mean rewards, or None.
+        space: The `Box` or `Points` of the arms.
+        seed: The run's seed.
+        engine: What played the run: "compiled", "simpy" or "ask_tell".
+
+    Example:
+        >>> import asynclip as al
+        >>> reward = al.rewards.Means([0.25, 0.75])  # two arms, of which the second is better
+        >>> scenario = al.Scenario(reward=reward, delay=[2, 0, al.delays.LOST, 5])
+        >>> run = al.simulate(scenario, al.agents.Fixed([0]))
+        >>> run.regret_curve.tolist()
+        [0.5, 1.0, 1.5, 2.0]
+        >>> run.arrival_order.tolist(), run.lost, run.pending
+        ([2, 1], 1, 1)
     """
 
-    agent: Any  # the trained copy; None in a run read from a store
+    agent: Any
     scenario: Scenario | None
     seed: int
     engine: str
-    horizon: int  # the rounds played
+    horizon: int
     space: Space
 
     regret: float | MaybeNone
-    regret_tolerance: float | MaybeNone  # the exact regret is at most this much higher
+    regret_tolerance: float | MaybeNone
     best_arm: Floats | MaybeNone
     total_reward: float
     total_delay: int
@@ -71,23 +145,23 @@ class Run:
     rewards: Floats
     means: Floats | MaybeNone
     delays: Floats
-    outstanding: Ints  # at the end of the round, lost feedback included
+    outstanding: Ints
     regret_curve: Floats | MaybeNone
-    arrival_order: Ints | MaybeNone  # the pulls' rounds in order of delivery; None in a summary
+    arrival_order: Ints | MaybeNone
 
-    failed: int = 0  # of the lost pulls, those whose failure the learner was told of
+    failed: int = 0
     times: Times | None = None  # None: a round took one unit of time, or there was no time
-    minimize: bool = False  # then `rewards`, `means` and their sums are costs
-    warm_up: int = 0  # the first rounds, which are left out of the regret and the rewards' sums
-    cool_down: int = 0  # the last rounds, which are left out too
+    minimize: bool = False
+    warm_up: int = 0
+    cool_down: int = 0
     until: float | None = None  # the simulated time that its scenario or model allowed
-    ends: Ends | MaybeNone = None  # each pull's `End`; None in a run stored before those were kept
-    tally: Tally | None = None  # of a host's run
-    reward_curve: Floats | None = None  # of a host's run: the mean value of a pull, up to a round
-    figures: Mapping[str, float] = attrs.field(factory=dict)  # the means of what a model recorded
+    ends: Ends | MaybeNone = None  # None in a run stored before those were kept
+    tally: Tally | None = None  # of a model's or a learner's run
+    reward_curve: Floats | None = None  # of such a run: the mean value of a pull, up to a round
+    figures: Mapping[str, float] = attrs.field(factory=dict)
     recommendations: Recommendations | None = None
     dynamic_curve: Floats | None = None  # None where the rewards stay the same
-    learners: Mapping[str, "Run"] = attrs.field(factory=dict)  # a model's other ones, by name
+    learners: Mapping[str, "Run"] = attrs.field(factory=dict)
     evidence: Floats | None = None  # of a model's learner: its pulls in groups, for a study to pool
     # Of a model. True: the run shows that its seed matters. False: if all seeds give its result,
     # the model ignores them. None: that may just be an arm at which chance plays no part.
@@ -98,7 +172,7 @@ class Run:
 
     @property
     def arrivals(self) -> Floats:
-        """t + d_t: the round in which each feedback is due."""
+        """The round in which each feedback is due: that of its pull, plus its delay."""
         return self.rounds + self.delays
 
     @property
@@ -110,7 +184,7 @@ class Run:
 
     @property
     def dynamic_regret(self) -> float | MaybeNone:
-        """Σ max_x μ_t(x) − Σ μ_t(x_t). It equals `regret` where the rewards stay the same."""
+        """The regret against each round's best arm. It is `regret` if the rewards never change."""
         curve = self.dynamic_regret_curve
         return None if curve is None else float(curve[-1])
 
@@ -134,7 +208,7 @@ class Run:
 
     @property
     def mean_reward(self) -> float:
-        """A pull's mean. In a host's run it is of the pulls that have a value; NaN with none."""
+        """The mean reward of the pulls that count and have a worth, or NaN if there are none."""
         if not self.horizon:
             return math.nan
         curve = self.reward_curve
@@ -202,13 +276,36 @@ class Run:
         return self._survey() if callable(self._survey) else self._survey
 
     def schedule(self) -> Explicit:
-        """The delays that came about, to save or to use again."""
+        """Give the delays that came about as a schedule, to save or to use again.
+
+        To repeat the order too, use `Scenario(delay=run.schedule(), order=run.arrival_order, ...)`.
+
+        Returns:
+            A `delays.Explicit` with the delay of each round.
+
+        Raises:
+            InputError: If the run is a summary, which does not keep every delay.
+        """
         if self.arrival_order is None:
             raise InputError('a summary does not keep every delay: simulate with record="full"')
         return Explicit(self.delays)
 
     def to_frame(self) -> "DataFrame":
-        """A pandas DataFrame with one row a round."""
+        """Give the run as a table, with one row for each of `rounds`.
+
+        Returns:
+            A pandas DataFrame with these columns.
+
+            - `round`, and then the arm, with a column for each axis. An axis that has the name of
+              another column is called `arm_NAME`.
+            - `mean` and `reward`: the arm's mean reward, and what the pull earned. Under `minimize`
+              the latter is called `cost`.
+            - `delay` and `arrival`: the delay, and the round in which the feedback is due.
+            - `outstanding` and `regret`: the backlog, and the regret so far.
+            - `pulled_at` and `arrived_at`: the simulated times of the pull and of its feedback.
+
+            The means, the regret and the times are left out if the run has none.
+        """
         import pandas as pd
 
         columns = {

@@ -20,12 +20,36 @@ heeds_marks = ContextVar("heeds_marks", default=True)
 
 
 def jit(code: T) -> T:
-    """Mark a reward, noise or delay function, or an agent class, for the compiled engine.
+    """Mark your reward, noise or delay function, or your agent class, to be compiled for speed.
 
-    It still works from Python as it did. Numba compiles it, with the functions that it calls, when
-    a run first needs it. An agent's `reset` stays Python; what `act` and `observe` use of its
-    attributes must be arrays, numbers or its rng. The compiled code is compared with the Python
-    through the run. If they differ, the run is made in Python, and a warning says where.
+    The mark is optional, and the run is the same without it. Numba compiles the code, with the
+    functions that it calls, when a run first needs it, so it may use only the Python and NumPy that
+    Numba supports. You can still call it from Python as before.
+
+    An agent's `reset` stays Python. The attributes that `act` and `observe` use must be set by
+    then, and be arrays, numbers, tuples of those, or the `rng`. A marked agent runs as Python on
+    the SimPy engine, in a learner or a model, under a constraint, and inside another agent.
+
+    The compiled code is compared with the Python at points through the run. If they differ, the
+    run is made in Python, and a warning says where.
+
+    Args:
+        code: A function or a class.
+
+    Returns:
+        A marked copy of the function, or a marked subclass. The original is left as it is.
+
+    Raises:
+        InputError: If `code` is neither. Code that cannot be compiled raises it later, in the run.
+
+    Example:
+        >>> import asynclip as al
+        >>> @al.jit
+        ... def ridge(x):
+        ...     return 1 - abs(x[0] - 0.25)
+        >>> scenario = al.Scenario(horizon=100, reward=al.rewards.Function(ridge, dim=1))
+        >>> round(al.simulate(scenario, al.agents.Fixed([0.75])).regret, 3)
+        50.0
     """
     given: Any = code
     if isinstance(given, type):
