@@ -28,11 +28,34 @@ def write_report(
     runs: Mapping[str, Run | Sequence[Run]] | Sequence[Run] | Run | None = None,
     title: str = "",
 ) -> Path:
-    """Write summary.csv and report.html from the runs stored in a folder, and return the page.
+    """Write a report on the runs in a folder, as the files "report.html" and "summary.csv" there.
 
-    `figures` is "pdf", "svg" or "png", to also save the figures and the table of results.
-    `runs` are runs that you made yourself: a list, or a dict of lists by label. They are first
-    stored in the folder, as a study with this `title`.
+    The page works offline. It opens with the answer, such as what to adopt or which agent did best,
+    and then has the charts. The CSV file has the rows of `Results.to_frame`.
+
+    Args:
+        folder: The folder that `Study.run` was given, or with `runs` any folder.
+        study: The number of a study in that folder, from 1. Left out, it is the latest.
+        figures: "pdf", "svg" or "png", to also save the charts in the subfolder "figures", with the
+            table of results as "table.tex" and "table.md".
+        runs: Runs that you made yourself: one, a list, or a dict of lists by label. They are first
+            stored in the folder as a study. They are paired by seed, or by position if a seed
+            repeats under one label.
+        title: The heading of the report on those `runs`. A `Study` has its own.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        InputError: If the folder lacks the study, both `runs` and `study` are given, or the runs
+            differ in their space or mix rewards with costs.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=200, reward=al.rewards.Cone(), delay=10)
+        >>> runs = [al.simulate(scenario, al.agents.ThompsonZooming(), seed) for seed in range(3)]
+        >>> al.write_report("results", runs={"learn": runs}).as_posix()
+        'results/report.html'
     """
     if not isinstance(folder, str | os.PathLike):
         raise InputError(

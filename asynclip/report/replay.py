@@ -33,9 +33,35 @@ def write_replay(
     names: Sequence[str] | None = None,
     axes: Sequence[str | int] | None = None,
 ) -> Path:
-    """Write a page that replays a run, or two side by side from where they first differ.
+    """Write a web page that plays a run back round by round, or two runs side by side.
 
-    `names` label the runs. `axes` are the two to show first, by name or position.
+    A slider shows the mean reward, the agent's cells, the latest pulls and the outstanding
+    feedback. With two runs, the page opens at the round in which they first differ, and lists the
+    feedback that only one had seen. A run of over 20,000 rounds is thinned.
+
+    Args:
+        path: The HTML file to write. Its folder is made if need be.
+        run: A `Run` with a full record, of a scenario, a model or a learner.
+        other: A second run on the same space, to show beside it.
+        names: A label for each run. Left out, they are named after their agents' classes, or are
+            "the first run" and "the second run".
+        axes: The two axes to show first, by name or by position from 0. The page offers up to five
+            axes, beginning with these.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        InputError: If a run is a summary or has no rounds, the runs differ in their space, or an
+            axis is unknown.
+
+    Example:
+        >>> import asynclip as al
+        >>> prompt = al.Scenario(horizon=200, reward=al.rewards.Cone())
+        >>> agent = al.agents.ThompsonZooming()
+        >>> runs = al.simulate(prompt, agent), al.simulate(prompt.replace(delay=20), agent)
+        >>> al.write_replay("replay.html", *runs, names=["prompt", "late"]).name
+        'replay.html'
     """
     runs = [_checked(one) for one in ([run] if other is None else [run, other])]
     if runs[-1].space != run.space:

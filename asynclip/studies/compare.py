@@ -32,12 +32,26 @@ _BESIDE = ("regret", "horizon", *(f"share_{name}" for name in SHARES))  # column
 
 @attrs.frozen(eq=False, repr=False)
 class Comparison:
-    """Differences are from the first variant, seed by seed.
+    """The result of `compare`: how each variant did beside the first, on the same seeds.
 
-    `runs` is a DataFrame with one row a run. `first_divergence` is the first round in which the
-    arm differs from the first variant's, and is missing where the two runs never part.
-    `measure` is "regret"; for a model "mean_reward" or "mean_cost"; and "total_reward" where the
-    variants made different counts of pulls in the same time.
+    Print it to see the table. `table` has a row for each variant, and these columns:
+
+    - `total_delay`, and the measure under its own name, such as `regret`: means over the seeds.
+    - `difference`, `low` and `high`: the measure less the first variant's, with its 95% interval.
+    - `diverged`: the number of seeds on which it ever pulled another arm than the first variant.
+    - `first_divergence`: the earliest round in which it did so. It is missing if it never did.
+    - `share_failed`, `share_silent` and `share_pending`: the shares of such pulls, if any.
+    - `regret` and `horizon` too, if the measure is "total_reward".
+
+    Attributes:
+        table: A DataFrame as above, with the variants' names as its index.
+        runs: A DataFrame with one row for each run. It has `variant`, `seed`, and that run's own
+            values for the columns above, without `low`, `high` and `diverged`.
+        measure: What the variants are compared by. It is "regret", or for a model "mean_reward" or
+            "mean_cost". It is "total_reward" if a scenario's variants made different numbers of
+            pulls, since fewer pulls add up less regret.
+        verdicts: A sentence for each variant after the first. It says how that did beside the
+            first, or why no one can say.
     """
 
     runs: "DataFrame"
@@ -88,11 +102,20 @@ class Comparison:
         return "\n".join([self._rounded.to_string(), *self.caveats])
 
     def to_latex(self) -> str:
-        """Each difference ± its 95% interval, rounded to that. It needs LaTeX's booktabs."""
+        """Give the comparison as a LaTeX table, which needs the package booktabs.
+
+        Returns:
+            The table's source. Each mean and difference has its 95% interval after a ±, and is
+            rounded to suit that.
+        """
         return self.grid().to_latex()
 
     def to_markdown(self) -> str:
-        """The table of `to_latex`, as Markdown."""
+        """Give the comparison as a Markdown table.
+
+        Returns:
+            The table's text, with the same content as that of `to_latex`.
+        """
         return self.grid().to_markdown()
 
     def _repr_html_(self) -> str:
@@ -150,13 +173,44 @@ def compare(
     seeds: Seeds = 20,
     total_delay: int | None = None,
 ) -> Comparison:
-    """Run every variant of the scenario on the same seeds.
+    """Run an agent under several orders of feedback, delays or other variants, on the same seeds.
 
-    A variant is an order within a round ("oldest", "newest", "shuffled", "best", "worst") or a
-    rule for filling the schedule's arrival slots ("fifo", "lifo", "random"). Under a Queue
-    those three and "shortest" are its disciplines. In a dict of names, a variant may also be a
-    schedule, a clock, a whole scenario or another agent. `total_delay` rescales each to the same D.
-    The variants of a `Model` are dicts of its parameters, whole models or other agents.
+    Each variant is set against the first, seed by seed, so that much of the luck cancels. A variant
+    of a `Scenario` is one of these:
+
+    - "oldest", "newest", "shuffled", "best" or "worst": which comes first of the feedback that
+      arrives in the same round. Every delay stays the same.
+    - "fifo", "lifo" or "random": feedback arrives in the same rounds as before, but each arrival is
+      that of the oldest, the newest or a random outstanding pull. The total delay stays the same.
+      Under a `clocks.Queue`, these three and "shortest" set the queue's discipline.
+    - A clock, a schedule of delays, or another agent.
+    - A whole scenario with the same horizon, reward and space.
+
+    A variant of a `Model` is a dict of its parameters, a whole model, or another agent.
+
+    Args:
+        scenario: The `Scenario` or `Model` that the variants change.
+        agent: The agent that plays each variant that is not itself an agent.
+        variants: Two or more, in a dict by name. The words above, and clocks, may also be given as
+            a list.
+        seeds: A count n, for the seeds 0 to n − 1, or a list of seeds.
+        total_delay: A sum of delays, in rounds, to which each variant's delays are rescaled, so
+            that only their shape differs. It is for scenarios with no clock.
+
+    Returns:
+        A `Comparison`. If a verdict has to be withheld, a warning says why.
+
+    Raises:
+        InputError: If there are fewer than two variants, or one is unknown or does not suit the
+            scenario or the model.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=1_000, reward=al.rewards.Cone())
+        >>> delays = {"prompt": 0, "late": al.delays.Constant(300)}
+        >>> comparison = al.compare(scenario, al.agents.ThompsonZooming(), delays, seeds=5)
+        >>> print(comparison.verdicts[0])
+        late did worse than prompt: its regret was ... higher (95% interval: ...).
     """
     import pandas as pd
 

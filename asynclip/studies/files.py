@@ -30,7 +30,34 @@ _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' -]++\.){{{limits.NESTING}}}""", r
 
 
 def load_study(path: PathLike) -> Study:
-    """Read a scenario file. A kind of the form "module:Class" imports that module's code."""
+    """Read a study from a scenario file, which is in TOML.
+
+    The command `asynclip init FILE` writes a commented one to start from. A value of the form
+    "module:name" imports that module, and so runs its code. Treat such a file as a script.
+
+    Args:
+        path: The file. Paths within it are relative to its folder.
+
+    Returns:
+        The `Study`, which has not yet been run.
+
+    Raises:
+        InputError: If the file cannot be read or is not valid TOML, or a key, a kind or a value in
+            it cannot be used. The message names the place.
+
+    Example:
+        >>> import asynclip as al
+        >>> from pathlib import Path
+        >>> _ = Path("cone.toml").write_text('''
+        ... horizon = 1_000
+        ... seeds = 3
+        ... reward = { kind = "cone" }
+        ... delays.slow = { kind = "geometric", mean = 50 }
+        ... agents.learn = { kind = "thompson_zooming" }
+        ... ''')
+        >>> al.load_study("cone.toml")
+        <Study: agents ['learn'] × delays ['slow'] × 3 seeds>
+    """
     path = Path(path)
     with located(path):
         text, guessed = decode(read_bytes(path, limits.SCENARIO_BYTES))

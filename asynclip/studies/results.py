@@ -98,7 +98,30 @@ def _from_baseline(frame: Any, manifest: dict[str, Any]) -> Any:
 
 
 class Results:
-    """The runs of the latest study in an output folder, or of an earlier one by its number."""
+    """The stored runs of one study, read from the folder that `Study.run` was given.
+
+    Args:
+        folder: The study's output folder.
+        study: The number of a study in that folder, from 1. Left out, it is the latest.
+
+    Attributes:
+        study: The number of the study that is read.
+        studies: The numbers of all the studies that the folder holds.
+
+    Raises:
+        InputError: If the folder holds no study, or none with that number.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=500, reward=al.rewards.Cone(), delay=10)
+        >>> agents = {"learn": al.agents.ThompsonZooming(), "guess": al.agents.Uniform()}
+        >>> frame = al.Study(scenario, agents=agents, seeds=3).run("results")
+        >>> results = al.Results("results")
+        >>> results.winners()["winner"].tolist()
+        ['learn']
+        >>> [run.seed for run in results.runs(agent="learn")]
+        [0, 1, 2]
+    """
 
     def __init__(self, folder: PathLike, *, study: int | None = None) -> None:
         self.folder = Path(folder)
@@ -120,28 +143,72 @@ class Results:
             return [Decision(one, self.manifest, store) for one in self.sequel.get("decisions", ())]
 
     def recommendations(self) -> "DataFrame":
-        """A DataFrame of what to adopt: one row for each learning agent and swept setting.
+        """Say which setting to adopt, after a study of a `Model`.
 
-        It has the recommended arm by axis, and its mean on fresh seeds as `confirmed`. `difference`
-        is that less `today`, the first `Fixed` agent's on the same seeds. Both have a 95% interval,
-        as `..._low` and `..._high`. `verdict` is "better", "worse", "not clear" or "withheld", and
-        `why` says it in words. `agreement` is the share of seeds that ended near this arm.
-        `payback_pulls` and `payback_time` say when learning has paid for itself. The model's own
-        figures follow, and today's as `today_...`. It is empty if nothing was confirmed.
+        The study takes one recommendation from all the seeds of each agent that learns. It then
+        plays that arm, and today's setting, on fresh seeds. Today's is the first `agents.Fixed`.
+
+        Returns:
+            A pandas DataFrame with a row for each such agent and swept setting. It is empty for a
+            `Scenario`, and with `confirm=0`. After `agent` and the swept paths come these columns.
+
+            - The axes, by name: the recommended arm. A named learner's are `NAME.AXIS`, and an axis
+              that has the name of another column is `arm_AXIS`.
+            - `confirmed`, `confirmed_low` and `confirmed_high`: its mean reward or cost on the
+              fresh seeds, with the 95% interval.
+            - `today`: the mean of today's setting on those seeds.
+            - `difference`, `difference_low` and `difference_high`: `confirmed` less `today`, with
+              the 95% interval.
+            - `verdict`: "better", "worse", "not clear" or "withheld", or None with no fixed agent.
+              If today's own setting is recommended, it is "not clear".
+            - `agreement`: the share of seeds whose own recommendation is near this one on every
+              axis, which means within a tenth of it, or a step among five or more whole numbers.
+            - `payback_pulls` and `payback_time`: how long it takes, from the start of learning,
+              until the total is no worse than today's, if the recommended arm is played after the
+              run. The cost of a warm-up is left out. They are inf if learning lost and no gain is
+              confirmed. They are NaN if a verdict is missing or withheld, or the policies make
+              different numbers of pulls.
+            - `why`: the advice in words, as the report gives it.
+            - Each of the model's figures, and `today_FIGURE`: its mean under the two policies.
         """
         return advice.frame_of(self.decisions(), label_names(self.manifest))
 
     def to_frame(self) -> "DataFrame":
-        """A DataFrame with one row a run, as `Study.run` returns it."""
+        """Give the study as a table with one row for each run, as `Study.run` returns it.
+
+        Returns:
+            A pandas DataFrame with these columns, most of which are attributes of a `Run`.
+
+            - `agent`, `delay`, each swept path and `seed`: which run it is. A model has no `delay`.
+            - `horizon`, `total_delay`, `lost` and `pending`.
+            - For a scenario, `regret`, `random_regret`, `regret_tolerance`, `total_reward` and
+              `engine`.
+            - For a model, `mean_reward` or `mean_cost`, and each figure that it recorded. Its
+              `difference` is that mean less the first `agents.Fixed` agent's on the same seed, or
+              with none the first agent's. `share_failed`, `share_silent` and `share_pending` are
+              there if any pulls ended so, and `regret` if the model has `means`.
+            - `error`: the message of a run that raised, or "not run yet". Otherwise it is missing.
+            - Where they apply, `dynamic_regret`, `simple_regret`, `ended_at` and `failed`, and the
+              recommendation as `recommended_AXIS` for each axis.
+        """
         with Store(self.folder, create=False) as store:
             return frame_of(store, self.manifest)
 
     def to_latex(self) -> str:
-        """Each case's mean ± its 95% interval, rounded to that. It needs LaTeX's booktabs."""
+        """Give the study's results as a LaTeX table, which needs the package booktabs.
+
+        Returns:
+            The table's source, with a row for each agent, delay and swept setting. The mean over
+            the seeds has its 95% interval after a ±, and is rounded to suit that.
+        """
         return self._grid().to_latex()
 
     def to_markdown(self) -> str:
-        """The table of `to_latex`, as Markdown."""
+        """Give the study's results as a Markdown table.
+
+        Returns:
+            The table's text, with the same content as that of `to_latex`.
+        """
         return self._grid().to_markdown()
 
     def _repr_html_(self) -> str:
@@ -164,11 +231,21 @@ class Results:
         return Grid([*columns, *figures], list(map(list, rows)), len(names))
 
     def winners(self) -> "DataFrame":
-        """A DataFrame with one row a setting: a delay, and a value of each swept path.
+        """Say which agent did best under each delay and swept setting.
 
-        `winner` is the agent that did better than each other one, beyond the noise. It is missing
-        where none can be named. `why` gives the comparison with the closest rival in words, or the
-        reason why there is none, and `measure` is what they were ranked by.
+        Agents are compared seed by seed, on the seeds that both finished.
+
+        Returns:
+            A pandas DataFrame with a row for each setting, and these columns.
+
+            - `delay` and each swept path: the setting. A model has no `delay`.
+            - `winner`: the agent that beat each other one by more than luck explains, going by the
+              95% intervals. It is missing if none did, or if the comparison would be unfair.
+            - `measure`: what they were ranked by. It is "regret", or for a model "mean_reward" or
+              "mean_cost". It is "total_reward" if a scenario's agents made different numbers of
+              pulls, since fewer pulls add up less regret.
+            - `why`: the comparison with the closest rival in words, or why there is no verdict and
+              what to set to get one.
         """
         import pandas as pd
 
@@ -189,7 +266,19 @@ class Results:
         return pd.DataFrame(rows, columns=columns)
 
     def runs(self, **labels: Any) -> Iterator[Run]:
-        """The finished runs, as summaries: all, or those with the given values in their columns."""
+        """Read the finished runs, all of them or those with some labels.
+
+        Args:
+            **labels: The values that a run must have for `agent`, `delay` or a swept path, as in
+                `agent="learn"`. Give a dotted path as `**{"noise.sigma": 0.1}`.
+
+        Returns:
+            An iterator of `Run` objects. Each is a summary of about 500 rounds at most, and has no
+            `agent`, `scenario`, `events` or `learners`.
+
+        Raises:
+            InputError: If a name is not one of those columns.
+        """
         known = label_names(self.manifest)
         for name in labels.keys() - set(known):
             raise unknown("column", name, known)

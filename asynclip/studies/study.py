@@ -72,16 +72,55 @@ def _delay(value: Any, name: str) -> Any:
 
 @checks.frozen(slots=False, eq=False)
 class Study:
-    """Every agent under every delay, for every swept value and seed.
+    """A plan for many runs: every agent under every delay, for every swept value and seed.
 
-    `agents` and `delays` are dicts by name, or lists; with no delays, the scenario's own is used.
-    `seeds` is a count or a list. `sweep` maps dotted paths, such as "horizon", "noise.sigma" or
-    "agents.pruning.delta", to lists of values. A `Model` takes no delays, and has paths such as
-    "parameters.arrivals". Its agents are set against the first `Fixed` one, or else the first.
+    `run` carries it out. A sweep names what to vary by dotted paths, such as these:
 
-    A study of a `Model` also takes one recommendation from all the seeds of each agent that learns,
-    and plays it beside that `Fixed` agent on `confirm` fresh seeds: by default as many as `seeds`,
-    and with 0 not at all. `Results.recommendations()` and the report give the outcome.
+    - "horizon" or "order": that value.
+    - "noise.sigma", "reward.peak" or "space.upper": a parameter of that part.
+    - "clock.k", "clock.discipline" or "parameters.arrivals": one of the clock's, or of a `Model`.
+    - "reward", "noise" or "clock": the whole part.
+    - "agents.pruning.delta" or "delays.greedy.budget": a parameter of the agent or the delay with
+      that name, also if its class is your own.
+    - `"agents.*.sigma"`: that parameter of every agent which has it.
+    - "delays.lossy.stages.1.probability": a nested parameter. Lists count from 0.
+
+    In a study of a `Model`, the agents are set against the first `agents.Fixed` one, which stands
+    for today's setting, or else against the first of all. The study also takes one recommendation
+    from all the seeds of each agent that learns, and plays it beside that fixed agent on fresh
+    seeds. `Results.recommendations` and the report give the outcome.
+
+    Args:
+        scenario: The `Scenario` or `Model` to play.
+        agents: A dict of agents by name. One agent alone, or each in a list, is named after its
+            class.
+        delays: Schedules or adversaries from `asynclip.delays`, given in the same way. Each takes
+            the place of the scenario's delay, which is used if they are left out. A `Model` takes
+            none.
+        seeds: A count n, for the seeds 0 to n − 1, or a list of seeds.
+        sweep: A dict from paths to lists of values. All combinations are run. Each path becomes a
+            column, which is empty in the runs that it does not apply to. Those are run only once.
+        title: The heading of the report.
+        confirm: For a `Model`, the number of fresh seeds on which each recommendation is played, or
+            0 for none. Left out, there are as many as in `seeds`.
+
+    Raises:
+        InputError: If a path leads to no agent's or delay's parameter, two in a list have one
+            class, a `Model` is given `delays`, or a `Scenario` is given `confirm`.
+        LimitError: If there would be more than 10⁶ runs.
+
+    Example:
+        >>> import asynclip as al
+        >>> study = al.Study(
+        ...     al.Scenario(horizon=500, reward=al.rewards.Cone()),
+        ...     agents={"learn": al.agents.ThompsonZooming(), "guess": al.agents.Uniform()},
+        ...     delays={"slow": al.delays.Geometric(10)},
+        ...     sweep={"delays.slow.mean": [10, 50]},
+        ...     seeds=3,
+        ... )
+        >>> frame = study.run()
+        >>> len(frame), frame.groupby("agent")["regret"].mean().idxmin()
+        (12, 'learn')
     """
 
     scenario: Problem = checks.field(checked_problem, kw_only=False)
@@ -162,11 +201,27 @@ class Study:
         scheduler: str | None = None,
         progress: Progress | bool | None = None,
     ) -> "DataFrame":
-        """Do the runs that the folder `out` lacks, and return a DataFrame with one row a run.
+        """Make the study's runs, except those that its folder already holds.
 
-        jobs: local processes, or −1 for one a core. scheduler: the address of a Dask scheduler.
-        progress: True for a bar, or a function to call with the runs done and the runs to do.
-        A run that fails has its message in the column `error`, and is tried again the next time.
+        A run that raises does not stop the others. It has its message in the column `error`, gives
+        a warning, and is tried again the next time. The results are the same with any workers.
+
+        Args:
+            out: The folder in which runs are stored as they finish, for `Results` and
+                `write_report`. A study that was stopped goes on from there. Left out, none is kept.
+            jobs: The number of local processes, or −1 for one on each core.
+            scheduler: The address of a Dask scheduler, to use in place of `jobs`. It needs the
+                `dask` extra, and the same asynclip and NumPy on every worker.
+            progress: True for a bar, or a function that is called with the number of runs done and
+                the number to do in all.
+
+        Returns:
+            A pandas DataFrame with one row for each run. `Results.to_frame` lists its columns.
+
+        Raises:
+            InputError: Before any run, on a mistake that every seed would meet, such as a swept
+                value that cannot be used. Also if no scheduler answers at the address.
+            RunError: If the runs cannot be stored, or the Dask cluster goes away.
         """
         with reporting(progress, "runs") as report:
             frame, doubts, _, is_paired = self.run_numbered(out, jobs, scheduler, report)
