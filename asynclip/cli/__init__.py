@@ -44,20 +44,24 @@ def _root(
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Simulate Lipschitz bandits under arbitrary feedback delays."""
+    """Simulate learning when results come late.
+
+    Start with `asynclip init first.toml`, and then `asynclip run first.toml`.
+    """
 
 
 @app.command()
-def init(file: File) -> None:
-    """Write a commented starter scenario."""
-    starter = Path(__file__).with_name("starter.toml").read_bytes()
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with file.open("xb") as target:
-            target.write(starter)
-    except OSError as error:
-        raise InputError(f"cannot write {file}: {error.strerror}") from None
-    print(f"Wrote {file}. Next: asynclip run {file}")
+def init(
+    file: File,
+    example: Annotated[
+        str | None,
+        Option(metavar="NAME", help="One that `asynclip list` names, with its Python module."),
+    ] = None,
+) -> None:
+    """Write a scenario file to start from."""
+    from asynclip.cli import examples
+
+    examples.init(file, example)
 
 
 @app.command()
@@ -70,7 +74,7 @@ def run(
     ] = None,
     figures: Figures = None,
 ) -> None:
-    """Run a scenario file, or what is missing of it, and report."""
+    """Run a scenario file and write a report. Finished runs are reused."""
     from asynclip.cli import studies
 
     raise typer.Exit(studies.run(file, out or Path("out", file.stem), jobs, scheduler, figures))
@@ -185,7 +189,7 @@ def delays(
 
 @app.command("list")
 def list_kinds() -> None:
-    """List every kind with its parameters."""
+    """List what a scenario file can hold, and the examples."""
     from asynclip.cli import listing
 
     print(listing.text())

@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from asynclip.cli import examples
 from asynclip.processes.model import Model
 from asynclip.runs.catalog import FAMILIES, to_data
 from asynclip.studies.files import ADVERSARIES
@@ -49,11 +50,18 @@ def summary(cls: type) -> str:
 
 
 def text() -> str:
-    lines = ["A bare parameter is required, and one in [brackets] may be left out."]
+    lines = [
+        'A table in a scenario file names a kind, as in kind = "cone", and gives its parameters.',
+        "A bare parameter is required, and one in [brackets] may be left out.",
+        "In Python, help(asynclip.rewards.Cone) and the like describe each parameter.",
+    ]
     for table, kinds in _TABLES.items():
         lines += ["", table]
         for kind, cls in sorted(kinds.items()):
             for first, words in ((kind, summary(cls)), ("", parameters(cls))):
                 start = f"  {first:<21}"
                 lines += textwrap.wrap(words, 100, initial_indent=start, subsequent_indent=" " * 23)
-    return "\n".join([*lines, "", "[space]", *(f"  {line}" for line in _SPACES)])
+    lines += ["", "[space]", *(f"  {line}" for line in _SPACES)]
+    lines += ["", "Examples. Write one with: asynclip init FILE --example NAME"]
+    lines += [f"  {name:<29} {title}" for name, title in examples.titles().items()]
+    return "\n".join(lines)

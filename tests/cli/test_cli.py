@@ -206,6 +206,33 @@ def test_list_shows_every_kind_and_parameter(command):
         assert all(field.name in out for field in attrs.fields(cls) if field.init)
 
 
+EXAMPLES = [f.relative_to(ROOT / "scenarios") for f in sorted(ROOT.glob("scenarios/**/*.toml"))]
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=str)
+def test_each_example_is_listed_and_is_written_with_all_that_it_needs(command, tmp_path, example):
+    name, original = example.with_suffix("").as_posix(), ROOT / "scenarios" / example
+    assert f"\n  {name} " in command("list")[1]
+    assert command("init", "new/mine.toml", "--example", name)[0] == 0
+    text = (tmp_path / "new/mine.toml").read_text("utf-8")
+    assert text == original.read_text("utf-8")
+    modules = {f"{module}.py" for module in re.findall(r'"(\w+):\w+"', text)}
+    assert {file.name for file in (tmp_path / "new").iterdir()} == {"mine.toml", *modules}
+
+
+def test_an_example_overwrites_nothing_and_leaves_no_half(command, tmp_path):
+    assert command("init", "one.toml", "--example", "clinic")[0] == 0
+    assert command("init", "two.toml", "--example", "clinic")[0] == 0  # the module is the same
+    (tmp_path / "clinic.py").write_text("mine")
+    status, _, errors = command("init", "three.toml", "--example", "clinic")
+    assert (status, "cannot write clinic.py" in errors) == (2, True)
+    assert command("init", "one.toml", "--example", "depot")[0] == 2
+    assert command("init", "depot.py", "--example", "depot")[0] == 2
+    assert "Did you mean 'clinic'?" in command("init", "four.toml", "--example", "clinik")[2]
+    assert {file.name for file in tmp_path.iterdir()} == {"one.toml", "two.toml", "clinic.py"}
+    assert (tmp_path / "clinic.py").read_text() == "mine"
+
+
 def test_compare_orders_and_shapes(command, tmp_path):
     file = FILE + 'preset = "practical"\n[delays.batches]\nkind = "batches"\nevery = 9\n'
     status, out, _ = command("compare", "s.toml", "--orders", "fifo,lifo", file=file)
