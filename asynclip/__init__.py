@@ -1,4 +1,35 @@
-"""Lipschitz (continuous-arm) bandits under arbitrary feedback delays."""
+"""Simulate learning when decisions must be made before the results of earlier ones are in.
+
+An *agent* looks for the best value of a setting, such as a price, by trying values. Each value is
+an *arm*, each try is a *pull*, and its result is a *reward*, which arrives after a *delay*.
+*Regret* is the reward that the agent gave up by not pulling the best arm from the start. This is
+a Lipschitz bandit: arms that are close have similar rewards.
+
+Example:
+    >>> import asynclip as al
+    >>> scenario = al.Scenario(
+    ...     horizon=2_000,  # pulls
+    ...     reward=al.rewards.Cone(peak=[0.4]),  # the best arm is 0.4
+    ...     noise=al.noise.Gaussian(sigma=0.1),
+    ...     delay=al.delays.Geometric(mean=50),  # about 50 pulls later
+    ... )
+    >>> run = al.simulate(scenario, al.agents.Auto(), seed=0)
+    >>> print(run.recommendation.round(1))
+    [0.4]
+
+Where to go next, with `help(al.NAME)`:
+
+- To script delays: `Scenario`, `simulate`, `Run`, and the modules `delays`, `rewards`, `noise`
+  and `clocks`.
+- To study the order of feedback: `compare` and `write_replay`.
+- To learn inside your own SimPy model: `Model`, or `Learner` if you run the environment yourself.
+  Without SimPy, `AskTell`.
+- To choose an algorithm: `agents`. To write one: `Agent`.
+- To make many runs and a report: `Study` and `write_report`.
+
+At the command line, `asynclip list` names complete examples. `asynclip init clinic.toml --example
+clinic` writes one, and `asynclip run clinic.toml` runs it and writes a report.
+"""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any

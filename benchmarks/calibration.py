@@ -174,7 +174,9 @@ def false_alarms() -> None:
     agents = A.ThompsonZooming(), A.AdaptiveExp3(), A.PhasedPruning(preset="practical"), A.GridUcb()
     jobs = itertools.product(agents, INNOCENT, range(25))
     alarms = Parallel(-1)(delayed(is_alarmed)(*job) for job in jobs)
-    text = f"Under innocent delays, {sum(alarms)} of {len(alarms)} runs got such a note."
+    text = (
+        f"Under delays that depend on neither, {sum(alarms)} of {len(alarms)} runs got such a note."
+    )
     publish("feedback.md", "alarms", text)
 
 
