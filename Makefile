@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint crossings browser package oldest bench leaderboard peers reproduce figures calibration
+.PHONY: demo docs test quick lint crossings browser package oldest bench leaderboard peers reproduce figures calibration
 
 demo: .venv/.installed
 	$(BIN)/asynclip run scenarios/demo.toml --out out/demo
+
+docs: .venv/.installed-docs
+	$(BIN)/python docs/site/build.py
 
 # With bounds checks, a kernel that reads past an array fails its test.
 PYTEST := NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 --dist worksteal
@@ -27,7 +30,7 @@ MINUTES ?= 20
 crossings: .venv/.installed-dev
 	PYTHONPATH=tests $(BIN)/python -m crossings $(MINUTES) $(SEED)
 
-browser: .venv/.installed-browser
+browser: .venv/.installed-browser docs
 	bash .ci/browser
 
 package: .venv/.installed-dev

@@ -1,37 +1,13 @@
-"""Both pages in headless Chromium. `make browser` runs this."""
-
-import shutil
+"""The report and the replay in headless Chromium. `make browser` runs this."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, A, D, R, Spy, cone
-from playwright.sync_api import sync_playwright
 
 import asynclip as al
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>%{x}$"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=shutil.which("chromium"))
-
-
-@pytest.fixture(params=[1100, 390])
-def visit(browser, request):
-    page, faults = browser.new_page(viewport={"width": request.param, "height": 800}), []
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", faults.append)
-    page.on("dialog", faults.append)
-    page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
-    yield lambda path: page.goto(path.as_uri()) and page
-    page.wait_for_timeout(200)
-    assert page.evaluate("document.documentElement.scrollWidth") <= request.param
-    assert not faults
-    assert page.locator("img, h2 b, td b").count() == 0
-    page.close()
 
 
 @pytest.fixture(scope="module")
