@@ -1,4 +1,16 @@
-"""The agents. Every class listed here is also a `kind` in scenario files."""
+"""Agents: the algorithms that choose arms and learn from their rewards.
+
+Start with `Auto`, which suits most problems and has nothing to tune. `ThompsonZooming` is faster
+for long runs, and `AdaptiveExp3` is for rewards that may change in any way. `Fixed` and `Uniform`
+show what today's policy and random play would earn. `PhasedPruning` and `LipschitzExp3` are the
+algorithms of the paper that asynclip follows, "Lipschitz Bandits with Arbitrary Feedback Delays" by
+Liu, Chen and Huang. The others are baselines, or wrap another agent.
+
+The agent that you make holds only its parameters. Each run trains a copy, `run.agent`, which has
+the method `recommend`, and also `cells` and `events` if it divides the space.
+
+Each class is also a `kind` in scenario files, in snake case: `kind = "thompson_zooming"`.
+"""
 
 from asynclip.agents.adaptive_exp3 import AdaptiveExp3
 from asynclip.agents.fixed import Fixed

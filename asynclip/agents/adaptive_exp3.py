@@ -122,10 +122,19 @@ machine.register(AdaptiveState, act, observe, settle, release)
 
 @checks.frozen(slots=False)
 class AdaptiveExp3(WeightsAgent):
-    """For adversarial rewards when neither the total delay nor the zooming dimension is known.
+    """An agent for mean rewards that may change in any way, which tunes itself to the delays.
 
-    Its step size follows the cells and the delays that it has seen. Rewards outside reward_range
-    are clipped, counted and warned of.
+    It picks a cell of the space at random, favours cells that have earned more (the EXP3 method),
+    and splits those that it picks often. Its step size follows the cells and the delays that it has
+    seen, so it needs no horizon, total delay or zooming dimension. No theorem bounds its regret.
+
+    Args:
+        reward_range: The lowest and the highest reward that you expect, as `[low, high]`. A reward
+            outside it is clipped for the agent alone, and the run counts those and warns.
+
+    Raises:
+        InputError: If `reward_range` is not two rising numbers.
+        LimitError: In a run, if a box has over 21 axes or the cells grow too many.
     """
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> AdaptiveState:

@@ -57,9 +57,23 @@ def _comparable(value: Any) -> Any:
 
 @checks.frozen(slots=False)
 class Fixed(KernelAgent):
-    """Always pulls one arm, given in your units as a list or by name. It is the baseline.
+    """A baseline that always pulls the same arm, such as today's policy.
 
-    `named` gives other arms to a model's named learners, as in {"night": [4]}.
+    Args:
+        arm: The arm in your units: a list with a value for each axis, or a dict by the axes' names.
+            On `Points` it is a row, or the name of a point.
+        named: Other arms for a model's named learners, by their names, as in `{"night": [4]}`. A
+            learner that is not listed pulls `arm`.
+
+    Raises:
+        InputError: When a run starts, if an arm is not in the space.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=100, reward=al.rewards.Cone(peak=[0.75]))
+        >>> run = al.simulate(scenario, al.agents.Fixed([0.5]))
+        >>> round(run.regret, 6)  # each pull earns 0.25 less than the best arm
+        25.0
     """
 
     takes_any_arm = True
@@ -76,5 +90,9 @@ class Fixed(KernelAgent):
         return FixedState(plant_grid([1] * setting.dim), named.get(setting.learner or "", point))
 
     def recommend(self) -> Floats:
-        """Its arm."""
+        """Give the arm that the agent always pulls.
+
+        Returns:
+            The arm in your units, as an array with one number for each axis.
+        """
         return self.machine.setting.space.from_unit(self._state.point)

@@ -96,10 +96,23 @@ machine.register(FtrlState, act, observe, settle, release)
 
 @checks.frozen(slots=False)
 class GridFtrl(WeightsAgent):
-    """Zimmert and Seldin's FTRL on a grid of `bins` cells an axis, for adversarial rewards.
+    """A baseline on a fixed grid, for means that may change in any way and unknown delays.
 
-    Over K cells its regret is O(√(KT) + √(D ln K)), and it is told neither T nor D. Left out, bins
-    is about (T / ln T)^(1/(d+2)). Rewards outside reward_range are clipped, counted and warned of.
+    This is "follow the regularised leader" (Zimmert and Seldin, 2020). It picks a cell at random,
+    favours cells that have earned more, and is more careful the more feedback has been outstanding.
+    Against the best of its K cells, its regret grows at most as `√(K T) + √(D ln K)`, though the
+    method is told neither the horizon T nor the total delay D.
+
+    Args:
+        reward_range: The lowest and the highest reward that you expect, as `[low, high]`. A reward
+            outside it is clipped for the agent alone, and the run counts those and warns.
+        bins: The number of cells along each axis, from 1. Each choice gets a cell of its own, and
+            so does each whole number if there are no more of them than this. Left out, it is about
+            `(T / ln T)^(1/(d+2))` for the horizon T and d axes, and the run then needs a horizon.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+        LimitError: When a run starts, if the grid would have over 2²² cells.
     """
 
     bins: int | None = checks.field(checks.whole, default=None, least=1)

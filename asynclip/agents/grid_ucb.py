@@ -56,9 +56,22 @@ machine.register(UcbState, act, observe)
 
 @checks.frozen(slots=False)
 class GridUcb(KernelAgent):
-    """UCB1 on a fixed grid of `bins` cells an axis; left out, about (T / ln T)^(1/(d+2)).
+    """A baseline on a fixed grid, for mean rewards that stay the same.
 
-    It counts observations, not pulls. sigma scales the bonus: 1 is UCB1's, for rewards in [0, 1].
+    This is UCB1 on the cells' centers. In round t it pulls the cell whose average reward plus the
+    bonus `sigma · √(2 ln t / v)` is highest, where v counts the rewards that have arrived for it,
+    and not its pulls. Cells with no feedback yet go first, in turn.
+
+    Args:
+        bins: The number of cells along each axis, from 1. Each choice gets a cell of its own, and
+            so does each whole number if there are no more of them than this. Left out, it is about
+            `(T / ln T)^(1/(d+2))` for the horizon T and d axes, and the run then needs a horizon.
+        sigma: The factor on the bonus, from 0, in the units of the rewards. 1 is that of UCB1, for
+            rewards between 0 and 1. The lower, the less it explores.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+        LimitError: When a run starts, if the grid would have over 2²² cells.
     """
 
     takes_history = True

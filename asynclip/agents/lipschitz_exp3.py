@@ -61,13 +61,51 @@ def bonus_factor(preset: str, horizon: int) -> float:
 
 @checks.frozen(slots=False)
 class LipschitzExp3(Exp3Agent):
-    """Algorithm 2: EXP3 over cells that are halved as confidence grows, for adversarial rewards.
+    """The paper's Algorithm 2, for mean rewards that may change in any way.
 
-    eta and beta default to the theorem's formula in total_delay (D), zooming_dimension (d_z; left
-    out, the dimension) and c, with 1 for its Θ constant; either one given alone sets both.
-    gamma defaults to (1 + bonus) · beta · |A_t|, capped at 1/2, and bonus to 1 + 4 ln T.
-    preset="practical" takes bonus = 1 and eta = beta = 0.5 / √(T + D/1000), and gives up the
-    regret bound. Rewards outside reward_range are clipped, counted and warned of.
+    It picks a cell of the space at random, favours cells that have earned more (the EXP3 method),
+    and halves a cell along every axis once it knows enough of it. It needs the horizon T, and
+    assumes that the mean changes by at most the width of `reward_range` across the unit cube.
+
+    If it is told the total delay D and the zooming dimension d_z, and the delays are fixed in
+    advance, its expected regret grows at most as `T^((d_z+1)/(d_z+2)) + √D` but for logarithms. The
+    proof's step size on d axes, with 1 for its unknown constant, is::
+
+        √(d ln T) / (T^((d_z+1)/(d_z+2)) · c^(1/(d_z+2)) · √(2^d ln T) + √D)
+
+    It can need millions of rounds. `AdaptiveExp3` need not be told D or d_z.
+
+    Args:
+        reward_range: The lowest and the highest reward that you expect, as `[low, high]`. A reward
+            outside it is clipped for the agent alone, and the run counts those and warns.
+        eta: The step size η, above 0: how strongly a reward moves the probabilities. Left out, it
+            is `beta` if that is given, and otherwise the preset's.
+        beta: The rate β, above 0, which sets the bonus for seldom pulled cells and the moment when
+            a cell splits. Left out, it equals `eta`. The proof needs it to be no smaller.
+        gamma: The share γ of pulls that go to any cell alike, above 0 and up to 1/2. Left out, it
+            is `(1 + bonus) · beta` times the number of cells, capped at 1/2. A run that meets the
+            cap warns, since the bound then does not apply.
+        total_delay: The D that you expect: the sum of all delays, in rounds.
+        zooming_dimension: The d_z that you expect, from 0. Left out, it is the number of axes.
+        c: The multiplier that goes with d_z, above 0: at most `c / ε^d_z` cells cover the arms that
+            are within ε of the best. `theory.adversarial_zooming_dimension` measures both.
+        bonus: The factor on the bonus, from 0. Left out, it is `1 + 4 ln T` under the preset
+            "paper" and 1 under "practical".
+        preset: "paper" takes the step size above. "practical" takes `0.5 / √(T + D/1000)`, so it
+            uses neither `zooming_dimension` nor `c`. It learns sooner, but gives up the bound.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+        LimitError: In a run, if a box has over 21 axes, or the cells or the probabilities that it
+            keeps for each outstanding pull grow too many.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=5_000, reward=al.rewards.Cone(), delay=10)
+        >>> agent = al.agents.LipschitzExp3(preset="practical", total_delay=50_000)
+        >>> run = al.simulate(scenario, agent)
+        >>> run.regret < run.random_regret
+        True
     """
 
     eta: float | None = checks.field(checks.number, default=None, least=1e-15, most=1e6)
@@ -118,11 +156,22 @@ class LipschitzExp3(Exp3Agent):
 
 @checks.frozen(slots=False)
 class AdversarialZooming(Exp3Agent):
-    """Adversarial Zooming (Podimata and Slivkins, 2021), made for immediate feedback.
+    """A baseline for mean rewards that may change in any way, made for feedback with no delay.
 
-    Its rates η_t = β_t fall with t and |A_t|, so it needs no zooming dimension. Late feedback is
-    treated as Algorithm 2 treats it. preset="practical" takes 1 for the bonus factor 1 + 4 ln T,
-    and gives up the regret bound.
+    This is Adversarial Zooming (Podimata and Slivkins, 2021). It works as `LipschitzExp3` does, and
+    treats late feedback in the same way. But its step size falls with the round and with the number
+    of cells, so it need not be told a zooming dimension. It needs the horizon T.
+
+    Args:
+        reward_range: The lowest and the highest reward that you expect, as `[low, high]`. A reward
+            outside it is clipped for the agent alone, and the run counts those and warns.
+        preset: Sets the factor on the bonus for seldom pulled cells. "paper" takes `1 + 4 ln T`.
+            "practical" takes 1, so it learns sooner but gives up the bound on regret.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+        LimitError: In a run, if a box has over 21 axes, or the cells or the probabilities that it
+            keeps for each outstanding pull grow too many.
     """
 
     preset: str = checks.field(checks.choice, default="paper", among=PRESETS)
@@ -137,9 +186,25 @@ class AdversarialZooming(Exp3Agent):
 
 @checks.frozen(slots=False)
 class GridExp3(Exp3Agent):
-    """EXP3 over a fixed grid of `bins` cells an axis; left out, about (T / ln T)^(1/(d+2)).
+    """A baseline on a fixed grid, for mean rewards that may change in any way.
 
-    For K cells, eta defaults to √(ln K / ((e − 1) K T + total_delay)), and γ = K · eta.
+    This is EXP3: it picks a cell at random, and favours cells that have earned more. Over K cells,
+    a share `K · eta` of its pulls, but at most half, go to any cell alike. It needs the horizon T.
+
+    Args:
+        reward_range: The lowest and the highest reward that you expect, as `[low, high]`. A reward
+            outside it is clipped for the agent alone, and the run counts those and warns.
+        bins: The number of cells along each axis, from 1. Each choice gets a cell of its own, and
+            so does each whole number if there are no more of them than this. Left out, it is about
+            `(T / ln T)^(1/(d+2))` for d axes.
+        eta: The step size, above 0: how strongly a reward moves the probabilities. Left out, it is
+            `√(ln K / ((e − 1) K T + total_delay))`.
+        total_delay: The sum of all delays that you expect, in rounds. It only sets `eta`.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+        LimitError: In a run, if the grid has over 2²² cells, or the probabilities that it keeps for
+            each outstanding pull take over 1 GiB.
     """
 
     bins: int | None = checks.field(checks.whole, default=None, least=1)

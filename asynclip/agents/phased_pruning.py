@@ -140,12 +140,44 @@ _CONSTANTS = {"paper": _Constants(1.0, 1.0, 8.0), "practical": _Constants(0.1, 0
 
 @checks.frozen(slots=False)
 class PhasedPruning(KernelAgent):
-    """Algorithm 1: pulls its cells in turn, prunes the poor ones and halves the rest.
+    """The paper's Algorithm 1, which pulls its cells in turn, drops poor ones and splits the rest.
 
-    Phase m waits for v_m = sample_scale · (sigma / lipschitz)² · (2 ln T + ln(2/delta)) · 2^(2m−1)
-    rewards a cell, then prunes at prune_width · lipschitz · 2^−m below the best mean. Left out,
-    sigma, sample_scale and prune_width are the preset's: 1, 1 and 8 for "paper", and 0.1, 0.25
-    and 2 for "practical", which gives up the guarantee that the optimum survives.
+    It is for mean rewards that stay the same, under any delays that are fixed in advance, and it
+    needs the horizon T. Phase m = 1, 2, ... pulls its cells until each has this many rewards::
+
+        sample_scale · (sigma / lipschitz)² · (2 ln T + ln(2 / delta)) · 2^(2m − 1)
+
+    It then prunes each cell whose mean is over `prune_width · lipschitz / 2^m` below the best, and
+    halves the others along every axis. With the paper's constants, the regret grows at most as
+    `T^((d_z+1)/(d_z+2)) + √D` but for logarithms, where d_z is the zooming dimension and D the
+    total delay. Those constants can need millions of rounds.
+
+    Args:
+        delta: The chance that the bound on regret may fail, between 0 and 1.
+        sigma: The standard deviation of the noise, from 0. Left out, it is 1 under the preset
+            "paper" and 0.1 under "practical".
+        point: Where in a cell it pulls: at a "uniform" random point, or at the "center".
+        lipschitz: The steepest slope of the mean reward on the unit cube, above 0. A run warns if
+            the reward is steeper.
+        preset: "paper" keeps the constants of the proof. "practical" learns sooner, but gives up
+            the bound and may prune the best arm.
+        sample_scale: A factor above 0 on the rewards that a cell needs. Left out, it is 1 under
+            "paper" and 0.25 under "practical".
+        prune_width: A factor above 0 on how far behind a cell must be to be pruned. Left out, it is
+            8 under "paper" and 2 under "practical".
+
+    Raises:
+        InputError: If a parameter is out of its range.
+        LimitError: In a run, if a box has over 21 axes or the cells grow too many.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=1_000, reward=al.rewards.Cone(peak=[0.7]), delay=10)
+        >>> run = al.simulate(scenario, al.agents.PhasedPruning(preset="practical"))
+        >>> round(float(run.recommendation[0]), 1)
+        0.7
+        >>> [phase.required for phase in run.agent.phases()[:5]]  # the rewards that a cell needs
+        [1, 1, 2, 6, 23]
     """
 
     delta: float = checks.field(checks.number, default=0.05, above=0, below=1)
@@ -181,7 +213,24 @@ class PhasedPruning(KernelAgent):
         return self._state.phases[: self._state.vars[0].depth + 1]
 
     def phases(self) -> list[Phase]:
-        """The phases so far."""
+        """List the phases so far, with the one that is still going.
+
+        Call it on the trained copy, `run.agent`. Each phase has these attributes:
+
+        - `number`: Its count, from 1.
+        - `cells`: Its `Cells`, in your units.
+        - `required`: How many rewards each cell needs before the phase ends.
+        - `means`: Each cell's average reward in the phase, or NaN before it has any.
+        - `ended_at`: The round in which it ended, or None if it has not.
+        - `ignored`: How many feedbacks went unused during it, because they were from an earlier
+          phase or for a cell that had enough.
+
+        Returns:
+            The phases, first to last.
+
+        Raises:
+            InputError: If the agent has not been reset for a run.
+        """
         found = []
         for number, phase in enumerate(self._phases, 1):
             nodes = np.arange(phase.first, phase.first + phase.cells)

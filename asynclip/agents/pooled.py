@@ -106,9 +106,19 @@ class PoolAgent(BuiltInAgent):
 
 @checks.frozen(slots=False)
 class Pooled(PoolAgent, Wrapper):
-    """Runs an agent made for immediate feedback under delay, with a pool of copies.
+    """Wraps an agent that is made for no delay, and runs a pool of its copies.
 
-    Each pull goes to a copy that waits for nothing (Joulani, György and Szepesvári, 2013).
+    Each pull goes to the oldest copy that waits for no feedback, or else to a new one, so no copy
+    ever sees a delay (Joulani, György and Szepesvári, 2013). The copies share nothing, so the pool
+    learns more slowly as the backlog grows. Lost feedback holds a copy for good. The pool
+    recommends what the copy with the most pulls does, and has no cells or events.
+
+    Args:
+        agent: The agent to copy: a built-in one, or your own.
+
+    Raises:
+        InputError: If `agent` is not an agent.
+        LimitError: In a run, if the pool would grow past 100,000 copies.
     """
 
     agent: Agent = checks.field(checked_agent, kw_only=False, holds="agents")

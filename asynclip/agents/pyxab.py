@@ -21,7 +21,23 @@ _MODULES = {"T_HOO": "HOO"} | {name: name for name in ("HCT", "VHCT", "Zooming")
 
 @checks.frozen(slots=False)
 class Pyxab(PoolAgent):
-    """One of PyXAB's algorithms for cumulative regret, pooled. It needs asynclip[pyxab]."""
+    """An algorithm of the PyXAB library as a baseline, which needs asynclip[pyxab].
+
+    PyXAB knows no delays, so the algorithm runs as a pool of copies, as in `Pooled`. It recommends
+    the last arm of the copy with the most pulls. Its state cannot be saved. "T_HOO" needs a
+    horizon, unless you give its `rounds`.
+
+    Args:
+        algorithm: "HCT", "VHCT", "T_HOO" or "Zooming". PyXAB's "Zooming" drops cells when it
+            splits, so do not take it as a reference.
+        parameters: Keyword arguments for PyXAB's class, such as `{"c": 0.1}`. Unless you give them,
+            `domain` is the unit cube, and `rounds` is the horizon where the class takes that.
+
+    Raises:
+        InputError: If the algorithm is unknown. When a run starts, if PyXAB is not installed, it
+            does not know a parameter, or the space is `Points`.
+        LimitError: In a run, if the pool would grow past 100,000 copies.
+    """
 
     libraries = ("PyXAB",)
 

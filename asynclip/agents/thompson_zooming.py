@@ -335,9 +335,22 @@ machine.register(ThompsonState, act, observe, settle)
 
 @checks.frozen(slots=False)
 class ThompsonZooming(KernelAgent):
-    """For stochastic rewards, at any horizon. It has nothing to tune, and no theorem.
+    """A fast agent for mean rewards that stay the same, with nothing to tune.
 
-    It needs no noise level, Lipschitz constant, reward scale, horizon or delay.
+    It divides the space into cells, and halves a cell along one axis once it has enough rewards
+    there. In each round it draws a plausible mean for every cell, and pulls in the cell whose draw
+    is highest (Thompson sampling). It needs no horizon, noise level, Lipschitz constant, scale of
+    rewards or knowledge of the delays. No theorem bounds its regret.
+
+    It assumes that all arms are equally noisy, and that a delay says nothing about its reward.
+    Where bad news comes late, `Auto` is safer.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=2_000, reward=al.rewards.Cone(peak=[0.7]), delay=20)
+        >>> run = al.simulate(scenario, al.agents.ThompsonZooming())
+        >>> round(float(run.recommendation[0]), 1)
+        0.7
     """
 
     takes_any_arm = True

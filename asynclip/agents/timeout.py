@@ -28,10 +28,27 @@ class _Waiting:
 
 @checks.frozen(slots=False)
 class Timeout(Wrapper, BuiltInAgent):
-    """Each pull's outcome reaches the agent `rounds` later: its reward, or `value` if none came.
+    """Wraps an agent, and tells it a set reward when feedback does not come by a deadline.
 
-    Early feedback waits for the deadline too, or the agent would hear good news first. Feedback
-    that comes after it is counted and reported, and the agent does not hear it.
+    Use it where silence means something, as when a visitor who does not buy is never reported. Each
+    pull's outcome reaches the agent exactly `rounds` rounds later. Early feedback waits for the
+    deadline too, or the agent would hear good news first. Feedback that comes after it is counted
+    in a note, and the agent does not hear it. `Auto(silence=0)` needs no deadline.
+
+    Args:
+        agent: The agent that chooses the arms: a built-in one, or your own.
+        rounds: The deadline: the longest delay that still counts, a whole number from 0.
+        value: The reward or cost that the agent is told if nothing came in time.
+
+    Raises:
+        InputError: If `agent` is not an agent, or a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(reward=al.rewards.Cone(), delay=[0, 3, 0, 0, 0, 0])
+        >>> agent = al.agents.Timeout(al.agents.ThompsonZooming(), rounds=2, value=0)
+        >>> [(event.kind, event.count) for event in al.simulate(scenario, agent).events]
+        [('late', 1)]
     """
 
     expects_silence = minds_delays = True

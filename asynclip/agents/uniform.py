@@ -42,7 +42,10 @@ machine.register(UniformState, act, observe)
 
 @checks.frozen(slots=False)
 class Uniform(KernelAgent):
-    """Pulls uniformly at random: the baseline."""
+    """A baseline that pulls arms at random, all equally likely.
+
+    It recommends the arm that gave the highest single reward.
+    """
 
     takes_any_arm = True
 

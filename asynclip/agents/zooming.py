@@ -179,10 +179,23 @@ class _ZoomingAgent(KernelAgent):
 
 @checks.frozen(slots=False)
 class Zooming(_ZoomingAgent):
-    """The zooming algorithm (Kleinberg, Slivkins and Upfal, 2008), made for immediate feedback.
+    """A baseline for mean rewards that stay the same, made for feedback with no delay.
 
-    The radius is sigma · √(8 ⌈log₂ T⌉ / (2 + v)) after v observations. preset="practical" takes
-    sigma = 0.1 unless given and a twentieth of the squared radius, and gives up the regret bound.
+    This is the zooming algorithm (Kleinberg, Slivkins and Upfal, 2008). It keeps a set of arms,
+    each with a radius that says how unsure its mean is, and pulls the one whose average reward plus
+    twice its radius is highest. It adds an arm wherever the radii stop covering the space. After v
+    rewards, a radius is `sigma · √(8 ⌈log₂ T⌉ / (2 + v))`, so it needs the horizon T.
+
+    Args:
+        sigma: The standard deviation of the noise, above 0. Left out, it is 1 under the preset
+            "paper" and 0.1 under "practical".
+        lipschitz: The steepest slope of the mean reward on the unit cube, above 0. A run warns if
+            the reward is steeper.
+        preset: "paper" keeps the constants of the proof. "practical" takes a twentieth of the
+            squared radius, so it learns sooner but gives up the bound on regret.
+
+    Raises:
+        InputError: If a parameter is out of its range.
     """
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> ZoomingState:
@@ -191,10 +204,23 @@ class Zooming(_ZoomingAgent):
 
 @checks.frozen(slots=False)
 class DelayedZooming(_ZoomingAgent):
-    """Zooming with a lazy update, for bounded delays (Liu, Kang and Lee, 2025).
+    """A baseline for mean rewards that stay the same, made for delays with an upper limit.
 
-    The radius is sigma · √((4 ln T + 2 ln(2/delta)) / (1 + v)) after v observations, and never
-    more than halves between two pulls of its arm. preset="practical" is as for `Zooming`.
+    This is `Zooming` with a lazy update (Liu, Kang and Lee, 2025): it holds back feedback that
+    would more than halve an arm's radius, until it next pulls that arm. After v rewards, a radius
+    is `sigma · √((4 ln T + 2 ln(2/delta)) / (1 + v))`, so it needs the horizon T.
+
+    Args:
+        sigma: The standard deviation of the noise, above 0. Left out, it is 1 under the preset
+            "paper" and 0.1 under "practical".
+        lipschitz: The steepest slope of the mean reward on the unit cube, above 0. A run warns if
+            the reward is steeper.
+        preset: "paper" keeps the constants of the proof. "practical" takes a twentieth of the
+            squared radius, so it learns sooner but gives up the bound on regret.
+        delta: The chance that the bound on regret may fail, between 0 and 1.
+
+    Raises:
+        InputError: If a parameter is out of its range.
     """
 
     delta: float = checks.field(checks.number, default=0.05, above=0, below=1)

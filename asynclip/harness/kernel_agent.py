@@ -153,16 +153,54 @@ class KernelAgent(BuiltInAgent):
         return chosen
 
     def recommend(self) -> Floats:
-        """The arm that looks best so far, in the user's units. After a failure, one that worked."""
+        """Give the arm that the agent would keep if it had to stop trying now.
+
+        Call it on the trained copy, `run.agent`. It also works before any feedback. Once a pull has
+        failed, it gives only an arm that has worked, if any has.
+
+        Returns:
+            The arm in your units, as an array with one number for each axis.
+
+        Raises:
+            InputError: If the agent has not been reset for a run.
+        """
         space = self.machine.setting.space
         return space.from_unit(known_to_work(self.machine.outcomes, self._best_point(), space))
 
     def cells(self) -> Cells:
-        """The active cells, in the user's units."""
+        """Give the cells into which the agent now divides the space, without those it has pruned.
+
+        Call it on the trained copy, `run.agent`.
+
+        Returns:
+            The `Cells`, with their corners in your units. An EXP3 agent or `GridFtrl` also gives
+            each cell's probability of being pulled.
+
+        Raises:
+            InputError: If the agent has not been reset for a run.
+        """
         return self._cells(self._active(), self._probabilities())
 
     def events(self) -> list[Event]:
-        """What the agent did besides pulling, in order of round."""
+        """List what the agent did besides pulling.
+
+        An event's `kind` is one of these:
+
+        - "zoom", "prune", "activate": The event's `cell` was split, was dropped, or gave a new arm.
+        - "phase_end": A phase of `PhasedPruning` ended. `count` is the number of its cells, and
+          `detail` says how many rewards each needed.
+        - "ignored": `PhasedPruning` had no use for `count` feedbacks in one phase.
+        - "capped": An EXP3 agent's share of random pulls was held at 1/2 in `count` rounds.
+        - "clipped": `count` rewards lay outside the agent's `reward_range`.
+        - "late": `count` rewards missed the deadline of `Timeout`.
+
+        An event that counts feedbacks, rounds or rewards is dated by the first of them.
+        `run.events` also has a "lost" for each call of `give_up` or `fail`, with the reason as its
+        `detail`.
+
+        Returns:
+            A list of `Event`, in order of round.
+        """
         nodes = trees.used(self._state.tree)
         events = self._own_events()
         for kind, column in (("prune", "pruned_at"), ("zoom", "zoomed_at")):

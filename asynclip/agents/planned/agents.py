@@ -63,10 +63,29 @@ class PlannedAgent(KernelAgent):
         return rules.chart.space.nearest_allowed((own.best if best is None else best)[None])[0]
 
     def cells(self) -> None:  # type: ignore[override]
-        """It has no cells."""
+        """Return None, because this agent does not divide the space into cells."""
 
     def events(self) -> list[Event]:
-        """A `change` for each time that it saw the rewards fall, and discounted what it knew."""
+        """List what the agent did besides pulling.
+
+        `Auto` has one `kind` of event, "change": it saw the rewards fall, and discounted what it
+        knew. `GpUcb` has none. The other agents have these:
+
+        - "zoom", "prune", "activate": The event's `cell` was split, was dropped, or gave a new arm.
+        - "phase_end": A phase of `PhasedPruning` ended. `count` is the number of its cells, and
+          `detail` says how many rewards each needed.
+        - "ignored": `PhasedPruning` had no use for `count` feedbacks in one phase.
+        - "capped": An EXP3 agent's share of random pulls was held at 1/2 in `count` rounds.
+        - "clipped": `count` rewards lay outside the agent's `reward_range`.
+        - "late": `count` rewards missed the deadline of `Timeout`.
+
+        An event that counts feedbacks, rounds or rewards is dated by the first of them.
+        `run.events` also has a "lost" for each call of `give_up` or `fail`, with the reason as its
+        `detail`.
+
+        Returns:
+            A list of `Event`, in order of round.
+        """
         pulls = self._state.played
         played = pulls[(pulls["pulled"] > 0) & (pulls["era"] >= 0)]
         firsts = played["first"][1:][np.diff(played["era"]) > 0]
@@ -75,12 +94,30 @@ class PlannedAgent(KernelAgent):
 
 @checks.frozen(slots=False)
 class Auto(PlannedAgent):
-    """The recommended agent. It has nothing to tune, and no theorem.
+    """The recommended agent for most problems, with nothing to tune.
 
-    It copes with late, lost and failed feedback, costs that explode, and rewards that change.
-    `silence` is the reward that no news stands for, such as 0 where only sales are reported. Left
-    out, it is that of the model or the learner. `outliers` says whether wild rewards are errors.
-    Left out, they are, unless they keep to one side. Its pulls may improve between releases.
+    It fits a smooth model (a Gaussian process) to the rewards, and pulls the arms that could be the
+    best. It copes with late, lost and failed feedback, outliers, costs that explode, and rewards
+    that change. It needs no horizon. No theorem bounds its regret, and its pulls for a seed may
+    improve between releases. For millions of rounds, `ThompsonZooming` is faster.
+
+    Args:
+        silence: The reward or cost that no news stands for, such as 0 where only sales are
+            reported. Left out, it is that of the model or the learner, if that has one.
+        outliers: Whether rewards far outside the usual range are errors. True takes them all for
+            errors, as a sensor's 9999 is. False takes them all as real, as disasters are. Left out,
+            they are errors until five or more keep to one side. `notes` then says which it was.
+
+    Raises:
+        InputError: If `silence` is not a finite number, or `outliers` is not True or False.
+        LimitError: When a run starts, if the space has over 1,000 axes and choices.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=100, reward=al.rewards.Cone(peak=[0.7]), delay=5)
+        >>> run = al.simulate(scenario, al.agents.Auto())
+        >>> bool(0.6 < run.recommendation[0] < 0.8)
+        True
     """
 
     minds_delays = True
@@ -98,14 +135,30 @@ class Auto(PlannedAgent):
         return Rules(chart_of(setting.space), None, reward, self.outliers)
 
     def notes(self) -> list[str]:
+        """Say whether the agent took the outliers that it saw for errors or as real.
+
+        Returns:
+            The sentences, which are also in `run.notes`. There are none if `outliers` was given, or
+            if there is nothing to report.
+        """
         return notes_on_wild(self._state) if self.outliers is None else []
 
 
 @checks.frozen(slots=False)
 class GpUcb(PlannedAgent):
-    """GP-UCB, as a baseline: the mean plus `beta` standard deviations, on Auto's model.
+    """A baseline that pulls the arm with the highest upper bound under a Gaussian process.
 
-    Pulls in flight narrow the deviation. It takes every reward as it comes, and for good.
+    This is GP-UCB, on the same smooth model of the rewards as `Auto`. An arm's upper bound is its
+    estimated mean plus `beta` standard deviations, and outstanding pulls narrow the deviation.
+    Unlike `Auto`, it takes every reward as it comes, and does not watch for change. It needs no
+    horizon, and its pulls for a seed may change between releases.
+
+    Args:
+        beta: How many standard deviations are added, from 0. The higher, the more it explores.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+        LimitError: When a run starts, if the space has over 1,000 axes and choices.
     """
 
     beta: float = checks.field(checks.number, default=2.0, least=0, most=1e6)
