@@ -1,4 +1,12 @@
-"""Noise on rewards. Every class listed here is also a `kind` in scenario files."""
+"""Noise: the luck in each reward of a `Scenario`.
+
+Start with `Gaussian`, or with `Bernoulli` where a pull either succeeds or does not. `Function`
+makes any other reward from the mean. A scenario also takes a frozen SciPy distribution as its
+noise. Noise is never clipped. A round's draw is the same whichever arm is pulled, so runs on one
+seed meet the same luck.
+
+Each class is also a `kind` in scenario files, in snake case: `kind = "student_t"`.
+"""
 
 import math
 from collections.abc import Callable
@@ -43,7 +51,22 @@ class Noise(Description):
 
 @checks.frozen()
 class Gaussian(Noise):
-    """Adds normal noise with standard deviation sigma."""
+    """Adds a draw from a normal distribution to the mean reward.
+
+    Args:
+        sigma: The standard deviation, from 0, in the units of the rewards.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> noise = al.noise.Gaussian(0.1)
+        >>> scenario = al.Scenario(horizon=10_000, reward=al.rewards.Cone(), noise=noise)
+        >>> run = al.simulate(scenario, al.agents.Uniform())
+        >>> round(float((run.rewards - run.means).std()), 2)
+        0.1
+    """
 
     sigma: float = checks.field(checks.number, kw_only=False, least=0, most=1e100)
 
@@ -54,7 +77,14 @@ class Gaussian(Noise):
 
 @checks.frozen()
 class Uniform(Noise):
-    """Adds noise that is uniform on [−half_width, half_width]."""
+    """Adds a draw from a uniform distribution around 0 to the mean reward.
+
+    Args:
+        half_width: The most that a reward lies above or below its mean, from 0.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     half_width: float = checks.field(checks.number, kw_only=False, least=0, most=1e100)
 
@@ -64,7 +94,13 @@ class Uniform(Noise):
 
 @checks.frozen()
 class Bernoulli(Noise):
-    """The reward is 1 with the mean as its probability, and otherwise 0."""
+    """Makes the reward 1 with the mean as its probability, and otherwise 0.
+
+    Use it for clicks, sales and other pulls that succeed or do not.
+
+    Raises:
+        InputError: In a run, if a pulled arm's mean is below 0 or above 1.
+    """
 
     use: ClassVar[Use] = Use.COIN
 
@@ -74,7 +110,16 @@ class Bernoulli(Noise):
 
 @checks.frozen()
 class StudentT(Noise):
-    """Adds `scale` times Student's t with `df` degrees of freedom: heavy tails around the mean."""
+    """Adds a draw from Student's t distribution, which has heavy tails, to the mean reward.
+
+    Args:
+        df: The degrees of freedom, above 1. The fewer, the heavier the tails. Up to 2, the variance
+            is infinite.
+        scale: The factor on each draw, from 0, in the units of the rewards.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     df: float = checks.field(checks.number, kw_only=False, above=1)
     scale: float = checks.field(checks.number, default=1.0, kw_only=False, least=0, most=1e100)
@@ -85,7 +130,21 @@ class StudentT(Noise):
 
 @checks.frozen(slots=False, getstate_setstate=True)
 class Distribution(SciPyLaw, Noise):
-    """Adds draws from any SciPy distribution: a frozen one, or its name and parameters."""
+    """Adds a draw from any SciPy distribution to the mean reward.
+
+    If the draws do not average 0, all rewards are shifted and a note says so. The regret is not
+    affected.
+
+    Args:
+        name: The name of a distribution in `scipy.stats`, such as "laplace". It may also be the
+            distribution itself: a frozen one, such as `stats.laplace()`, or a SciPy random
+            variable.
+        parameters: With a name, SciPy's keyword arguments for it, such as `{"scale": 0.1}`.
+
+    Raises:
+        InputError: If SciPy does not know the name or accept the parameters. In a run, if a draw is
+            not finite.
+    """
 
     in_turn: ClassVar[bool] = False
 
@@ -125,7 +184,17 @@ def _added(value: Any, name: str) -> Noise:
 
 @checks.frozen()
 class Outliers(Noise):
-    """Adds `base` noise, and with the given probability also `size` or −size."""
+    """Adds a rare large jump, up or down, on top of other noise.
+
+    Args:
+        probability: The chance that a reward has a jump, from 0 to 1. Half of the jumps go up.
+        size: How much a jump adds or takes away, from 0, in the units of the rewards.
+        base: The noise that every reward gets: any that is added to the mean, or a frozen SciPy
+            distribution. Left out, there is none.
+
+    Raises:
+        InputError: If a parameter is out of its range, or `base` is `Bernoulli` or `Function`.
+    """
 
     in_turn: ClassVar[bool] = False
 
@@ -144,9 +213,24 @@ class Outliers(Noise):
 
 @checks.frozen()
 class Function(Noise):
-    """Any f(mean, x, u) -> reward. x is the arm in your units, and u the round's uniform draw.
+    """Your own function f(mean, x, u), which makes each reward from its mean and a random number.
 
-    Averaged over u, it should give the mean: the regret is counted in means.
+    Averaged over u, it should give the mean, because the regret is counted in means.
+
+    Args:
+        f: Takes the mean reward, the arm as an array in your units, and the round's uniform draw
+            from 0 to 1, and returns the reward. Take all randomness from that draw.
+
+    Raises:
+        InputError: If `f` is not a function. In a run, if it returns anything but one finite
+            number.
+
+    Example:
+        >>> import asynclip as al
+        >>> sale = al.noise.Function(lambda mean, x, u: 10 * (u < mean / 10))  # 10, or nothing
+        >>> scenario = al.Scenario(horizon=1_000, reward=al.rewards.Cone(), noise=sale)
+        >>> sorted(set(al.simulate(scenario, al.agents.Uniform()).rewards.tolist()))
+        [0.0, 10.0]
     """
 
     use: ClassVar[Use] = Use.BY_FUNCTION

@@ -1,4 +1,15 @@
-"""Mean rewards. Every class listed here is also a `kind` in scenario files."""
+"""Mean rewards: what each arm of a `Scenario` earns on average.
+
+Start with `Cone`, which has one peak, or with `Function` for a formula of your own. `Means` lists
+the means of a few arms, and `Table` reads measured results. In `Switch`, `Drift`, `Decoy` and
+`TimeVarying` the means change over the rounds. The luck in each reward comes from `asynclip.noise`.
+
+Every reward has the methods `mean` and `best_arm`. Arms and peaks are in your units. Distances,
+radii and slopes are on the unit cube, where each axis runs from 0 to 1, and the distance of two
+arms is their largest difference along any axis. `Points` have their own distance.
+
+Each class is also a `kind` in scenario files, in snake case: `kind = "time_varying"`.
+"""
 
 from asynclip.rewards.adversarial import Decoy, Drift, Switch
 from asynclip.rewards.finite import Means

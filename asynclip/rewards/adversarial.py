@@ -21,9 +21,29 @@ from asynclip.rewards.stochastic import cones
 
 @checks.frozen()
 class Switch(Reward):
-    """Stationary rewards in turn: a new one after each round in `after`, or `every` so many.
+    """Several rewards that take turns, so that the best arm changes suddenly.
 
-    With `every` they repeat. With neither, they share the horizon equally.
+    With neither `after` nor `every`, the rewards share the horizon equally.
+
+    Args:
+        rewards: The rewards in their order. Each must stay the same over time, and all must fit the
+            same space.
+        after: The last round of each reward but the final one, as rising numbers.
+        every: In place of `after`, how many rounds each turn lasts. The rewards then repeat.
+
+    Attributes:
+        lipschitz: The steepest slope of any of the rewards, or None if one is not known.
+
+    Raises:
+        InputError: If a reward itself changes over time, the rewards differ in their number of
+            axes, `after` does not fit them, or both `after` and `every` are given.
+
+    Example:
+        >>> import asynclip as al
+        >>> left, right = (al.rewards.Cone(peak=[x], height=1) for x in (0.25, 0.75))
+        >>> switch = al.rewards.Switch([left, right], after=[2])
+        >>> [switch.mean([0.25], t, horizon=4) for t in (1, 2, 3, 4)]
+        [1.0, 1.0, 0.5, 0.5]
     """
 
     stationary: ClassVar[bool] = False
@@ -103,7 +123,23 @@ class Switch(Reward):
 
 @checks.frozen()
 class Decoy(Reward):
-    """A cone at `decoy` for the first `share` of the horizon, then a cone at `peak`."""
+    """One peak early in the run and another later, to trap agents that settle too soon.
+
+    In each part the mean is a `Cone` with a slope of 1: `height` less the distance from that part's
+    peak, but not below 0.
+
+    Args:
+        decoy: The best arm of the first part, in your units, with one number for each axis.
+        peak: The best arm of the rest of the run, in the same form.
+        height: The mean reward at either peak, above 0.
+        share: The share of the horizon that the first part takes, between 0 and 1.
+
+    Attributes:
+        lipschitz: The Lipschitz constant, or steepest slope, which is 1.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     stationary: ClassVar[bool] = False
     lipschitz: ClassVar[float] = 1.0
@@ -149,7 +185,29 @@ class _MovingCone(Shape):
 
 @checks.frozen()
 class Drift(Reward):
-    """A cone whose peak moves steadily from `start` in round 1 to `end` in round T."""
+    """A cone whose peak moves steadily from one arm to another over the run.
+
+    In each round the mean is a `Cone` with a slope of 1: `height` less the distance from that
+    round's peak, but not below 0. The space must be a `Box`.
+
+    Args:
+        start: The peak in round 1, in your units, with one number for each axis.
+        end: The peak in the last round, in the same form.
+        height: The mean reward at the peak, above 0.
+
+    Attributes:
+        lipschitz: The Lipschitz constant, or steepest slope, which is 1.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+        LimitError: When it is used, if it has over 32 axes.
+
+    Example:
+        >>> import asynclip as al
+        >>> drift = al.rewards.Drift(start=[0], end=[1], height=1)
+        >>> [drift.mean([0], t, horizon=5) for t in range(1, 6)]
+        [1.0, 0.75, 0.5, 0.25, 0.0]
+    """
 
     stationary: ClassVar[bool] = False
     needs_axes: ClassVar[bool] = True

@@ -42,7 +42,15 @@ class Reward(Description):
         raise NotImplementedError
 
     def instance(self, seed: int = 0) -> "Reward":
-        """The reward that a run with this seed plays, with no `Sampled` left in it."""
+        """Give the reward that a run with this seed plays.
+
+        Args:
+            seed: The run's seed.
+
+        Returns:
+            The reward, with each `Sampled` in it replaced by what it makes for that seed. A reward
+            that holds none is returned as it is.
+        """
         return self.drawn(stream(seed, "rewards").spawn(1)[0]) if self.code else self
 
     def drawn(self, rng: np.random.Generator) -> "Reward":
@@ -88,7 +96,24 @@ class Reward(Description):
         space: Space | None = None,
         seed: int = 0,
     ) -> float:
-        """μ_t(arm). A reward that changes over time needs the horizon."""
+        """Work out an arm's mean reward, with no noise.
+
+        Args:
+            arm: The arm in your units, with one number for each axis.
+            t: The round, from 1. It matters only if the reward changes over time.
+            horizon: The number of rounds in the run. Only a reward that changes over time needs it.
+            space: The arms, as in a `Scenario`. Left out, each axis runs from 0 to 1, unless the
+                reward brings its own arms.
+            seed: The run's seed. It matters only where each seed has its own reward, as with
+                `Sampled`.
+
+        Returns:
+            What the arm earns on average in that round.
+
+        Raises:
+            InputError: If the arm is not in the space, the space does not fit the reward, or a
+                horizon is needed and not given.
+        """
         point = np.ascontiguousarray((space or self.own_space).to_unit(arm))
         if point.ndim != 1:
             raise InputError(f"arm must be one point, got {shown(arm)}")
@@ -98,7 +123,24 @@ class Reward(Description):
     def best_arm(
         self, *, horizon: int | None = None, space: Space | None = None, seed: int = 0
     ) -> Floats:
-        """The best fixed arm. A reward that changes over time needs the horizon."""
+        """Find the single arm that earns the most on average over the whole run.
+
+        Regret is measured against it. Where it is not known, as for a `Function`, it is searched
+        for, and a narrow spike can be missed.
+
+        Args:
+            horizon: The number of rounds in the run. Only a reward that changes over time needs it.
+            space: The arms, as in a `Scenario`. Left out, each axis runs from 0 to 1, unless the
+                reward brings its own arms.
+            seed: The run's seed. It matters only where each seed has its own reward, as with
+                `Sampled`.
+
+        Returns:
+            The arm in your units, as an array with one number for each axis.
+
+        Raises:
+            InputError: If the space does not fit the reward, or a horizon is needed and not given.
+        """
         landscape = lay_out(self, horizon=horizon, space=space, seed=seed)
         return (space or self.own_space).from_unit(landscape.optimum.point)
 

@@ -25,9 +25,24 @@ def _equally_far_apart(count: int) -> Points:
 
 @checks.frozen()
 class Means(Reward):
-    """A mean for each of some `Points`, in the order of their rows.
+    """A list with the mean reward of each of a few arms.
 
-    With no space given, the arms are 0, 1, 2, ..., and all are 1 apart.
+    This is the classic bandit with a fixed number of arms. If the scenario has no space, the arms
+    are 0, 1, 2, ..., and all are equally far apart, so one says nothing about another. Otherwise
+    the space must be `Points`, with as many rows as there are means.
+
+    Args:
+        means: Two numbers or more, in the order of the points' rows. A pandas Series is also read
+            in order, and is refused if its labels are the points' names in another order.
+
+    Raises:
+        InputError: If there are fewer than two means, or one is not a finite number.
+
+    Example:
+        >>> import asynclip as al
+        >>> means = al.rewards.Means([0.1, 0.5, 0.3])
+        >>> means.mean([2]), means.best_arm().tolist()
+        (0.3, [1.0])
     """
 
     means: Converted[ArrayLike, Sequence[float]] = attrs.field(kw_only=False)

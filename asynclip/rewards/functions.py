@@ -19,10 +19,32 @@ from asynclip.usercode.marks import is_marked
 
 @checks.frozen()
 class Function(Reward):
-    """Any f(x) -> mean reward, with x an array in the user's units.
+    """Your own function f(x), which gives the mean reward of the arm x.
 
-    The best arm is searched for with some thousand calls of f, unless `best` gives it.
-    `lipschitz`, on the unit cube, makes the search's tolerance a proof instead of an estimate.
+    Regret needs the best arm. Unless `best` gives it, it is searched for, with about 4,000 calls of
+    the function for each axis. Mark the function with `jit` to make long runs faster.
+
+    Args:
+        f: Takes the arm, as an array in your units, and returns one finite number. It must always
+            give the same mean for an arm, so put any randomness into the scenario's `noise`.
+        dim: The number of axes, from 1 to 1,000.
+        lipschitz: The steepest slope, above 0, with each axis scaled to run from 0 to 1. It makes
+            `run.regret_tolerance` a proof. Left out, twice the steepest slope seen stands in for
+            it, and the search can miss a narrow spike.
+        best: The best arm in your units, if you know it. It saves the search.
+
+    Raises:
+        InputError: If a parameter is out of its range. In a run, if `f` returns anything but one
+            finite number.
+
+    Example:
+        >>> import asynclip as al
+        >>> revenue = al.rewards.Function(lambda x: x[0] * (10 - x[0]))
+        >>> prices = al.Box([0], [10])
+        >>> revenue.mean([2.5], space=prices)
+        18.75
+        >>> revenue.best_arm(space=prices).round(2).tolist()
+        [5.0]
     """
 
     _role: ClassVar[str] = "the reward function"
@@ -56,11 +78,28 @@ class Predicate(Function):
 
 @checks.frozen()
 class TimeVarying(Function):
-    """Any f(t, x) -> mean reward of round t.
+    """Your own function f(t, x), which gives the mean reward of the arm x in round t.
 
-    The search for the best fixed arm calls f for every round at 100 arms or more; `best` skips it.
-    That for each round's best arm, which `dynamic_regret` needs, costs about as much. `best` skips
-    it too, and `best_at`, a function of t that gives that arm, replaces it.
+    Regret needs the best single arm over the whole run, and the search for it calls the function
+    for every round at 100 arms or more. Dynamic and simple regret need each round's best arm, which
+    costs about as much again. Mark the function with `jit` to make that faster.
+
+    Args:
+        f: Takes the round, from 1, and the arm, as an array in your units, and returns one finite
+            number. Put any randomness into the scenario's `noise`, and not here.
+        dim: The number of axes, from 1 to 1,000.
+        lipschitz: The steepest slope in any round, above 0, with each axis scaled to run from 0 to
+            1. It makes `run.regret_tolerance` a proof. Left out, it is estimated.
+        best: The best single arm in your units, if you know it. It skips both searches, so the run
+            has a dynamic and a simple regret only if you also give `best_at`.
+        best_at: A function of the round that gives that round's best arm, in your units. It
+            replaces the second search.
+
+    Raises:
+        InputError: If a parameter is out of its range. In a run, if `f` returns anything but one
+            finite number.
+        LimitError: In a run on `Points` or other listed arms, if the search would try over 10⁷
+            pairs of an arm and a round, or 10⁸ with `jit`.
     """
 
     stationary: ClassVar[bool] = False

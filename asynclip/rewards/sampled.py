@@ -16,7 +16,26 @@ from asynclip.rewards.base import Reward, checked_reward
 
 @checks.frozen()
 class Sampled(Reward):
-    """A new reward for each seed, from make(rng). Every agent on that seed meets the same one."""
+    """A new reward for each seed, made by your function.
+
+    Use it to judge agents on a family of problems. Every agent on a seed meets the same reward, so
+    runs stay paired.
+
+    Args:
+        make: Takes a NumPy random generator and returns a reward. It must draw from that generator
+            alone. All its rewards must have the same arms, and all or none may change over time. In
+            a scenario file it is "module:function".
+
+    Raises:
+        InputError: If `make` returns no reward, or gives two different ones for the same seed. In a
+            run, if its rewards do not agree as they must.
+
+    Example:
+        >>> import asynclip as al
+        >>> cones = al.rewards.Sampled(lambda rng: al.rewards.Cone(peak=rng.random(2)))
+        >>> cones.instance(seed=1) == cones.instance(seed=2)
+        False
+    """
 
     make: Callable[[np.random.Generator], Reward] = checks.field(
         checks.function, kw_only=False, holds="function", eq=id

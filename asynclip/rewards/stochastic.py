@@ -67,7 +67,33 @@ class _OnePeak(Reward):
 
 @checks.frozen()
 class Cone(_OnePeak):
-    """height − slope · ‖x − peak‖∞, not below 0. Its zooming dimension is 0."""
+    """One sharp peak, from which the mean reward falls in a straight line.
+
+    The mean is `height − slope · distance` from the peak, but not below 0. The distance is the
+    largest difference along any axis, with each axis scaled to run from 0 to 1. On `Points` it is
+    their own distance. Few arms are nearly best, so this is the easiest kind of problem: its
+    zooming dimension is 0.
+
+    Args:
+        peak: The best arm, in your units, with one number for each axis. Its length sets the number
+            of axes, and it must lie in the space.
+        height: The mean reward at the peak, above 0.
+        slope: How much the mean falls over a distance of 1, above 0.
+
+    Attributes:
+        lipschitz: The Lipschitz constant, or steepest slope, which is `slope`.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> cone = al.rewards.Cone(peak=[0.5], height=1)
+        >>> cone.mean([0.5]), cone.mean([0.75])
+        (1.0, 0.75)
+        >>> cone.best_arm().tolist()
+        [0.5]
+    """
 
     slope: float = checks.field(checks.number, default=1.0, above=0)
 
@@ -81,7 +107,26 @@ class Cone(_OnePeak):
 
 @checks.frozen()
 class Plateau(Cone):
-    """A cone with a flat top that reaches `radius` from the peak. Its zooming dimension is d."""
+    """A cone with a flat top, so that many arms are equally the best.
+
+    The mean is `height` within `radius` of the peak. Beyond that it falls with the distance at the
+    rate `slope`, but not below 0. The distance is the largest difference along any axis, with each
+    axis scaled to run from 0 to 1. On `Points` it is their own distance. Its zooming dimension is
+    the number of axes.
+
+    Args:
+        peak: The middle of the flat top, in your units, with one number for each axis. Its length
+            sets the number of axes, and it must lie in the space.
+        height: The mean reward on the flat top, above 0.
+        slope: How much the mean falls over a distance of 1, above 0.
+        radius: The distance to which the flat top reaches, from 0.
+
+    Attributes:
+        lipschitz: The Lipschitz constant, or steepest slope, which is `slope`.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     radius: float = checks.field(checks.number, default=0.1, least=0)
 
@@ -91,7 +136,31 @@ class Plateau(Cone):
 
 @checks.frozen()
 class Peaks(Reward):
-    """The highest of several cones, not below 0."""
+    """Several cones, of which each arm earns the highest.
+
+    Use it to see whether an agent gets stuck on a lower peak. Each cone is
+    `height − slope · distance` from its peak, and the mean is never below 0. The distance is the
+    largest difference along any axis, with each axis scaled to run from 0 to 1. On `Points` it is
+    their own distance.
+
+    Args:
+        peaks: The arm at the top of each cone, in your units, such as `[[0.2], [0.8]]`.
+        heights: The mean reward at the top of each cone, above 0.
+        slope: How much each cone falls over a distance of 1, above 0.
+
+    Attributes:
+        lipschitz: The Lipschitz constant, or steepest slope, which is `slope`.
+
+    Raises:
+        InputError: If a parameter is out of its range, there is not one height for each peak, or
+            the peaks differ in their number of axes.
+
+    Example:
+        >>> import asynclip as al
+        >>> peaks = al.rewards.Peaks(peaks=[[0.25], [0.75]], heights=[0.75, 1], slope=2)
+        >>> [peaks.mean([x]) for x in (0.25, 0.5, 0.75)]
+        [0.75, 0.5, 1.0]
+    """
 
     peaks: Converted[ArrayLike, Sequence[Sequence[float]]] = checks.field(
         checks.several, each=checks.several
@@ -119,7 +188,24 @@ class Peaks(Reward):
 
 @checks.frozen()
 class Quadratic(_OnePeak):
-    """height − curvature · ‖x − peak‖∞², not below 0. Its zooming dimension is d/2."""
+    """One smooth peak, from which the mean reward falls with the square of the distance.
+
+    The mean is `height − curvature · distance²` from the peak, but not below 0. The distance is the
+    largest difference along any axis, with each axis scaled to run from 0 to 1. On `Points` it is
+    their own distance. Its zooming dimension is half the number of axes.
+
+    Args:
+        peak: The best arm, in your units, with one number for each axis. Its length sets the number
+            of axes, and it must lie in the space.
+        height: The mean reward at the peak, above 0.
+        curvature: The factor on the squared distance, above 0. The higher, the narrower the peak.
+
+    Attributes:
+        lipschitz: A bound on the steepest slope, which holds wherever the peak is.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     curvature: float = checks.field(checks.number, default=0.5, above=0)
 
@@ -144,9 +230,27 @@ class Quadratic(_OnePeak):
 
 @checks.frozen()
 class Sine(_OnePeak):
-    """Waves with `frequency` equal crests along each axis, one of them at the peak.
+    """Waves along each axis, whose crests are all equally high.
 
-    Left out, the amplitude is 1 / (2π · frequency), which makes the Lipschitz constant 1.
+    On one axis, scaled to run from 0 to 1, the mean of the arm x is::
+
+        height − amplitude · (1 − cos(2π · frequency · (x − peak)))
+
+    On several axes the cosines are averaged. The space must be a `Box`.
+
+    Args:
+        peak: The place of one crest, in your units, with one number for each axis. Its length sets
+            the number of axes, and it must lie in the space.
+        height: The mean reward at a crest, above 0.
+        frequency: The number of waves along each axis, above 0.
+        amplitude: Half the drop from a crest to a trough, above 0. Left out, it is
+            `1 / (2π · frequency)`, which makes the steepest slope 1.
+
+    Attributes:
+        lipschitz: The Lipschitz constant, or steepest slope, which is `2π · frequency · amplitude`.
+
+    Raises:
+        InputError: If a parameter is out of its range.
     """
 
     needs_axes: ClassVar[bool] = True
@@ -167,9 +271,25 @@ class Sine(_OnePeak):
 
 @checks.frozen()
 class Needle(Reward):
-    """Flat at `base` but for a cone of the given radius, which rises by slope · radius.
+    """A small cone in a flat field, which gives no hint of where the best arm is.
 
-    With no peak given, each seed hides the needle somewhere else in `dim` dimensions.
+    The mean is `base`, except within `radius` of the peak, where it rises in a straight line to
+    `base + slope · radius`. The distance is the largest difference along any axis, with each axis
+    scaled to run from 0 to 1. On `Points` it is their own distance.
+
+    Args:
+        peak: The best arm, in your units, with one number for each axis. Left out, each seed hides
+            it somewhere else.
+        radius: The distance to which the cone reaches, above 0 and up to 0.5.
+        base: The mean reward of the flat field.
+        slope: How steeply the cone rises, above 0.
+        dim: The number of axes. Left out, it is the length of `peak`, or 1 if there is none.
+
+    Attributes:
+        lipschitz: The Lipschitz constant, or steepest slope, which is `slope`.
+
+    Raises:
+        InputError: If a parameter is out of its range, or `dim` is not the length of `peak`.
     """
 
     peak: Converted[Numbers | None, Sequence[float] | None] = checks.field(
@@ -206,7 +326,20 @@ class Needle(Reward):
 
 @checks.frozen()
 class Garland(Reward):
-    """x(1 − x)(4 − √|sin 60x|), averaged over the axes: many sharp peaks, and not Lipschitz."""
+    """A jagged test problem with many sharp spikes, whose slope has no limit.
+
+    The mean is `x · (1 − x) · (4 − √|sin 60x|)`, averaged over the axes, with each scaled to run
+    from 0 to 1. The best arm is at π/6 on each. The space must be a `Box`.
+
+    Args:
+        dim: The number of axes, from 1 to 1,000.
+
+    Attributes:
+        lipschitz: Infinity, since the reward is not Lipschitz.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     needs_axes: ClassVar[bool] = True
 

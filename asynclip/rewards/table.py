@@ -33,18 +33,67 @@ class _Surface(Piece):
 
 @checks.frozen(slots=False, getstate_setstate=True)
 class Table(GridFormat, Reward):
-    """The measured results of trials, from a file or a DataFrame. It brings its own space.
+    """Mean rewards from the measured results of trials, in a file or a DataFrame.
 
-    `value` and `parameters` are column names or positions. Left out, they are taken only where the
-    file leaves no doubt, as when the result is last; otherwise an error proposes them. `notes()`
-    says what was decided. A column of text is a choice. An axis is logarithmic where its values
-    are spaced so, or as `log` says. `integer` names the parameters that stay whole.
-    Trials that did not finish are left out. `state` names the column that tells, and `finished`
-    its words for those that count, where they are not the usual ones.
+    Each row is a trial, with its parameters and its result. The table is read at once and brings
+    its own space, so give the scenario none. A column of text becomes a choice, and repeats of a
+    point are averaged. Between the rows it interpolates: multilinearly on a full grid of up to 8
+    parameters, and otherwise by radial basis functions. The best arm is always a measured one.
 
-    Between the rows it interpolates: multilinearly on a full grid, else by radial basis functions.
-    With `interpolate=False`, the arms are the measured rows alone, as `Points`.
-    `lower_is_better` negates the values, and `normalize` maps them to [0, 1].
+    The header is optional, and either `value` or `parameters` is enough if the rest leaves no
+    doubt. Where there is doubt, nothing is guessed: an error proposes the columns to name. `notes`
+    says what was decided.
+
+    Args:
+        path: A file or a DataFrame. The file may be text such as CSV, or JSON Lines, either also as
+            gzip, bz2, xz or zip. xlsx and Parquet need the extras of those names.
+            "package:NAME/path" is a file inside an installed package.
+        encoding: The name of the text's encoding, such as "cp1251". Left out, it is UTF-8, UTF-16
+            or Windows-1252, whichever fits. It matters only for names and labels.
+        decimal: The decimal mark, "." or ",". It is needed only if no number tells, as with 1,234
+            alone.
+        no_header: Whether the first row is data. The columns are then called 0, 1, ...
+        parameters: The columns that make up an arm, by name or by position from 0. Left out, they
+            are those that an export of Optuna, MLflow, Ray Tune or scikit-learn marks as such, or
+            else all others that vary and are neither states nor row numbers.
+        log: For each parameter, whether its axis is logarithmic, such as `[True, False]`. Left out,
+            it is if the values are positive, span a factor of 8 or more, and are more evenly spaced
+            that way.
+        state: The column that says how each trial ended. Trials that did not finish are left out.
+            It is needed only if its words are not the usual ones, such as COMPLETE, done or ok.
+        finished: The words in that column for the trials that count, as in
+            `state="exit_code", finished=[0]`. Left out, they are the usual ones.
+        value: The column of results, by name or by position from 0. Left out, it is the one that
+            such an export calls the result, or else the last.
+        lower_is_better: Whether the results are costs or losses. They are then negated.
+        normalize: Whether to map the results to the range from 0 to 1, as the paper's agents
+            expect. To keep your units, tell such an agent the table's `lipschitz` instead.
+        integer: The parameters that stay whole, such as `["depth"]`. Left out, any number in
+            between can be played, and a note offers it where every measured value is whole.
+        interpolate: Whether arms between the rows can be played. If False, the arms are the
+            measured rows alone, as `Points`, so that no surface is made up.
+
+    Attributes:
+        space: The arms: a `Box` that spans the measured values, or those `Points`.
+        failed: How many trials were left out because they did not finish or have no result.
+        leave_one_out_error: How far the other points miss each one when they predict it, as a root
+            mean square. If it is near the spread of the results, the surface is mostly made up, and
+            `interpolate=False` is safer. None for over 5,000 points.
+        lipschitz: The exact steepest slope on the unit cube if a full grid is interpolated, and
+            otherwise None.
+
+    Raises:
+        InputError: If the file or a cell cannot be read, or it is unclear which column is what.
+        LimitError: If the file is over 1 GiB unpacked, or there are over 5,000 points to
+            interpolate (2²² on a full grid).
+
+    Example:
+        >>> import asynclip as al
+        >>> import pandas as pd
+        >>> trials = pd.DataFrame({"price": [10, 20, 30], "profit": [2.0, 6.0, 5.0]})
+        >>> table = al.rewards.Table(trials)
+        >>> table.mean([15]), table.best_arm().tolist()
+        (4.0, [20.0])
     """
 
     libraries = ("scipy",)
@@ -102,7 +151,12 @@ class Table(GridFormat, Reward):
         return vars(self).get("_error")
 
     def notes(self) -> list[str]:
-        """What was decided in reading it."""
+        """Say what was decided in reading the table.
+
+        Returns:
+            Sentences on which column is the value, which are the parameters, what was left out, and
+            how far the surface between scattered points can be trusted. A run repeats them.
+        """
         if not isinstance(self._piece, _Surface):
             return list(self._notes)
         return [
