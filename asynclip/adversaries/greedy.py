@@ -63,10 +63,35 @@ def _require_pruning(agent: Agent) -> None:
 def greedy_adversary(
     scenario: Scenario, agent: Agent, *, budget: int, seed: int = 0, phase: int | None = None
 ) -> Explicit:
-    """The delays that buy the most extra pulls in one phase, for a total of at most `budget`.
+    """Build the paper's worst delays for `PhasedPruning`, within a budget.
 
-    A pilot run without delay, on this seed, shows where the phases end. With no phase given, each
-    is tried, and the one that causes the most regret on this seed is taken.
+    That agent cannot end a phase until it has heard enough from every cell. A pilot run with no
+    delay shows where its phases end. The adversary then holds back the last feedback of one phase,
+    so as to force as many extra pulls as the budget allows.
+
+    Args:
+        scenario: The problem. It needs a horizon and no clock, and its own delay is ignored.
+        agent: The `agents.PhasedPruning` to harm. For any other agent, use `search_adversary`.
+        budget: The most that all delays may add up to, as a whole number of rounds.
+        seed: The seed of the pilot run. The delays are cut to it: on another seed, a later phase
+            may end elsewhere.
+        phase: The phase to prolong, from 1. Left out, each is tried, and the one that causes the
+            most regret on this seed is taken.
+
+    Returns:
+        An `Explicit` schedule, whose `note` names the phase.
+
+    Raises:
+        InputError: If the agent is another, the scenario has a clock, or the phase does not end
+            within the horizon.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=1_000, reward=al.rewards.Cone())
+        >>> agent = al.agents.PhasedPruning(sigma=0.1)
+        >>> worst = al.delays.greedy_adversary(scenario, agent, budget=10, phase=1)
+        >>> worst.sample()[:6].tolist()
+        [4.0, 3.0, 2.0, 1.0, 0.0, 0.0]
     """
     _require_pruning(agent)
     budget = checks.whole(budget, "budget")
@@ -97,7 +122,18 @@ def greedy_adversary(
 
 @checks.frozen()
 class GreedyAdversary(Adversary):
-    """In a study: the paper's worst delays for PhasedPruning, built for each seed."""
+    """In a study, the paper's worst delays for PhasedPruning, built anew for each seed.
+
+    Give it among a `Study`'s delays, and `greedy_adversary` is called for each run. It so gains
+    from each seed's luck, which no single schedule can.
+
+    Args:
+        budget: The most that all delays may add up to, as a whole number of rounds.
+        phase: The phase to prolong, from 1. Left out, it is the one that causes the most regret.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     phase: int | None = checks.field(checks.whole, default=None, least=1)
 

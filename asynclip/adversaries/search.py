@@ -77,11 +77,38 @@ def search_adversary(
     tries: int = 200,
     seeds: int = 8,
 ) -> Explicit:
-    """The most harmful delays found for any agent, with a total of at most `budget`.
+    """Search for the delays that cause an agent the most regret, within a budget.
 
-    It scores the built-in shapes and holds placed where the agent acts on feedback, then `tries`
-    variations of the best, each on `seeds` seeds. The finalists meet four times as many new seeds.
-    The schedule's `note` gives its extra regret on seeds 0 to 19, which the search never uses.
+    It takes any agent, and sees only its arms and its regret. It scores some built-in shapes of
+    delay, and also tries holding feedback back just where the agent acts on it. It then varies and
+    combines the best. By default that takes about 3,000 runs.
+
+    Args:
+        scenario: The problem. It needs a horizon and no clock, and its own delay is ignored.
+        agent: The agent to harm.
+        budget: The most that all delays may add up to, as a whole number of rounds.
+        seed: The seed of the search itself.
+        tries: How many variations of the best delays so far to try, from 0.
+        seeds: On how many seeds each candidate is scored, from 1. The finalists then meet four
+            times as many new ones.
+
+    Returns:
+        An `Explicit` schedule. Its `note` gives the extra regret over no delay on the seeds 0 to
+        19, which the search never uses.
+
+    Raises:
+        InputError: If the scenario has a clock, or a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=100, reward=al.rewards.Cone())
+        >>> agent = al.agents.GridUcb(sigma=0.1)
+        >>> worst = al.delays.search_adversary(scenario, agent, budget=500, tries=5, seeds=1)
+        >>> worst.describe().total_delay <= 500
+        True
+        >>> delayed = al.simulate(scenario.replace(delay=worst), agent)
+        >>> delayed.regret > al.simulate(scenario, agent).regret
+        True
     """
     horizon = plain_horizon(scenario, "an adversary")
     calm = scenario.replace(delay=Constant(0))
@@ -119,7 +146,21 @@ def search_adversary(
 
 @checks.frozen()
 class SearchAdversary(Adversary):
-    """In a study: the worst delays that a search finds against each agent, for all its seeds."""
+    """In a study, the worst delays that a search finds against each agent.
+
+    Give it among a `Study`'s delays. `search_adversary` is called once for each agent, and what it
+    finds serves all of that agent's seeds. By default a search takes about 3,000 runs.
+
+    Args:
+        budget: The most that all delays may add up to, as a whole number of rounds.
+        seed: The seed of the search itself.
+        tries: How many variations of the best delays so far to try, from 0.
+        seeds: On how many seeds each candidate is scored, from 1. The finalists then meet four
+            times as many new ones.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     seed: int = checks.field(checks.whole, default=0)
     tries: int = checks.field(checks.whole, default=200)

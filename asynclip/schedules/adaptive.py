@@ -35,7 +35,26 @@ class _OfPull(Schedule):
 
 @checks.frozen()
 class Adaptive(_OfPull):
-    """Any f(pull) -> delay. A pull has round, arm, reward, outstanding, history and rng."""
+    """Your own function f(pull), which sets each delay from the arm, the reward or the run so far.
+
+    It depends on the run, so it cannot be sampled, rescaled or reordered, and lies outside the
+    paper's theorems. After a run, `run.schedule()` gives the delays that came about.
+
+    Args:
+        f: Takes a `Pulled`, which has `round`, `arm`, `reward`, `outstanding`, `history`, `rng` and
+            `index`. It returns a whole number of rounds from 0, or `inf` or None for lost feedback.
+            It can be marked with `jit` if it reads neither `history` nor `index`.
+
+    Raises:
+        InputError: If `f` is not a function. In a run, if it returns anything else.
+
+    Example:
+        >>> import asynclip as al
+        >>> congested = al.delays.Adaptive(lambda pull: 2 + pull.outstanding)
+        >>> scenario = al.Scenario(horizon=5, reward=al.rewards.Cone(), delay=congested)
+        >>> al.simulate(scenario, al.agents.Uniform()).delays.tolist()
+        [2.0, 3.0, 4.0, 4.0, 5.0]
+    """
 
     f: Callable[[Pulled], float | None] = checks.field(
         checks.function, kw_only=False, holds="function", eq=id
@@ -63,9 +82,30 @@ class Adaptive(_OfPull):
 
 @checks.frozen()
 class Dependent(_OfPull):
-    """The delay follows the "reward", the "arm" (its `axis`) or the "outstanding" feedback.
+    """The delay follows the pull's reward, its arm, or the backlog, along a curve that you give.
 
-    It is `rounds` at the given `values`, straight between them and level beyond, rounded.
+    The delay is `rounds` at the given `values`, a straight line between them, and level beyond
+    them. It is rounded to whole rounds. It depends on the run, so it cannot be sampled, rescaled or
+    reordered, and lies outside the paper's theorems.
+
+    Args:
+        on: What the delay follows: the "reward", the "arm", or the count of "outstanding" feedback.
+            A failed pull has no reward, and is taken to have the first of `values`.
+        values: Rising values of that, in your units.
+        rounds: The delay at each of those values, from 0.
+        axis: For "arm", the position of the axis to follow, from 0.
+
+    Raises:
+        InputError: If `values` do not rise, or there is not one for each of `rounds`. In a run, if
+            the arms have no such axis.
+
+    Example:
+        >>> import asynclip as al
+        >>> good_news_late = al.delays.Dependent(on="reward", values=[0, 1], rounds=[0, 200])
+        >>> reward = al.rewards.Means([0.1, 0.5])
+        >>> scenario = al.Scenario(horizon=1, reward=reward, delay=good_news_late)
+        >>> al.simulate(scenario, al.agents.Fixed([1])).delays.tolist()
+        [100.0]
     """
 
     on: str = checks.field(checks.choice, among=("reward", "arm", "outstanding"))
@@ -99,10 +139,47 @@ class Dependent(_OfPull):
 
 @checks.frozen(slots=False, getstate_setstate=True)
 class Runtime(Runtimes, _OfPull):
-    """The delay is the arm's measured runtime, interpolated as `rewards.Table` does.
+    """The delay is the arm's runtime, from a table of measured trials.
 
-    A pull is made every `period`, in the runtime's unit, and the delay counts the later pulls
-    that start before this one ends.
+    A pull is made every `period`, and the delay counts the later pulls that start before this one
+    ends. It needs no clock. For a limited number of workers, use `clocks.Measured` instead. It
+    depends on the run, so it cannot be sampled, rescaled or reordered, and lies outside the paper's
+    theorems.
+
+    The table is read at once and interpolated between its rows, as in `rewards.Table`. Its
+    parameters and choices must be those of the space, in the same order. The header is optional,
+    and either `runtime` or `parameters` is enough if the rest leaves no doubt.
+
+    Args:
+        path: A file or a DataFrame. The file may be text such as CSV, or JSON Lines, either also as
+            gzip, bz2, xz or zip. xlsx and Parquet need the extras of those names.
+            "package:NAME/path" is a file inside an installed package.
+        encoding: The name of the text's encoding, such as "cp1251". Left out, it is UTF-8, UTF-16
+            or Windows-1252, whichever fits. It matters only for names and labels.
+        decimal: The decimal mark, "." or ",". It is needed only if no number tells, as with 1,234
+            alone.
+        no_header: Whether the first row is data. The columns are then called 0, 1, ...
+        parameters: The columns that make up an arm, by name or by position from 0. Left out, they
+            are those that an export of Optuna, MLflow, Ray Tune or scikit-learn marks as such, or
+            else all others that vary and are neither states nor row numbers.
+        log: For each parameter, whether its axis is logarithmic, such as `[True, False]`. Left out,
+            it is if the values are positive, span a factor of 8 or more, and are more evenly spaced
+            that way.
+        state: The column that says how each trial ended. Trials that did not finish are left out.
+            It is needed only if its words are not the usual ones, such as COMPLETE, done or ok.
+        finished: The words in that column for the trials that count, as in
+            `state="exit_code", finished=[0]`. Left out, they are the usual ones.
+        runtime: The column of runtimes, by name or by position from 0. A number is in the
+            simulation's own unit of time, whatever its header says. Text such as `1h 5min` becomes
+            seconds. Left out, it is the one that such an export calls the duration, or else the
+            last.
+        period: The time from one pull to the next, above 0, in the unit of the runtimes.
+
+    Raises:
+        InputError: If the file or a cell cannot be read, it is unclear which column is what, or a
+            runtime is negative. When it is used, if the table does not fit or cover the space.
+        LimitError: If the file is over 1 GiB unpacked, or there are over 5,000 points to
+            interpolate (2²² on a full grid).
     """
 
     period: float = checks.field(checks.number, default=1.0, least=1e-100)

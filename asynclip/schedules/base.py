@@ -28,7 +28,17 @@ from asynclip.usercode.state import first_state
 
 @attrs.frozen(eq=False, kw_only=True)
 class Pulled:
-    """A pull as an adaptive delay sees it. `arm` is in the user's units."""
+    """A pull, as the function of an `Adaptive` delay sees it.
+
+    Attributes:
+        round: The pull's round, from 1.
+        arm: The arm, as an array in your units.
+        reward: The reward that it earned, with its noise. It is NaN if the pull failed.
+        outstanding: How many earlier feedbacks have not arrived, counting those that are lost.
+        history: The earlier pulls, oldest first, each as a `Pulled`.
+        rng: A NumPy random generator that follows the run's seed. Draw from this one alone.
+        index: On `Points`, the position of the arm's row, from 0. Otherwise None.
+    """
 
     round: int
     arm: Floats
@@ -53,7 +63,26 @@ _KINDS: dict[str, Callable[..., "Schedule"]] = {}
 
 @checks.frozen()
 class Schedule(Description):
-    """Delays d_1, d_2, ... as an immutable value."""
+    """A rule that gives each pull its delay, and the base class of all such rules.
+
+    Make one of its subclasses, such as `Geometric`, and pass it to a `Scenario` as `delay`. A
+    schedule never changes: its methods return new ones. You can compare, hash, save and examine it
+    without an agent.
+
+    Attributes:
+        length: The number of rounds that its list or log covers, which is the horizon if none is
+            given. It is None if the schedule holds neither, and the shortest if it holds several.
+        adaptive: Whether the delays depend on the run, such as on the arm or the reward. Such
+            delays lie outside the paper's theorems.
+
+    Example:
+        >>> import asynclip as al
+        >>> schedule = al.delays.Constant(1).then(al.delays.Batches(4)).deadline(3)
+        >>> schedule.sample(8).tolist()
+        [3.0, 2.0, 1.0, inf, 3.0, 2.0, 1.0, inf]
+        >>> schedule.describe(8).lost
+        2
+    """
 
     def __init_subclass__(cls) -> None:
         if cls.__module__.startswith(f"{__package__}."):
@@ -106,41 +135,171 @@ class Schedule(Description):
             part.require_fitting(space)
 
     def notes(self) -> list[str]:
-        """What the user should know about how the delays were read."""
+        """Say what you should know of where the delays come from, such as how a log was read.
+
+        Returns:
+            A list of sentences, which may be empty. A run repeats them in `run.notes`.
+        """
         return [note for part in self._parts() for note in part.notes()]
 
     def sample(self, horizon: int | None = None, *, seed: int = 0) -> Floats:
-        """The delays that a run with this seed gets. Lost feedback is inf."""
+        """Work out the delays that a run with this seed gets.
+
+        For delays that depend on the run, simulate it and use `run.schedule()`.
+
+        Args:
+            horizon: The number of rounds. Left out, it is the length of the list or log of delays.
+            seed: The run's seed. It matters only for random delays.
+
+        Returns:
+            An array of floats with each round's delay, and `inf` for lost feedback.
+
+        Raises:
+            InputError: If the delays depend on the run, a horizon is needed and not given, or the
+                schedule does not fit the horizon, as when a log is too short.
+            LimitError: If the horizon is over 2·10⁸ rounds.
+        """
         with first_state(self) as state:
             state.require_fresh_iterators()
             return whole_horizon(self, horizon_for(self, horizon), stream(seed, "delays"))
 
     def describe(self, horizon: int | None = None, *, seed: int = 0) -> DelaySummary:
-        """The total delay, quantiles, backlog, losses and inversions of `sample`."""
+        """Sum up the delays that a run with this seed gets.
+
+        Args:
+            horizon: The number of rounds. Left out, it is the length of the list or log of delays.
+            seed: The run's seed. It matters only for random delays.
+
+        Returns:
+            A `DelaySummary`, which prints as a table of the total delay, quantiles, backlog, losses
+            and inversions.
+
+        Raises:
+            InputError: If the delays depend on the run, a horizon is needed and not given, or the
+                schedule does not fit the horizon, as when a log is too short.
+            LimitError: If the horizon is over 2·10⁸ rounds.
+        """
         return summarize(self.sample(horizon, seed=seed))
 
     def then(self, other: "DelayLike") -> "Schedule":
-        """Stages in series: `other` sees the round in which feedback leaves this one."""
+        """Send the feedback through this schedule and then another, so that the waits add up.
+
+        Args:
+            other: The second schedule, or what stands for one, such as a whole number or a list. It
+                sees the round in which the feedback leaves this one, and not the round of the pull.
+
+        Returns:
+            A `Series` of the two. This schedule keeps the random draws that it has alone.
+
+        Raises:
+            InputError: If `other` does not stand for a schedule.
+
+        Example:
+            >>> import asynclip as al
+            >>> al.delays.Constant(1).then(al.delays.Batches(3)).sample(6).tolist()
+            [2.0, 1.0, 3.0, 2.0, 1.0, 3.0]
+        """
         return _KINDS["Series"]([self, other])
 
     def capped(self, rounds: int) -> "Schedule":
-        """No delay longer than this. Lost feedback stays lost."""
+        """Shorten every delay that is over a limit to that limit.
+
+        Args:
+            rounds: The longest delay, a whole number from 0. Lost feedback stays lost.
+
+        Returns:
+            A `Capped` schedule.
+
+        Raises:
+            InputError: If `rounds` is out of its range.
+
+        Example:
+            >>> import asynclip as al
+            >>> al.delays.Explicit([1, 5, al.delays.LOST]).capped(3).sample().tolist()
+            [1.0, 3.0, inf]
+        """
         return _KINDS["Capped"](self, rounds=rounds)
 
     def deadline(self, rounds: int) -> "Schedule":
-        """Feedback that would take longer than this is lost."""
+        """Lose all feedback whose delay is over a limit.
+
+        Args:
+            rounds: The longest delay that still arrives, a whole number from 0.
+
+        Returns:
+            A `Deadline` schedule.
+
+        Raises:
+            InputError: If `rounds` is out of its range.
+
+        Example:
+            >>> import asynclip as al
+            >>> al.delays.Explicit([1, 3, 5]).deadline(3).sample().tolist()
+            [1.0, 3.0, inf]
+        """
         return _KINDS["Deadline"](self, rounds=rounds)
 
     def fifo(self) -> "Schedule":
-        """Feedback waits for all earlier feedback that is not lost."""
+        """Make each feedback wait for all earlier feedback, so that none overtakes.
+
+        Lost feedback holds up no other. The waiting adds to the total delay. To keep that total,
+        use `reordered("fifo")`.
+
+        Returns:
+            A `Fifo` schedule.
+
+        Example:
+            >>> import asynclip as al
+            >>> al.delays.Explicit([3, 0, 0, 0, 0]).fifo().sample().tolist()
+            [3.0, 2.0, 1.0, 0.0, 0.0]
+        """
         return _KINDS["Fifo"](self)
 
     def rescaled(self, total: int) -> "Schedule":
-        """The same shape, stretched to a total delay of exactly `total`."""
+        """Stretch or shrink all delays by one factor, to reach an exact total delay.
+
+        A delay of 0 stays 0, and lost feedback stays lost. Windows and periods keep their length.
+
+        Args:
+            total: The sum of the delays, each counted only up to the end of the run, from 0.
+
+        Returns:
+            A `Rescaled` schedule.
+
+        Raises:
+            InputError: If `total` is not a whole number from 0. When the schedule is used, if no
+                factor reaches it, or the delays depend on the run.
+
+        Example:
+            >>> import asynclip as al
+            >>> al.delays.Explicit([2, 1, 0, 0, 0, 0]).rescaled(6).sample().tolist()
+            [4.0, 2.0, 0.0, 0.0, 0.0, 0.0]
+        """
         return _KINDS["Rescaled"](self, total=total)
 
     def reordered(self, rule: str) -> "Schedule":
-        """The same arrival slots, filled "fifo", "lifo" or at "random"."""
+        """Keep the rounds in which feedback arrives, but change whose feedback it is.
+
+        The total delay and the backlog in every round stay the same, so this shows what the order
+        alone does to an agent. No feedback comes before its pull.
+
+        Args:
+            rule: Which of the waiting pulls gets each arrival: the oldest ("fifo"), the newest
+                ("lifo") or any ("random").
+
+        Returns:
+            A `Reordered` schedule.
+
+        Raises:
+            InputError: If the rule is unknown. When the schedule is used, if the delays depend on
+                the run.
+
+        Example:
+            >>> import asynclip as al
+            >>> schedule = al.delays.Explicit([2, 2, 2, 2, 0])
+            >>> schedule.reordered("lifo").sample().tolist()  # the first pull waits for all others
+            [5.0, 3.0, 0.0, 0.0, 0.0]
+        """
         return _KINDS["Reordered"](self, rule=rule)
 
 

@@ -21,9 +21,26 @@ DRAWN_AHEAD = 256  # delays of each arm, in the compiled loop
 
 @checks.frozen()
 class ByArm(Schedule):
-    """One schedule for each of the `Points`, in the order of their rows.
+    """A schedule of its own for each of a few arms.
 
-    Each meets only the feedback of its own arm, so a `fifo` among them is that arm's own line.
+    The space must be `Points`, as it is with `rewards.Means`. Each schedule has its own random
+    draws and meets only its own arm's feedback, so a `Fifo` among them is that arm's own line. It
+    depends on the run, so it cannot be sampled, rescaled or reordered, and lies outside the paper's
+    theorems.
+
+    Args:
+        schedules: A schedule for each point, in the order of the points' rows. A whole number is a
+            constant delay.
+
+    Raises:
+        InputError: When it is used, if the space is not `Points` with one row for each schedule.
+
+    Example:
+        >>> import asynclip as al
+        >>> reward, delay = al.rewards.Means([0.1, 0.5]), al.delays.ByArm([0, 7])
+        >>> scenario = al.Scenario(horizon=3, reward=reward, delay=delay)
+        >>> al.simulate(scenario, al.agents.Fixed([1])).delays.tolist()
+        [7.0, 7.0, 7.0]
     """
 
     schedules: Converted[Sequence[DelayLike], Sequence[Schedule]] = checks.field(

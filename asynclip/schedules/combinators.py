@@ -29,7 +29,22 @@ def _choose(stages: list[Stage], which: Ints, times: Floats, pull: Pulled | None
 
 @checks.frozen()
 class Series(Schedule):
-    """Stages one after another: each sees the round in which feedback leaves the one before."""
+    """Feedback passes through several schedules, one after another, and the waits add up.
+
+    Each sees the round in which the feedback leaves the one before. `a.then(b)` is short for it.
+
+    Args:
+        stages: The schedules in their order, where a whole number is a constant delay. The first
+            keeps the random draws that it has alone.
+
+    Raises:
+        InputError: If the list is empty, or an item does not stand for a schedule.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Series([1, al.delays.Batches(3)]).sample(6).tolist()
+        [2.0, 1.0, 3.0, 2.0, 1.0, 3.0]
+    """
 
     stages: Converted[Sequence[DelayLike], Sequence[Schedule]] = checks.field(
         checks.several, kw_only=False, each=as_schedule, holds="delays"
@@ -60,7 +75,21 @@ class Series(Schedule):
 
 @checks.frozen()
 class Piecewise(Schedule):
-    """The schedules in turn: the next takes over after each round in `after`."""
+    """Several schedules that take turns, each for one stretch of the run.
+
+    Args:
+        schedules: The schedules in their order, where a whole number is a constant delay. Each sees
+            the run's own round numbers, and does not start again from 1.
+        after: The last round of each schedule but the final one, as rising numbers.
+
+    Raises:
+        InputError: If `after` does not rise, or has not one round between each two schedules.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Piecewise([0, 5], after=[3]).sample(6).tolist()
+        [0.0, 0.0, 0.0, 5.0, 5.0, 5.0]
+    """
 
     schedules: Converted[Sequence[DelayLike], Sequence[Schedule]] = checks.field(
         checks.several, kw_only=False, each=as_schedule, holds="delays"
@@ -83,7 +112,22 @@ class Piecewise(Schedule):
 
 @checks.frozen()
 class Mixture(Schedule):
-    """Each feedback follows one of the schedules, chosen at random by weight (left out: equal)."""
+    """Each feedback follows one of several schedules, chosen at random.
+
+    Args:
+        schedules: The schedules, where a whole number is a constant delay.
+        weights: How likely each is, as numbers from 0 that need not add up to 1. Left out, all are
+            equally likely.
+
+    Raises:
+        InputError: If there is not one weight for each schedule, one is negative, or all are 0.
+
+    Example:
+        >>> import asynclip as al
+        >>> delays = al.delays.Mixture([0, 50], weights=[9, 1]).sample(10_000)
+        >>> round(float((delays == 50).mean()), 1)
+        0.1
+    """
 
     schedules: Converted[Sequence[DelayLike], Sequence[Schedule]] = checks.field(
         checks.several, kw_only=False, each=as_schedule, holds="delays"
@@ -113,7 +157,25 @@ class Mixture(Schedule):
 
 @checks.frozen()
 class Bursts(Schedule):
-    """A Markov chain over the rounds, which starts calm. Its spells have these mean lengths."""
+    """Calm spells and bursts take turns at random, each with its own delays.
+
+    The run starts calm. A spell has the same chance to end in every round (a Markov chain).
+
+    Args:
+        burst: The delays during a burst: a schedule, or a whole number for a constant delay.
+        calm: The delays at other times. Left out, there is no delay.
+        burst_length: The average length of a burst in rounds, from 1.
+        calm_length: The average length of a calm spell in rounds, from 1.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> bursts = al.delays.Bursts(burst=50, burst_length=10, calm_length=40)
+        >>> round(float((bursts.sample(50_000) == 50).mean()), 1)  # the share of rounds in a burst
+        0.2
+    """
 
     burst: Converted[DelayLike, Schedule] = checks.field(as_schedule, holds="delays")
     calm: Converted[DelayLike, Schedule] = checks.field(
@@ -171,7 +233,23 @@ class _Limited(Schedule):
 
 @checks.frozen()
 class Capped(_Limited):
-    """No delay is longer than `rounds`. Lost feedback stays lost."""
+    """Another schedule, with every delay that is over a limit shortened to that limit.
+
+    `schedule.capped(rounds)` is short for it.
+
+    Args:
+        schedule: The delays to start from: a schedule, a whole number, a list, a function of the
+            round, or a frozen SciPy distribution.
+        rounds: The longest delay, a whole number from 0. Lost feedback stays lost.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Capped([1, 5, al.delays.LOST], rounds=3).sample().tolist()
+        [1.0, 3.0, inf]
+    """
 
     def _limit(self, delays: Floats) -> Floats:
         return np.where(delays == NEVER, NEVER, np.minimum(delays, self.rounds))
@@ -179,7 +257,23 @@ class Capped(_Limited):
 
 @checks.frozen()
 class Deadline(_Limited):
-    """Feedback that would take longer than `rounds` is lost."""
+    """Another schedule, in which feedback is lost if its delay is over a limit.
+
+    `schedule.deadline(rounds)` is short for it.
+
+    Args:
+        schedule: The delays to start from: a schedule, a whole number, a list, a function of the
+            round, or a frozen SciPy distribution.
+        rounds: The longest delay that still arrives, a whole number from 0.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Deadline([1, 3, 5], rounds=3).sample().tolist()
+        [1.0, 3.0, inf]
+    """
 
     def _limit(self, delays: Floats) -> Floats:
         return np.where(delays > self.rounds, NEVER, delays)
@@ -187,7 +281,23 @@ class Deadline(_Limited):
 
 @checks.frozen()
 class Fifo(Schedule):
-    """Feedback waits for that of all earlier pulls, unless it is lost: none overtakes."""
+    """Another schedule, in which each feedback waits for all earlier ones, so none overtakes.
+
+    Lost feedback holds up no other. The waiting adds to the total delay. To keep that total, use
+    `Reordered`. `schedule.fifo()` is short for it.
+
+    Args:
+        schedule: The delays to start from: a schedule, a whole number, a list, a function of the
+            round, or a frozen SciPy distribution.
+
+    Raises:
+        InputError: If `schedule` does not stand for a schedule.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Fifo([3, 0, 0, 0, 0]).sample().tolist()
+        [3.0, 2.0, 1.0, 0.0, 0.0]
+    """
 
     remembers: ClassVar[bool] = True
 

@@ -14,10 +14,28 @@ from asynclip.schedules.trace import Trace
 
 @checks.frozen()
 class Conversions(Schedule):
-    """A reward of 0 is never reported, and any other follows `schedule`.
+    """Only rewards other than 0 are reported, as with sales that are heard of late or never.
 
-    One that would take longer than the attribution `window` is lost too. Of a log, only the rows
-    that arrived give delays: the others are its pulls that did not convert.
+    An agent that waits for feedback then hears only of successes, so use `agents.Auto` with
+    `silence=0`, or `agents.Timeout`. It depends on the run, so it cannot be sampled, rescaled or
+    reordered, and lies outside the paper's theorems.
+
+    Args:
+        schedule: The delays of the rewards that are reported: a schedule, or a whole number for a
+            constant delay. Of a `Trace`, only the rows that arrived give delays, since the others
+            are its pulls that did not convert.
+        window: The attribution window: feedback with a longer delay, in rounds, is lost too. Left
+            out, there is no limit.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> reward, delay = al.rewards.Means([0, 1]), al.delays.Conversions(2)
+        >>> scenario = al.Scenario(horizon=2, reward=reward, delay=delay)
+        >>> [al.simulate(scenario, al.agents.Fixed([arm])).delays.tolist() for arm in (0, 1)]
+        [[inf, inf], [2.0, 2.0]]
     """
 
     schedule: Converted[DelayLike, Schedule] = checks.field(

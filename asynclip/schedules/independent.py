@@ -28,7 +28,15 @@ class _Independent(Schedule):
 
 @checks.frozen()
 class Uniform(_Independent):
-    """Each whole number from `low` to `high`, both included, is equally likely."""
+    """Random delays, with each whole number in a range equally likely.
+
+    Args:
+        low: The shortest delay, a whole number of rounds from 0.
+        high: The longest delay, which is included.
+
+    Raises:
+        InputError: If either is not a whole number from 0, or `high` is below `low`.
+    """
 
     low: int = checks.field(checks.whole, default=0)
     high: int = checks.field(checks.whole)
@@ -43,7 +51,22 @@ class Uniform(_Independent):
 
 @checks.frozen()
 class Geometric(_Independent):
-    """Geometric on 0, 1, 2, ... with the given mean."""
+    """Random delays where waiting feedback has the same chance to arrive in every round.
+
+    This is the exponential distribution for whole rounds: 0, 1, 2, ..., with 0 the likeliest. On
+    one seed, a higher mean makes no delay shorter, so such runs stay paired.
+
+    Args:
+        mean: The average delay in rounds, from 0.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> round(al.delays.Geometric(mean=5).describe(10_000).mean)
+        5
+    """
 
     mean: float = checks.field(checks.number, kw_only=False, least=0, most=1e15)
 
@@ -56,7 +79,14 @@ class Geometric(_Independent):
 
 @checks.frozen()
 class Poisson(_Independent):
-    """Poisson with the given mean."""
+    """Random delays from a Poisson distribution, which keep close to their mean.
+
+    Args:
+        mean: The average delay in rounds, from 0.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     mean: float = checks.field(checks.number, kw_only=False, least=0, most=1e15)
 
@@ -66,7 +96,18 @@ class Poisson(_Independent):
 
 @checks.frozen()
 class Pareto(_Independent):
-    """A heavy tail, rounded: P(d > x) = (scale / x)^shape from x = scale on."""
+    """Random delays with a heavy tail, so that a few are very long.
+
+    The chance of a draw above x is `(scale / x)^shape`. Each is rounded to whole rounds.
+
+    Args:
+        shape: The exponent, from 0.05. The lower, the heavier the tail. Up to 1, the mean is
+            infinite.
+        scale: The shortest delay in rounds, before rounding, above 0.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     shape: float = checks.field(checks.number, least=0.05)
     scale: float = checks.field(checks.number, default=1.0, above=0, most=1e15)
@@ -77,7 +118,15 @@ class Pareto(_Independent):
 
 @checks.frozen()
 class Lognormal(_Independent):
-    """Lognormal, rounded: the logarithm has standard deviation sigma."""
+    """Random delays from a lognormal distribution, rounded to whole rounds.
+
+    Args:
+        median: The delay in rounds that half of the draws stay under, above 0.
+        sigma: The standard deviation of the delay's natural logarithm, from 0 to 30.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     median: float = checks.field(checks.number, above=0, most=1e15)
     sigma: float = checks.field(checks.number, default=1.0, least=0, most=30)
@@ -88,7 +137,16 @@ class Lognormal(_Independent):
 
 @checks.frozen()
 class Loss(_Independent):
-    """Each feedback is lost with this probability, and otherwise not delayed."""
+    """Loses each feedback with a given probability, and does not delay the rest.
+
+    To add losses to other delays, write `schedule.then(Loss(0.02))`.
+
+    Args:
+        probability: The chance that a feedback never arrives, from 0 to 1.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+    """
 
     probability: float = checks.field(checks.number, kw_only=False, least=0, most=1)
 
@@ -98,7 +156,17 @@ class Loss(_Independent):
 
 @checks.frozen(slots=False, getstate_setstate=True)
 class Distribution(SciPyLaw, _Independent):
-    """Any SciPy distribution, rounded: a frozen one, or its name in scipy.stats and parameters."""
+    """Random delays from any SciPy distribution, rounded to whole rounds.
+
+    Args:
+        name: The name of a distribution in `scipy.stats`, such as "gamma". It may also be the
+            distribution itself: a frozen one, such as `stats.gamma(2)`, or a SciPy random variable.
+        parameters: With a name, SciPy's keyword arguments for it, such as `{"a": 2, "scale": 3}`.
+
+    Raises:
+        InputError: If SciPy does not know the name or accept the parameters, or the distribution
+            can be negative.
+    """
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

@@ -27,9 +27,24 @@ def _covering(delays: Floats, horizon: int) -> Stage:
 
 @checks.frozen()
 class Explicit(Schedule):
-    """The delays d_1, d_2, ... themselves. inf or None marks lost feedback.
+    """A list with the delay of each round.
 
-    `note` says where they come from, and is shown with every run.
+    Its length is the horizon, unless the scenario gives a shorter one.
+
+    Args:
+        delays: A whole number from 0 for each round. `inf` or None marks lost feedback.
+        note: A sentence on where the delays come from, which is added to each run's notes.
+
+    Raises:
+        InputError: If the list is empty or holds anything else. When it is used, if it is shorter
+            than the horizon.
+
+    Example:
+        >>> import asynclip as al
+        >>> schedule = al.delays.Explicit([2, 0, None, 0])
+        >>> scenario = al.Scenario(reward=al.rewards.Cone(), delay=schedule)
+        >>> al.simulate(scenario, al.agents.Uniform()).arrival_order.tolist()
+        [2, 1, 4]
     """
 
     delays: Converted[Delays, Floats] = checks.field(
@@ -63,7 +78,17 @@ def _drawer(value: Any, name: str) -> Any:
 
 @checks.frozen()
 class Custom(Schedule):
-    """The user's own delays: any object whose draw(horizon, rng) returns the delays."""
+    """Your own random delays, from an object with a method draw(horizon, rng).
+
+    Args:
+        model: The object. Its `draw` takes the number of rounds and a NumPy random generator that
+            follows the seed. It returns a whole number from 0 for each round, with `inf` or None
+            for lost feedback.
+
+    Raises:
+        InputError: If the object has no `draw`. When it is used, if that returns too few delays or
+            anything else.
+    """
 
     needs_horizon: ClassVar[bool] = True
 

@@ -38,7 +38,19 @@ class _OfTime(Schedule):
 
 @checks.frozen()
 class Constant(_OfTime):
-    """Every feedback is the same number of rounds late."""
+    """Every feedback is the same number of rounds late.
+
+    Args:
+        rounds: The delay, a whole number from 0. With 0, the next pull already knows the reward.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Constant(2).sample(4).tolist()
+        [2.0, 2.0, 2.0, 2.0]
+    """
 
     timeless: ClassVar[bool] = True
 
@@ -50,7 +62,20 @@ class Constant(_OfTime):
 
 @checks.frozen()
 class Batches(_OfTime):
-    """Feedback is held until the next multiple of `every`."""
+    """Feedback is held and released together at regular intervals, as by a nightly job.
+
+    Args:
+        every: The number of rounds in a batch, from 1. Feedback arrives at the end of each round
+            that is a multiple of it.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Batches(every=4).sample(8).tolist()
+        [3.0, 2.0, 1.0, 0.0, 3.0, 2.0, 1.0, 0.0]
+    """
 
     every: int = checks.field(checks.whole, kw_only=False, least=1)
 
@@ -60,7 +85,22 @@ class Batches(_OfTime):
 
 @checks.frozen()
 class Outage(_OfTime):
-    """The feedback of rounds `start` to `end` is held, and all released in round `end`."""
+    """Feedback is held for one stretch of rounds, and all released at its end.
+
+    The other rounds have no delay.
+
+    Args:
+        start: The first round whose feedback is held, from 1.
+        end: The last such round, at whose end all of it arrives.
+
+    Raises:
+        InputError: If either is not a whole number from 1, or `end` is before `start`.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Outage(start=3, end=6).sample(8).tolist()
+        [0.0, 0.0, 3.0, 2.0, 1.0, 0.0, 0.0, 0.0]
+    """
 
     start: int = checks.field(checks.whole, least=1)
     end: int = checks.field(checks.whole, least=1)
@@ -75,7 +115,21 @@ class Outage(_OfTime):
 
 @checks.frozen()
 class Reversal(_OfTime):
-    """Each `window` rounds' feedback comes back newest first, one a round, from its last round."""
+    """The feedback of each window of rounds comes back in reverse order.
+
+    It starts with the newest, in the window's last round, and one more arrives in each round.
+
+    Args:
+        window: The number of rounds in a window, from 1.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Reversal(window=4).sample(8).tolist()
+        [6.0, 4.0, 2.0, 0.0, 6.0, 4.0, 2.0, 0.0]
+    """
 
     window: int = checks.field(checks.whole, kw_only=False, least=1)
 
@@ -85,7 +139,20 @@ class Reversal(_OfTime):
 
 @checks.frozen()
 class Ramp(_OfTime):
-    """The delay goes steadily from `first` in round 1 to `last` in round T, rounded."""
+    """The delay rises or falls steadily over the run, rounded to whole rounds.
+
+    Args:
+        first: The delay of round 1, from 0.
+        last: The delay of the last round, from 0. The run therefore needs a horizon.
+
+    Raises:
+        InputError: If a parameter is out of its range.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Ramp(first=0, last=8).sample(5).tolist()
+        [0.0, 2.0, 4.0, 6.0, 8.0]
+    """
 
     needs_horizon: ClassVar[bool] = True
 
@@ -98,7 +165,20 @@ class Ramp(_OfTime):
 
 @checks.frozen()
 class Periodic(_OfTime):
-    """The delays in `pattern`, over and over."""
+    """A list of delays that repeats over and over.
+
+    Args:
+        pattern: The delays of the first rounds, as whole numbers from 0. `inf` or None marks lost
+            feedback.
+
+    Raises:
+        InputError: If the pattern is empty or holds anything else.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Periodic([0, 0, 5]).sample(7).tolist()
+        [0.0, 0.0, 5.0, 0.0, 0.0, 5.0, 0.0]
+    """
 
     pattern: Converted[Delays, Sequence[float]] = checks.field(
         checks.several, kw_only=False, each=checked_delay
@@ -110,7 +190,23 @@ class Periodic(_OfTime):
 
 @checks.frozen()
 class Function(_OfTime):
-    """Any f(t) -> delay of round t. inf or None marks lost feedback."""
+    """Your own function f(t), which gives the delay of round t.
+
+    It is called ahead of time, for many rounds at once. For a delay that depends on the run or
+    draws random numbers, use `Adaptive`.
+
+    Args:
+        f: Takes the round, from 1, and returns a whole number from 0, or `inf` or None for lost
+            feedback.
+
+    Raises:
+        InputError: If `f` is not a function. When it is used, if it returns anything else.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Function(lambda t: t // 2).sample(6).tolist()
+        [0.0, 1.0, 1.0, 2.0, 2.0, 3.0]
+    """
 
     f: Callable[[int], float | None] = checks.field(
         checks.function, kw_only=False, holds="function", eq=id

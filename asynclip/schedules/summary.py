@@ -14,7 +14,23 @@ QUANTILES = (0.5, 0.9, 0.99)
 
 @attrs.frozen(kw_only=True, repr=False)
 class DelaySummary:
-    """The mean, the quantiles and the longest delay leave lost feedback out; None if all is."""
+    """A schedule's delays in a few numbers, as `Schedule.describe` gives them.
+
+    It prints as a table. The mean, the quantiles and the longest delay leave out lost feedback.
+
+    Attributes:
+        rounds: The horizon.
+        total_delay: The sum of the delays, each counted only up to the end of the run.
+        mean: The average delay in rounds, or None if all feedback is lost.
+        quantiles: For each of the shares 0.5, 0.9 and 0.99, the delay within which that share
+            arrives. The dict is empty if all feedback is lost.
+        longest: The longest delay, or None if all feedback is lost.
+        most_outstanding: The largest backlog at the end of any round, counting lost feedback.
+        lost: How many feedbacks never arrive.
+        pending: How many feedbacks are due after the last round.
+        inversions: How many pairs of delivered feedbacks are out of order, with the later pull's
+            arriving in an earlier round.
+    """
 
     rounds: int
     total_delay: int

@@ -17,9 +17,25 @@ SLOT_RULES = ("fifo", "lifo", "random")
 
 @checks.frozen()
 class Rescaled(Schedule):
-    """The same shape, stretched so that D = Σ min(d_t, T − t) is exactly `total`.
+    """Another schedule, stretched or shrunk to an exact total delay.
 
-    A delay of 0 stays 0, and lost feedback stays lost.
+    Use it to compare shapes of delay fairly. All delays are scaled by one factor, and rounded so
+    that the total is exact. A delay of 0 stays 0, lost feedback stays lost, and windows and periods
+    keep their length. The run needs a horizon. `schedule.rescaled(total)` is short for it.
+
+    Args:
+        schedule: The delays to start from: a schedule, a whole number, a list, a function of the
+            round, or a frozen SciPy distribution.
+        total: The sum of the delays, each counted only up to the end of the run, from 0.
+
+    Raises:
+        InputError: If `total` is not a whole number from 0. When the schedule is used, if no factor
+            reaches it, or the delays depend on the run.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Rescaled([2, 1, 0, 0, 0, 0], total=6).sample().tolist()
+        [4.0, 2.0, 0.0, 0.0, 0.0, 0.0]
     """
 
     needs_horizon: ClassVar[bool] = True
@@ -64,9 +80,25 @@ def _stretch(delays: Floats, room: Floats, total: int) -> Floats:
 
 @checks.frozen()
 class Reordered(Schedule):
-    """The same arrival slots, and so the same D and backlog, filled by other pulls.
+    """Another schedule, whose feedback arrives in the same rounds but in another order.
 
-    Each slot takes the oldest pull that waits ("fifo"), the newest ("lifo") or any ("random").
+    The total delay and the backlog in every round stay the same, and no feedback comes before its
+    pull. The run needs a horizon. `schedule.reordered(rule)` is short for it.
+
+    Args:
+        schedule: The delays to start from: a schedule, a whole number, a list, a function of the
+            round, or a frozen SciPy distribution.
+        rule: Which of the waiting pulls gets each arrival: the oldest ("fifo"), the newest ("lifo")
+            or any ("random").
+
+    Raises:
+        InputError: If the rule is unknown. When the schedule is used, if the delays depend on the
+            run.
+
+    Example:
+        >>> import asynclip as al
+        >>> al.delays.Reordered([3, 0, 0, 0], rule="fifo").sample().tolist()
+        [1.0, 1.0, 1.0, 0.0]
     """
 
     needs_horizon: ClassVar[bool] = True
