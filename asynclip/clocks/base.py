@@ -24,7 +24,12 @@ class Station(NamedTuple):
 
 @checks.frozen()
 class Clock(Description):
-    """When pulls are made, and how long the oracle takes over each."""
+    """The base class of `Workers` and `Queue`, which give each round a length in simulated time.
+
+    Use it in type hints and with `isinstance`. Under a clock, a round lasts from one pull to the
+    next, so a delay counts the later pulls that are made before the feedback arrives. Feedback that
+    arrives at the instant of a pull is seen by that pull.
+    """
 
     @property
     def station(self) -> Station:
@@ -54,9 +59,33 @@ def checked_clock(value: Any, name: str = "clock") -> Clock:
 
 @checks.frozen()
 class Workers(Clock):
-    """A pull is made whenever one of k workers is free, and keeps it busy for `runtime`.
+    """A pull is made whenever one of k workers is free, as in a parallel tuning job.
 
-    With `wait_for_all`, they work in batches: k pulls are made when the last k have all ended.
+    The workers start at time 0, and a pull's feedback is sent when its work ends. They do not wait
+    for the scenario's `delay`, which comes on top.
+
+    Args:
+        k: The number of workers, from 1.
+        runtime: The simulated time for which a pull keeps its worker busy. It is a number from 0, a
+            list of those that starts again when it is used up, a frozen SciPy distribution or
+            `Distribution`, a `Measured` table, or a function of `(arm, rng)` that takes the arm in
+            your units and a NumPy random generator.
+        wait_for_all: Whether they work in batches: k pulls are made at once, when the last k have
+            all ended.
+
+    Raises:
+        InputError: If `k` is out of its range, or `runtime` can be negative. A function's result is
+            checked in the run.
+
+    Example:
+        >>> import asynclip as al
+        >>> clock = al.clocks.Workers(2, runtime=[3, 1, 1, 1])
+        >>> scenario = al.Scenario(horizon=4, reward=al.rewards.Cone(), clock=clock)
+        >>> run = al.simulate(scenario, al.agents.Uniform())
+        >>> run.pulled_at.tolist(), run.arrived_at.tolist()
+        ([0.0, 0.0, 1.0, 2.0], [3.0, 1.0, 2.0, 3.0])
+        >>> run.delays.tolist()  # three more pulls were made while the first one ran
+        [3.0, 0.0, 0.0, 0.0]
     """
 
     k: int = checks.field(checks.whole, kw_only=False, least=1, most=10**7)
@@ -72,10 +101,33 @@ class Workers(Clock):
 
 @checks.frozen()
 class Queue(Clock):
-    """Pulls come `interarrival` apart, and wait for one of the oracle's servers.
+    """Pulls arrive by themselves, as customers do, and wait in line for a server.
 
-    A server that becomes free takes the oldest that waits ("fifo"), the newest ("lifo"), any
-    ("random") or the one with the least service time ("shortest"), and is never interrupted.
+    A pull's arm is chosen when it arrives, and its feedback is sent when its service ends. Service
+    is never interrupted. A run warns if the queue gets more work than it can do.
+
+    Args:
+        interarrival: The simulated time before each pull, the first one too. It takes the same
+            forms as `service`, except `Measured`, and a function gets None for the arm.
+        service: The simulated time for which a pull keeps its server busy. It is a number from 0, a
+            list of those that starts again when it is used up, a frozen SciPy distribution or
+            `Distribution`, a `Measured` table, or a function of `(arm, rng)` that takes the arm in
+            your units and a NumPy random generator.
+        servers: How many pulls can be served at once, from 1.
+        discipline: Which waiting pull a free server takes: the oldest ("fifo"), the newest
+            ("lifo"), any ("random"), or the one with the least service time ("shortest").
+
+    Raises:
+        InputError: If a parameter is out of its range, a time can be negative, or `interarrival` is
+            `Measured`. A function's result is checked in the run.
+
+    Example:
+        >>> import asynclip as al
+        >>> clock = al.clocks.Queue(interarrival=2, service=[5, 1, 1], discipline="lifo")
+        >>> scenario = al.Scenario(horizon=3, reward=al.rewards.Cone(), clock=clock)
+        >>> run = al.simulate(scenario, al.agents.Uniform())
+        >>> run.pulled_at.tolist(), run.arrived_at.tolist()  # the third overtakes the second
+        ([2.0, 4.0, 6.0], [7.0, 9.0, 8.0])
     """
 
     interarrival: Converted[DurationLike, Duration] = checks.field(
