@@ -15,7 +15,23 @@ MOST_POINTS = 4_000
 def timeline(
     schedule: DelayLike, ax: Axes | None = None, *, horizon: int | None = None, seed: int = 0
 ) -> Axes:
-    """A line from each pull to its feedback's arrival; of many pulls, a sample. × marks a loss."""
+    """Draw a line from each pull to the arrival of its feedback.
+
+    Each pull has a row. A dot marks the arrival, a cross marks lost feedback, and a line with no
+    dot is pending at the end. Of more than 300 pulls, a sample is drawn.
+
+    Args:
+        schedule: One of `asynclip.delays`, or anything that stands for one, such as a list.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        horizon: The number of rounds. Left out, it is the length of the list or log of delays.
+        seed: The run's seed. It matters only for random delays.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the delays depend on the run, or a horizon is needed and not given.
+    """
     ax, delays = axes(ax), as_schedule(schedule).sample(horizon, seed=seed)
     horizon = len(delays)
     sample = np.random.default_rng(0).choice(horizon, min(horizon, MOST_LINES), replace=False)
@@ -38,7 +54,23 @@ def backlog(
     seed: int = 0,
     label: str | None = None,
 ) -> Axes:
-    """The feedback outstanding after each round; over a long horizon, the most in each stretch."""
+    """Draw how much feedback a schedule leaves outstanding after each round.
+
+    Lost feedback stays outstanding. Over a long horizon, each step is the most in its stretch.
+
+    Args:
+        schedule: One of `asynclip.delays`, or anything that stands for one, such as a list.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        horizon: The number of rounds. Left out, it is the length of the list or log of delays.
+        seed: The run's seed. It matters only for random delays.
+        label: The line's name in the legend. Left out, it has none.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the delays depend on the run, or a horizon is needed and not given.
+    """
     ax, waiting = axes(ax), timing.backlog(as_schedule(schedule).sample(horizon, seed=seed))
     starts = np.arange(0, len(waiting), 1 + len(waiting) // MOST_POINTS)
     peaks = np.maximum.reduceat(waiting, starts)

@@ -77,10 +77,35 @@ def regret(
     against: str = "round",
     kind: str = "fixed",
 ) -> Axes:
-    """Mean regret with its 95% band, against the "round" or the simulated "time".
+    """Draw how the regret adds up over a run.
 
-    `kind` is "fixed", against the best fixed arm, or "dynamic". Of the first, that of random play
-    is drawn too, if it is against the round.
+    Regret is what the best arm would have earned so far, less what the pulled arms did, both in
+    mean rewards. The line flattens as the agent learns.
+
+    Args:
+        runs: One `Run`, a list of runs on several seeds, or a dict of either by the label of its
+            line. A list is drawn as its mean, with a 95% band.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        baseline: Whether to add the regret of random play as a dashed line. It is drawn only for
+            the kind "fixed", and against the round.
+        against: What runs along the x axis: the "round" or the simulated "time".
+        kind: What to measure against: the best single arm of the whole run ("fixed"), or the best
+            arm of each round ("dynamic").
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a run has no such regret or kept no simulated time, or the runs of one line
+            differ in their horizon and have neither a clock nor a model.
+
+    Example:
+        >>> import asynclip as al
+        >>> scenario = al.Scenario(horizon=500, reward=al.rewards.Cone(), delay=10)
+        >>> runs = [al.simulate(scenario, al.agents.ThompsonZooming(), seed) for seed in range(3)]
+        >>> ax = al.plots.regret({"Thompson": runs})
+        >>> [text.get_text() for text in ax.get_legend().get_texts()]
+        ['Thompson', 'random play']
     """
     ax, groups = axes(ax), _labelled(runs)
     is_fixed = checks.choice(kind, "kind", among=("fixed", "dynamic")) == "fixed"
@@ -93,7 +118,22 @@ def regret(
 
 
 def simple_regret(runs: Runs | Mapping[str, Runs], ax: Axes | None = None) -> Axes:
-    """How far the recommended arm is below the best, as the run goes on: means and 95% bands."""
+    """Draw how far the recommended arm's mean is below the best arm's, as the run goes on.
+
+    The axis of rounds is logarithmic. Runs that have no simple regret are left out.
+
+    Args:
+        runs: One `Run`, a list of runs on several seeds, or a dict of either by the label of its
+            line. A list is drawn as its mean, with a 95% band.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If there are no runs, or those of one line differ in their horizon and have
+            neither a clock nor a model.
+    """
     ax = axes(ax)
     lines = {label: series.simple_regrets(group) for label, group in _labelled(runs).items()}
     draw_lines(ax, {label: line for label, line in lines.items() if line is not None})
@@ -106,7 +146,22 @@ def simple_regret(runs: Runs | Mapping[str, Runs], ax: Axes | None = None) -> Ax
 def mean_reward(
     runs: Runs | Mapping[str, Runs], ax: Axes | None = None, *, against: str = "round"
 ) -> Axes:
-    """A host's mean reward or cost so far, after its warm-up: means and 95% bands."""
+    """Draw the average reward or cost so far, for runs of your own model or loop.
+
+    A model's warm-up is left out. For the runs of a `Scenario`, use `regret`.
+
+    Args:
+        runs: One `Run`, a list of runs on several seeds, or a dict of either by the label of its
+            line. A list is drawn as its mean, with a 95% band.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        against: What runs along the x axis: the "round" or the simulated "time".
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a run did not keep that average, or kept no simulated time to draw against.
+    """
     ax, groups = axes(ax), _labelled(runs)
     if any(run.reward_curve is None for group in groups.values() for run in group):
         raise InputError("only a host's run keeps its mean reward so far: plot this one's regret")
@@ -119,7 +174,22 @@ def mean_reward(
 def outstanding(
     runs: Runs | Mapping[str, Runs], ax: Axes | None = None, *, against: str = "round"
 ) -> Axes:
-    """The feedback not yet delivered, lost feedback included, at a few hundred rounds."""
+    """Draw how many pulls are waiting for their feedback, as the run goes on.
+
+    Lost feedback stays outstanding. The count is shown at a few hundred rounds.
+
+    Args:
+        runs: One `Run`, a list of runs on several seeds, or a dict of either by the label of its
+            line. A list is drawn as its mean, with a 95% band.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        against: What runs along the x axis: the "round" or the simulated "time".
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If there are no runs, or one kept no simulated time to draw against.
+    """
     ax = axes(ax)
     _bands(ax, _labelled(runs), "outstanding", against)
     ax.set_ylabel("outstanding feedback")
@@ -132,7 +202,23 @@ def _arm_axis(ax: Axes, which: str, space: Box, axis: int) -> None:
 
 
 def pulls(runs: Runs, ax: Axes | None = None, *, axis: int = 0, against: str = "round") -> Axes:
-    """Where the agent pulled over time, along one axis, and the best fixed arm."""
+    """Draw a dot for each pull, to show where the agent tried as the run went on.
+
+    A dashed line marks the first run's best arm, if that is known. At most 4,000 dots are drawn, as
+    a sample from the first 20 runs.
+
+    Args:
+        runs: One `Run`, or a list of runs on the same space.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        axis: The position, from 0, of the space's axis that goes up the chart.
+        against: What runs along the x axis: the "round" or the simulated "time".
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the space has no such axis, or a run kept no simulated time to draw against.
+    """
     ax, listed = axes(ax), _listed(runs)
     first = listed[0]
     if not 0 <= axis < first.space.dim:
@@ -151,7 +237,22 @@ def draw_dots(ax: Axes, dots: Floats, run: Run, axis: int) -> None:
 
 
 def partition(run: Run, ax: Axes | None = None) -> Axes:
-    """The agent's final cells over the mean reward, averaged over time. For 1-D and 2-D."""
+    """Draw the cells into which the agent has divided the space by the end of a run.
+
+    They lie over the mean reward, averaged over the rounds, if that is known. On one axis each cell
+    is a bar. If the agent picks cells at random, its height shows how likely its arms are. On two
+    axes each cell is a rectangle, and a plus sign marks the best arm.
+
+    Args:
+        run: A `Run` on a space with one or two axes.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the space has more than two axes.
+    """
     (run,) = _listed(run)
     if run.space.dim > 2:
         raise InputError(f"a partition can be drawn in 1 or 2 dimensions, not in {run.space.dim}")

@@ -17,7 +17,18 @@ if TYPE_CHECKING:
 
 
 def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """Each variant's regret less the first's: a dot a seed, and the mean with its 95% interval."""
+    """Draw how much each variant of a comparison differs from the first.
+
+    Each has a row, with a dot for each seed, and the mean with its 95% interval. The difference is
+    in the comparison's `measure`, such as regret. An interval that crosses 0 may be luck.
+
+    Args:
+        comparison: What `compare` returned.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+
+    Returns:
+        The axes.
+    """
     ax, table, what = axes(ax), comparison.table, comparison.measure.replace("_", " ")
     for row, (variant, runs) in enumerate(comparison.runs.groupby("variant", sort=False)):
         if row:
@@ -40,10 +51,23 @@ def sweep(
     y: str = "regret",
     by: Sequence[str] = ("agent",),
 ) -> Axes:
-    """The mean of y, with 95% intervals, against the column x of a study's DataFrame.
+    """Draw a study's results against one of its parameters, as means with 95% intervals.
 
-    Each combination of the columns in `by` is a line; one that x does not apply to is level.
-    An axis is logarithmic where its values are positive and span a factor of 30 or more.
+    An axis is logarithmic if its values are positive and span a factor of 30 or more.
+
+    Args:
+        frame: A DataFrame with a row for each run, as `Study.run` gives it.
+        x: The column along the x axis, such as "horizon" or another path of the sweep.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        y: The column to average. Rows where it is missing are left out.
+        by: The columns that tell the lines apart. Each combination of their values is a line, and
+            one to which `x` does not apply is level and dotted.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the frame has no such column.
     """
     by = [by] if isinstance(by, str) else list(by)
     for column in {x, y, *by} - set(frame.columns):
@@ -89,7 +113,20 @@ def _spans_decades(values: Any) -> bool:
 def bound(
     x: ArrayLike, shape: ArrayLike, ax: Axes | None = None, *, through: float, label: str
 ) -> Axes:
-    """A bound from `theory`, scaled to end at the height `through`, and marked as only a shape."""
+    """Draw the shape of a bound from `asynclip.theory`, to set beside measured regret.
+
+    A bound holds only up to a constant factor, so the line is scaled, and its label says so.
+
+    Args:
+        x: The places along the x axis, such as horizons.
+        shape: The bound's value at each of them.
+        ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        through: The height at which the line ends, at the last of `x`.
+        label: The line's name in the legend.
+
+    Returns:
+        The axes.
+    """
     ax, heights = axes(ax), np.asarray(shape, dtype=float)
     drawn = sum(line.get_gid() == "bound" for line in ax.lines)
     ax.plot(

@@ -1,4 +1,11 @@
-"""The paper's theory as tools: zooming dimensions, regret bounds and fitted slopes."""
+"""Tools for setting measured regret beside the theory.
+
+`zooming_dimension` measures how hard a problem is, and `fit_slope` how fast a measured regret grows
+with the horizon or the delay. The six functions that end in `_bound` are the bounds on regret that
+the paper compares ("Lipschitz Bandits with Arbitrary Feedback Delays", by Liu, Chen and Huang).
+Each holds only up to an unknown constant factor, so compare its shape and not its height, as
+`plots.bound` does.
+"""
 
 from asynclip.theory.bounds import (
     adversarial_zooming_bound,

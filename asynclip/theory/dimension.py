@@ -28,7 +28,18 @@ _ADVICE = "Give smaller depths."
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Covering:
-    """counts ≤ c · scales^−dimension, with the dimension fitted by least squares."""
+    """A measured zooming dimension, with the counts that it was fitted to.
+
+    At each scale ε, the space is cut into cells of width ε/4, and those that come within ε of the
+    best mean are counted. The dimension says how fast that count grows as ε shrinks.
+
+    Attributes:
+        dimension: The zooming dimension: the least-squares slope of the count against 1/ε on
+            log-log axes, but not below 0. It belongs to this range of scales.
+        c: The least multiplier for which each count is at most `c / ε^dimension`.
+        scales: Each ε, from the largest down.
+        counts: The number of cells at each scale.
+    """
 
     dimension: float
     c: float
@@ -81,10 +92,34 @@ def _resolved(listing: Listing, deepest: int = 30) -> range:
 def zooming_dimension(
     scenario: Scenario, *, depths: Sequence[int] | None = None, seed: int = 0
 ) -> Covering:
-    """The stochastic zooming dimension of the scenario's reward, over ε = 2^−depth.
+    """Measure the zooming dimension of a scenario whose mean rewards stay the same.
 
-    Left out, the depths are 8 to 14 in 1-D, 6 to 9 in 2-D, and 4 to 6 above. In a finite
-    space they are the deepest that its points resolve, with a warning if those are coarse.
+    It says how many arms are nearly best, from 0 for one sharp peak to the number of axes for a
+    flat top. The higher, the harder the problem. At each scale `ε = 2^−depth`, it counts the cells
+    of width ε/4 whose center has a mean within ε of the best, and it fits how that count grows.
+
+    Args:
+        scenario: The problem. Its noise and delays play no part.
+        depths: Two or more whole numbers from 0 to 30, which set the scales. Left out, they are 8
+            to 14 on one axis, 6 to 9 on two, and 4 to 6 on more. In a finite space they are the
+            deepest that its points resolve, with a warning if those are coarse.
+        seed: The run's seed. It matters only where each seed has its own reward.
+
+    Returns:
+        A `Covering`, with the `dimension` and the counts behind it.
+
+    Raises:
+        InputError: If the reward changes over time, or `depths` cannot be used.
+        LimitError: If there are too many cells to count. Give smaller depths.
+
+    Example:
+        >>> import asynclip as al
+        >>> for reward in al.rewards.Cone(), al.rewards.Quadratic(), al.rewards.Plateau():
+        ...     covering = al.theory.zooming_dimension(al.Scenario(horizon=100, reward=reward))
+        ...     print(round(covering.dimension, 1))
+        0.0
+        0.5
+        1.0
     """
     landscape = landscape_of(checked_scenario(scenario), seed)
     if not landscape.stationary:
@@ -119,11 +154,28 @@ def zooming_dimension(
 def adversarial_zooming_dimension(
     scenario: Scenario, *, depths: Sequence[int] | None = None, seed: int = 0, slack: float = 1.0
 ) -> Covering:
-    """The adversarial zooming dimension under the scenario's delays, over ε = 2^−depth.
+    """Measure the zooming dimension of a scenario whose means may change, under its delays.
 
-    An arm is ε-optimal if its gap Δ_t, over the feedback that has arrived, is at most slack · ε
-    at some t ≥ 1/(9ε²). The paper's slack is O(ln T), which admits every arm at any scale within
-    reach. Left out, the depths are the four deepest that the horizon and the dimension allow.
+    It is like `zooming_dimension`, but goes by what a learner could know. An arm's gap in round t
+    is how far it trails the best arm, summed over the pulls whose feedback has arrived, and divided
+    by t. At the scale `ε = 2^−depth`, an arm is nearly best if its gap is at most `slack · ε` in
+    some round from `1/(9ε²)` on. About 64 rounds are checked.
+
+    Args:
+        scenario: The problem. It needs a horizon, no clock, and delays that are fixed in advance.
+        depths: Two or more whole numbers from 0 to 30, which set the scales. Left out, they are the
+            four deepest that the horizon and the space allow.
+        seed: The run's seed, for random delays and rewards.
+        slack: The factor on ε, above 0. The paper's grows with the logarithm of the horizon, which
+            would admit every arm at any scale within reach.
+
+    Returns:
+        A `Covering`, with the `dimension` and the counts behind it.
+
+    Raises:
+        InputError: If the scenario has a clock or delays that depend on the run, or its horizon is
+            too short for a depth.
+        LimitError: If there are too many cells to count. Give smaller depths.
     """
     horizon = plain_horizon(scenario, "the adversarial zooming dimension")
     landscape = landscape_of(scenario, seed)

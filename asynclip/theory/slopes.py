@@ -11,7 +11,14 @@ RESAMPLES = 2_000
 
 @attrs.frozen(kw_only=True, repr=False)
 class Slope:
-    """y ≈ factor · x^slope. `low` and `high` bound the slope at 95%; NaN from one run a point."""
+    """A fitted power law, `y ≈ factor · x^slope`, as `fit_slope` gives it.
+
+    Attributes:
+        slope: The exponent, which is the slope on log-log axes.
+        low: The lower end of the slope's 95% interval. It is NaN with only one run at each x.
+        high: The upper end of that interval, or NaN likewise.
+        factor: The fitted y at x = 1.
+    """
 
     slope: float
     low: float
@@ -23,10 +30,32 @@ class Slope:
 
 
 def fit_slope(x: ArrayLike, y: ArrayLike, *, seeds: ArrayLike | None = None) -> Slope:
-    """Fit log(mean of y at each x) against log x. Give one entry a run.
+    """Fit a power law to the results of runs, such as regret against the horizon.
 
-    The bootstrap redraws the runs at each x; with each run's seed given, it redraws whole seeds,
-    which is right where runs are paired. It covers the noise of runs, not a wrong model.
+    It averages y at each x, and fits a straight line on log-log axes. A slope of 0.5 means that y
+    grows as √x. The interval comes from redrawing the runs (a bootstrap). It covers their noise,
+    and does not say whether a power law is the right shape.
+
+    Args:
+        x: For each run, the value that was varied, above 0.
+        y: For each run, its result.
+        seeds: For each run, its seed. Whole seeds are then redrawn, which is right where runs are
+            paired. Left out, the runs at each x are redrawn on their own.
+
+    Returns:
+        A `Slope`, with its 95% interval.
+
+    Raises:
+        InputError: If `x` and `y` are not finite and equally long, there are fewer than two values
+            of x, an x or a mean of y is not above 0, or the seeds differ from one x to another.
+
+    Example:
+        >>> import asynclip as al
+        >>> fit = al.theory.fit_slope([100, 100, 10_000, 10_000], [29, 31, 290, 310])
+        >>> round(fit.slope, 3), round(fit.factor, 3)
+        (0.5, 3.0)
+        >>> fit.low < 0.5 < fit.high
+        True
     """
     xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     if xs.ndim != 1 or xs.shape != ys.shape or not np.isfinite([xs, ys]).all():
