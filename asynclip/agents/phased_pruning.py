@@ -251,6 +251,16 @@ class PhasedPruning(KernelAgent):
         phase = self._phases[-1]
         return np.arange(phase.first, phase.first + phase.cells)
 
+    def unpruned_boxes(self) -> Floats | None:
+        """The cells on the unit cube, for a run to check; None if nothing was pruned."""
+        if not self._has_pruned:
+            return None
+        return trees.boxes_of(self._state.tree, self._active())
+
+    @property
+    def _has_pruned(self) -> bool:
+        return bool(trees.used(self._state.tree)["pruned_at"].any())
+
     def _best(self) -> int:
         nodes = self._active()
         cells = self._state.cells[nodes]
@@ -273,11 +283,13 @@ class PhasedPruning(KernelAgent):
         return events
 
     def notes(self) -> list[str]:
-        if trees.used(self._state.tree)["pruned_at"].any():
+        if self._has_pruned:
             return []
         advice = (
             'The paper\'s constants need long horizons: try preset="practical".'
             if self.preset == "paper"
             else "Check that sigma is the noise level and lipschitz the reward's slope."
         )
-        return [f"PhasedPruning pruned no cell, so it played uniformly throughout. {advice}"]
+        return [
+            f"PhasedPruning pruned no cell, so it did no better than pulling at random. {advice}"
+        ]

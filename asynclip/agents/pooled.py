@@ -91,11 +91,13 @@ class PoolAgent(BuiltInAgent):
         copies = self._pool.copies
         notes = []
         if len(copies) > 1:
-            notes.append(f"The pool grew to {len(copies):,} copies, which share nothing.")
+            notes.append(
+                f"The pool grew to {len(copies):,} copies of the agent, which each learn alone."
+            )
             if Abilities(self).expects_silence and self._pool.waiting:
                 notes[0] += (
-                    " A copy that still waits has learned nothing from that. To let it, put the "
-                    "pool inside a Timeout."
+                    " A copy that still waits learns nothing from the silence. So that it does, "
+                    "put the pool inside a Timeout."
                 )
         for agent in copies:
             cautions = [n for n in Abilities(agent).notes() or () if isinstance(n, Caution)]
@@ -131,6 +133,9 @@ class Pooled(PoolAgent, Wrapper):
 
     def cells(self) -> None:
         """The pool has none: each copy has its own."""
+
+    def unpruned_boxes(self) -> None:
+        """What one copy has pruned, another may still pull."""
 
     def events(self) -> None:
         """The pool has none: each copy counts its own rounds."""

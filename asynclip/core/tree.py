@@ -155,6 +155,16 @@ def center_of(tree: Tree, node: int) -> Floats:
     return point
 
 
+def boxes_of(tree: Tree, nodes: Ints) -> Floats:
+    """What the nodes cover, as (box, CORNER or SIDES, axis). A listed point is a box of size 0."""
+    if not is_listed(tree):
+        return tree.boxes[nodes]
+    stretches = tree.boxes[nodes, :CUT, 0].astype(np.int64).tolist()
+    rows = np.concatenate([tree.cover.places["row"][start:end] for start, end in stretches])
+    points = tree.cover.points[rows]
+    return np.stack([points, np.zeros_like(points)], axis=1)
+
+
 def root_holding(tree: Tree, point: Floats) -> int:
     """Of a forest."""
     if is_listed(tree):

@@ -48,11 +48,12 @@ class Abilities:
     takes_history = _Optional(True)  # False if it has `add`, but must refuse every call
     ignores_first = _Optional(False)  # it plays its own arm in place of a learner's `first`
     named = _Optional[Mapping[str, Any]]({}, Mapping)  # its arms for a model's named learners
-    outliers = _Optional[bool | None](None, bool)  # whether it takes wild rewards for errors
+    outliers = _Optional[bool | None](None, bool)  # whether it takes outliers for errors
 
     # What it can report.
     recommend = _Optional[Callable[[], Floats] | None](None, Callable)
     cells = _Optional[Callable[[], Cells | None]](lambda: None, Callable)
+    unpruned_boxes = _Optional[Callable[[], Floats | None]](lambda: None, Callable)
     events = _Optional[Callable[[], Sequence[Event] | None]](list, Callable)
     notes = _Optional[Callable[[], Sequence[str] | None]](list, Callable)
 
@@ -105,6 +106,7 @@ class Wrapper:
     ignores_first = _of_the_inner("ignores_first")
     named = _of_the_inner("named")
     outliers = _of_the_inner("outliers")
+    unpruned_boxes = _of_the_inner("unpruned_boxes")
 
     @property
     def takes_history(self) -> bool:

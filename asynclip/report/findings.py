@@ -137,7 +137,7 @@ class Findings:
             figures += ["no verdict" if verdict.withheld else change.direction]
             rows.append([*self._names(labels), *figures])
         what = words(self.measure) if is_plain else "measure"
-        header = [f"{what} less that of {self.first(column)}", "95% interval"]
+        header = [f"{what} minus that of {self.first(column)}", "95% interval"]
         header += [f"{what} is"] if is_plain else ["the measure", "it is"]
         return Grid(self._columns + header, rows, len(self._columns))
 
@@ -169,7 +169,7 @@ class Findings:
                 for o in outcomes[:3]
             ]
             if len(outcomes) > 3:
-                figures.append(f"alike in {len(outcomes) - 3:,} more")
+                figures.append(f"similarly in {len(outcomes) - 3:,} more")
             sentences.append(
                 f"{agent} did {how} than random play (regret {'; '.join(figures)}). "
                 + _reasons(outcomes[0])
@@ -179,28 +179,37 @@ class Findings:
     def notes(self) -> list[str]:
         """Each case's notes, but for those that `near_random` gives. Alike ones come once."""
         said = wording(" ".join(self.near_random()))
-        alike: dict[str, list[tuple[Labels, str]]] = defaultdict(list)
+        alike: dict[str, list[tuple[Outcome, str]]] = defaultdict(list)
         for outcome in self.outcomes:
             for note in outcome.notes:
                 if wording(note) not in said:
-                    alike[wording(note)].append((outcome.labels, note))
+                    alike[wording(note)].append((outcome, note))
         notes = [] if self.is_paired else [UNPAIRED]
         if self._is_unconfirmed:
             notes.append("The study was stopped before it confirmed what to adopt: run it again.")
-        for found in alike.values():
-            labels, note = found[0]
-            if len({text for _, text in found}) == 1:
-                labels = {k: v for k, v in labels.items() if all(o.get(k) == v for o, _ in found)}
-                place = place_of(labels)
-            else:
-                place = f"{place_of(labels)}, and alike in {len(found) - 1:,} more"
-            notes.append(f"With {place}: {note}" if place else note)
+        notes += map(_placed, alike.values())
         if self._tolerance >= 0.05:
             notes.append(
                 "The best fixed arm was found by search: each exact regret may be higher, "
                 f"by {number(self._tolerance)} at most."
             )
         return _first_few(notes)
+
+
+def _placed(found: list[tuple[Outcome, str]]) -> str:
+    """One of some notes that are alike, after the cases and the number of runs that have them."""
+    (first, note), cases = found[0], [outcome for outcome, _ in found]
+    if len({text for _, text in found}) == 1:
+        shared = {k: v for k, v in first.labels.items() if all(c.labels.get(k) == v for c in cases)}
+        place = place_of(shared)
+    else:
+        place = f"{place_of(first.labels)}, and similarly in {len(found) - 1:,} more"
+    having = sum(case.runs_with[wording(note)] for case in cases)
+    runs = sum(len(case.scores) for case in cases)
+    if having < runs:
+        share = f"{having:,} of {runs:,} runs"
+        return f"With {place} ({share}): {note}" if place else f"In {share}: {note}"
+    return f"With {place}: {note}" if place else note
 
 
 def _reasons(outcome: Outcome) -> str:

@@ -11,6 +11,7 @@ from asynclip.core.space import Box, Space
 from asynclip.harness.abilities import Abilities
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import steepest_slope
+from asynclip.runs.pruned import notes_on_pruning
 
 RECHECKED = 64  # rounds whose means are asked for a second time
 PROBED = 512  # rounds of each block, between whose pulls the slope is taken
@@ -115,6 +116,8 @@ class Regret:
         elif self._moves and (doubt := self._tops_beaten(witnesses, points, means)):
             self._knows_tops = False
             yield doubt
+        if self.landscape is not None:
+            yield from notes_on_pruning(agent, self.landscape, self.total)
 
     def _unrepeatable(self, points: Floats, means: Floats, extremes: list[Witness]) -> Doubt | None:
         landscape = self._first
@@ -142,7 +145,7 @@ class Regret:
                 yield Caution(
                     f"The reward has a slope of {steepest:.3g} {where}, which breaks the "
                     f"Lipschitz constant of {assumed:g} that {type(agent).__name__} assumes. "
-                    "The agent may miss the optimum."
+                    "The agent may miss the best arm."
                 )
 
     def _beaten(self, witnesses: list[Witness], points: Floats) -> Iterator[Doubt]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from statistics import fmean
 from typing import Any
@@ -25,6 +25,7 @@ class Outcome:
         self.values: dict[str, dict[int, float]] = defaultdict(dict)  # by name, then by seed
         self.scores: dict[int, Score] = {}
         self.notes: list[str] = []
+        self.runs_with: Counter[str] = Counter()  # each note, by its `wording`
 
     def add(self, seed: int, facts: dict[str, Any]) -> None:
         own = {OWN + name: v for name, v in facts.get("host", {}).get("figures", {}).items()}
@@ -35,6 +36,7 @@ class Outcome:
         self.scores[seed] = score_of(facts)
         known = set(map(wording, self.notes))
         self.notes += [note for note in facts["notes"] if wording(note) not in known]
+        self.runs_with.update(set(map(wording, facts["notes"])))
 
     def side(self, label: str) -> Side:
         """For a verdict, under the name that it has in this column."""

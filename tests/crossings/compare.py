@@ -22,6 +22,19 @@ def require_same(run, expected):
         assert_allclose(got, wanted, rtol=1e-7, atol=1e-6, err_msg=name)
 
 
+def require_right_note_on_pruning(run, grid, rounds, best):
+    """Where the cells are plain boxes, the note comes if the best of them falls short."""
+    is_noted = any("pruned the best arm" in note for note in run.notes)
+    if not any(event.kind == "prune" for event in run.events):
+        assert not is_noted or run.agent is None, "a note on pruning, with nothing pruned"
+    elif run.cells.members is None:
+        gap = best - grid.best_average_within(run.cells, rounds)
+        if is_noted:
+            assert gap > -SEARCH_ERROR, "a note on pruning, though a better arm is left"
+        else:
+            assert gap == np.inf or gap <= grid.slack + SEARCH_ERROR, "no note on pruning"
+
+
 def require_right_regrets(run, story, counted):
     """Returns the pulls' means. The floor and the best arm are the run's, once the grid agrees."""
     grid, sign = figures.Grid(story), -1 if story.c.minimize else 1
@@ -37,6 +50,7 @@ def require_right_regrets(run, story, counted):
     assert best.mean() >= grid.best_average(rounds) - tolerance, "an arm beats the best one"
     curve = np.cumsum((best - means) * counted)
     require_same(run, {"means": sign * means, "regret_curve": curve, "regret": curve[-1]})
+    require_right_note_on_pruning(run, grid, rounds, best.mean())
 
     tops = np.maximum(grid.tops(rounds), np.maximum(best, means))
     lowest = np.cumsum((tops - SEARCH_ERROR - means) * counted)[run.rounds - 1]

@@ -156,6 +156,12 @@ class Grid:
     def best_average(self, rounds):
         return self._in(rounds).mean(axis=0).max()
 
+    def best_average_within(self, cells, rounds):
+        """A cell of listed arms is taken as the box around them, so this may be too high."""
+        arms = self._arms[self._is_allowed, None]
+        is_in = ((cells.lower - 1e-9 <= arms) & (arms <= cells.upper + 1e-9)).all(axis=2)
+        return self._in(rounds).mean(axis=0)[is_in.any(axis=1)].max(initial=-np.inf)
+
     def tops(self, rounds):
         return np.broadcast_to(self._in(rounds).max(axis=1), len(rounds))
 

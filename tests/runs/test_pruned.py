@@ -1,0 +1,93 @@
+"""A run says when the best arm was pruned, and only then."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+from helpers import A, R
+
+import asynclip as al
+
+HASTY = A.PhasedPruning(preset="practical")  # it assumes a fifth of the noise below
+WHOLE = al.Box([0], [20], integer=True)
+LINE = np.linspace(0, 1, 40_001)[:, None]
+
+
+def noisy(reward, **more):
+    return al.Scenario(horizon=1_500, reward=reward, noise=al.noise.Gaussian(0.5), **more)
+
+
+def reported_gap(run):
+    found = re.search(r"PhasedPruning pruned the best arm.* about (\S+)\. ", " ".join(run.notes))
+    return float(found[1]) if found else 0.0
+
+
+def is_left(run, arms):
+    cells = run.cells
+    if isinstance(run.space, al.Points):
+        return np.isin(np.arange(len(arms)), np.concatenate(cells.members))
+    arms, reach = arms[:, None], 0.5 * run.space.is_whole * (run.space.listing is None)
+    return (
+        ((cells.lower - reach < arms + 1e-12) & (arms - 1e-12 < cells.upper + reach)).all(2).any(1)
+    )
+
+
+@pytest.mark.parametrize("agent", [HASTY, A.Timeout(HASTY, 3)], ids=["plain", "timeout"])
+@pytest.mark.parametrize(
+    ("scenario", "arms", "mean"),
+    [
+        (noisy(R.Cone(peak=[0.4])), LINE, lambda x: -abs(x - 0.4)),
+        (noisy(R.Cone(peak=[0.5])), LINE, lambda x: -abs(x - 0.5)),  # on the border of two cells
+        (noisy(R.Plateau(radius=0.2)), LINE, lambda x: -np.maximum(abs(x - 0.4) - 0.2, 0)),
+        (
+            noisy(R.Peaks(peaks=[[0.1], [0.7]], heights=[0.9, 0.9])),
+            LINE,
+            lambda x: -np.minimum(abs(x - 0.1), abs(x - 0.7)),
+        ),
+        (noisy(R.Function(lambda x: -abs(x[0] - 0.3))), LINE, lambda x: -abs(x - 0.3)),
+        (
+            noisy(R.Cone(peak=[7]), space=WHOLE),
+            np.arange(21.0)[:, None],
+            lambda x: -abs(x - 7) / 21,
+        ),
+        (
+            noisy(R.Means([0.5, 0.2, 0.6, 0.6])),
+            np.arange(4)[:, None],
+            lambda x: np.array([0.5, 0.2, 0.6, 0.6])[x],
+        ),
+    ],
+    ids=["cone", "border", "plateau", "twins", "function", "whole", "means"],
+)
+def test_the_note_gives_the_gap_that_brute_force_finds(scenario, arms, mean, agent):
+    means, noted = mean(arms[:, 0]), set()
+    for seed in range(25):
+        run = al.simulate(scenario, agent, seed)
+        gap = means.max() - means[is_left(run, arms)].max()
+        assert reported_gap(run) == pytest.approx(gap, rel=0.05, abs=5e-5), seed
+        noted.add(reported_gap(run) > 0)
+    assert noted == {False, True}
+
+
+def test_under_a_constraint_the_nearest_listed_arm_stands_for_the_best():
+    space = al.Box.unit(2).where(lambda p: p["x0"] + p["x1"] <= 1)
+    scenario = al.Scenario(horizon=3_000, reward=R.Cone(peak=[0.3, 0.3]), space=space)
+    run = al.simulate(scenario, HASTY)  # with no noise, nothing is pruned wrongly
+    assert any(event.kind == "prune" for event in run.events)
+    assert not reported_gap(run)
+
+
+def test_a_serious_loss_warns_and_a_changing_reward_gets_its_own_advice():
+    decoy = al.Scenario(horizon=3_000, reward=R.Decoy())
+    with pytest.warns(al.AsynclipWarning, match=r"pruned the best arm, \[0.8\].*stay the same"):
+        al.simulate(decoy, HASTY)
+    with warnings.catch_warnings(action="error"):  # each copy has its own cells
+        assert not reported_gap(al.simulate(decoy, A.Pooled(HASTY)))
+
+
+def test_the_report_says_in_how_many_runs(tmp_path):
+    scenario = noisy(R.Cone())
+    count = sum(reported_gap(al.simulate(scenario, HASTY, seed)) > 0 for seed in range(10))
+    al.Study(scenario, agents={"hasty": HASTY}, seeds=10).run(tmp_path)
+    page = al.write_report(tmp_path).read_text("utf-8")
+    assert f"({count} of 10 runs): PhasedPruning pruned the best arm, [0.4]" in page
