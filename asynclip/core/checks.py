@@ -159,10 +159,11 @@ def frozen(**options: Any) -> Callable[[type[_Kept]], type[_Kept]]:
     def decorate(cls: Any) -> Any:
         cls = attrs.frozen(cls, repr=False, **options)
         for held in attrs.fields(cls):
+            given = get_args(held.type)[0] if get_origin(held.type) is Converted else held.type
             if held.init:  # attrs would show the type that `convert` takes, which is Any
-                is_converted = get_origin(held.type) is Converted
-                given = get_args(held.type)[0] if is_converted else held.type
                 cls.__init__.__annotations__[held.alias] = given
+            if held.name in cls.__annotations__:  # Sphinx reads these
+                cls.__annotations__[held.name] = given
         return cls
 
     return decorate

@@ -41,6 +41,7 @@ def write_pages() -> None:
     shutil.copytree(ROOT / "docs/img", SOURCE / "docs/img")
     for page in ROOT.glob("docs/*.md"):
         text = re.sub(r"(\]\(\.\./scenarios/[^)]+)\)", r"\1.md)", page.read_text("utf-8"))
+        text = re.sub(r"`help\(al\.([\w.]+)\)`", r"{py:obj}`help(al.\1) <asynclip.\1>`", text)
         write(f"docs/{page.name}", text)
 
 
@@ -71,8 +72,15 @@ def write_reference() -> None:
 def entry(name: str, methods: list[str]) -> str:
     module, _, own = name.rpartition(".")
     thing = pydoc.locate(name)
-    kind = "class" if inspect.isclass(thing) else "function" if callable(thing) else "data"
-    lines = [f".. currentmodule:: {module}", "", f".. auto{kind}:: {own}", ""]
+    if not callable(thing):
+        directive = f"data:: {own}\n   :value: {thing}"
+    elif not inspect.isclass(thing):
+        directive = f"autofunction:: {own}"
+    elif "Args:" in thing.__doc__:
+        directive = f"autoclass:: {own}"
+    else:  # it takes nothing, or users get it and do not make it
+        directive = f"autoclass:: {own}()"
+    lines = [f".. currentmodule:: {module}", "", f".. {directive}", ""]
     return "\n".join(lines + [f"   .. automethod:: {method}" for method in methods])
 
 

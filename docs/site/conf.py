@@ -1,5 +1,7 @@
 """Sphinx's settings. `make docs` runs build.py, which calls Sphinx."""
 
+from pygments.lexers.special import TextLexer
+
 project = html_title = "asynclip"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
@@ -9,6 +11,7 @@ html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = False
 
 myst_heading_anchors = 3
+smartquotes = False  # a quoted word is often a string to type
 
 default_role = "py:obj"  # `name` in a docstring is a link, if there is such a name
 add_module_names = False
@@ -16,10 +19,17 @@ toc_object_entries_show_parents = "hide"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
 napoleon_use_ivar = True
-napoleon_use_rtype = False
+
+
+def link_from_the_top(app, env, node, text):
+    """In a module's docstring, `Scenario` means `asynclip.Scenario`."""
+    if node["refdomain"] == "py" and node["reftype"] == "obj":
+        target = f"asynclip.{node['reftarget']}"
+        domain = env.get_domain("py")
+        return domain.resolve_xref(env, node["refdoc"], app.builder, "obj", target, node, text)
+    return None
 
 
 def setup(app):
-    from pygments.lexers.special import TextLexer
-
+    app.connect("missing-reference", link_from_the_top)
     app.add_lexer("csv", TextLexer)
