@@ -17,7 +17,7 @@ Each class of schedule or adversary is also a `kind` in scenario files, in snake
 """
 
 # The schedules know no agent and no engine. The adversaries run both, so they meet only here.
-from asynclip import schedules as _schedules
+import asynclip.schedules as _schedules
 from asynclip.adversaries.greedy import GreedyAdversary, greedy_adversary
 from asynclip.adversaries.search import SearchAdversary, search_adversary
 from asynclip.core.atomic import PathLike as _PathLike

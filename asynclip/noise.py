@@ -75,6 +75,9 @@ class Gaussian(Noise):
         return np.multiply(draws, self.sigma, out=draws)
 
 
+Normal = Gaussian  # its other common name
+
+
 @checks.frozen()
 class Uniform(Noise):
     """Adds a draw from a uniform distribution around 0 to the mean reward.
@@ -169,6 +172,8 @@ def checked_noise(value: Any, name: str) -> Noise:
         return Distribution(value)
     if not isinstance(value, Noise):
         hint = "; wrap a function as noise.Function(f)" if callable(value) else ""
+        if isinstance(value, str | int | float):
+            hint = "; for normal noise, write noise.Gaussian(sigma=...)"
         raise InputError(
             f"{name} must be one of asynclip.noise, a frozen SciPy distribution or left out, "
             f"got {shown(value)}{hint}"

@@ -27,7 +27,7 @@ INNOCENT = [
     D.Geometric(20).then(D.Loss(0.3)),
     D.Bursts(burst=200, burst_length=30, calm_length=100),
 ]
-ALARMS = "goes with", "stuck waiting"
+ALARMS = "depends on", "stuck waiting"
 
 
 def covered(pulls: int, reward, seed: int) -> list[float]:

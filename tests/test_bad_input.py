@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import simpy
 from helpers import A, D, Fixed, R, Spy, cone
 
 import asynclip as al
@@ -133,3 +134,45 @@ def test_snapshots_past_their_limit_are_refused_but_lost_ones_are_freed(engine, 
     with pytest.raises(al.LimitError, match=r"snapshots.*AdaptiveExp3"):
         al.simulate(cone(20_000, delay=5_000), agent, engine=engine)
     assert al.simulate(cone(20_000, delay=D.Loss(0.5)), agent, engine=engine).lost > 9_000
+
+
+@pytest.mark.parametrize(
+    ("mistake", "advice"),
+    [
+        (
+            lambda: cone(order="lifo"),
+            r"'newest'.*delay\.reordered\(\"lifo\"\).*kind = \"reordered\"",
+        ),
+        (lambda: cone(order="random"), r"'shuffled'.*delay\.reordered\(\"random\"\)"),
+        (lambda: D.Constant(1).reordered("newest"), "Did you mean 'lifo'"),
+        (
+            lambda: al.Scenario(horizon=5, reward=R.Cone(), noise="normal"),
+            r"noise\.Gaussian\(sigma",
+        ),
+        (lambda: al.noise.Distribution("normal"), "Did you mean 'norm'"),
+        (lambda: al.Box.unit(2).parameters([0.5]), "does not have the 2 axes"),
+        (lambda: al.Learner(simpy.Environment(), A.Uniform()).named("day"), "that a Model gives"),
+        (lambda: al.Model.from_replications(divmod, horizon=5, cool_down=1), "have no place"),
+        (
+            lambda: al.theory.lipschitz_exp3_bound(9, zooming_dimension=0, dim=-1, total_delay=0),
+            "dim",
+        ),
+        (
+            lambda: al.theory.quantile_pruning_bound(9, zooming_dimension=0, p=7, quantile=1),
+            "most 1",
+        ),
+    ],
+)
+def test_a_likely_mistake_points_to_the_right_thing(mistake, advice):
+    with pytest.raises(al.InputError, match=advice):
+        mistake()
+
+
+def test_normal_noise_is_gaussian(tmp_path):
+    file = tmp_path / "s.toml"
+    start = 'horizon = 5\nreward.kind = "cone"\nagents.a.kind = "uniform"\nnoise.kind = "normal"\n'
+    file.write_text(start + "noise.sigma = 0.2")
+    assert al.load_study(file).scenario.noise == al.noise.Gaussian(0.2) == al.noise.Normal(0.2)
+    file.write_text(start + "noise.std = 0.2")
+    with pytest.raises(al.InputError, match="Did you mean 'sigma'"):
+        al.load_study(file)

@@ -71,7 +71,8 @@ def grow(state: Exp3State) -> Exp3State:
         limits.require_at_most(
             rows * width * 8,
             limits.AGENT_BYTES,
-            f"bytes of EXP3's snapshots, {len(snapshots):,} pulls in flight × {now.active:,} cells",
+            f"bytes of EXP3's snapshots, {len(snapshots):,} outstanding pulls × "
+            f"{now.active:,} cells",
             "Shorten the delays, for example with a deadline, or use fewer axes, "
             "or use AdaptiveExp3, which keeps no snapshots.",
         )

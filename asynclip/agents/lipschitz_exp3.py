@@ -47,9 +47,9 @@ class Exp3Agent(WeightsAgent):
             advice = ' Try preset="practical".' if getattr(self, "preset", "") == "paper" else ""
             notes += [
                 Caution(
-                    f"{type(self).__name__} capped γ at 1/2 in {capped:,} of "
-                    f"{self.machine.round:,} rounds: half of those pulls were pure exploration, "
-                    f"and the regret bound does not apply.{advice}"
+                    f"{type(self).__name__} capped γ, its share of random pulls, at 1/2 in "
+                    f"{capped:,} of {self.machine.round:,} rounds, so the regret bound does not "
+                    f"apply.{advice}"
                 )
             ]
         return notes

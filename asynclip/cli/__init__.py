@@ -101,7 +101,7 @@ def compare(
         str | None,
         Option(
             metavar="NAMES",
-            help="Compare these orderings of each delay, with commas between: fifo, lifo, random, "
+            help="Compare these orders of each delay, with commas between: fifo, lifo, random, "
             "oldest, newest, shuffled, best, worst; under a queue also shortest. "
             "[default: compare the file's delays]",
         ),
@@ -111,7 +111,7 @@ def compare(
     ] = None,
     out: Out = None,
 ) -> None:
-    """Compare orderings or delays on paired seeds."""
+    """Compare orders of feedback, or delays, on the same seeds."""
     from asynclip.cli import comparisons
 
     comparisons.compare(file, orders, total_delay, out or Path("out", file.stem))

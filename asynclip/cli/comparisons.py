@@ -110,7 +110,11 @@ def compare(file: Path, orders: str | None, total_delay: float | None, out: Path
     labels, scenario, agent, variants = work[0]
     cases = comparing.cases_of(scenario, agent, variants, total)
     page = _replay(out / "replay.html", found[0], cases)
-    print(harmless(f"See where two runs part, with {place_of(labels)}: {page.resolve().as_uri()}"))
+    print(
+        harmless(
+            f"See where two runs first differ, with {place_of(labels)}: {page.resolve().as_uri()}"
+        )
+    )
 
 
 def _replay(path: Path, comparison: comparing.Comparison, cases: dict[str, Any]) -> Path:

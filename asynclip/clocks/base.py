@@ -142,7 +142,7 @@ class Queue(Clock):
     def __attrs_post_init__(self) -> None:
         if isinstance(self.interarrival, Runtimes):
             raise InputError(
-                "Queue: pulls come by themselves, so interarrival cannot follow an arm"
+                "Queue: interarrival cannot depend on the arm, which is chosen only on arrival"
             )
 
     @property

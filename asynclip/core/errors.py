@@ -89,10 +89,27 @@ def option(name: str, value: str | None = None) -> str:
     return name if value is None else f"{name} to {value}"
 
 
+# Common words for what has another name here. The nearest spelling would mislead.
+_OTHER_WORDS = {
+    "normal": ("gaussian", "norm", "distribution"),
+    "exponential": ("geometric", "expon", "distribution"),
+    "fixed": ("constant",),
+    "random": ("uniform",),
+    "log": ("trace",),
+    "std": ("sigma", "scale"),
+    "sd": ("sigma", "scale"),
+    "oldest": ("fifo",),
+    "newest": ("lifo",),
+    "shuffled": ("random",),
+}
+
+
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     names = list(valid)
-    nearest = difflib.get_close_matches(str(name).lower()[:200], names, n=1, cutoff=0.5)
+    word = str(name).lower()[:200]
+    nearest = [other for other in _OTHER_WORDS.get(word, ()) if other in names]
+    nearest = nearest or difflib.get_close_matches(word, names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(
         f"unknown {what} {shown(name)}.{hint} Valid: {', '.join(names) or 'there are none'}."

@@ -140,9 +140,9 @@ class Space:
         """Which of some `Points` it is."""
         return None
 
-    def allows(self, points: Floats) -> NDArray[np.bool_]:
+    def allows(self, points: ArrayLike) -> NDArray[np.bool_]:
         """For rows of points, whether each meets the constraint."""
-        return np.ones(len(points), bool)
+        return np.ones(len(np.asarray(points)), bool)
 
     def nearest_allowed(self, points: Floats) -> Floats:
         """The rows of points, with a listed one in place of each that breaks the constraint."""
@@ -309,7 +309,7 @@ class Box(Space):
                 return False
         return True
 
-    def allows(self, points: Floats) -> NDArray[np.bool_]:
+    def allows(self, points: ArrayLike) -> NDArray[np.bool_]:
         """Tell which points of the unit cube meet the constraint that `where` added.
 
         Args:
@@ -318,7 +318,7 @@ class Box(Space):
         Returns:
             An array with True or False for each point. With no constraint, all are True.
         """
-        points = np.atleast_2d(points)
+        points = np.atleast_2d(np.asarray(points, float))
         if self.listing is None:
             return super().allows(points)
         if not self.listing.is_complete:
@@ -488,8 +488,14 @@ class Box(Space):
         Returns:
             A dict with a float for each continuous axis, an int for each whole-number axis, and
             for each axis of choices the choice itself.
+
+        Raises:
+            InputError: If the arm has another number of axes.
         """
-        return self._named(np.array(arm, float, ndmin=2))[0]
+        arms = np.array(arm, float, ndmin=2)
+        if arms.shape[1] != self.dim:
+            raise InputError(f"{shown(arm)} does not have the {self.dim} axes of {self!r}")
+        return self._named(arms)[0]
 
     def _named(self, arms: Floats) -> list[dict[str, Any]]:
         labels, columns = self.labels, []

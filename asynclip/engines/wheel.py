@@ -40,7 +40,7 @@ def doubled(full: Wheel) -> Wheel:
     limits.require_at_most(
         2 * held * (ENTRY.itemsize + 24 + 8 * dim),
         limits.RECORD_BYTES,
-        f"bytes for more than {held:,} pulls in flight",
+        f"bytes for more than {held:,} outstanding pulls",
         "Shorten the delays, for example with a deadline.",
     )
     entries, buckets = enlarged(full.entries, 2 * held), np.full(2 * held, NONE, np.int64)

@@ -184,19 +184,7 @@ class KernelAgent(BuiltInAgent):
     def events(self) -> list[Event]:
         """List what the agent did besides pulling.
 
-        An event's `kind` is one of these:
-
-        - "zoom", "prune", "activate": The event's `cell` was split, was dropped, or gave a new arm.
-        - "phase_end": A phase of `PhasedPruning` ended. `count` is the number of its cells, and
-          `detail` says how many rewards each needed.
-        - "ignored": `PhasedPruning` had no use for `count` feedbacks in one phase.
-        - "capped": An EXP3 agent's share of random pulls was held at 1/2 in `count` rounds.
-        - "clipped": `count` rewards lay outside the agent's `reward_range`.
-        - "late": `count` rewards missed the deadline of `Timeout`.
-
-        An event that counts feedbacks, rounds or rewards is dated by the first of them.
-        `run.events` also has a "lost" for each call of `give_up` or `fail`, with the reason as its
-        `detail`.
+        `Event` describes the kinds.
 
         Returns:
             A list of `Event`, in order of round.

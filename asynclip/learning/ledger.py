@@ -125,7 +125,7 @@ class Ledger:
         if type(pull) is not Pull:
             if hasattr(pull, "callbacks"):  # an event of SimPy's
                 raise InputError(FORGOTTEN_YIELD)
-            raise InputError(f"{shown(pull)} is not a handle that ask() returned")
+            raise InputError(f"{shown(pull)} is not a pull that ask() returned")
         ours = self.open.get(pull.round)
         known = pull.origin.token == self.origin.token and pull.round <= self.round
         if not known or (ours is not None and not np.array_equal(ours.point, pull.point)):

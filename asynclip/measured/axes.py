@@ -84,7 +84,7 @@ def with_none_as_a_choice(axis: Axis, place: str, *, has_limit: bool) -> Axis:
     if has_limit and len(axis.levels) > MOST_CHOICES:
         raise InputError(
             f"{place}: {axis.name!r} is empty, and no other parameter tells when it is. With "
-            f"{len(axis.levels):,} values it is no choice either. Fill it in, or take the row out."
+            f"{len(axis.levels):,} values it cannot be a choice. Fill it in, or take the row out."
         )
     choices = [None, *(axis.levels.astype(int) if axis.is_whole else axis.levels).tolist()]
     return Axis(axis.name, np.arange(float(len(choices))), axis.rows + 1, choices)

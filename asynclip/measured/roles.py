@@ -74,7 +74,7 @@ def roles_of(
     has_parameters = bool(parameters or marked)
     doubts = {} if has_parameters else _doubts_on_parameters(roles)
     if value is None and _is_value_in_doubt(candidates, has_parameters, option):
-        doubts = {roles.value: f"is perhaps not the {option}"} | doubts
+        doubts = {roles.value: f"may not be the {option}"} | doubts
     if not doubts:
         return roles
 

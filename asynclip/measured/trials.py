@@ -70,7 +70,7 @@ def read_trials(form: GridFormat, value: Column | None, option: str) -> Trials:
     note = f"the {option} is {result.name!r}, and the parameters are {listed(sheet.names[:-1])}."
     note += "".join(f" {what} left out: {which}." for what, which in left_out.items() if which)
     unheeded = [
-        f"{c.name!r} may say how a trial ended, and is not heeded. If so, set {states.proposal(c)}."
+        f"{c.name!r} may say how a trial ended, but is ignored. If so, set {states.proposal(c)}."
         for c in others
         if c.at not in used and states.may_be_states(c)
     ]

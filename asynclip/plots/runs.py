@@ -164,7 +164,10 @@ def mean_reward(
     """
     ax, groups = axes(ax), _labelled(runs)
     if any(run.reward_curve is None for group in groups.values() for run in group):
-        raise InputError("only a host's run keeps its mean reward so far: plot this one's regret")
+        raise InputError(
+            "only the run of a Model or a learner keeps its mean reward so far: plot this one's "
+            "regret"
+        )
     _bands(ax, groups, "reward_curve", against)
     ax.set_ylabel(f"mean {next(iter(groups.values()))[0].measure} so far")
     legend(ax)

@@ -39,7 +39,7 @@ def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
     ax.locator_params(axis="x", nbins=5)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(range(1, len(table)), [plain(variant) for variant in table.index[1:]])
-    ax.set(ylim=(len(table) - 0.5, 0.5), xlabel=f"{what}, less that of {plain(table.index[0])}")
+    ax.set(ylim=(len(table) - 0.5, 0.5), xlabel=f"{what} minus that of {plain(table.index[0])}")
     return ax
 
 

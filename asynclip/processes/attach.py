@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import simpy
 
+from asynclip.core.streams import Seed
 from asynclip.harness.protocol import Agent
 from asynclip.processes.parts import Parts, Replacement
 from asynclip.processes.realtime import off_the_clock
@@ -43,7 +44,7 @@ def attach(
     env: simpy.Environment,
     scenario: Scenario,
     agent: Agent,
-    seed: int = 0,
+    seed: Seed = 0,
     period: float = 1.0,
     *,
     learner: Replacement | None = None,

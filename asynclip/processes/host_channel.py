@@ -17,7 +17,7 @@ from asynclip.processes.learner import Learner
 from asynclip.processes.timeline import checked_period
 from asynclip.runs.order import Order, checked_order
 from asynclip.runs.scenario import checked_schedule
-from asynclip.schedules.base import Schedule
+from asynclip.schedules.base import DelayLike
 
 
 class Channel:
@@ -61,7 +61,7 @@ class Channel:
     def __init__(
         self,
         learner: Learner,
-        delay: Schedule | None = None,
+        delay: DelayLike | None = None,
         *,
         order: Order = "oldest",
         period: float = 1.0,

@@ -209,6 +209,30 @@ class Learner(AskTell):
         t, how, asked, reward, _ = self.ledger.ending_of(pull.round).tolist()
         return Feedback(t, pull.arm, reward, asked - t) if how == End.TOLD else None
 
+    def named(self, name: str, *, first: ArmLike | None = None) -> "Learner":
+        """Give a further learner of a `Model`, for a decision of its own, such as one shift's.
+
+        Only the learners that a `Model` hands to its function can do this. The learner is made
+        when its name is first used, and trains its own copy of the run's agent. All share the space
+        and the horizon. The run's mean is over the pulls of all, and `run.learners` has the own run
+        of each.
+
+        Args:
+            name: Any text that is not empty. The same name always gives the same learner.
+            first: The arms of its first pulls. Left out, they are the model's. It is read only when
+                the learner is made.
+
+        Returns:
+            The `Learner` of that name.
+
+        Raises:
+            InputError: If this learner was not made by a `Model`.
+        """
+        raise InputError(
+            f"named({shown(name)}) is for the learner that a Model gives to its function. In an "
+            "environment that you run yourself, make one Learner for each decision."
+        )
+
     @classmethod
     def load(
         cls, path: PathLike, env: simpy.Environment | None = None, *, space: Space | None = None

@@ -132,6 +132,8 @@ class Model(Problem):
 
     def __attrs_post_init__(self) -> None:
         with located("Model"):
+            if isinstance(self.f, Replications):
+                self._check_replications()
             if self.until is not None and self.warm_up >= self.until:
                 raise InputError(f"warm_up {self.warm_up:g} is not before until {self.until:g}")
             if self.cool_down and self.until is None:
@@ -147,15 +149,14 @@ class Model(Problem):
             with located("history"):
                 observations_of(self.space, *self.history or ((), ()))
             self._scenario(self.horizon or 1)
-            if isinstance(self.f, Replications):
-                self._check_replications()
 
     def _check_replications(self) -> None:
         if self.horizon is None:
             raise InputError("give a horizon: how many replications a run may use")
-        if self.until is not None or self.warm_up:
+        if self.until is not None or self.warm_up or self.cool_down:
             raise InputError(
-                "until and warm_up have no place here: each replication keeps its own time"
+                "until, warm_up and cool_down have no place here: each replication keeps its own "
+                "time"
             )
         for name in self.parameters.keys() & set(self.space.labels):
             raise InputError(f"{name!r} is both an axis of the space and one of the parameters")
@@ -297,7 +298,7 @@ class Model(Problem):
         elif run.shares["failed"]:
             advice = f"Those that ended have all failed. {FOR_FAILURES}"
         return InputError(
-            f"the model {self._name} told the {run.measure} of no pull{when}. It made "
+            f"the model {self._name} did not tell the {run.measure} of any pull{when}. It made "
             f"{run.horizon:,} in all. {advice}"
         )
 

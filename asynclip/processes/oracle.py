@@ -7,7 +7,7 @@ from simpy.events import ProcessGenerator
 
 from asynclip import noise
 from asynclip.core.errors import InputError, shown
-from asynclip.core.streams import CHUNK, checked_seed
+from asynclip.core.streams import CHUNK, Seed, checked_seed
 from asynclip.learning.pull import Pull
 from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import FAILURE
@@ -43,7 +43,7 @@ class Oracle:
         seed: The run's seed, as for `simulate`.
     """
 
-    def __init__(self, scenario: Scenario, *, seed: int = 0) -> None:
+    def __init__(self, scenario: Scenario, *, seed: Seed = 0) -> None:
         self.scenario, self.seed = checked_scenario(scenario), checked_seed(seed)
         self._space = space_of(scenario)
         self._landscape = landscape = landscape_of(scenario, self.seed)
@@ -67,7 +67,7 @@ class Oracle:
             InputError: If the pull is from another space.
         """
         if type(pull) is not Pull:
-            raise InputError(f"{shown(pull)} is not a handle that ask() returned")
+            raise InputError(f"{shown(pull)} is not a pull that ask() returned")
         if pull.origin.space != self._space:
             raise InputError(f"{pull!r} is from {pull.origin.space!r}, not from {self._space!r}")
         return self._mean_and_reward(pull)[1]

@@ -12,6 +12,7 @@ from asynclip.core import checks
 from asynclip.core.arrays import Ints
 from asynclip.core.ends import End
 from asynclip.core.errors import Caution, InputError, shown
+from asynclip.core.streams import Seed
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import mean_figures
 from asynclip.processes.channel import Delays, channel_process
@@ -33,7 +34,8 @@ from asynclip.runs.scenario import Scenario, checked_scenario, scenario_notes, s
 Replacement = Callable[["Parts"], ProcessGenerator]
 
 MISSED_A_TIE = Caution(
-    "Your process handed feedback on a rounding error after a pull, so that pull did not see it. "
+    "Your process delivered feedback just after a pull, by a rounding error in the time, so that "
+    "pull did not see it. "
     "Wait with parts.timeout(units) in place of env.timeout(units * period)."
 )
 
@@ -84,7 +86,7 @@ class Parts:
         env: simpy.Environment,
         scenario: Scenario,
         agent: Agent,
-        seed: int,
+        seed: Seed,
         period: float,
         own: dict[str, Replacement],
     ) -> None:

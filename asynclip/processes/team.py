@@ -11,6 +11,7 @@ from asynclip.core import checks
 from asynclip.core.arrays import Floats
 from asynclip.core.ends import End
 from asynclip.core.errors import InputError
+from asynclip.core.space import ArmLike
 from asynclip.core.streams import checked_seed
 from asynclip.harness.protocol import Agent
 from asynclip.learning.asktell import past_the_horizon
@@ -79,22 +80,7 @@ class Member(Learner):
         self.ledger = _CopyingLedger(self.ledger.origin, team.ledger)
         self.before_pull += (team.allow_pull,)
 
-    def named(self, name: str, *, first: Any = None) -> "Member":
-        """Give a further learner of a `Model`, for a decision of its own, such as one shift's.
-
-        Only the learners that a `Model` hands to its function have this method. The learner is made
-        when its name is first used, and trains its own copy of the run's agent. All share the space
-        and the horizon. The run's mean is over the pulls of all, and `run.learners` has the own run
-        of each.
-
-        Args:
-            name: Any text that is not empty. The same name always gives the same learner.
-            first: The arms of its first pulls. Left out, they are the model's. It is read only when
-                the learner is made.
-
-        Returns:
-            The `Learner` of that name.
-        """
+    def named(self, name: str, *, first: ArmLike | None = None) -> "Member":
         return self._team.learner_named(name, first)
 
     @property

@@ -15,7 +15,7 @@ from asynclip.core.errors import InputError
 from asynclip.learning.pull import FORGOTTEN_YIELD, Pull
 
 ONE_ENVIRONMENT = (
-    "The learner keeps the time of its own: remove `env = simpy.Environment()`, and use the env "
+    "The learner has its own environment: remove `env = simpy.Environment()`, and use the env "
     "that your function is given, which is learner.env. To keep a function that makes its own, use "
     "Model.from_replications."
 )

@@ -72,7 +72,7 @@ def _require_names(header: list[str], names: list[str]) -> None:
     if names and all(name.isdecimal() and len(name) < 4 for name in names) and not is_numbered:
         raise InputError(
             f"the first row, {shown(header)}, would be taken for the columns' names. If it is "
-            f"data, set {option('no_header')}; if not, give the columns names that are no numbers."
+            f"data, set {option('no_header')}; if not, give the columns names that are not numbers."
         )
 
 

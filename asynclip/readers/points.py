@@ -27,7 +27,7 @@ def read_points(form: TableFormat, names: Sequence[str] | None) -> Any:
     others = [name for at, name in enumerate(sheet.names) if not _is_coordinate(sheet, at)]
     if wanted is None and others and len(sheet.lines) and not _has_no_header(sheet):
         raise InputError(
-            f"the column {others[0]!r} seems to be no coordinate. Say which are, as in "
+            f"the column {others[0]!r} does not look like a coordinate. Say which are, as in "
             f"names = {[name for name in sheet.names if name not in others]}."
         )
     if _has_no_header(sheet) and not form.no_header and sheet.delimiter and sheet.lines[0] > 1:
@@ -38,7 +38,7 @@ def read_points(form: TableFormat, names: Sequence[str] | None) -> Any:
     if _starts_with_positions(sheet) and not form.no_header:
         raise InputError(
             f"{sheet.place(0)} may be a point, or the columns' numbers as pandas writes them. If "
-            "it is a point, set no_header; if not, give the columns names that are no numbers."
+            "it is a point, set no_header; if not, give the columns names that are not numbers."
         )
     rows = _numbers(sheet, form, range(len(sheet.columns)))
     return rows if _has_no_header(sheet) else pd.DataFrame(rows, columns=sheet.names)

@@ -69,7 +69,7 @@ def _lead(lead: Verdict, setting: str) -> str:
         f"{lead.own} did best{where}: its {words(lead.measure)} was {own}, "
         f"against {rival} for {lead.base}."
     ]
-    said += ["That lead is within the noise."] if lead.outcome == "not clear" else []
+    said += ["That lead may be chance."] if lead.outcome == "not clear" else []
     return " ".join([*said, lead.remarks]).strip()
 
 
@@ -85,7 +85,7 @@ def _best_in_many(leads: list[tuple[Labels, Verdict]]) -> list[str]:
     rest = "".join(f", {agent} in {count:,}" for agent, count in others)
     said = [f"{first} did best in {of} settings{rest}."]
     if unclear := sum(lead.outcome != "better" for lead in given):
-        said += [f"In {unclear:,} of them the lead is within the noise."]
+        said += [f"In {unclear:,} of them the lead may be chance."]
     if any(lead.measure == EARNED for lead in given):
         said += [
             "Where they made different counts of pulls, they are ranked by what they earned in "
@@ -109,9 +109,9 @@ def _costs_of_delay(findings: Findings) -> list[str]:
         changes = [_change(a, what, own) for a, own in by_agent.items() if a not in quiet]
         switch = f'Going from the delay "{findings.first("delay")}" to "{delay}"'
         if not changes:
-            sentences.append(f"{switch} changed no agent's {what} by more than the noise.")
+            sentences.append(f"{switch} changed no agent's {what} by more than chance explains.")
             continue
-        noise = f" For {_some(quiet)} the change is within the noise." if quiet else ""
+        noise = f" For {_some(quiet)} the change may be chance." if quiet else ""
         sentences.append(f"{switch} {_some(changes)}.{noise}")
     return sentences
 
@@ -162,7 +162,7 @@ def _effects_of_sweeps(findings: Findings) -> list[str]:
             elif change.by_seed:
                 error = change.high - change.mean
                 before, after = (number(m, error) for m in (change.base_mean, change.own_mean))
-                noise = " (within the noise)" if change.direction == "not clear" else ""
+                noise = " (which may be chance)" if change.direction == "not clear" else ""
                 moves.append(f"from {before} to {after} for {agent}{noise}")
         if len(findings.manifest["delays"]) < 2:
             held.pop("delay", None)

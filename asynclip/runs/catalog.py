@@ -25,7 +25,7 @@ from asynclip.noise import checked_noise
 from asynclip.readers.options import PACKAGE
 from asynclip.readers.text import decode, read_bytes
 from asynclip.rewards.base import checked_reward
-from asynclip.schedules.base import Schedule, as_schedule
+from asynclip.schedules.base import DelayLike, Schedule, as_schedule
 
 
 def _listed(module: ModuleType) -> dict[str, type]:
@@ -73,6 +73,8 @@ class Builder:
         if "kind" not in given:
             raise InputError(f"the key 'kind' is missing. Valid: {', '.join(FAMILIES[family])}.")
         kind = checks.text(given.pop("kind"), "kind")
+        if (family, kind) == ("noise", "normal"):
+            kind = "gaussian"
         if ":" in kind:
             cls = self.imported(kind)
             if not isinstance(cls, type):
@@ -176,8 +178,19 @@ def is_built_in(thing: Any) -> bool:
     return True
 
 
-def save_schedule(schedule: Schedule, path: PathLike) -> None:
-    """Write a schedule as JSON. To keep one that calls a function, save Explicit(its sample)."""
+def save_schedule(schedule: DelayLike, path: PathLike) -> None:
+    """Write a schedule to a JSON file, which `load` reads back.
+
+    A file holds no code. To keep a schedule that calls a function, save an `Explicit` of its
+    sample. Of a log or a table, the path is saved and not the content.
+
+    Args:
+        schedule: One of `asynclip.delays`, or what stands for one, such as a list.
+        path: The file to write. One that exists is replaced.
+
+    Raises:
+        InputError: If the schedule holds a function, a DataFrame or another object of yours.
+    """
     table = to_data(as_schedule(schedule), Path(path).parent)
     saved = {"format": SCHEDULE_FORMAT, "version": SCHEDULE_VERSION, "schedule": table}
     with replacing(path) as file:

@@ -89,26 +89,27 @@ class BiasCheck:
         if loss[0] and not expects_silence:
             notes += [
                 Caution(
-                    "Whether feedback arrives goes with its reward, so the agent sees a biased "
+                    "Whether feedback arrives depends on its reward, so the agent sees a biased "
                     "sample and may learn nothing. If silence stands for a reward, use "
                     f"{_FOR_SILENCE}."
                 )
             ]
         elif loss[1:].any() and not loss[0] and not expects_silence:
             notes += [
-                f"Whether feedback arrives goes with {self._axis(loss)}. If those arms "
+                f"Whether feedback arrives depends on {self._axis(loss)}. If those arms "
                 "fail, tell the learner with fail(pull); if silence stands for a reward, use "
                 f"{_FOR_SILENCE}."
             ]
         if delay[0] and not minds:
-            unless = "" if self._knows_means else "unless both merely follow the arm, "
+            unless = "" if self._knows_means else "unless both just depend on the arm, "
             notes += [
-                f"The delay goes with the reward, so {unless}early feedback is a biased sample. "
-                "agents.Auto() allows for that, and agents.Timeout(agent, rounds) lets any agent."
+                f"The delay depends on the reward, so {unless}early feedback is a biased sample. "
+                "agents.Auto() allows for that. For another agent, use "
+                "agents.Timeout(agent, rounds)."
             ]
         elif delay[1:].any() and not delay[0] and not minds:
             notes += [
-                f"The delay goes with {self._axis(delay)}, so some arms are judged later "
+                f"The delay depends on {self._axis(delay)}, so some arms are judged later "
                 "than others. That biases no reward, but it can hold up an agent that waits for "
                 "every cell. agents.Auto() does not."
             ]

@@ -13,6 +13,7 @@ from asynclip.core.records import Feedback
 from asynclip.core.streams import CHUNK, stream
 
 ORDERS = ("oldest", "newest", "shuffled", "best", "worst")
+_NEAREST_TO_RULE = {"fifo": "oldest", "lifo": "newest", "random": "shuffled"}
 
 Order = TypeAliasType("Order", str | Callable[[Feedback], Any] | Sequence[int] | Ints)
 
@@ -20,6 +21,8 @@ Order = TypeAliasType("Order", str | Callable[[Feedback], Any] | Sequence[int] |
 def checked_order(value: Any, name: str = "order") -> Order:
     """A name, a key function of the feedback, or rounds in their order of delivery."""
     if isinstance(value, str):
+        if value in _NEAREST_TO_RULE:
+            raise _rule_for_order(value, name)
         if value not in ORDERS:
             raise unknown(name, value, ORDERS)
         return value
@@ -32,6 +35,15 @@ def checked_order(value: Any, name: str = "order") -> Order:
             f"got {shown(value)}"
         )
     return tuple(rounds)
+
+
+def _rule_for_order(rule: str, name: str) -> InputError:
+    return InputError(
+        f"{name} ranks only feedback that arrives in the same round, so it cannot be {rule!r}; "
+        f"for that use {_NEAREST_TO_RULE[rule]!r}. To change the order across rounds, use "
+        f'delay.reordered("{rule}"), or in a file a delay with kind = "reordered", rule = "{rule}" '
+        f'and its schedule. Under a Queue clock, set discipline = "{rule}".'
+    )
 
 
 def key_of(key: Callable[[Feedback], Any], feedback: Feedback) -> Any:

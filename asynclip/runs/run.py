@@ -55,7 +55,7 @@ class Run:
     study's folder is a summary, and has no `agent`, `scenario`, `events` or `learners`.
 
     Attributes:
-        regret: The mean reward that the best single arm would have earned over the run, less that
+        regret: The mean reward that the best single arm would have earned over the run, minus that
             of the arms pulled. Lower is better. It can be negative if the rewards change.
         regret_tolerance: The exact regret is at most this much higher, as the best arm may have
             been found by a search.

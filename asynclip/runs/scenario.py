@@ -154,7 +154,7 @@ class Scenario(Problem):
         if change in ORDERS:
             return {"order": change}
         if change not in DISCIPLINES:
-            raise unknown("ordering", change, ORDERS + DISCIPLINES)
+            raise unknown("order", change, ORDERS + DISCIPLINES)
         if isinstance(self.clock, Queue):
             return {"clock": kinds.evolved(self.clock, discipline=change)}
         if self.clock is None and change in SLOT_RULES:

@@ -15,7 +15,7 @@ NOTABLE, MANY = 0.05, 0.25  # shares of the pulls
 FEW_PULLS = 20  # among fewer, a share says little
 
 FOR_FAILURES = "Set failure= to what a failed pull is worth."
-FOR_SILENCE = "If no news is worth something, such as 0 for no sale, set silence=."
+FOR_SILENCE = "If silence stands for a value, such as 0 for no sale, set silence= to that."
 FOR_SLOW_PULLS = "If they are only slow, run for longer, and give a Model a cool_down=."
 
 
@@ -90,7 +90,7 @@ class Tally(NamedTuple):
         late = self.to_come / max(self.told + self.failed + self.to_come, 1)
         if self.silence is not None and late >= NOTABLE:
             yield Doubt(
-                f"{figure} counts news that is still on its way as silence: about {late:.0%} "
+                f"{figure} counts feedback that is still on its way as silence: about {late:.0%} "
                 "of it, or more. Run for longer, and give a Model a cool_down=."
             )
 

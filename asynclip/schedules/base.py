@@ -333,7 +333,7 @@ def whole_horizon(schedule: Schedule, horizon: int, rng: np.random.Generator) ->
     if schedule.adaptive:
         raise InputError(
             f"{schedule!r} depends on the run, so it has no delays of its own. "
-            "Simulate it, and use run.schedule() for those that came about."
+            "Simulate it, and use run.schedule() for the delays of that run."
         )
     require_holdable(type(schedule).__name__, horizon)
     return schedule.stage(horizon, rng)(np.arange(1.0, horizon + 1), None)

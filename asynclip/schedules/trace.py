@@ -109,7 +109,10 @@ class Trace(LogFormat, Schedule):
         if (share := self.dropped / (self.dropped + self.length)) > 0.05:
             advice = f"If they are feedback that never came, set {option('lost')} to their value."
             left_out.append(
-                Caution(f"That is {share:.0%} of the log, so D may be far too low. {advice}")
+                Caution(
+                    f"That is {share:.0%} of the log, so the total delay may be far too "
+                    f"low. {advice}"
+                )
             )
         return left_out + self._notes
 

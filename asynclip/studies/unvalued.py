@@ -16,7 +16,11 @@ SOME_OVERDUE = 0.005  # a share of the pulls
 MUCH_TO_COME = 0.15  # from here on the longest waits were not seen, so it may be far more
 BEYOND_THE_SLOWEST = 2  # a pending pull may be so many times as far from the mean as those were
 
-_VERBS = {"failed": "failed", "lost": "were given up", "pending": "were still out at the end"}
+_VERBS = {
+    "failed": "failed",
+    "lost": "were given up",
+    "pending": "were still outstanding at the end",
+}
 
 
 class Means(NamedTuple):
@@ -99,7 +103,10 @@ def _worth(value: float | None) -> str:
 def _never_told(side: Means) -> tuple[str, str] | None:
     if side.has_cool_down or side.column("told").any() or not side.column("pending").any():
         return None
-    return f"No pull of {side.name} was told in any run, so all may yet be.", FOR_SLOW_PULLS
+    return (
+        f"No pull of {side.name} was told in any run, so all may still be on the way.",
+        FOR_SLOW_PULLS,
+    )
 
 
 def _differ(one: Means, other: Means, kind: str) -> bool:
@@ -133,7 +140,7 @@ def _could_turn(one: Means, other: Means, direction: str) -> bool:
 
 def _explained(one: Means, other: Means, kinds: set[str]) -> tuple[str, str]:
     has_silence = one.tallies[0].silence is not None
-    verbs = _VERBS | ({"pending": "may yet be told"} if has_silence else {})
+    verbs = _VERBS | ({"pending": "may still be answered"} if has_silence else {})
     shares = [
         f"{percent(one.share(kind))} of {one.name}'s pulls {verb}, and "
         f"{percent(other.share(kind))} of {other.name}'s"

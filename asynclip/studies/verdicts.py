@@ -88,7 +88,9 @@ class Verdict(NamedTuple):
             pair = f"{self.own} and {self.base}{where}"
             return f"{self.withheld} {NO_VERDICT} {pair}. {self.advice}".strip()
         how = (
-            "could not be told from" if self.outcome == "not clear" else f"did {self.outcome} than"
+            "was not clearly different from"
+            if self.outcome == "not clear"
+            else f"did {self.outcome} than"
         )
         said = (
             f"{self.own} {how} {self.base}{where}: its {words(self.measure)} was {self.change()}."

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from asynclip.core import checks
 from asynclip.core.arrays import ArrayLike, Floats
 from asynclip.core.errors import InputError, shown
 
@@ -70,6 +71,7 @@ def adversarial_zooming_bound(
     Raises:
         InputError: If a parameter is out of its range.
     """
+    checks.number(dim, "dim", least=0)
     core, log, _ = _core(horizon, zooming_dimension, c * 2**dim)  # the cube's doubling constant
     return core * np.sqrt(dim) * log**5
 
@@ -125,7 +127,9 @@ def quantile_pruning_bound(
         InputError: If a parameter is out of its range.
     """
     undelayed = zooming_bound(horizon, zooming_dimension=zooming_dimension, c=c)
-    return undelayed / _values(p, "p", 1e-12) + _values(quantile, "quantile", 0)
+    if np.any(_values(p, "p", 1e-12) > 1):
+        raise InputError(f"p is a probability, so it must be at most 1, got {shown(p)}")
+    return undelayed / np.asarray(p) + _values(quantile, "quantile", 0)
 
 
 def phased_pruning_bound(
@@ -184,5 +188,6 @@ def lipschitz_exp3_bound(
         InputError: If a parameter is out of its range.
     """
     core, log, _ = _core(horizon, zooming_dimension, c)
+    checks.number(dim, "dim", least=0)
     delay = _values(total_delay, "total_delay", 0)
     return core * np.sqrt(dim * 2**dim) * log + np.sqrt(dim * delay * log)

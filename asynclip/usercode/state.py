@@ -63,7 +63,8 @@ class FirstState:
             self._notes.append(
                 Doubt(
                     f"This run does not start as the one before: `{place.name}` in your code "
-                    "changed while that one was attached. If the host changed it, all is well. If "
+                    "changed while that one was attached. If your model changed it, all is "
+                    "well. If "
                     "a function of the scenario did, make that function anew for each run."
                 )
             )

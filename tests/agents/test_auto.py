@@ -152,14 +152,15 @@ def test_wild_rewards_on_both_sides_are_errors_and_the_note_names_the_way_out():
     )
     assert learner.estimate([0.7]).mean == pytest.approx(1, abs=0.05)
     (note,) = learner.result().notes
-    assert "12 of the results lay far outside the usual range. Auto took them for errors" in note
+    assert note.startswith("12 of the results were outliers")
+    assert "assumed that they are errors" in note
     assert "Auto(outliers=False)" in note
 
 
 def test_a_note_says_when_wild_rewards_are_taken_as_real():
     learner = live(lambda t, x, rng: 9999 if t % 40 == 39 else rng.normal(hill(x), 0.1), 400)
     (note,) = learner.result().notes
-    assert "took them as real" in note
+    assert "assumed that they are real" in note
     assert "Auto(outliers=True)" in note
 
 

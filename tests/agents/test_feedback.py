@@ -148,8 +148,12 @@ def test_thompson_zooming_leaves_a_wrong_peak():
     ("changes", "agent", "words"),
     [
         ({"delay": D.Loss(0.7)}, A.Uniform(), "% of the feedback never arrived"),
-        ({"delay": D.Conversions(9), **SALES}, A.ThompsonZooming(), "arrives goes with its reward"),
-        ({"delay": silent_above(0.8)}, A.Uniform(), "arrives goes with the arm's x"),
+        (
+            {"delay": D.Conversions(9), **SALES},
+            A.ThompsonZooming(),
+            "arrives depends on its reward",
+        ),
+        ({"delay": silent_above(0.8)}, A.Uniform(), "arrives depends on the arm's x"),
         (
             {"delay": silent_above(0.9)},
             A.GridUcb(bins=10),
@@ -158,12 +162,12 @@ def test_thompson_zooming_leaves_a_wrong_peak():
         (
             {"delay": D.Dependent(on="reward", values=[0, 1], rounds=[50, 0])},
             A.Uniform(),
-            "delay goes with the reward",
+            "delay depends on the reward",
         ),
         (
             {"delay": D.Dependent(on="arm", values=[0, 1], rounds=[50, 0]), "sigma": 9},
             A.Uniform(),
-            "delay goes with the arm",
+            "delay depends on the arm",
         ),
     ],
 )
@@ -197,7 +201,7 @@ def test_a_round_robin_under_batches_raises_no_alarm():
     scenario = cone(2000, delay=D.Batches(100).then(D.Dependent(on="arm", values=[0], rounds=[0])))
     for seed in range(6):
         notes = al.simulate(scenario, A.PhasedPruning(preset="practical"), seed).notes
-        assert not any("goes with" in note for note in notes)
+        assert not any("depends on" in note for note in notes)
 
 
 @pytest.mark.parametrize("height", [0.9, 0.003])
@@ -209,8 +213,8 @@ def test_a_delay_by_the_arm_alone_is_not_blamed_on_the_coins(height, rounds):
         notes = al.simulate(
             cone(3000, reward=reward, noise=noise, delay=delay), A.Uniform(), seed
         ).notes
-        assert "goes with the arm" in notes[-1]
-        assert "goes with the reward" not in " ".join(notes)
+        assert "depends on the arm" in notes[-1]
+        assert "depends on the reward" not in " ".join(notes)
 
 
 def test_failures_that_the_learner_hears_of_are_not_taken_for_silence():

@@ -240,7 +240,7 @@ def test_the_theorems_rates():
 
 
 def test_a_capped_gamma_is_counted_and_told():
-    with pytest.warns(al.AsynclipWarning, match=r"capped γ at 1/2 in [\d,]+ of 10,000"):
+    with pytest.warns(al.AsynclipWarning, match=r"capped γ.* at 1/2 in [\d,]+ of 10,000"):
         run = al.simulate(cone(10_000, sigma=0), A.LipschitzExp3(zooming_dimension=0))
     assert counted(run, "capped") > 9_000
 

@@ -203,7 +203,7 @@ class Trial:
         elif "model" in c.way:
             model = self.model_of(story, until)
             if math.isnan(expected["mean_reward"]):
-                with pytest.raises(al.InputError, match="of no pull"):
+                with pytest.raises(al.InputError, match="of any pull"):
                     al.simulate(model, self.agent, c.seed)
                 return
             if c.way == "study of a model":

@@ -40,7 +40,7 @@ def test_a_refused_call_changes_nothing():
         (done, 0.5, "already told"),
         (stranger.ask(), 0.5, "another learner"),
         (stranger.ask(), 0.5, "another learner"),
-        (52, 0.5, "not a handle"),
+        (52, 0.5, "not a pull that ask"),
         (pull, np.nan, "round 52: the reward is nan"),
         (pull, INF, "inf"),
         (pull, "0.5", "'0.5'"),

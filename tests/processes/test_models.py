@@ -112,7 +112,7 @@ def test_a_model_that_fails_is_an_error_of_that_run_alone():
     moody_model = al.Model(moody, parameters={"mood": "angry"})
     errors = al.Study(moody_model, agents=[Spy()], seeds=1, sweep=moods).run()["error"]
     for error, words in zip(
-        errors, ["KeyError: 'mine'", "made no pull", "of no pull"], strict=False
+        errors, ["KeyError: 'mine'", "made no pull", "of any pull"], strict=False
     ):
         assert words in error
     assert pd.isna(errors[3])

@@ -163,7 +163,7 @@ def test_a_process_that_waits_in_the_scenarios_units_misses_no_tie(period, start
     assert_same_run(exact, expected := al.simulate(cone(200), AGENT, 4), times=False)
     assert (exact.total_delay, exact.notes) == (0, expected.notes)
     rounded = run_with(lambda parts, units: parts.env.timeout(units * period))
-    is_noted = any("a rounding error after a pull" in note for note in rounded.notes)
+    is_noted = any("after a pull, by a rounding error" in note for note in rounded.notes)
     assert is_noted == (rounded.total_delay > 0) == (start == 0)  # later, these sums round down
 
 

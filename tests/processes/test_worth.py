@@ -99,7 +99,7 @@ def test_an_estimate_counts_silence_but_not_that_of_young_pulls(wait):
 
 
 def test_an_estimate_says_if_even_the_old_pulls_may_yet_be_told():
-    with pytest.warns(al.AsynclipWarning, match="The estimate counts news that is still on"):
+    with pytest.warns(al.AsynclipWarning, match="The estimate counts feedback that is still on"):
         shop_learner(A.Fixed([25]), wait=1_000, silence=0).estimate([25])
 
 

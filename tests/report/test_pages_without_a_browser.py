@@ -26,7 +26,7 @@ def test_the_report_opens_with_the_answer(tmp_path):
         tmp_path
     )
     page = own_part(al.write_report(tmp_path))
-    assert "near did best in all 4 settings. In 4 of them the lead is within the noise." in page
+    assert "near did best in all 4 settings. In 4 of them the lead may be chance." in page
     assert "late&#34; changed no agent" in page
     assert re.search(r"from 1.0+ to 10.0 for near, from 5.0 to 50.0 for far", page)
 

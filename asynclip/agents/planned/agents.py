@@ -68,20 +68,7 @@ class PlannedAgent(KernelAgent):
     def events(self) -> list[Event]:
         """List what the agent did besides pulling.
 
-        `Auto` has one `kind` of event, "change": it saw the rewards fall, and discounted what it
-        knew. `GpUcb` has none. The other agents have these:
-
-        - "zoom", "prune", "activate": The event's `cell` was split, was dropped, or gave a new arm.
-        - "phase_end": A phase of `PhasedPruning` ended. `count` is the number of its cells, and
-          `detail` says how many rewards each needed.
-        - "ignored": `PhasedPruning` had no use for `count` feedbacks in one phase.
-        - "capped": An EXP3 agent's share of random pulls was held at 1/2 in `count` rounds.
-        - "clipped": `count` rewards lay outside the agent's `reward_range`.
-        - "late": `count` rewards missed the deadline of `Timeout`.
-
-        An event that counts feedbacks, rounds or rewards is dated by the first of them.
-        `run.events` also has a "lost" for each call of `give_up` or `fail`, with the reason as its
-        `detail`.
+        `Event` describes the kinds. `Auto` has only "change", and `GpUcb` has none.
 
         Returns:
             A list of `Event`, in order of round.
@@ -102,7 +89,7 @@ class Auto(PlannedAgent):
     improve between releases. For millions of rounds, `ThompsonZooming` is faster.
 
     Args:
-        silence: The reward or cost that no news stands for, such as 0 where only sales are
+        silence: The reward or cost that silence stands for, such as 0 where only sales are
             reported. Left out, it is that of the model or the learner, if that has one.
         outliers: Whether rewards far outside the usual range are errors. True takes them all for
             errors, as a sensor's 9999 is. False takes them all as real, as disasters are. Left out,

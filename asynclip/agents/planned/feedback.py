@@ -79,13 +79,17 @@ def notes_on_wild(state: PlannedState) -> list[str]:
     pulls = state.played
     counts = pulls["highs"] + pulls["lows"]
     is_at_odds = np.any((counts > 0) & (counts < pulls["seen"]))
-    seen = f"{int(counts.sum()):,} of the results lay far outside the usual range."
+    seen = f"{int(counts.sum()):,} of the results were outliers: far outside the usual range."
     if errors_in(state, None) and (is_at_odds or pulls["highs"].any()):
         return [
-            f"{seen} Auto took them for errors, though an estimate may count them. Use "
-            "Auto(outliers=False) if they are real, or Auto(outliers=True) if not."
+            f"{seen} Auto assumed that they are errors of measurement, and gave them little weight "
+            "(an estimate may still count them). If they are real, use Auto(outliers=False). If "
+            "they are errors, Auto(outliers=True) says so."
         ]
-    real = "Auto took them as real, as they keep to one side. If not, use Auto(outliers=True)."
+    real = (
+        "Auto assumed that they are real, because they lie mostly on one side. If they are errors "
+        "of measurement, use Auto(outliers=True)."
+    )
     return [f"{seen} {real}"] if is_at_odds else []
 
 
