@@ -9,16 +9,17 @@ html_theme = "furo"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = False
+html_show_search_summary = False  # a browser lets no page that is opened from disk read another
 
 myst_heading_anchors = 3
-smartquotes = False  # a quoted word is often a string to type
+smartquotes_action = "D"  # dashes alone: a quoted word is often a string to type
 
 default_role = "py:obj"  # `name` in a docstring is a link, if there is such a name
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 
 
 def link_from_the_top(app, env, node, text):
