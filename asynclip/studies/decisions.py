@@ -15,12 +15,11 @@ from asynclip.studies.choosing import Choice
 from asynclip.studies.outcomes import Labels, Outcome
 from asynclip.studies.rows import run_of
 from asynclip.studies.store import Store
-from asynclip.studies.verdicts import Side, Verdict, against_the_total, judge
+from asynclip.studies.verdicts import Side, Verdict, judge
 
 Arms = dict[str, dict[str, Any]]  # by the learner's name, then by the axis
 
 SAME_COUNT = 0.05  # runs whose counts of pulls differ by more have no payback by the pull
-FOR_TOTALS = "Let every pull stand for the same amount of business, such as a week or a customer."
 
 
 class Payback(NamedTuple):
@@ -82,8 +81,6 @@ class Decision:
         if self.errors:
             failed = f"{len(self.errors):,} of the runs on fresh seeds failed: {self.errors[0]}"
             return found._replace(withheld=failed.rstrip(".") + ".", advice="")
-        if not found.withheld and (disagreement := against_the_total(*sides, found.difference)):
-            return found._replace(withheld=disagreement, advice=FOR_TOTALS)
         return found
 
     @property

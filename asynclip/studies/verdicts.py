@@ -26,6 +26,11 @@ UNPAIRED = (
     "draws from a generator that the seed does not set, or keeps state from run to run. Unless it "
     f"is state, the intervals hold, but are wider than they need be. {FOR_SEEDS}"
 )
+FOR_TOTALS = (
+    "The setting changes how many pulls are made. Let every pull stand for the same amount of "
+    "business: pull once a week or once a customer, say, and tell the whole result of that. Or use "
+    "Model.from_replications. Telling a rate for each pull does not help."
+)
 OTHER_COUNT = 1.25  # times the pulls, from which on a mean for each pull needs a remark
 
 
@@ -152,8 +157,8 @@ def judge(own: Side, base: Side, measure: str, witnesses: Sequence[Side] = ()) -
         ]
     else:
         withheld, advice = objection(own.means(measure), base.means(measure), found.direction)
-        if measure != "regret" and (disagreement := against_the_total(own, base, found)):
-            remarks += [disagreement]
+        if not withheld and measure != "regret" and (odds := _against_the_total(own, base, found)):
+            withheld, advice = odds, FOR_TOTALS
         elif max(pulls) > OTHER_COUNT * min(pulls):
             remarks += [f"The mean is for one pull: {counts}."]
     return verdict._replace(withheld=withheld, advice=advice, remarks=" ".join(remarks))
@@ -174,18 +179,18 @@ def _one_replication(sides: Sequence[Side], witnesses: Sequence[Side], measure: 
     return ""
 
 
-def against_the_total(own: Side, base: Side, found: Difference) -> str:
+def _against_the_total(own: Side, base: Side, found: Difference) -> str:
     """A policy that changes the count of pulls may have the better mean and the worse total."""
     total = paired(own.values(EARNED), base.values(EARNED))
     untils = {score.until for side in (own, base) for score in side.scores.values()}
     directions = {total.direction, found.direction} - {"not clear"}
     if len(directions) < 2 or len(untils) > 1 or None in untils:
         return ""
-    pulls = paired(own.values("horizon"), base.values("horizon"))
+    own_pulls, base_pulls = (side.means(EARNED).column("pulls").mean() for side in (own, base))
     return (
         f"The mean of a pull and the total disagree: in the same time, {own.name} made "
-        f"{pulls.own_mean:,.0f} pulls for a total of {number(total.own_mean)}, and {base.name} "
-        f"{pulls.base_mean:,.0f} for {number(total.base_mean)}."
+        f"{own_pulls:,.0f} pulls that count, for a total of {number(total.own_mean)}, and "
+        f"{base.name} {base_pulls:,.0f} for {number(total.base_mean)}."
     )
 
 
