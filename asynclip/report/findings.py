@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from asynclip.studies.cases import place_of
 from asynclip.studies.outcomes import (
     Labels,
     Outcome,
+    Said,
     counts_differ,
     outcomes_of,
     share_columns,
@@ -179,15 +181,16 @@ class Findings:
     def notes(self) -> list[str]:
         """Each case's notes, but for those that `near_random` gives. Alike ones come once."""
         said = wording(" ".join(self.near_random()))
-        alike: dict[str, list[tuple[Outcome, str]]] = defaultdict(list)
+        alike: dict[str, list[Outcome]] = defaultdict(list)
         for outcome in self.outcomes:
-            for note in outcome.notes:
-                if wording(note) not in said:
-                    alike[wording(note)].append((outcome, note))
+            for key in outcome.said:
+                if key not in said:
+                    alike[key].append(outcome)
         notes = [] if self.is_paired else [UNPAIRED]
         if self._is_unconfirmed:
             notes.append("The study was stopped before it confirmed what to adopt: run it again.")
-        notes += map(_placed, alike.values())
+        for key, cases in alike.items():
+            notes += self._placed(key, cases)
         if self._tolerance >= 0.05:
             notes.append(
                 "The best fixed arm was found by search: each exact regret may be higher, "
@@ -195,21 +198,25 @@ class Findings:
             )
         return _first_few(notes)
 
-
-def _placed(found: list[tuple[Outcome, str]]) -> str:
-    """One of some notes that are alike, after the cases and the number of runs that have them."""
-    (first, note), cases = found[0], [outcome for outcome, _ in found]
-    if len({text for _, text in found}) == 1:
-        shared = {k: v for k, v in first.labels.items() if all(c.labels.get(k) == v for c in cases)}
-        place = place_of(shared)
-    else:
-        place = f"{place_of(first.labels)}, and similarly in {len(found) - 1:,} more"
-    having = sum(case.runs_with[wording(note)] for case in cases)
-    runs = sum(len(case.scores) for case in cases)
-    if having < runs:
-        share = f"{having:,} of {runs:,} runs"
-        return f"With {place} ({share}): {note}" if place else f"In {share}: {note}"
-    return f"With {place}: {note}" if place else note
+    def _placed(self, key: str, cases: list[Outcome]) -> list[str]:
+        """A note, after the runs that have it. Unless all have it alike, each agent has its own."""
+        said = reduce(Said.joined, (case.said[key] for case in cases))
+        first, *others = (case.labels for case in cases)
+        shared = {k: v for k, v in first.items() if all(other.get(k) == v for other in others)}
+        runs = sum(len(o.scores) for o in self.outcomes if shared.items() <= o.labels.items())
+        if "agent" not in shared and (said.varies or said.runs < runs):
+            agents = dict.fromkeys(case.labels["agent"] for case in cases)
+            own = ([case for case in cases if case.labels["agent"] == agent] for agent in agents)
+            return [note for some in own for note in self._placed(key, some)]
+        place = f"With {place_of(shared)}" if shared else ""
+        if said.runs < runs:
+            place += f" ({said.runs:,} of {runs:,} runs)"
+        if said.varies:
+            example = place_of({k: v for k, v in said.run.items() if k not in shared})
+            place += f", in the run with {example}" + ", which had the most regret" * bool(
+                said.regret
+            )
+        return [f"{place}: {said.note}" if place else said.note]
 
 
 def _reasons(outcome: Outcome) -> str:

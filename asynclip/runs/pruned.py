@@ -4,14 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import Floats, Ints, spread_points
 from asynclip.core.errors import Caution
+from asynclip.core.space import Space
 from asynclip.harness.abilities import Abilities
 from asynclip.rewards.landscape import Landscape
-from asynclip.rewards.optimum import LEAST_BUDGET, maximize
+from asynclip.rewards.optimum import Objective
+from asynclip.usercode.agreement import spread_rows
 
-TIE, SERIOUS = 1e-4, 0.25  # what the loss of the best arm costs a round, as parts of the regret
-TRIED, SEARCHED = 4_096, 3  # of the cells that are left
+# The gap to the best arm that is left is set against the run's regret in a mean round.
+TIE = 1e-3  # up to this part of it, the two arms are equally good
+SERIOUS = 0.25  # from this part on, the note is a warning
+
+COMPARED = 1_024  # the most cells or listed arms that are compared, nearest to the best arm first
+CLIMBED = 3  # the cells with the best centers are searched through, besides the nearest
+STEPS, SHRINKING, TRIES_AN_AXIS = 20, 0.6, 12
+SAMPLED_ROUNDS = 24  # these stand for the run in a search, if the means differ in every round
 WITHIN = 1 - 1e-12  # a cell's far side belongs to its neighbour
 
 
@@ -20,48 +28,86 @@ def notes_on_pruning(agent: object, landscape: Landscape, regret: float) -> Iter
     abilities = Abilities(agent)
     if (boxes := abilities.unpruned_boxes()) is None:
         return
-    space, best = landscape.space, landscape.optimum.point
-    if space.listing is not None:  # the agent plays only these
-        best = space.listing.nearest(space.playable(best[None]))[0]
-    corners, sides = boxes[:, 0], boxes[:, 1] * WITHIN
-    nearest = np.clip(best, corners, corners + sides)
-    distances = np.abs(nearest - best).max(axis=1)
-    if distances.min() == 0:
+    listing = landscape.space.listing
+    best, which = landscape.optimum.point, "the best arm"
+    if listing is not None and not listing.is_complete:  # the agent plays only this sample
+        near = listing.points[_nearest_first(listing.points, best)]
+        best, which = near[_quick_means(landscape)(near).argmax()], "the best arm on its list"
+    corners, far_corners = boxes[:, 0], boxes[:, 0] + boxes[:, 1] * WITHIN
+    if np.all((corners <= best) & (best <= far_corners), axis=1).any():
         return
-    order = np.argsort(distances)
-    left = _best_mean_in(landscape, corners[order], sides[order], nearest[order])
-    gap = float(landscape.average(best[None])[0]) - left
-    usual_gap = abs(regret) / landscape.horizon
+    left = _best_within(landscape, corners, far_corners, best)
+    best_mean, mean_left = landscape.average(np.array([best, left]))
+    gap, usual_gap = best_mean - mean_left, abs(regret) / landscape.horizon
     if gap <= TIE * usual_gap:
         return
     advice = "It is made for mean rewards that stay the same; agents.Auto() follows change."
     if landscape.stationary:
         advice = (
-            'That can happen under preset="practical", or if sigma or lipschitz is too low. Set '
-            "sigma to the noise's standard deviation and lipschitz to the reward's steepest slope, "
-            "or raise prune_width."
+            'That can happen by bad luck under preset="practical", or if sigma is below the '
+            "noise or lipschitz below the reward's slope. A larger prune_width makes it rarer."
         )
-    arm = ", ".join(f"{value:.6g}" for value in space.from_unit(best))
     note = (
-        f"{type(abilities.innermost.agent).__name__} pruned the best arm, [{arm}], and can never "
-        f"return to it. The mean of the best arm that is left is worse by about {gap:.2g}. {advice}"
+        f"{type(abilities.innermost.agent).__name__} pruned {which}, "
+        f"{_named(landscape.space, best)}, and can never "
+        f"return to it. The mean of the best arm that is left is worse by about {_rounded(gap)}. "
+        f"{advice}"
     )
     yield Caution(note) if gap > SERIOUS * usual_gap else note
 
 
-def _best_mean_in(landscape: Landscape, corners: Floats, sides: Floats, nearest: Floats) -> float:
-    """The boxes come nearest first, and `nearest` has each one's point closest to the best arm."""
-    if not all(piece.stationary for piece in landscape.pieces):  # each arm then costs T means
-        return float(landscape.average(nearest[:SEARCHED]).max())
-    if not sides.any():
-        return float(landscape.average(corners).max())
-    at_centers = landscape.average((corners + sides / 2)[:TRIED])
+def _nearest_first(points: Floats, target: Floats) -> Ints:
+    return np.argsort(np.abs(points - target).max(axis=1))[:COMPARED]
 
-    def top_of(box: int) -> float:
-        def means(within: Floats) -> Floats:
-            return landscape.average(corners[box] + within * sides[box])
 
-        return maximize(means, landscape.dim, None, LEAST_BUDGET * landscape.dim, []).value
+def _best_within(landscape: Landscape, lows: Floats, highs: Floats, best: Floats) -> Floats:
+    """The best point that a short search finds in these boxes."""
+    means, nearest = _quick_means(landscape), np.clip(best, lows, highs)
+    order = _nearest_first(nearest, best)
+    lows, highs, nearest = lows[order], highs[order], nearest[order]
+    centers = (lows + highs) / 2
+    ranked = np.argsort(-means(centers))
+    if landscape.space.listing is not None:  # each box is one arm
+        return centers[ranked[0]]
+    chosen = ranked[:CLIMBED]
+    starts, boxes = np.vstack([nearest[0], centers[chosen]]), [0, *chosen]
+    return _climbed(means, starts, lows[boxes], highs[boxes])
 
-    promising = {0, *np.argsort(-at_centers)[:SEARCHED].tolist()}
-    return max(float(landscape.average(nearest[:SEARCHED]).max()), *map(top_of, promising))
+
+def _climbed(means: Objective, starts: Floats, lows: Floats, highs: Floats) -> Floats:
+    """In all boxes at once, move to the best of some points nearby, with ever shorter reach."""
+    count, dim = starts.shape
+    tries = TRIES_AN_AXIS * dim
+    moves = (2 * spread_points(STEPS * tries, dim) - 1).reshape(STEPS, tries, dim)
+    moves[:, 0] = 0  # to stay is always an option
+    points, reach = starts, highs - lows
+    for step in moves:
+        tried = np.clip(points + step[:, None] * reach, lows, highs)  # (try, box, axis)
+        found = means(tried.reshape(-1, dim)).reshape(tries, count)
+        points, reach = tried[found.argmax(axis=0), np.arange(count)], reach * SHRINKING
+    return points[found.max(axis=0).argmax()]
+
+
+def _quick_means(landscape: Landscape) -> Objective:
+    """Each point's mean over the run; or over some rounds, where all would cost T calls."""
+    if all(piece.stationary for piece in landscape.pieces):
+        return landscape.average
+    rounds = np.array(spread_rows(landscape.horizon, SAMPLED_ROUNDS)) + 1
+
+    def means(points: Floats) -> Floats:
+        each = landscape.means(np.tile(rounds, len(points)), np.repeat(points, len(rounds), axis=0))
+        return each.reshape(len(points), -1).mean(axis=1)
+
+    return means
+
+
+def _named(space: Space, point: Floats) -> str:
+    return ", ".join(
+        f"{axis} = {value:.6g}" if isinstance(value, float) else f"{axis} = {value}"
+        for axis, value in space.parameters(space.from_unit(point)).items()
+    )
+
+
+def _rounded(gap: float) -> str:
+    """With no exponent, since a report groups its notes by their letters."""
+    return np.format_float_positional(gap, precision=2, fractional=False, trim="-")

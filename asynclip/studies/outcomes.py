@@ -2,10 +2,10 @@
 
 import itertools
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from asynclip.core.stats import interval
 from asynclip.runs.grids import OWN, number, percent, span
@@ -17,6 +17,21 @@ SHARES = ("failed", "silent", "pending")
 Labels = dict[str, Any]
 
 
+class Said(NamedTuple):
+    """Notes that differ at most in their figures. That of the run with the most regret is kept."""
+
+    note: str
+    run: Labels
+    regret: float
+    runs: int = 1
+    varies: bool = False
+
+    def joined(self, other: "Said") -> "Said":
+        varies = self.varies or other.varies or self.note != other.note
+        worse = other if other.regret > self.regret else self
+        return worse._replace(runs=self.runs + other.runs, varies=varies)
+
+
 class Outcome:
     """The finished runs of one case."""
 
@@ -24,8 +39,7 @@ class Outcome:
         self.labels = labels
         self.values: dict[str, dict[int, float]] = defaultdict(dict)  # by name, then by seed
         self.scores: dict[int, Score] = {}
-        self.notes: list[str] = []
-        self.runs_with: Counter[str] = Counter()  # each note, by its `wording`
+        self.said: dict[str, Said] = {}  # by the note's `wording`
 
     def add(self, seed: int, facts: dict[str, Any]) -> None:
         own = {OWN + name: v for name, v in facts.get("host", {}).get("figures", {}).items()}
@@ -34,9 +48,13 @@ class Outcome:
             if isinstance(value, int | float):
                 self.values[name][seed] = value
         self.scores[seed] = score_of(facts)
-        known = set(map(wording, self.notes))
-        self.notes += [note for note in facts["notes"] if wording(note) not in known]
-        self.runs_with.update(set(map(wording, facts["notes"])))
+        for key, note in {wording(note): note for note in facts["notes"]}.items():
+            said = Said(note, self.labels | {"seed": seed}, facts.get("regret") or 0.0)
+            self.said[key] = self.said[key].joined(said) if key in self.said else said
+
+    @property
+    def notes(self) -> list[str]:
+        return [said.note for said in self.said.values()]
 
     def side(self, label: str) -> Side:
         """For a verdict, under the name that it has in this column."""

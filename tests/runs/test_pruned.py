@@ -45,6 +45,15 @@ def is_left(run, arms):
             LINE,
             lambda x: -np.minimum(abs(x - 0.1), abs(x - 0.7)),
         ),
+        (
+            noisy(
+                R.TimeVarying(
+                    lambda t, x: t / 10**5 - min(abs(x[0] - 0.1), abs(x[0] - 0.7)), best=[0.1]
+                )
+            ),
+            LINE,
+            lambda x: -np.minimum(abs(x - 0.1), abs(x - 0.7)),
+        ),
         (noisy(R.Function(lambda x: -abs(x[0] - 0.3))), LINE, lambda x: -abs(x - 0.3)),
         (
             noisy(R.Cone(peak=[7]), space=WHOLE),
@@ -57,7 +66,7 @@ def is_left(run, arms):
             lambda x: np.array([0.5, 0.2, 0.6, 0.6])[x],
         ),
     ],
-    ids=["cone", "border", "plateau", "twins", "function", "whole", "means"],
+    ids=["cone", "border", "plateau", "twins", "twins in time", "function", "whole", "means"],
 )
 def test_the_note_gives_the_gap_that_brute_force_finds(scenario, arms, mean, agent):
     means, noted = mean(arms[:, 0]), set()
@@ -69,17 +78,22 @@ def test_the_note_gives_the_gap_that_brute_force_finds(scenario, arms, mean, age
     assert noted == {False, True}
 
 
-def test_under_a_constraint_the_nearest_listed_arm_stands_for_the_best():
-    space = al.Box.unit(2).where(lambda p: p["x0"] + p["x1"] <= 1)
-    scenario = al.Scenario(horizon=3_000, reward=R.Cone(peak=[0.3, 0.3]), space=space)
-    run = al.simulate(scenario, HASTY)  # with no noise, nothing is pruned wrongly
-    assert any(event.kind == "prune" for event in run.events)
-    assert not reported_gap(run)
+def test_under_a_constraint_the_best_of_the_listed_arms_counts():
+    weights = np.array([1, 0.8, 0.6]) / 3
+    space = al.Box.unit(3).where(lambda p: sum(value**2 for value in p.values()) <= 1)
+    scenario = noisy(R.Function(lambda x: weights @ x, dim=3), space=space).replace(horizon=5_000)
+    means, noted = space.listing.points @ weights, set()
+    for seed, sigma in enumerate([0, 0.1, 0.3, 0.5, 0.5]):
+        run = al.simulate(scenario.replace(noise=al.noise.Gaussian(sigma)), HASTY, seed)
+        gap = means.max() - means[np.concatenate(run.cells.members)].max()
+        assert reported_gap(run) == pytest.approx(gap, rel=0.05)
+        noted.add(gap > 0)
+    assert noted == {False, True}
 
 
 def test_a_serious_loss_warns_and_a_changing_reward_gets_its_own_advice():
     decoy = al.Scenario(horizon=3_000, reward=R.Decoy())
-    with pytest.warns(al.AsynclipWarning, match=r"pruned the best arm, \[0.8\].*stay the same"):
+    with pytest.warns(al.AsynclipWarning, match=r"pruned the best arm, x = 0.8.*stay the same"):
         al.simulate(decoy, HASTY)
     with warnings.catch_warnings(action="error"):  # each copy has its own cells
         assert not reported_gap(al.simulate(decoy, A.Pooled(HASTY)))
@@ -87,7 +101,14 @@ def test_a_serious_loss_warns_and_a_changing_reward_gets_its_own_advice():
 
 def test_the_report_says_in_how_many_runs(tmp_path):
     scenario = noisy(R.Cone())
-    count = sum(reported_gap(al.simulate(scenario, HASTY, seed)) > 0 for seed in range(10))
-    al.Study(scenario, agents={"hasty": HASTY}, seeds=10).run(tmp_path)
+    agents = {"hasty": HASTY, "wary": A.PhasedPruning(preset="practical", sigma=0.2)}
+    al.Study(scenario, agents=agents, seeds=10).run(tmp_path)
     page = al.write_report(tmp_path).read_text("utf-8")
-    assert f"({count} of 10 runs): PhasedPruning pruned the best arm, [0.4]" in page
+    for name, agent in agents.items():
+        runs = [al.simulate(scenario, agent, seed) for seed in range(10)]
+        noted = [run for run in runs if reported_gap(run)]
+        worst = max(noted, key=lambda run: run.regret)
+        assert (
+            f"With agent {name}, delay none ({len(noted)} of 10 runs), in the run with seed "
+            f"{worst.seed}, which had the most regret: {worst.notes[0].partition('. That')[0]}"
+        ) in page
