@@ -1,4 +1,4 @@
-"""The experiment in the notebook of Feng, Huang and Wang: see docs/replication.md."""
+"""The experiment in the notebook of Feng, Huang and Wang on Batched Lipschitz Narrowing."""
 
 import itertools
 import math

@@ -17,29 +17,28 @@ def _files() -> dict[str, Path]:
 
 def titles() -> dict[str, str]:
     """What each example asks, by its name."""
+    tables = {name: tomllib.loads(file.read_text("utf-8")) for name, file in _files().items()}
     return {
-        name: tomllib.loads(file.read_text("utf-8"))["title"] for name, file in _files().items()
+        name: table["title"] + (" (a SimPy model)" if "model" in table else "")
+        for name, table in tables.items()
     }
 
 
 def init(file: Path, example: str | None) -> None:
     """Write all files or none, and overwrite nothing."""
-    contents = _contents(file, example)
+    if file.suffix == ".py":
+        raise InputError(f"{file} would hold a scenario, which is not Python: end it in .toml")
     written: list[Path] = []
-    for path, content in contents.items():
+    for path, content in _contents(file, example).items():
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("xb") as target:
-                written.append(path)
-                target.write(content)
+            if path == file or not path.is_file() or path.read_bytes() != content:
+                _write_new(path, content, written)
         except OSError as error:
             for begun in written:
                 begun.unlink()
-            advice = ""
-            if path.exists():
-                advice = ". Choose another name." if path == file else ". Choose another folder."
-            raise InputError(f"cannot write {path}: {error.strerror}{advice}") from None
-    print(f"Wrote {' and '.join(map(str, written))}. Next: asynclip run {file}")
+            raise InputError(f"cannot write {path}: {_cause(error, path)}") from None
+    quoted = f'"{file}"' if " " in str(file) else file
+    print(f"Wrote {' and '.join(map(str, written))}. Next: asynclip run {quoted}")
 
 
 def _contents(file: Path, example: str | None) -> dict[Path, bytes]:
@@ -49,9 +48,22 @@ def _contents(file: Path, example: str | None) -> dict[Path, bytes]:
         raise unknown("example", example, files)
     contents = {file: files[example].read_bytes()}
     if (module := files[example].with_suffix(".py")).exists():
-        beside = file.parent / module.name  # the scenario imports it by this name
-        if beside == file:
-            raise InputError(f"{file} is the name of the example's module. Choose a .toml file.")
-        if not (beside.is_file() and beside.read_bytes() == module.read_bytes()):
-            contents[beside] = module.read_bytes()
+        contents[file.parent / module.name] = module.read_bytes()  # it is imported by this name
     return contents
+
+
+def _write_new(path: Path, content: bytes, written: list[Path]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as target:
+        written.append(path)
+        target.write(content)
+
+
+def _cause(error: OSError, path: Path) -> str | None:
+    if not isinstance(error, FileExistsError):
+        return error.strerror
+    if Path(error.filename) != path:
+        return f"{error.filename} is a file, not a folder"
+    if path.is_dir():
+        return "it is a folder. Name a file, such as first.toml."
+    return "it exists, and is never overwritten. Choose another name or folder."

@@ -54,6 +54,7 @@ def text() -> str:
         'A table in a scenario file names a kind, as in kind = "cone", and gives its parameters.',
         "A bare parameter is required, and one in [brackets] may be left out.",
         "In Python, help(asynclip.rewards.Cone) and the like describe each parameter.",
+        '"The paper" is Liu, Chen and Huang, "Lipschitz Bandits with Arbitrary Feedback Delays".',
     ]
     for table, kinds in _TABLES.items():
         lines += ["", table]

@@ -228,6 +228,9 @@ def test_an_example_overwrites_nothing_and_leaves_no_half(command, tmp_path):
     assert (status, "cannot write clinic.py" in errors) == (2, True)
     assert command("init", "one.toml", "--example", "depot")[0] == 2
     assert command("init", "depot.py", "--example", "depot")[0] == 2
+    assert "one.toml is a file, not a folder" in command("init", "one.toml/x.toml")[2]
+    assert "it is a folder" in command("init", tmp_path)[2]
+    assert command("init", "x" * 300)[0] == 2
     assert "Did you mean 'clinic'?" in command("init", "four.toml", "--example", "clinik")[2]
     assert {file.name for file in tmp_path.iterdir()} == {"one.toml", "two.toml", "clinic.py"}
     assert (tmp_path / "clinic.py").read_text() == "mine"
