@@ -149,11 +149,13 @@ def examples() -> None:
             " / ".join(f"{v:,.0f}" for v in arm) for arm in (chosen, leaders[np.argmin(others)])
         )
         costs = (
-            f"{setting}: {cost:,.0f}"
+            cell
             for setting, cost in zip(settings, (own, min(others)), strict=True)
+            for cell in (setting, f"{cost:,.0f}")
         )
         rows.append([name, f"{today:,.0f}", *costs, f"{own / min(others) - 1:+.1%}"])
-    header = ["mean cost", "today", "recommended", "best by brute force", "gap"]
+    header = ["", "today's mean cost", "recommended", "its cost"]
+    header += ["best by brute force", "its cost", "gap"]
     publish("adapting.md", "examples", table(header, rows))
 
 

@@ -42,14 +42,26 @@ def write_pages() -> None:
     for page in ROOT.glob("docs/*.md"):
         text = re.sub(r"(\]\(\.\./scenarios/[^)]+)\)", r"\1.md)", page.read_text("utf-8"))
         text = re.sub(r"`help\(al\.([\w.]+)\)`", r"{py:obj}`help(al.\1) <asynclip.\1>`", text)
-        write(f"docs/{page.name}", text)
+        write(f"docs/{page.name}", with_index(text) if page.stem == "glossary" else text)
+
+
+def with_index(glossary: str) -> str:
+    """A search ranks the main entries of the index first."""
+    cells = re.findall(r"^\| (?!term )(\w.*?) \|", glossary, re.MULTILINE)
+    entries = "".join(f"! {term}\n" for cell in cells for term in cell.split(", "))
+    return glossary.replace("\n", f"\n\n```{{index}} {entries}```\n", 1)
 
 
 def write_examples() -> None:
     """A browser would download these files, so each becomes a page."""
     for file in [*ROOT.glob("scenarios/**/*.toml"), *ROOT.glob("scenarios/*.py")]:
         name, code = file.relative_to(ROOT).as_posix(), file.read_text("utf-8")
-        write(f"{name}.md", f"---\norphan: true\n---\n# {name}\n\n```{file.suffix[1:]}\n{code}```")
+        example = name.removeprefix("scenarios/").removesuffix(file.suffix)
+        lines = ["---", "orphan: true", "---", f"# {name}", ""]
+        lines += [f"`asynclip init mine.toml --example {example}` writes this file."]
+        twin = file.with_suffix(".py" if file.suffix == ".toml" else ".toml")
+        lines += [f"It goes with [{twin.name}]({twin.name}.md)."] if twin.exists() else []
+        write(f"{name}.md", "\n".join([*lines, "", f"```{file.suffix[1:]}", f"{code}```"]))
 
 
 def write_reference() -> None:
