@@ -23,7 +23,7 @@ Where to go next, with `help(al.NAME)`:
   and `clocks`.
 - To study the order of feedback: `compare` and `write_replay`.
 - To learn inside your own SimPy model: `Model`, or `Learner` if you run the environment yourself.
-  Without SimPy, `AskTell`.
+  `Results.recommendations` says which setting to adopt. Without SimPy, use `AskTell`.
 - To choose an algorithm: `agents`. To write one: `Agent`.
 - To make many runs and a report: `Study` and `write_report`.
 

@@ -53,6 +53,8 @@ class Noise(Description):
 class Gaussian(Noise):
     """Adds a draw from a normal distribution to the mean reward.
 
+    It is also called `Normal`, and in a scenario file "normal".
+
     Args:
         sigma: The standard deviation, from 0, in the units of the rewards.
 
@@ -168,6 +170,8 @@ class Distribution(SciPyLaw, Noise):
 
 
 def checked_noise(value: Any, name: str) -> Noise:
+    if isinstance(value, type):
+        raise InputError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
     if is_distribution(value):
         return Distribution(value)
     if not isinstance(value, Noise):

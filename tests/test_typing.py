@@ -5,7 +5,7 @@ import pydoc
 import re
 import subprocess
 import sys
-from typing import Any
+from typing import Any, get_type_hints
 
 import attrs
 import pytest
@@ -18,12 +18,14 @@ agents = [al.agents.Auto(), al.agents.Timeout(al.agents.Uniform(), 5), al.agents
 scenario = al.Scenario(reward=al.rewards.Cone(peak=np.array([0.5])), delay=[2, None, 0])
 al.Study(scenario, agents=agents, delays={"none": 0, "slow": scenario.delay.capped(5)})
 al.agents.Fixed({"tellers": 3}, named={"day": [8]})
-al.delays.Series([3, lambda t: t % 2]).then(5)
+al.rewards.Cone(peak=0.3), np.arange(scenario.horizon // 2)
+al.delays.Series([np.int64(3), lambda t: t % 2]).then(5)
 al.clocks.Workers(2, lambda arm, rng: rng.exponential())
 al.Box(np.zeros(2), [1, 2], log=False).where(lambda p: p["x0"] < 1)
 """
 WRONG = """
 al.Model()
+al.Model(lambda: 1)
 al.Scenario(horizon=5)
 al.Scenario(5, reward=al.rewards.Cone())
 al.Scenario(horizon=5, reward=al.rewards.Cone(), noise="gaussian")
@@ -94,6 +96,7 @@ def shape_in_python(cls):
 
 
 def test_help_shows_the_type_of_each_constructor_parameter():
+    assert "runs" in get_type_hints(CLASSES["asynclip.Comparison"])  # though pandas loads lazily
     untyped = [
         f"{name}.{parameter.name}"
         for name, cls in CLASSES.items()

@@ -20,6 +20,13 @@ if TYPE_CHECKING:
 else:
     MaybeNone = None
 
+# For annotations alone, since importing pandas is slow.
+if TYPE_CHECKING:
+    from pandas import DataFrame as DataFrame
+    from pandas import Series as Series
+else:
+    DataFrame, Series = TypeAliasType("DataFrame", Any), TypeAliasType("Series", Any)
+
 
 def spread_points(count: int, dim: int, first: int = 0) -> Floats:
     """Points that fill the unit cube evenly, with no randomness (a Kronecker sequence)."""

@@ -154,7 +154,11 @@ def field(
     frozen_default=True, kw_only_default=True, field_specifiers=(field, attrs.field)
 )
 def frozen(**options: Any) -> Callable[[type[_Kept]], type[_Kept]]:
-    """`attrs.frozen` for a class of checked fields, whose types reach `help()` and editors."""
+    """`attrs.frozen` for a class of checked fields, whose types reach `help()` and editors.
+
+    Type checkers take every field for keyword-only, as `field` makes them, unless it has
+    `kw_only=False`. A plain `attrs.field` must therefore say which it is.
+    """
 
     def decorate(cls: Any) -> Any:
         cls = attrs.frozen(cls, repr=False, **options)

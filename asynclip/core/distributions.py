@@ -95,7 +95,12 @@ class SciPyLaw(Description):
         try:
             return getattr(stats, self.name)(**self.parameters)
         except TypeError as error:
-            raise InputError(f"Distribution {self.name!r}: {error}") from None
+            shapes = getattr(stats, self.name).shapes
+            keys = ", ".join(filter(None, [shapes, "loc", "scale"]))
+            cause = str(error).removeprefix("_parse_args() ")
+            raise InputError(
+                f"Distribution {self.name!r}: {cause}. SciPy's names: {keys}."
+            ) from None
 
     def _prefer_name(self, stats: Any) -> None:
         """A name and numbers can be compared and saved, which a frozen distribution cannot."""

@@ -92,24 +92,35 @@ def option(name: str, value: str | None = None) -> str:
 # Common words for what has another name here. The nearest spelling would mislead.
 _OTHER_WORDS = {
     "normal": ("gaussian", "norm", "distribution"),
+    "gaussian": ("norm", "distribution"),
+    "student": ("student_t", "t"),
+    "weibull": ("weibull_min", "distribution"),
     "exponential": ("geometric", "expon", "distribution"),
     "fixed": ("constant",),
     "random": ("uniform",),
     "log": ("trace",),
     "std": ("sigma", "scale"),
     "sd": ("sigma", "scale"),
+    "lifo": ("reordered",),
     "oldest": ("fifo",),
     "newest": ("lifo",),
+    "latest": ("newest", "lifo"),
     "shuffled": ("random",),
 }
+
+
+def _meant(word: str, names: list[str]) -> list[str]:
+    """Another word for it, a misspelling, or the one name that it is a part of. Often none is."""
+    synonyms = [other for other in _OTHER_WORDS.get(word, ()) if other in names]
+    longer = [name for name in names if word in name.lower().split("_") or name.startswith(word)]
+    misspelt = difflib.get_close_matches(word, names, n=1, cutoff=0.7)
+    return synonyms or misspelt or (longer if len(longer) == 1 else [])
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     names = list(valid)
-    word = str(name).lower()[:200]
-    nearest = [other for other in _OTHER_WORDS.get(word, ()) if other in names]
-    nearest = nearest or difflib.get_close_matches(word, names, n=1, cutoff=0.5)
+    nearest = _meant(str(name).lower()[:200], names)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(
         f"unknown {what} {shown(name)}.{hint} Valid: {', '.join(names) or 'there are none'}."

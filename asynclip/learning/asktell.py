@@ -5,7 +5,7 @@ import threading
 import uuid
 from collections.abc import Callable, Mapping
 from enum import Enum
-from typing import Any, TypeVar
+from typing import Any, SupportsFloat, TypeVar
 
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, point_of, points_of
@@ -192,7 +192,7 @@ class AskTell:
             noted.append(recommendation_row(self._agent, self.space, t))
         self._next_check = min(next_mark(t), self._last)
 
-    def tell(self, pull: Pull, reward: float) -> None:
+    def tell(self, pull: Pull, reward: SupportsFloat) -> None:
         """Deliver the reward of an outstanding pull, so that the agent learns from it.
 
         Args:

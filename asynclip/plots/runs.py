@@ -222,6 +222,8 @@ def pulls(runs: Runs, ax: Axes | None = None, *, axis: int = 0, against: str = "
     Raises:
         InputError: If the space has no such axis, or a run kept no simulated time to draw against.
     """
+    if isinstance(runs, Mapping):
+        raise InputError("pulls draws one run or a list of runs, and no dict: call it for each")
     ax, listed = axes(ax), _listed(runs)
     first = listed[0]
     if not 0 <= axis < first.space.dim:

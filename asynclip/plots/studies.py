@@ -1,19 +1,16 @@
 """Plots of many runs' results."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from asynclip.core.arrays import ArrayLike
+from asynclip.core.arrays import ArrayLike, DataFrame
 from asynclip.core.errors import unknown
 from asynclip.core.stats import interval
 from asynclip.plots.style import GREY, axes, legend, logarithmic, plain
 from asynclip.studies.compare import Comparison
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
@@ -44,7 +41,7 @@ def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
 
 def sweep(
-    frame: "DataFrame",
+    frame: DataFrame,
     x: str,
     ax: Axes | None = None,
     *,

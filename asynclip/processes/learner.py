@@ -52,7 +52,7 @@ def checked_environment(env: Any) -> simpy.Environment:
 
 
 class Learner(AskTell):
-    """A learner inside a SimPy environment that you run yourself.
+    """A learner in SimPy: the one that a `Model` gives to its function, or one that you make.
 
     Your processes ask it for a pull, which is one use of an arm, a value of the setting that you
     choose. They `tell` it the reward whenever that becomes known. It has all the methods and
@@ -73,7 +73,8 @@ class Learner(AskTell):
         first: The arms of the first pulls, such as today's setting: one arm, a list of arms or a
             DataFrame. The agent must be one that takes history, such as `agents.Auto`.
         silence: The reward or cost of a pull that is given up or never told, such as 0 where only
-            sales are reported. Left out, it is the agent's own. With none, the mean leaves it out.
+            sales are reported. The default is the agent's own `silence`. If neither is set, such
+            pulls are excluded from the mean.
         failure: The reward or cost of a pull that failed. The agent hears a failure as that value.
             Left out, the mean leaves such a pull out.
 

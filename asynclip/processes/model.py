@@ -4,10 +4,12 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, SupportsFloat
+from typing import Any, Concatenate, SupportsFloat
 
 import attrs
 import numpy as np
+import simpy
+from typing_extensions import TypeAliasType
 
 from asynclip.core import checks, limits
 from asynclip.core.arms import observations_of, points_of
@@ -19,6 +21,7 @@ from asynclip.core.space import ArmLike, Box, Space
 from asynclip.core.streams import stream
 from asynclip.harness.protocol import Agent
 from asynclip.learning.outcome import Window
+from asynclip.processes.learner import Learner
 from asynclip.processes.model_runs import run_of_team
 from asynclip.processes.replications import Replications
 from asynclip.processes.stepping import Stepper
@@ -30,6 +33,11 @@ from asynclip.runs.problem import Problem
 from asynclip.runs.run import Run
 from asynclip.runs.scenario import Scenario, checked_space
 from asynclip.runs.tally import FOR_FAILURES
+
+ModelFunction = TypeAliasType(
+    "ModelFunction",
+    Callable[Concatenate[simpy.Environment, Learner, np.random.Generator, ...], object],
+)
 
 _CUT_SHORT = Doubt(
     "The model's function went on past the end of the run, and was stopped before it returned. Any "
@@ -62,8 +70,9 @@ class Model(Problem):
     separate decisions, `learner.named(name)` gives a learner for each.
 
     Pass a model to `simulate`, `compare` or `Study`, in place of a `Scenario`. Agents are judged by
-    the mean reward or cost of a pull. A run ends at the time `until`, once `horizon` pulls have
-    their feedback, or when no event is left.
+    the mean reward or cost of a pull. So every pull must stand for the same amount of business,
+    such as a week or a customer, whatever its arm. A run ends at the first of these: the time
+    `until`, the feedback of all `horizon` pulls, or the last event.
 
     Args:
         f: A function `f(env, learner, rng, **parameters)` that starts your processes in `env`, or
@@ -86,7 +95,8 @@ class Model(Problem):
         cool_down: The length of time before `until` in which pulls and figures no longer count, so
             that those which count can finish. Make it as long as the slowest outcome takes.
         silence: The reward or cost of a pull that is given up or never told, such as 0 where only
-            sales are reported. Left out, it is the agent's own. With none, the mean leaves it out.
+            sales are reported. The default is the agent's own `silence`. If neither is set, such
+            pulls are excluded from the mean.
         failure: The reward or cost of a pull that failed. The agent hears a failure as that value.
             Left out, the mean leaves such a pull out.
 
@@ -110,11 +120,19 @@ class Model(Problem):
         12.0
         >>> round(al.simulate(model, al.agents.Auto()).recommendation[0])
         4
+
+        A study compares that with today's setting, and says what to adopt:
+
+        >>> agents = {"learn": al.agents.Auto(), "today": al.agents.Fixed({"price": 2})}
+        >>> frame = al.Study(model, agents=agents, seeds=2).run("shop")
+        >>> print(al.Results("shop").recommendations()["why"][0])
+        Adopt price = ...
+        >>> page = al.write_report("shop")
     """
 
     libraries = ("simpy",)
 
-    f: Callable[..., object] = checks.field(checks.function, kw_only=False, holds="function")
+    f: ModelFunction = checks.field(checks.function, kw_only=False, holds="function")
     space: Space = checks.field(checked_space, default=Box.unit(1))
     until: float | None = checks.field(checks.number, default=None, above=0)
     horizon: int | None = checks.field(checks.whole, default=None, least=1, most=limits.HORIZON)

@@ -3,19 +3,17 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from typing_extensions import TypeAliasType
 
 from asynclip.core import checks
+from asynclip.core.arrays import DataFrame, Series
 from asynclip.core.checks import Converted
 from asynclip.core.errors import InputError, shown
 from asynclip.core.kinds import Description
 
-if TYPE_CHECKING:
-    from pandas import DataFrame, Series
-
-Source = TypeAliasType("Source", "str | os.PathLike[str] | DataFrame | Series")
+Source = TypeAliasType("Source", str | os.PathLike[str] | DataFrame | Series)
 Columns = TypeAliasType("Columns", str | int | Sequence[str | int])
 Words = TypeAliasType("Words", str | float | Sequence[str | float])
 

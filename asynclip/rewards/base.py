@@ -99,8 +99,9 @@ class Reward(Description):
         """Work out an arm's mean reward, with no noise.
 
         Args:
-            arm: The arm in your units, with one number for each axis.
-            t: The round, from 1. It matters only if the reward changes over time.
+            arm: The arm in your units, with one number for each axis. A whole-number axis is
+                rounded, and a constraint is not checked.
+            t: The round, from 1 to the horizon. It matters only if the reward changes over time.
             horizon: The number of rounds in the run. Only a reward that changes over time needs it.
             space: The arms, as in a `Scenario`. Left out, each axis runs from 0 to 1, unless the
                 reward brings its own arms.
@@ -111,8 +112,8 @@ class Reward(Description):
             What the arm earns on average in that round.
 
         Raises:
-            InputError: If the arm is not in the space, the space does not fit the reward, or a
-                horizon is needed and not given.
+            InputError: If the arm is outside the space's bounds, the space does not fit the reward,
+                or a horizon is needed and not given.
         """
         point = np.ascontiguousarray((space or self.own_space).to_unit(arm))
         if point.ndim != 1:
@@ -146,6 +147,8 @@ class Reward(Description):
 
 
 def checked_reward(value: Any, name: str) -> Reward:
+    if isinstance(value, type):
+        raise InputError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
     if not isinstance(value, Reward):
         hint = "; wrap a function as rewards.Function(f, dim=...)" if callable(value) else ""
         raise InputError(f"{name} must be one of asynclip.rewards, got {shown(value)}{hint}")

@@ -57,7 +57,7 @@ def cones(
 
 @checks.frozen()
 class _OnePeak(Reward):
-    peak: Sequence[float] | Floats = checks.field(checks.several, default=(0.4,))
+    peak: Converted[Numbers, Sequence[float]] = checks.field(checks.several, default=(0.4,))
     height: float = checks.field(checks.number, default=0.9, above=0)
 
     @property
@@ -112,7 +112,7 @@ class Plateau(Cone):
     The mean is `height` within `radius` of the peak. Beyond that it falls with the distance at the
     rate `slope`, but not below 0. The distance is the largest difference along any axis, with each
     axis scaled to run from 0 to 1. On `Points` it is their own distance. Its zooming dimension is
-    the number of axes.
+    the number of axes, though one that is measured at coarse scales comes out lower.
 
     Args:
         peak: The middle of the flat top, in your units, with one number for each axis. Its length

@@ -67,6 +67,8 @@ class Builder:
         limits.require_at_most(depth, limits.NESTING, "levels of nesting", "Flatten it.")
         if family == "delays" and not isinstance(table, dict | str):
             return as_schedule(table)
+        if isinstance(table, str):
+            raise InputError(f'this must be a table, as in {{ kind = "{table}", ... }}')
         given = checks.mapping(table, "this")
         if family == "delays" and list(given) == ["file"]:
             return load_schedule(self.resolve("path", given["file"], depth), depth + 1)

@@ -3,12 +3,12 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints, MaybeNone
+from asynclip.core.arrays import DataFrame, Floats, Ints, MaybeNone
 from asynclip.core.ends import Ends
 from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError, shown
 from asynclip.core.records import Cells, Event
@@ -21,9 +21,6 @@ from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.scenario import Scenario
 from asynclip.runs.tally import Tally
 from asynclip.schedules import Explicit
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 class Times(NamedTuple):
@@ -72,7 +69,7 @@ class Run:
             counts those that were told, and those to which `silence` or `failure` gives a worth.
         mean_reward: The mean reward of those same pulls, or NaN if there are none.
         mean_cost: The same number in a run with `minimize`, and otherwise None.
-        minimize: Whether `rewards`, `means`, `total_reward` and `mean_reward` are costs.
+        minimize: Whether the rewards, their means and their total are costs.
         figures: The mean of each figure that a model recorded or returned, by name.
         horizon: The number of rounds that were played.
         total_delay: The sum of the delays, each counted only up to the end of the run.
@@ -82,7 +79,7 @@ class Run:
         shares: A dict with the shares of the pulls that "failed", stayed "silent" or are "pending".
             Lost pulls are silent, and so are pending ones if `silence` gives them a worth.
         warm_up: The number of first rounds that are left out of the regret, the total and mean
-            reward, and `shares`.
+            reward, and `shares`. It counts pulls, whereas the `warm_up` of a `Model` is a time.
         cool_down: The number of last rounds that are left out in the same way.
         rounds: The rounds that were recorded, from 1. They are all, or in a summary about 500.
         arms: The arm of each pull, with a column for each axis.
@@ -125,7 +122,7 @@ class Run:
     """
 
     agent: Any
-    scenario: Scenario | None
+    scenario: Scenario | MaybeNone
     seed: int
     engine: str
     horizon: int
@@ -290,7 +287,7 @@ class Run:
             raise InputError('a summary does not keep every delay: simulate with record="full"')
         return Explicit(self.delays)
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """Give the run as a table, with one row for each of `rounds`.
 
         Returns:

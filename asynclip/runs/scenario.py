@@ -9,7 +9,7 @@ import numpy as np
 
 from asynclip.clocks.base import DISCIPLINES, Clock, Queue, checked_clock
 from asynclip.core import checks, kinds
-from asynclip.core.arrays import Floats
+from asynclip.core.arrays import Floats, MaybeNone
 from asynclip.core.checks import Converted
 from asynclip.core.distributions import SciPyDistribution
 from asynclip.core.errors import InputError, MiscompiledError, shown, unknown
@@ -81,7 +81,7 @@ class Scenario(Problem):
         [2, 1, 3]
     """
 
-    horizon: int | None = attrs.field(default=None, kw_only=True)
+    horizon: Converted[int | None, int | MaybeNone] = attrs.field(default=None, kw_only=True)
     reward: Reward = checks.field(checked_reward)
     noise: Converted[Noise | SciPyDistribution | None, Noise | None] = checks.field(
         checked_noise, default=None

@@ -49,6 +49,12 @@ class Pulled:
     index: int | MaybeNone = attrs.field(default=None, repr=False)  # of the arm, on `Points`
 
 
+class _ArrayOfDelays(Protocol):
+    """Such as a pandas Series, or a NumPy number."""
+
+    def __array__(self) -> Any: ...
+
+
 class DelayModel(Protocol):
     """A random model of the user's own."""
 
@@ -303,7 +309,7 @@ class Schedule(Description):
         return _KINDS["Reordered"](self, rule=rule)
 
 
-Delays = TypeAliasType("Delays", Sequence[float | None] | Numbers)
+Delays = TypeAliasType("Delays", Sequence[float | None] | Numbers | _ArrayOfDelays)
 DelayLike = TypeAliasType(
     "DelayLike", Schedule | Delays | Callable[[int], float | None] | SciPyDistribution | DelayModel
 )
@@ -391,4 +397,9 @@ def as_schedule(value: Any, name: str = "delay") -> Schedule:
         return _KINDS["Constant"](value)
     if isinstance(value, list | tuple | range) or hasattr(value, "__array__"):
         return _KINDS["Explicit"](value)
+    if hasattr(value, "for_seed"):
+        raise InputError(
+            f"{name} is {value!r}, which needs an agent to play against. Give it to a Study as "
+            "one of its delays, or call greedy_adversary or search_adversary for a schedule."
+        )
     raise InputError(f"{name} must be one of asynclip.delays, got {shown(value)}")

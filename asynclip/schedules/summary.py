@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
+from asynclip.core.arrays import Floats, Ints, MaybeNone
 from asynclip.core.jit import compiled, kernel
 from asynclip.core.timing import NEVER, arrival_rounds, backlog, total_delay
 
@@ -34,9 +34,9 @@ class DelaySummary:
 
     rounds: int
     total_delay: int
-    mean: float | None
+    mean: float | MaybeNone
     quantiles: dict[float, int]
-    longest: int | None
+    longest: int | MaybeNone
     most_outstanding: int
     lost: int
     pending: int  # due after the last round

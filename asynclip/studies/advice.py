@@ -125,7 +125,7 @@ def _agreement(decision: Decision) -> str:
             ]
             sentences.append(
                 f"{whose} {choice.agreeing:,} of {len(choice.own_arms):,} seeds ended near that "
-                f"setting; they chose {', '.join(ranges)}."
+                f"setting. Over all of them, the choices were {', '.join(ranges)}."
             )
     return " ".join(sentences)
 

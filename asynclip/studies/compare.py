@@ -3,12 +3,13 @@
 import html
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
 from asynclip.clocks.base import Clock
 from asynclip.core import checks
+from asynclip.core.arrays import DataFrame
 from asynclip.core.errors import AsynclipWarning, Doubt, InputError, located, shown
 from asynclip.core.stats import checked_seeds, interval, paired
 from asynclip.core.streams import Seeds
@@ -23,9 +24,6 @@ from asynclip.schedules.transforms import SLOT_RULES
 from asynclip.studies.outcomes import SHARES
 from asynclip.studies.rows import facts_of, score_of
 from asynclip.studies.verdicts import UNPAIRED, Score, Side, Verdict, fair_measure, judge
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 _BESIDE = ("regret", "horizon", *(f"share_{name}" for name in SHARES))  # columns that some have
 
@@ -54,7 +52,7 @@ class Comparison:
             first, or why no one can say.
     """
 
-    runs: "DataFrame"
+    runs: DataFrame
     measure: str = "regret"
     _verdicts: Sequence[Verdict] = attrs.field(default=(), kw_only=True)
 
@@ -69,7 +67,7 @@ class Comparison:
         return [v.sentence() for v in self._verdicts if v.withheld or v.remarks]
 
     @property
-    def table(self) -> "DataFrame":
+    def table(self) -> DataFrame:
         """One row a variant: means, the difference's 95% interval, and the earliest divergence."""
         import pandas as pd
 
@@ -137,7 +135,9 @@ class Comparison:
 
 
 def _name_or_clock(value: Any, name: str) -> Any:
-    return value if isinstance(value, Clock) else checks.text(value, name)
+    if not isinstance(value, str | Clock):
+        raise InputError(f'{name} needs a name for {shown(value)}: give a dict, as in {{"a": ...}}')
+    return value
 
 
 def cases_of(

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from asynclip.core.arrays import DataFrame
 from asynclip.core.atomic import PathLike
 from asynclip.core.errors import InputError, unknown
 from asynclip.core.stats import paired
@@ -17,9 +18,6 @@ from asynclip.studies.outcomes import SHARES, contests_of, counts_differ, outcom
 from asynclip.studies.rows import NUMBERS, run_of, shares_of
 from asynclip.studies.store import Store
 from asynclip.studies.verdicts import EARNED, lead_among
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 NOT_RUN = "not run yet"
 _COUNTS = ("horizon", "total_delay", "lost", "pending")
@@ -142,7 +140,7 @@ class Results:
         with Store(self.folder, create=False) as store:
             return [Decision(one, self.manifest, store) for one in self.sequel.get("decisions", ())]
 
-    def recommendations(self) -> "DataFrame":
+    def recommendations(self) -> DataFrame:
         """Say which setting to adopt, after a study of a `Model`.
 
         The study takes one recommendation from all the seeds of each agent that learns. It then
@@ -162,7 +160,8 @@ class Results:
             - `verdict`: "better", "worse", "not clear" or "withheld", or None with no fixed agent.
               If today's own setting is recommended, it is "not clear".
             - `agreement`: the share of seeds whose own recommendation is near this one on every
-              axis, which means within a tenth of it, or a step among five or more whole numbers.
+              axis, which means within a tenth of the axis's range, or one step among five or more
+              whole numbers.
             - `payback_pulls` and `payback_time`: how long it takes, from the start of learning,
               until the total is no worse than today's, if the recommended arm is played after the
               run. The cost of a warm-up is left out. They are inf if learning lost and no gain is
@@ -173,7 +172,7 @@ class Results:
         """
         return advice.frame_of(self.decisions(), label_names(self.manifest))
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """Give the study as a table with one row for each run, as `Study.run` returns it.
 
         Returns:
@@ -230,7 +229,7 @@ class Results:
         rows = zip(*columns.values(), *figures.values(), strict=True)
         return Grid([*columns, *figures], list(map(list, rows)), len(names))
 
-    def winners(self) -> "DataFrame":
+    def winners(self) -> DataFrame:
         """Say which agent did best under each delay and swept setting.
 
         Agents are compared seed by seed, on the seeds that both finished.

@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from typing_extensions import TypeAliasType
 
 from asynclip.adversaries.base import Adversary
 from asynclip.core import checks, kinds, limits
+from asynclip.core.arrays import DataFrame
 from asynclip.core.atomic import PathLike
 from asynclip.core.checks import Converted
 from asynclip.core.errors import AsynclipWarning, InputError, located
@@ -33,9 +34,6 @@ from asynclip.studies.results import frame_of
 from asynclip.studies.store import Store
 from asynclip.studies.verdicts import UNPAIRED
 from asynclip.studies.work import Work
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 _Delay = DelayLike | Adversary
 Agents = TypeAliasType("Agents", Mapping[str, Agent] | Sequence[Agent] | Agent)
@@ -200,7 +198,7 @@ class Study:
         jobs: int = 1,
         scheduler: str | None = None,
         progress: Progress | bool | None = None,
-    ) -> "DataFrame":
+    ) -> DataFrame:
         """Make the study's runs, except those that its folder already holds.
 
         A run that raises does not stop the others. It has its message in the column `error`, gives

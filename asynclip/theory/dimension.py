@@ -101,7 +101,8 @@ def zooming_dimension(
     Args:
         scenario: The problem. Its noise and delays play no part.
         depths: Two or more whole numbers from 0 to 30, which set the scales. Left out, they are 8
-            to 14 on one axis, 6 to 9 on two, and 4 to 6 on more. In a finite space they are the
+            to 14 on one axis, 6 to 9 on two, and 4 to 6 on more; from about six axes on, that is
+            over the limit on cells, so give smaller ones. In a finite space they are the
             deepest that its points resolve, with a warning if those are coarse.
         seed: The run's seed. It matters only where each seed has its own reward.
 

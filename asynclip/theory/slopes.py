@@ -40,7 +40,8 @@ def fit_slope(x: ArrayLike, y: ArrayLike, *, seeds: ArrayLike | None = None) -> 
         x: For each run, the value that was varied, above 0.
         y: For each run, its result.
         seeds: For each run, its seed. Whole seeds are then redrawn, which is right where runs are
-            paired. Left out, the runs at each x are redrawn on their own.
+            paired. Runs that repeat a seed at one x are taken as further seeds. Left out,
+            the runs at each x are redrawn on their own.
 
     Returns:
         A `Slope`, with its 95% interval.

@@ -93,7 +93,8 @@ class Auto(PlannedAgent):
             reported. Left out, it is that of the model or the learner, if that has one.
         outliers: Whether rewards far outside the usual range are errors. True takes them all for
             errors, as a sensor's 9999 is. False takes them all as real, as disasters are. Left out,
-            they are errors until five or more keep to one side. `notes` then says which it was.
+            they count as errors until at least five have occurred, nearly all high or nearly all
+            low. `notes` then says which it assumed.
 
     Raises:
         InputError: If `silence` is not a finite number, or `outliers` is not True or False.

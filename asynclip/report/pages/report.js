@@ -109,7 +109,7 @@ function showProfiles() {
   if (!charts) return;
   byId("profiles-part").hidden = !one;
   if (!one) return;
-  byId("profiles-title").textContent = `What ${nameOf(0, one.labels[0])} learned of the ${data.reward}`;
+  byId("profiles-title").textContent = `The ${data.reward} as learned by ${nameOf(0, one.labels[0])}`;
   [...charts.children].forEach(Plotly.purge);
   charts.replaceChildren(...one.profiles.map(() => document.createElement("div")));
   one.profiles.forEach((profile, at) => showProfile(charts.children[at], profile));
