@@ -48,8 +48,9 @@ def write_pages() -> None:
 def with_index(glossary: str) -> str:
     """A search ranks the main entries of the index first."""
     cells = re.findall(r"^\| (?!term )(\w.*?) \|", glossary, re.MULTILINE)
-    entries = "".join(f"! {term}\n" for cell in cells for term in cell.split(", "))
-    return glossary.replace("\n", f"\n\n```{{index}} {entries}```\n", 1)
+    terms = [term for cell in cells for term in cell.split(", ")]
+    entries = "".join(f"\n```{{index}} ! {term}\n```\n" for term in terms)
+    return glossary.replace("\n", f"\n{entries}", 1)
 
 
 def write_examples() -> None:
