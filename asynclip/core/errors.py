@@ -93,14 +93,19 @@ def option(name: str, value: str | None = None) -> str:
 _OTHER_WORDS = {
     "normal": ("gaussian", "norm", "distribution"),
     "gaussian": ("norm", "distribution"),
+    "gauss": ("gaussian", "norm", "distribution"),
     "student": ("student_t", "t"),
     "weibull": ("weibull_min", "distribution"),
     "exponential": ("geometric", "expon", "distribution"),
+    "exp": ("geometric", "expon", "distribution"),
     "fixed": ("constant",),
     "random": ("uniform",),
     "log": ("trace",),
     "std": ("sigma", "scale"),
     "sd": ("sigma", "scale"),
+    "stddev": ("sigma", "scale"),
+    "filo": ("lifo",),
+    "lilo": ("fifo",),
     "lifo": ("reordered",),
     "oldest": ("fifo",),
     "newest": ("lifo",),
@@ -113,7 +118,8 @@ def _meant(word: str, names: list[str]) -> list[str]:
     """Another word for it, a misspelling, or the one name that it is a part of. Often none is."""
     synonyms = [other for other in _OTHER_WORDS.get(word, ()) if other in names]
     longer = [name for name in names if word in name.lower().split("_") or name.startswith(word)]
-    misspelt = difflib.get_close_matches(word, names, n=1, cutoff=0.7)
+    by_lower = {name.lower(): name for name in names}
+    misspelt = [by_lower[one] for one in difflib.get_close_matches(word, by_lower, 1, cutoff=0.7)]
     return synonyms or misspelt or (longer if len(longer) == 1 else [])
 
 

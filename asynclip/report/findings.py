@@ -12,8 +12,8 @@ from asynclip.studies import advice
 from asynclip.studies.cases import place_of
 from asynclip.studies.outcomes import (
     Labels,
+    NoteGroup,
     Outcome,
-    Said,
     counts_differ,
     outcomes_of,
     share_columns,
@@ -154,14 +154,19 @@ class Findings:
             ]
         )
 
+    def _beside_random(self, outcome: Outcome) -> str | None:
+        """How it did beside random play; None if it did clearly better, or is a baseline."""
+        regret, random = outcome.mean("regret"), outcome.mean("random_regret")
+        is_baseline = outcome.labels["agent"] in self.manifest["baselines"]
+        if not is_baseline and regret >= min(BARELY_BETTER * random, random):
+            return "no better" if regret >= min(NO_BETTER * random, random) else "barely better"
+        return None
+
     def near_random(self) -> list[str]:
         """A sentence for each agent that random play would match, with the likely reasons."""
         alike: dict[tuple[str, str, str], list[Outcome]] = defaultdict(list)
         for outcome in self.outcomes:
-            regret, random = outcome.mean("regret"), outcome.mean("random_regret")
-            is_baseline = outcome.labels["agent"] in self.manifest["baselines"]
-            if not is_baseline and regret >= min(BARELY_BETTER * random, random):
-                how = "no better" if regret >= min(NO_BETTER * random, random) else "barely better"
+            if how := self._beside_random(outcome):
                 alike[outcome.labels["agent"], how, wording(_reasons(outcome))].append(outcome)
         sentences = []
         for (agent, how, _), outcomes in alike.items():
@@ -180,11 +185,11 @@ class Findings:
 
     def notes(self) -> list[str]:
         """Each case's notes, but for those that `near_random` gives. Alike ones come once."""
-        said = wording(" ".join(self.near_random()))
         alike: dict[str, list[Outcome]] = defaultdict(list)
         for outcome in self.outcomes:
-            for key in outcome.said:
-                if key not in said:
+            given = wording(_reasons(outcome)) if self._beside_random(outcome) else ""
+            for key in outcome.notes:
+                if key not in given:
                     alike[key].append(outcome)
         notes = [] if self.is_paired else [UNPAIRED]
         if self._is_unconfirmed:
@@ -199,24 +204,31 @@ class Findings:
         return _first_few(notes)
 
     def _placed(self, key: str, cases: list[Outcome]) -> list[str]:
-        """A note, after the runs that have it. Unless all have it alike, each agent has its own."""
-        said = reduce(Said.joined, (case.said[key] for case in cases))
+        """The note that these cases have, after the runs that it concerns."""
+        group = reduce(NoteGroup.joined, (case.notes[key] for case in cases))
         first, *others = (case.labels for case in cases)
         shared = {k: v for k, v in first.items() if all(other.get(k) == v for other in others)}
         runs = sum(len(o.scores) for o in self.outcomes if shared.items() <= o.labels.items())
-        if "agent" not in shared and (said.varies or said.runs < runs):
-            agents = dict.fromkeys(case.labels["agent"] for case in cases)
-            own = ([case for case in cases if case.labels["agent"] == agent] for agent in agents)
-            return [note for some in own for note in self._placed(key, some)]
-        place = f"With {place_of(shared)}" if shared else ""
-        if said.runs < runs:
-            place += f" ({said.runs:,} of {runs:,} runs)"
-        if said.varies:
-            example = place_of({k: v for k, v in said.run.items() if k not in shared})
-            place += f", in the run with {example}" + ", which had the most regret" * bool(
-                said.regret
-            )
-        return [f"{place}: {said.note}" if place else said.note]
+        if group.runs == runs and not group.varies:
+            return [f"With {place_of(shared)}: {group.example}" if shared else group.example]
+        if "agent" in shared:
+            return [_counted(group, shared, runs)]
+        by_agent = defaultdict(list)  # so that one agent's count does not hide another's
+        for case in cases:
+            by_agent[case.labels["agent"]].append(case)
+        return [note for own in by_agent.values() for note in self._placed(key, own)]
+
+
+def _counted(group: NoteGroup, shared: Labels, runs: int) -> str:
+    opening = f"With {place_of(shared)} ({group.runs:,} of {runs:,} runs)"
+    if group.varies:
+        run = place_of({k: v for k, v in group.labels.items() if k not in shared})
+        opening += (
+            f", in the run with {run}, which had the most regret"
+            if group.regret
+            else f", for example with {run}"
+        )
+    return f"{opening}: {group.example}"
 
 
 def _reasons(outcome: Outcome) -> str:
@@ -229,7 +241,7 @@ def _reasons(outcome: Outcome) -> str:
         reasons.append(f"Feedback waited {wait:,.0f} of the {horizon:,.0f} rounds on average.")
     if np.isclose(outcome.mean("random_regret") / horizon, 0):
         reasons.append("On average every arm is as good as the best, so there is nothing to learn.")
-    reasons += [note for note in outcome.notes if not note.startswith(("Rows", "Durations"))]
+    reasons += [note for note in outcome.common_notes if not note.startswith(("Rows", "Durations"))]
     fallback = (
         "The horizon may be too short for this noise, this dimension or the agent's constants."
     )

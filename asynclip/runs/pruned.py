@@ -16,7 +16,7 @@ from asynclip.usercode.agreement import spread_rows
 TIE = 1e-3  # up to this part of it, the two arms are equally good
 SERIOUS = 0.25  # from this part on, the note is a warning
 
-COMPARED = 1_024  # the most cells or listed arms that are compared, nearest to the best arm first
+COMPARED = 1_024  # the most cells or listed arms at which a user's function is called
 CLIMBED = 3  # the cells with the best centers are searched through, besides the nearest
 STEPS, SHRINKING, TRIES_AN_AXIS = 20, 0.6, 12
 SAMPLED_ROUNDS = 24  # these stand for the run in a search, if the means differ in every round
@@ -24,21 +24,21 @@ WITHIN = 1 - 1e-12  # a cell's far side belongs to its neighbour
 
 
 def notes_on_pruning(agent: object, landscape: Landscape, regret: float) -> Iterator[str]:
-    """There is none if an arm that is left is as good, as on a flat top or a second peak."""
+    """A note if the best arm is in no cell that is left, and a search finds none as good there."""
     abilities = Abilities(agent)
     if (boxes := abilities.unpruned_boxes()) is None:
         return
     listing = landscape.space.listing
     best, which = landscape.optimum.point, "the best arm"
     if listing is not None and not listing.is_complete:  # the agent plays only this sample
-        near = listing.points[_nearest_first(listing.points, best)]
+        near = listing.points[_nearest_first(landscape, listing.points)]
         best, which = near[_quick_means(landscape)(near).argmax()], "the best arm on its list"
     corners, far_corners = boxes[:, 0], boxes[:, 0] + boxes[:, 1] * WITHIN
-    if np.all((corners <= best) & (best <= far_corners), axis=1).any():
+    if _holds(corners, far_corners, best):
         return
-    left = _best_within(landscape, corners, far_corners, best)
-    best_mean, mean_left = landscape.average(np.array([best, left]))
-    gap, usual_gap = best_mean - mean_left, abs(regret) / landscape.horizon
+    left = _candidates(landscape, corners, far_corners, best)
+    means = landscape.average(np.vstack([best, *left]))
+    gap, usual_gap = means[0] - means[1:].max(), abs(regret) / landscape.horizon
     if gap <= TIE * usual_gap:
         return
     advice = "It is made for mean rewards that stay the same; agents.Auto() follows change."
@@ -50,28 +50,36 @@ def notes_on_pruning(agent: object, landscape: Landscape, regret: float) -> Iter
     note = (
         f"{type(abilities.innermost.agent).__name__} pruned {which}, "
         f"{_named(landscape.space, best)}, and can never "
-        f"return to it. The mean of the best arm that is left is worse by about {_rounded(gap)}. "
-        f"{advice}"
+        f"return to it. The best arm that a search finds in what is left is worse by about "
+        f"{_rounded(gap, 2)} a pull. {advice}"
     )
     yield Caution(note) if gap > SERIOUS * usual_gap else note
 
 
-def _nearest_first(points: Floats, target: Floats) -> Ints:
-    return np.argsort(np.abs(points - target).max(axis=1))[:COMPARED]
+def _nearest_first(landscape: Landscape, points: Floats) -> Ints:
+    """The points' positions by distance from the best arm, as many as are cheap to compare."""
+    order = np.argsort(np.abs(points - landscape.optimum.point).max(axis=1))
+    return order[:COMPARED] if landscape.calls_user else order
 
 
-def _best_within(landscape: Landscape, lows: Floats, highs: Floats, best: Floats) -> Floats:
-    """The best point that a short search finds in these boxes."""
+def _candidates(landscape: Landscape, lows: Floats, highs: Floats, best: Floats) -> list[Floats]:
+    """A few points of these boxes, among which is the best that a short search finds."""
+    pieces = [piece for piece in landscape.pieces if piece.stationary]
+    peaks = [at for piece in pieces for at in (piece.best, *piece.guesses) if at is not None]
+    known = [at for at in peaks if _holds(lows, highs, at)]
     means, nearest = _quick_means(landscape), np.clip(best, lows, highs)
-    order = _nearest_first(nearest, best)
+    order = _nearest_first(landscape, nearest)
     lows, highs, nearest = lows[order], highs[order], nearest[order]
     centers = (lows + highs) / 2
-    ranked = np.argsort(-means(centers))
+    chosen = np.argsort(-means(centers))[:CLIMBED]
     if landscape.space.listing is not None:  # each box is one arm
-        return centers[ranked[0]]
-    chosen = ranked[:CLIMBED]
-    starts, boxes = np.vstack([nearest[0], centers[chosen]]), [0, *chosen]
-    return _climbed(means, starts, lows[boxes], highs[boxes])
+        return [nearest[0], *centers[chosen]]
+    starts, rows = np.vstack([nearest[0], centers[chosen]]), [0, *chosen]
+    return [nearest[0], *known, _climbed(means, starts, lows[rows], highs[rows])]
+
+
+def _holds(lows: Floats, highs: Floats, point: Floats) -> bool:
+    return bool(np.all((lows <= point) & (point <= highs), axis=1).any())
 
 
 def _climbed(means: Objective, starts: Floats, lows: Floats, highs: Floats) -> Floats:
@@ -103,11 +111,11 @@ def _quick_means(landscape: Landscape) -> Objective:
 
 def _named(space: Space, point: Floats) -> str:
     return ", ".join(
-        f"{axis} = {value:.6g}" if isinstance(value, float) else f"{axis} = {value}"
+        f"{axis} = {_rounded(value, 6) if isinstance(value, float) else value}"
         for axis, value in space.parameters(space.from_unit(point)).items()
     )
 
 
-def _rounded(gap: float) -> str:
+def _rounded(value: float, digits: int) -> str:
     """With no exponent, since a report groups its notes by their letters."""
-    return np.format_float_positional(gap, precision=2, fractional=False, trim="-")
+    return np.format_float_positional(value, precision=digits, fractional=False, trim="-")

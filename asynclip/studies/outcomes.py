@@ -17,17 +17,17 @@ SHARES = ("failed", "silent", "pending")
 Labels = dict[str, Any]
 
 
-class Said(NamedTuple):
-    """Notes that differ at most in their figures. That of the run with the most regret is kept."""
+class NoteGroup(NamedTuple):
+    """Notes that differ at most in their numbers. The run with the most regret is the example."""
 
-    note: str
-    run: Labels
+    example: str
+    labels: Labels  # of that run, with its seed
     regret: float
     runs: int = 1
     varies: bool = False
 
-    def joined(self, other: "Said") -> "Said":
-        varies = self.varies or other.varies or self.note != other.note
+    def joined(self, other: "NoteGroup") -> "NoteGroup":
+        varies = self.varies or other.varies or self.example != other.example
         worse = other if other.regret > self.regret else self
         return worse._replace(runs=self.runs + other.runs, varies=varies)
 
@@ -39,7 +39,7 @@ class Outcome:
         self.labels = labels
         self.values: dict[str, dict[int, float]] = defaultdict(dict)  # by name, then by seed
         self.scores: dict[int, Score] = {}
-        self.said: dict[str, Said] = {}  # by the note's `wording`
+        self.notes: dict[str, NoteGroup] = {}  # by their `wording`
 
     def add(self, seed: int, facts: dict[str, Any]) -> None:
         own = {OWN + name: v for name, v in facts.get("host", {}).get("figures", {}).items()}
@@ -49,12 +49,13 @@ class Outcome:
                 self.values[name][seed] = value
         self.scores[seed] = score_of(facts)
         for key, note in {wording(note): note for note in facts["notes"]}.items():
-            said = Said(note, self.labels | {"seed": seed}, facts.get("regret") or 0.0)
-            self.said[key] = self.said[key].joined(said) if key in self.said else said
+            group = NoteGroup(note, self.labels | {"seed": seed}, facts.get("regret") or 0.0)
+            self.notes[key] = self.notes[key].joined(group) if key in self.notes else group
 
     @property
-    def notes(self) -> list[str]:
-        return [said.note for said in self.said.values()]
+    def common_notes(self) -> list[str]:
+        """Those that every run has."""
+        return [group.example for group in self.notes.values() if group.runs == len(self.scores)]
 
     def side(self, label: str) -> Side:
         """For a verdict, under the name that it has in this column."""

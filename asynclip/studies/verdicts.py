@@ -186,11 +186,10 @@ def _against_the_total(own: Side, base: Side, found: Difference) -> str:
     directions = {total.direction, found.direction} - {"not clear"}
     if len(directions) < 2 or len(untils) > 1 or None in untils:
         return ""
-    own_pulls, base_pulls = (side.means(EARNED).column("pulls").mean() for side in (own, base))
     return (
-        f"The mean of a pull and the total disagree: in the same time, {own.name} made "
-        f"{own_pulls:,.0f} pulls that count, for a total of {number(total.own_mean)}, and "
-        f"{base.name} {base_pulls:,.0f} for {number(total.base_mean)}."
+        f"The mean of a pull and the total disagree: {own.name} has the {found.direction} mean "
+        f"({number(found.own_mean)} against {number(found.base_mean)}), but the {total.direction} "
+        f"total over a run ({number(total.own_mean)} against {number(total.base_mean)})."
     )
 
 

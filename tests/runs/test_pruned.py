@@ -19,7 +19,9 @@ def noisy(reward, **more):
 
 
 def reported_gap(run):
-    found = re.search(r"PhasedPruning pruned the best arm.* about (\S+)\. ", " ".join(run.notes))
+    found = re.search(
+        r"PhasedPruning pruned the best arm.* about (\S+) a pull", " ".join(run.notes)
+    )
     return float(found[1]) if found else 0.0
 
 
@@ -91,6 +93,21 @@ def test_under_a_constraint_the_best_of_the_listed_arms_counts():
     assert noted == {False, True}
 
 
+def test_a_twin_peak_is_found_among_many_cells_and_a_season_makes_no_gap():
+    peaks = [[0.7, 0.5, 0.6, 0.9, 0.6], [0.1, 0.4, 0.5, 0.9, 0.4], [0.1, 0.7, 0.9, 0.8, 0.8]]
+    reward = R.Peaks(peaks=peaks, heights=[0.9, 0.9, 0.85])
+    scenario = al.Scenario(horizon=3_000, reward=reward, noise=al.noise.Gaussian(0.2))
+    run = al.simulate(scenario, HASTY, 52)
+    assert sorted(is_left(run, np.array(peaks[:2]))) == [False, True]
+    assert not reported_gap(run)
+
+    season = R.TimeVarying(lambda t, x: -2 * (x[0] - 0.5 - 0.35 * np.cos(np.pi * t / 6)) ** 2)
+    scenario = al.Scenario(horizon=2_000, reward=season, noise=al.noise.Gaussian(0.3))
+    run = al.simulate(scenario, HASTY, 7)
+    assert abs(LINE[is_left(run, LINE)] - run.best_arm).min() < 1e-3
+    assert not reported_gap(run)
+
+
 def test_a_serious_loss_warns_and_a_changing_reward_gets_its_own_advice():
     decoy = al.Scenario(horizon=3_000, reward=R.Decoy())
     with pytest.warns(al.AsynclipWarning, match=r"pruned the best arm, x = 0.8.*stay the same"):
@@ -112,3 +129,15 @@ def test_the_report_says_in_how_many_runs(tmp_path):
             f"With agent {name}, delay none ({len(noted)} of 10 runs), in the run with seed "
             f"{worst.seed}, which had the most regret: {worst.notes[0].partition('. That')[0]}"
         ) in page
+
+
+def test_an_agent_that_is_near_random_hides_no_note_of_another(tmp_path):
+    reward, noise = R.Means([0.5, 0.45, 0.44]), al.noise.Bernoulli()
+    scenario = al.Scenario(horizon=2_000, reward=reward, noise=noise, delay=100)
+    agents = {"hasty": HASTY, "wary": A.PhasedPruning(preset="practical", sigma=0.3)}
+    al.Study(scenario, agents=agents, seeds=10).run(tmp_path)
+    page = al.write_report(tmp_path).read_text("utf-8")
+    assert "than random play" in page
+    for name in agents:
+        count = sum(reported_gap(run) > 0 for run in al.Results(tmp_path).runs(agent=name))
+        assert f"With agent {name}, delay constant ({count} of 10 runs)" in page

@@ -170,10 +170,11 @@ def test_a_better_mean_with_a_worse_total_is_not_confirmed(tmp_path):
     assert "The mean of a pull and the total disagree" in advice["why"]
     assert math.isnan(advice["payback_pulls"])
     agents = {"often": A.Fixed([10]), "seldom": A.Fixed([20])}
-    al.Study(model.replace(warm_up=200), agents=agents, seeds=2).run(tmp_path / "fixed")
+    al.Study(model, agents=agents, seeds=2).run(tmp_path / "fixed")
     (verdict,) = al.Results(tmp_path / "fixed").winners().to_dict("records")
     assert not isinstance(verdict["winner"], str)
-    assert "often made 40 pulls that count" in verdict["why"]  # at the times 200, 210, ..., 590
+    assert "often has the lower mean (120" in verdict["why"]  # 100 + 2 × 10
+    assert "but the higher total over a run" in verdict["why"]
 
 
 def test_of_several_agents_the_report_adopts_one(tmp_path):
