@@ -184,3 +184,13 @@ def test_normal_noise_is_gaussian(tmp_path):
     file.write_text(start + "noise.std = 0.2")
     with pytest.raises(al.InputError, match="Did you mean 'sigma'"):
         al.load_study(file)
+
+
+def test_a_mean_is_not_taken_for_a_misspelt_median(tmp_path):
+    file = tmp_path / "s.toml"
+    start = 'horizon = 5\nreward.kind = "cone"\nagents.a.kind = "uniform"\n'
+    start += '[delays.slow]\nkind = "lognormal"\nsigma = 1\n'
+    for key, advice in ("mean", "'mean'. Valid: .*median"), ("medain", "Did you mean 'median'"):
+        file.write_text(f"{start}{key} = 20")
+        with pytest.raises(al.InputError, match=advice):
+            al.load_study(file)

@@ -112,13 +112,14 @@ _OTHER_WORDS = {
     "latest": ("newest", "lifo"),
     "shuffled": ("random",),
 }
+_FALSE_FRIENDS = {"mean", "median"}  # one in place of the other would run, with other numbers
 
 
 def _meant(word: str, names: list[str]) -> list[str]:
     """Another word for it, a misspelling, or the one name that it is a part of. Often none is."""
     synonyms = [other for other in _OTHER_WORDS.get(word, ()) if other in names]
     longer = [name for name in names if word in name.lower().split("_") or name.startswith(word)]
-    by_lower = {name.lower(): name for name in names}
+    by_lower = {name.lower(): name for name in names if {word, name} != _FALSE_FRIENDS}
     misspelt = [by_lower[one] for one in difflib.get_close_matches(word, by_lower, 1, cutoff=0.7)]
     return synonyms or misspelt or (longer if len(longer) == 1 else [])
 
