@@ -113,15 +113,15 @@ def _entry(function: Callable[..., Any], examples: tuple[Any, ...]) -> tuple[Any
 
 
 @contextmanager
-def announcing(what: str) -> Iterator[None]:
-    """Log what the user is waiting for, if the cache does not have it."""
+def announcing(what: str, key: str) -> Iterator[None]:
+    """Log what the user is waiting for, once for each key, if the cache does not have it."""
     from numba.core import event
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: Any) -> None:
-            if what not in _announced:
-                _announced.add(what)
-                logging.getLogger("asynclip").warning("asynclip: compiling %s, once", what)
+            if key not in _announced:
+                _announced.add(key)
+                logging.getLogger("asynclip").warning("asynclip: compiling %s for first use", what)
 
         def on_end(self, _: Any) -> None:
             pass
@@ -159,7 +159,7 @@ def _compile(function: Callable[..., Any], examples: tuple[Any, ...]) -> tuple[A
     twin.__qualname__ = _cache_name(function, state := type(examples[0]))
     signature = tuple(numba.typeof(example) for example in examples)
     is_agent = state.__name__.endswith("State")
-    with announcing(f"the {state.__name__[:-5]} kernels") if is_agent else nullcontext():
+    with announcing("an agent", key=state.__name__) if is_agent else nullcontext():
         try:
             entry = (dispatcher := numba.njit(cache=True, **_OPTIONS)(twin)).compile(signature)
         except (RuntimeError, OSError):  # no folder to cache in, or no room in it

@@ -35,7 +35,7 @@ def once(code: Any, use: Any, make: Callable[[], T]) -> T:
     with _lock:
         if key not in _made:
             declare_kernels()
-            with _explained(name), announcing(name), warnings.catch_warnings():
+            with _explained(name), announcing(name, key=name), warnings.catch_warnings():
                 warnings.simplefilter("ignore", NumbaWarning)
                 _made[key] = make()
         return _made[key]

@@ -31,7 +31,7 @@ def test_kernels_are_cached_and_a_changed_callee_is_noticed(install):
     environment["NUMBA_DEBUG_CACHE"] = "1"
     done = [python("-c", TINY, cwd=folder, env=environment) for _ in range(2)]
     first, second = (one.stdout for one in done)
-    assert [one.stderr for one in done] == ["asynclip: compiling the Uniform kernels, once\n", ""]
+    assert [one.stderr for one in done] == ["asynclip: compiling an agent for first use\n", ""]
     assert "data saved" in first
     assert "data loaded" in second
     assert "data saved" not in second
