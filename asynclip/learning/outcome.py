@@ -1,7 +1,7 @@
 """A learner's history as a `Run`."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ class LearnerFacts(NamedTuple):
     minimize: bool
     worth: Worth
     now: float  # NaN if it keeps no time
+    players: Mapping[str, Any] | None = None  # as for `assemble_run`
 
 
 class Window(NamedTuple):
@@ -77,6 +78,7 @@ def _run(
         losses=history.losses(),
         figures=mean_figures(history, window),
         host=HostFacts(learner.worth, counted, *history.ages_and_waits(learner.now)),
+        players=learner.players,
     )
 
 

@@ -22,9 +22,9 @@ def run_of_team(team: Team, scenario: Scenario | None, notes: Iterable[str], win
         for number, one in enumerate(team.outsiders, 2)
         if one.round
     }
-    notes = [*notes, *_notes_on(named, outsiders), *_unused_names(team)]
+    notes = [*notes, *_notes_on(outsiders), *_unused_names(team)]
     if named:
-        run = _joint_run(team, window, scenario, notes)
+        run = _joint_run(team, named, window, scenario, notes)
     else:
         run = _own_run(team.main, window, scenario, notes)
     learners = named | outsiders
@@ -37,10 +37,13 @@ def run_of_team(team: Team, scenario: Scenario | None, notes: Iterable[str], win
     return attrs.evolve(run, learners=learners, figures={**run.figures, **figures})
 
 
-def _joint_run(team: Team, window: Window, scenario: Scenario | None, notes: list[str]) -> Run:
+def _joint_run(
+    team: Team, named: dict[str, Run], window: Window, scenario: Scenario | None, notes: list[str]
+) -> Run:
     """Its agent, its recommendation and the evidence for that are the main learner's."""
     main = _own_run(team.main, window)
-    facts = team.main.facts(main.agent)
+    players = {name: run.agent for name, run in ({"": main} | named).items() if run.horizon}
+    facts = team.main.facts(main.agent)._replace(players=players)
     joint = run_of_learner(team.ledger.history(), facts, scenario, notes, window)
     advice = joint.recommendations if team.main.round else None
     return attrs.evolve(joint, recommendations=advice, evidence=main.evidence)
@@ -58,10 +61,7 @@ def _figures_of(run: Run) -> dict[str, float]:
     return {**run.figures, f"mean_{run.measure}": run.mean_reward, "pulls": run.horizon}
 
 
-def _notes_on(named: dict[str, Run], outsiders: dict[str, Run]) -> Iterator[str]:
-    for name, run in named.items():
-        for note in Abilities(run.agent).notes() or ():
-            yield type(note)(f"For {name}: {note}")
+def _notes_on(outsiders: dict[str, Run]) -> Iterator[str]:
     for name in outsiders:
         yield (
             f'The model makes a Learner with an agent of its own. Its figures are under "{name}", '

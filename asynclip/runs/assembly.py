@@ -1,7 +1,7 @@
 """Makes the `Run`, for every engine and every learner."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,8 +13,10 @@ from asynclip.core.records import Event
 from asynclip.harness.abilities import Abilities
 from asynclip.rewards.survey import survey
 from asynclip.runs.feedback_notes import mostly_missing, other_silence
+from asynclip.runs.pruned import notes_on_pruning
 from asynclip.runs.recommendations import Recommendations, recommendation_row
 from asynclip.runs.recorder import Recorder
+from asynclip.runs.regret import Regret
 from asynclip.runs.run import Run, Times
 from asynclip.runs.tally import Tally
 
@@ -41,8 +43,12 @@ def assemble_run(
     losses: tuple[Event, ...] = (),
     figures: Mapping[str, float] | None = None,
     host: HostFacts | None = None,
+    players: Mapping[str, Any] | None = None,
 ) -> Run:
-    """The recorder has had all rounds. `times` are of every round too."""
+    """The recorder has had all rounds. `times` are of every round too.
+
+    `players` are the agents that made the pulls, by their learners' names, if not `agent` alone.
+    """
     kept, space, horizon = recorder.kept, recorder.space, recorder.horizon
     failed, pending = recorder.ends[End.FAILED], recorder.ends[End.PENDING]
     lost = recorder.ends[End.LOST] + failed
@@ -56,7 +62,7 @@ def assemble_run(
         doubts += regret.audit(agent, kept.points, kept.means, advice_rounds, advice_arms)
     simple_regrets = regret.of_arms(advice_rounds, advice_arms) if regret else None
 
-    notes = [*(Abilities(agent).notes() or ()), *doubts, *notes]
+    notes = [*_notes_on_agents(players or {"": agent}, regret), *doubts, *notes]
     if recorder.bias_check is not None:
         notes += recorder.bias_check.notes(agent, kept, recorder.rounds)
     notes += mostly_missing(agent, horizon, lost if host is None else lost + pending, failed)
@@ -96,6 +102,14 @@ def assemble_run(
         **earned,
         **_regrets(recorder, counted),
     )
+
+
+def _notes_on_agents(players: Mapping[str, Any], regret: Regret | None) -> Iterator[str]:
+    for name, agent in players.items():
+        notes = list(Abilities(agent).notes() or ())
+        if regret is not None and regret.landscape is not None:
+            notes += notes_on_pruning(agent, regret.landscape, regret.total)
+        yield from (type(note)(f"For {name}: {note}") if name else note for note in notes)
 
 
 def _earned(recorder: Recorder, host: HostFacts) -> dict[str, Any]:

@@ -1,4 +1,9 @@
-"""The note on a run whose agent has pruned the best arm."""
+"""The note on a run whose agent has pruned the best arm.
+
+All points are on the unit cube. The `Landscape` gives their true means. It is made of `pieces`,
+one for each stretch of rounds with its own reward. A space's `listing`, if it has one, holds
+the only arms that an agent may pull.
+"""
 
 from collections.abc import Iterator
 
@@ -33,10 +38,11 @@ def notes_on_pruning(agent: object, landscape: Landscape, regret: float) -> Iter
     if listing is not None and not listing.is_complete:  # the agent plays only this sample
         near = listing.points[_nearest_first(landscape, listing.points)]
         best, which = near[_quick_means(landscape)(near).argmax()], "the best arm on its list"
-    corners, far_corners = boxes[:, 0], boxes[:, 0] + boxes[:, 1] * WITHIN
-    if _holds(corners, far_corners, best):
+    lows, widths = boxes[:, 0], boxes[:, 1]
+    highs = lows + widths * WITHIN
+    if _holds(lows, highs, best):
         return
-    left = _candidates(landscape, corners, far_corners, best)
+    left = _candidates(landscape, lows, highs, best)
     means = landscape.average(np.vstack([best, *left]))
     gap, usual_gap = means[0] - means[1:].max(), abs(regret) / landscape.horizon
     if gap <= TIE * usual_gap:
@@ -44,8 +50,9 @@ def notes_on_pruning(agent: object, landscape: Landscape, regret: float) -> Iter
     advice = "It is made for mean rewards that stay the same; agents.Auto() follows change."
     if landscape.stationary:
         advice = (
-            'That can happen by bad luck under preset="practical", or if sigma is below the '
-            "noise or lipschitz below the reward's slope. A larger prune_width makes it rarer."
+            'That can happen by bad luck, above all under preset="practical", where a larger '
+            "prune_width makes it rarer. Other causes are a sigma below the noise, a lipschitz "
+            "below the reward's slope, and pulls near that arm which fail or time out."
         )
     note = (
         f"{type(abilities.innermost.agent).__name__} pruned {which}, "
@@ -63,7 +70,7 @@ def _nearest_first(landscape: Landscape, points: Floats) -> Ints:
 
 
 def _candidates(landscape: Landscape, lows: Floats, highs: Floats, best: Floats) -> list[Floats]:
-    """A few points of these boxes, among which is the best that a short search finds."""
+    """Good points in these boxes: the nearest to `best`, known peaks, and a short search's find."""
     pieces = [piece for piece in landscape.pieces if piece.stationary]
     peaks = [at for piece in pieces for at in (piece.best, *piece.guesses) if at is not None]
     known = [at for at in peaks if _holds(lows, highs, at)]

@@ -11,7 +11,6 @@ from asynclip.core.space import Box, Space
 from asynclip.harness.abilities import Abilities
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import steepest_slope
-from asynclip.runs.pruned import notes_on_pruning
 
 RECHECKED = 64  # rounds whose means are asked for a second time
 PROBED = 512  # rounds of each block, between whose pulls the slope is taken
@@ -116,8 +115,6 @@ class Regret:
         elif self._moves and (doubt := self._tops_beaten(witnesses, points, means)):
             self._knows_tops = False
             yield doubt
-        if self.landscape is not None:
-            yield from notes_on_pruning(agent, self.landscape, self.total)
 
     def _unrepeatable(self, points: Floats, means: Floats, extremes: list[Witness]) -> Doubt | None:
         landscape = self._first

@@ -141,3 +141,26 @@ def test_an_agent_that_is_near_random_hides_no_note_of_another(tmp_path):
     for name in agents:
         count = sum(reported_gap(run) > 0 for run in al.Results(tmp_path).runs(agent=name))
         assert f"With agent {name}, delay constant ({count} of 10 runs)" in page
+
+
+@pytest.mark.parametrize("sigma", [0.05, 0.6])
+def test_each_named_learner_has_its_own_note_and_the_unused_one_has_none(sigma):
+    def cost(arm):
+        return 5 + abs(arm[0] - 0.3)
+
+    def shifts(env, learner, rng):
+        while True:
+            for own in learner.named("day"), learner.named("night"):
+                pull = yield own.pull()
+                yield env.timeout(1)
+                own.tell(pull, cost(pull.arm) + rng.normal(0, sigma))
+
+    run = al.simulate(al.Model(shifts, horizon=1_500, minimize=True, means=cost), HASTY, 1)
+    gaps = {name: abs(LINE[is_left(own, LINE)] - 0.3).min() for name, own in run.learners.items()}
+    noted = re.findall(
+        r"For (\w+): PhasedPruning pruned the best.*?about (\S+)", " ".join(run.notes)
+    )
+    assert len(run.notes) == len(noted) == (2 if sigma > 0.1 else 0)
+    assert {name: float(gap) for name, gap in noted} == pytest.approx(
+        {name: gap for name, gap in gaps.items() if gap > 1e-4}, rel=0.05
+    )
