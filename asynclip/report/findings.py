@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asynclip.runs.feedback_notes import NEVER_ARRIVED
 from asynclip.runs.grids import OWN, Grid, number, span, words
 from asynclip.studies import advice
 from asynclip.studies.cases import place_of
@@ -24,6 +25,7 @@ from asynclip.studies.verdicts import EARNED, UNPAIRED, Verdict, judge
 
 NO_BETTER, BARELY_BETTER = 0.95, 0.8  # of random play's regret
 MOST_NOTES = 12
+ON_READING_A_LOG = ("Rows", "Durations")  # how those notes start; they explain no regret
 REGRETS = ("regret", "dynamic_regret", "simple_regret")
 COUNTS = ("horizon", "total_delay")
 HEADINGS = {
@@ -158,6 +160,7 @@ class Findings:
         """How it did beside random play; None if it did clearly better, or is a baseline."""
         regret, random = outcome.mean("regret"), outcome.mean("random_regret")
         is_baseline = outcome.labels["agent"] in self.manifest["baselines"]
+        # Each `min` is for a regret below 0, of which a part would be more than the whole.
         if not is_baseline and regret >= min(BARELY_BETTER * random, random):
             return "no better" if regret >= min(NO_BETTER * random, random) else "barely better"
         return None
@@ -167,7 +170,8 @@ class Findings:
         alike: dict[tuple[str, str, str], list[Outcome]] = defaultdict(list)
         for outcome in self.outcomes:
             if how := self._beside_random(outcome):
-                alike[outcome.labels["agent"], how, wording(_reasons(outcome))].append(outcome)
+                why = wording(" ".join(_reasons(outcome)))
+                alike[outcome.labels["agent"], how, why].append(outcome)
         sentences = []
         for (agent, how, _), outcomes in alike.items():
             figures = [
@@ -179,23 +183,24 @@ class Findings:
                 figures.append(f"similarly in {len(outcomes) - 3:,} more")
             sentences.append(
                 f"{agent} did {how} than random play (regret {'; '.join(figures)}). "
-                + _reasons(outcomes[0])
+                + " ".join(_reasons(outcomes[0]))
             )
         return _first_few(sentences)
 
     def notes(self) -> list[str]:
-        """Each case's notes, but for those that `near_random` gives. Alike ones come once."""
+        """The runs' notes. Alike ones come once, or not at all if `near_random` gives them all."""
         alike: dict[str, list[Outcome]] = defaultdict(list)
+        unsaid: set[str] = set()
         for outcome in self.outcomes:
-            given = wording(_reasons(outcome)) if self._beside_random(outcome) else ""
+            said = _reasons(outcome) if self._beside_random(outcome) else []
+            unsaid |= outcome.notes.keys() - set(map(wording, said))
             for key in outcome.notes:
-                if key not in given:
-                    alike[key].append(outcome)
+                alike[key].append(outcome)
         notes = [] if self.is_paired else [UNPAIRED]
         if self._is_unconfirmed:
             notes.append("The study was stopped before it confirmed what to adopt: run it again.")
         for key, cases in alike.items():
-            notes += self._placed(key, cases)
+            notes += self._placed(key, cases) if key in unsaid else []
         if self._tolerance >= 0.05:
             notes.append(
                 "The best fixed arm was found by search: each exact regret may be higher, "
@@ -204,7 +209,7 @@ class Findings:
         return _first_few(notes)
 
     def _placed(self, key: str, cases: list[Outcome]) -> list[str]:
-        """The note that these cases have, after the runs that it concerns."""
+        """The note, and which runs have it. Unless all do, there is a line for each agent."""
         group = reduce(NoteGroup.joined, (case.notes[key] for case in cases))
         first, *others = (case.labels for case in cases)
         shared = {k: v for k, v in first.items() if all(other.get(k) == v for other in others)}
@@ -231,21 +236,23 @@ def _counted(group: NoteGroup, shared: Labels, runs: int) -> str:
     return f"{opening}: {group.example}"
 
 
-def _reasons(outcome: Outcome) -> str:
+def _reasons(outcome: Outcome) -> list[str]:
+    """Why its regret may be near that of random play."""
     horizon, reasons = outcome.mean("horizon"), []
     undelivered = (outcome.mean("lost") + outcome.mean("pending")) / horizon
     wait = outcome.mean("total_delay") / horizon
+    notes = [note for note in outcome.common_notes if not note.startswith(ON_READING_A_LOG)]
     if undelivered > 0.25:
-        reasons.append(f"{undelivered:.0%} of the feedback never arrived.")
+        if not any(NEVER_ARRIVED in note for note in notes):
+            reasons.append(f"{undelivered:.0%} {NEVER_ARRIVED}.")
     elif wait > horizon / 20:
         reasons.append(f"Feedback waited {wait:,.0f} of the {horizon:,.0f} rounds on average.")
     if np.isclose(outcome.mean("random_regret") / horizon, 0):
         reasons.append("On average every arm is as good as the best, so there is nothing to learn.")
-    reasons += [note for note in outcome.common_notes if not note.startswith(("Rows", "Durations"))]
     fallback = (
         "The horizon may be too short for this noise, this dimension or the agent's constants."
     )
-    return " ".join(reasons) or fallback
+    return reasons + notes or [fallback]
 
 
 def _first_few(sentences: list[str]) -> list[str]:

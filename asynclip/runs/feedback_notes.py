@@ -16,6 +16,7 @@ SURE, LEAST_LINK = 4.5, 0.1  # in standard errors, and as a correlation
 PAIRS, AXES = 2048, 8  # looked at in each block of rounds
 WINDOW = 16  # rounds within which two pulls are compared
 
+NEVER_ARRIVED = "of the feedback never arrived"
 _FOR_SILENCE = "agents.Auto(silence=0) or agents.Timeout(agent, rounds)"
 
 
@@ -25,7 +26,7 @@ def mostly_missing(agent: Any, rounds: int, missing: int, failed: int) -> list[s
     if 2 * failed > missing:
         return [f"{missing / rounds:.0%} of the evaluations failed or never answered."]
     return [
-        f"{missing / rounds:.0%} of the feedback never arrived. If silence stands for a reward, as "
+        f"{missing / rounds:.0%} {NEVER_ARRIVED}. If silence stands for a reward, as "
         f"when only sales are reported, use {_FOR_SILENCE}."
     ]
 

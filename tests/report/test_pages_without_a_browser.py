@@ -137,3 +137,13 @@ def test_a_replay_knows_what_is_pending_and_shows_no_round_past_the_horizon(tmp_
     assert (pending["overtook"], lost["overtook"]) == ([0, 1, 1], [0, 0, 0])
     assert (pending["arrivals"], pending["fates"][0]) == ([None, 2, 3], al.End.PENDING)
     assert "not by the end</td>" in own_part(al.write_replay(page, runs[0], runs[2]))
+
+
+def test_a_note_counts_the_runs_that_were_near_random_too(tmp_path):
+    agents, delays = [A.ThompsonZooming()], {"lossy": D.Loss(0.6)}
+    sweep = {"delays.lossy.probability": [0.6, 0.999]}
+    al.Study(cone(1_500), agents=agents, delays=delays, sweep=sweep, seeds=3).run(tmp_path)
+    page = own_part(al.write_report(tmp_path))
+    assert "no better than random play" in page
+    assert "(6 of 6 runs)" in page
+    assert not re.search(r"never arrived\. \d+% of the feedback", page)
