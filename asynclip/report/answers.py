@@ -155,7 +155,7 @@ def _effects_of_sweeps(findings: Findings) -> list[str]:
             measure = EARNED if EARNED in fair else measure
         for agent, (start, end) in pairs.items():
             last, first = (Side(f"{path} {o.labels[path]}", o.scores) for o in (end, start))
-            verdict = judge(last, first, measure)
+            verdict = judge(last, first, measure, same_model=path.startswith("agents."))
             change = paired(end.values[measure], start.values[measure])
             if verdict.withheld and path not in YARDSTICKS:
                 sentences.append(verdict.sentence(agent))

@@ -234,7 +234,11 @@ def compare(
             )
     sides = [Side(str(name), own) for name, own in scores.items()]
     measure = fair_measure(usual := scenario.measure, sides)
-    verdicts = dict(zip(cases, (judge(side, sides[0], measure) for side in sides), strict=True))
+    problems = [problem for problem, _ in cases.values()]
+    verdicts = {
+        name: judge(side, sides[0], measure, same_model=problem is problems[0])
+        for name, side, problem in zip(cases, sides, problems, strict=True)
+    }
     frame = pd.DataFrame(rows).astype({"first_divergence": "Int64"})
     frame["difference"] = [verdicts[row["variant"]].difference.by_seed[row["seed"]] for row in rows]
     columns = ["variant", "seed", "total_delay", measure, "difference", "first_divergence"]

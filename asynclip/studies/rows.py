@@ -130,6 +130,8 @@ def facts_of(run: Run) -> dict[str, Any]:
         facts["host"] = {name: getattr(run, name) for name in HOST}
     if run.tally is not None:
         facts["tally"] = run.tally._asdict()
+    if run.times is not None:
+        facts["ended_at"] = run.ended_at
     facts["until"] = run.until
     return facts
 
@@ -139,7 +141,8 @@ def shares_of(facts: dict[str, Any]) -> dict[str, float]:
 
 
 def score_of(facts: dict[str, Any]) -> Score:
-    values = {name: facts.get(name) for name in ("horizon", "regret", "total_reward", "mean_cost")}
+    names = "horizon", "ended_at", "regret", "total_reward", "mean_cost"
+    values = {name: facts.get(name) for name in names}
     values["mean_reward"] = facts.get("mean_reward", facts["total_reward"] / facts["horizon"])
     tally = _tally_of(facts) if "host" in facts else None
     host = facts.get("host", {})
@@ -164,7 +167,7 @@ def row_of(key: str, run: Run) -> Row:
     facts = facts_of(run) | {"random_regret": run.random_regret}
     names = [name for name in SERIES + LATER_SERIES if getattr(run, name) is not None]
     if run.times is not None:
-        names, facts["ended_at"] = [*names, "pulled_at", "arrived_at"], run.ended_at
+        names += ["pulled_at", "arrived_at"]
     facts["series"] = names
     taught = {n: own for n, own in {MAIN: run, **run.learners}.items() if own.evidence is not None}
     facts["lessons"] = {name: _listed(own.recommendation) for name, own in taught.items()}

@@ -41,7 +41,7 @@ def _sign(measure: str) -> int:
 class Score(NamedTuple):
     """What a verdict needs of one run."""
 
-    values: Mapping[str, Any]  # the measures and "horizon", by name
+    values: Mapping[str, Any]  # the measures, "horizon" and "ended_at", by name
     until: object  # equal in two runs that had the same time; None if not known
     tally: Tally | None  # None where every pull has a value
     has_cool_down: bool
@@ -133,8 +133,13 @@ def fair_measure(measure: str, sides: Sequence[Side]) -> str:
     return measure if is_even or measure != "regret" else EARNED
 
 
-def judge(own: Side, base: Side, measure: str, witnesses: Sequence[Side] = ()) -> Verdict:
-    """`witnesses` are other runs of the same model, which may show that it uses its seed."""
+def judge(
+    own: Side, base: Side, measure: str, witnesses: Sequence[Side] = (), *, same_model: bool = True
+) -> Verdict:
+    """`witnesses` are other runs of the same model, which may show that it uses its seed.
+
+    Two models may differ in how much business they have, so only their means are compared.
+    """
     measure = fair_measure(measure, [own, base])
     found = paired(own.values(measure), base.values(measure))
     verdict = Verdict(own.name, base.name, measure, found)
@@ -157,9 +162,11 @@ def judge(own: Side, base: Side, measure: str, witnesses: Sequence[Side] = ()) -
         ]
     else:
         withheld, advice = objection(own.means(measure), base.means(measure), found.direction)
-        if not withheld and measure != "regret" and (odds := _against_the_total(own, base, found)):
-            withheld, advice = odds, FOR_TOTALS
-        elif max(pulls) > OTHER_COUNT * min(pulls):
+        is_uneven = max(pulls) > OTHER_COUNT * min(pulls)
+        is_checked = same_model and measure != "regret" and not withheld
+        if is_checked and (odds := _against_the_total(own, base, measure, is_uneven)):
+            withheld, advice = f"{odds} {counts}.", FOR_TOTALS
+        elif is_uneven:
             remarks += [f"The mean is for one pull: {counts}."]
     return verdict._replace(withheld=withheld, advice=advice, remarks=" ".join(remarks))
 
@@ -179,18 +186,44 @@ def _one_replication(sides: Sequence[Side], witnesses: Sequence[Side], measure: 
     return ""
 
 
-def _against_the_total(own: Side, base: Side, found: Difference) -> str:
-    """A policy that changes the count of pulls may have the better mean and the worse total."""
-    total = paired(own.values(EARNED), base.values(EARNED))
+def _against_the_total(own: Side, base: Side, measure: str, is_uneven: bool) -> str:
+    """A policy that changes the count of pulls may have the better mean and the worse total.
+
+    If it changes the count by much, the total must bear the mean out. So must the total for each
+    unit of time, since a horizon may have ended one's runs sooner.
+    """
     untils = {score.until for side in (own, base) for score in side.scores.values()}
-    directions = {total.direction, found.direction} - {"not clear"}
-    if len(directions) < 2 or len(untils) > 1 or None in untils:
+    counts = paired(own.values("horizon"), base.values("horizon"))
+    if counts.direction == "not clear" or len(untils) > 1 or None in untils:
         return ""
-    return (
-        f"The mean of a pull and the total disagree: {own.name} has the {found.direction} mean "
-        f"({number(found.own_mean)} against {number(found.base_mean)}), but the {total.direction} "
-        f"total over a run ({number(total.own_mean)} against {number(total.base_mean)})."
-    )
+    mean = paired(own.values(measure), base.values(measure))
+    for name, totals in ("total over a run", _totals), ("total for each unit of time", _rates):
+        total = paired(totals(own, measure), totals(base, measure))
+        directions = {mean.direction, total.direction}
+        if len(directions) > 1 and (is_uneven or "not clear" not in directions):
+            return (
+                f"The mean of a pull and the total disagree: {own.name} has "
+                f"{_compared(mean, 'mean')}, but {_compared(total, name)}."
+            )
+    return ""
+
+
+def _totals(side: Side, measure: str) -> dict[int, float]:
+    """A pull that is still out counts as the mean, so that a longer delay loses nothing."""
+    means = side.means(measure)
+    return dict(zip(side.scores, means.values * means.column("pulls"), strict=True))
+
+
+def _rates(side: Side, measure: str) -> dict[int, float]:
+    runs = {seed: score.values for seed, score in side.scores.items()}
+    return {
+        seed: run[measure] * run["horizon"] / (run["ended_at"] or 1) for seed, run in runs.items()
+    }
+
+
+def _compared(found: Difference, what: str) -> str:
+    how = "no clearly different" if found.direction == "not clear" else f"the {found.direction}"
+    return f"{how} {what} ({number(found.own_mean)} against {number(found.base_mean)})"
 
 
 def _uneven_earnings(own: Side, base: Side, counts: str, found: Difference) -> tuple[str, str]:

@@ -284,3 +284,63 @@ def test_tables_show_the_shares_where_there_are_any(tmp_path, capsys):
     frame = al.Study(al.Model(kiln, until=99), agents={"low": LOW, "high": HIGH}, seeds=1).run()
     assert frame["share_failed"].tolist() == (frame["failed"] / 99).tolist()
     assert "share_silent" not in frame
+
+
+def jobs(env, learner, rng, power):
+    """One after the other. A job of length x earns x to this power."""
+    while True:
+        length = (pull := (yield learner.pull())).arm[0]
+        yield env.timeout(length)
+        learner.tell(pull, length**power + rng.normal(0, 0.1))
+
+
+def customers(env, learner, rng, every=1):
+    """The arm sets how long each stays, and not how many come."""
+
+    def customer(luck):
+        pull = yield learner.pull()
+        yield env.timeout(4 * pull.arm[0])
+        learner.tell(pull, 10 + 0.02 * pull.arm[0] + every / 10 + luck)
+
+    while True:
+        yield env.timeout(every)
+        env.process(customer(rng.normal(0, 0.1)))
+
+
+ONE_TO_FOUR, SHORT, LONG = al.Box([1], [4]), A.Fixed([1]), A.Fixed([4])
+
+
+@pytest.mark.parametrize(
+    ("power", "horizon", "why"),
+    [
+        (0.5, None, "the lower total over a run"),  # 150 × 2 against 600 × 1
+        (0.5, 200, "the lower total for each unit of time"),  # 150 × 2 against 200 × 1, in a third
+        (1, None, "no clearly different total over a run"),  # 150 × 4 and 600 × 1
+        (0, None, "no clearly different mean"),  # 150 × 1 against 600 × 1
+        (2, None, "long did better"),  # 150 × 16 against 600 × 1
+        (0.5, 100, "long did better"),  # 100 × 2 against 100 × 1
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The mean of a pull and the total")
+def test_where_the_agent_sets_the_count_of_pulls_the_total_must_agree(judged, power, horizon, why):
+    model = al.Model(
+        jobs, space=ONE_TO_FOUR, until=600, horizon=horizon, parameters={"power": power}
+    )
+    row, _ = judged(model, short=SHORT, long=LONG)
+    (verdict,) = al.compare(model, SHORT, {"short": SHORT, "long": LONG}, seeds=4).verdicts
+    assert why in str(verdict)
+    assert isinstance(row["winner"], str) == ("did better" in why)
+
+
+def test_pulls_that_are_still_out_do_not_set_the_total_against_the_mean(judged):
+    row, _ = judged(al.Model(customers, space=ONE_TO_FOUR, until=1_000), short=SHORT, long=LONG)
+    assert row["winner"] == "long"  # by 0.06 a pull, though 12 more of its 999 are out
+
+
+def test_a_model_with_more_business_is_still_compared_by_its_mean(tmp_path):
+    model = al.Model(customers, space=ONE_TO_FOUR, until=600, cool_down=20)
+    al.Study(model, agents=[SHORT], sweep={"parameters.every": [1, 3]}, seeds=4).run(tmp_path)
+    assert re.search(r"went from 10\.1\d* to 10\.3", al.write_report(tmp_path).read_text("utf-8"))
+    (verdict,) = al.compare(model, SHORT, {"busy": {}, "quiet": {"every": 3}}, seeds=4).verdicts
+    assert "quiet did better than busy" in str(verdict)
+    assert "The mean is for one pull" in str(verdict)
