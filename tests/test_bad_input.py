@@ -158,6 +158,7 @@ def test_snapshots_past_their_limit_are_refused_but_lost_ones_are_freed(engine, 
         (lambda: al.Scenario(horizon=5, reward=R.Cone), r"pass Cone\(\.\.\.\)"),
         (lambda: cone(delay=D.GreedyAdversary(budget=3)), "Give it to a Study"),
         (lambda: al.compare(cone(), A.Uniform(), [D.Constant(1), 2]), "give a dict"),
+        (lambda: al.AskTell(A.Fixed({"X": 0.5})), "^Fixed: unknown axis"),
         (lambda: al.Box.unit(2).parameters([0.5]), "does not have the 2 axes"),
         (lambda: al.Learner(simpy.Environment(), A.Uniform()).named("day"), "that a Model gives"),
         (lambda: al.Model.from_replications(divmod, horizon=5, cool_down=1), "have no place"),
@@ -184,6 +185,11 @@ def test_normal_noise_is_gaussian(tmp_path):
     file.write_text(start + "noise.std = 0.2")
     with pytest.raises(al.InputError, match="Did you mean 'sigma'"):
         al.load_study(file)
+
+
+def test_maximize_is_not_taken_for_a_misspelt_minimize():
+    with pytest.raises(al.InputError, match=r"'maximize'\. Valid"):
+        al.Model.from_replications(divmod, horizon=5, maximize=True)
 
 
 def test_a_mean_is_not_taken_for_a_misspelt_median(tmp_path):

@@ -31,6 +31,7 @@ def init(file: Path, example: str | None) -> None:
     written: list[Path] = []
     for path, content in _contents(file, example).items():
         try:
+            # Several scenario files may share a module that is already there.
             if path == file or not path.is_file() or path.read_bytes() != content:
                 _write_new(path, content, written)
         except OSError as error:
@@ -66,4 +67,5 @@ def _cause(error: OSError, path: Path) -> str | None:
         return f"{error.filename} is a file, not a folder"
     if path.is_dir():
         return "it is a folder. Name a file, such as first.toml."
-    return "it exists, and is never overwritten. Choose another name or folder."
+    other = "folder" if path.suffix == ".py" else "name or folder"  # a module keeps its name
+    return f"it exists, and is never overwritten. Choose another {other}."

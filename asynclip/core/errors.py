@@ -35,7 +35,9 @@ class HorizonError(InputError):
     `learner.remaining` is above 0.
     """
 
-    token: str | None = None  # of the learner that was asked
+    token: str | None = (
+        None  # names the learner, so that a model's run ends only at its own horizon
+    )
 
 
 class MiscompiledError(InputError):
@@ -63,7 +65,7 @@ class Caution(str):
 
 
 class Doubt(Caution):
-    """A caution about a run's regret or mean. Work made of many runs issues it too."""
+    """A caution about a run's regret or mean. Unlike other cautions, a study also warns of it."""
 
 
 _brief = reprlib.Repr()
@@ -83,7 +85,7 @@ AS_FLAGS = ContextVar("as_flags", default=False)  # whether the user is at the c
 
 
 def option(name: str, value: str | None = None) -> str:
-    """An option that a message advises, as the user would write it."""
+    """An option that a message advises, as it follows "set": "--unit=ms", or "unit to ms"."""
     if AS_FLAGS.get():
         return f"--{name.replace('_', '-')}" + ("" if value is None else f"={value}")
     return name if value is None else f"{name} to {value}"
@@ -111,15 +113,29 @@ _OTHER_WORDS = {
     "newest": ("lifo",),
     "latest": ("newest", "lifo"),
     "shuffled": ("random",),
+    "gamma": ("distribution",),
+    "triangular": ("triang", "distribution"),
+    "min": ("lower", "low"),
+    "max": ("upper", "high"),
+    "high": ("upper",),
+    "runs": ("seeds",),
+    "replications": ("seeds",),
+    "rounds": ("horizon",),
 }
-_FALSE_FRIENDS = {"mean", "median"}  # one in place of the other would run, with other numbers
+# They are spelt alike, but one in place of the other would run, and give other numbers.
+_FALSE_FRIENDS = (
+    {"mean", "median"},
+    {"means", "median"},
+    {"maximize", "minimize"},
+    {"maximise", "minimize"},
+)
 
 
 def _meant(word: str, names: list[str]) -> list[str]:
     """Another word for it, a misspelling, or the one name that it is a part of. Often none is."""
     synonyms = [other for other in _OTHER_WORDS.get(word, ()) if other in names]
     longer = [name for name in names if word in name.lower().split("_") or name.startswith(word)]
-    by_lower = {name.lower(): name for name in names if {word, name} != _FALSE_FRIENDS}
+    by_lower = {name.lower(): name for name in names if {word, name} not in _FALSE_FRIENDS}
     misspelt = [by_lower[one] for one in difflib.get_close_matches(word, by_lower, 1, cutoff=0.7)]
     return synonyms or misspelt or (longer if len(longer) == 1 else [])
 
@@ -140,5 +156,5 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (f"{place}: {error}",)
+        error.args = (f"{place}: {str(error).removeprefix(f'{place}: ')}",)
         raise
