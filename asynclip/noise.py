@@ -170,8 +170,7 @@ class Distribution(SciPyLaw, Noise):
 
 
 def checked_noise(value: Any, name: str) -> Noise:
-    if isinstance(value, type):
-        raise InputError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
+    checks.instance(value, name)
     if is_distribution(value):
         return Distribution(value)
     if not isinstance(value, Noise):

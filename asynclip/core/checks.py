@@ -71,6 +71,13 @@ def function(value: Any, name: str) -> Any:
     return value
 
 
+def instance(value: Any, name: str) -> Any:
+    """Anything but a class, which a user may pass without its brackets."""
+    if isinstance(value, type):
+        raise InputError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
+    return value
+
+
 def mapping(value: Any, name: str) -> dict[str, Any]:
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
         raise InputError(f"{name} must be a table of names and values, got {shown(value)}")

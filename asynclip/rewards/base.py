@@ -147,8 +147,7 @@ class Reward(Description):
 
 
 def checked_reward(value: Any, name: str) -> Reward:
-    if isinstance(value, type):
-        raise InputError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
+    checks.instance(value, name)
     if not isinstance(value, Reward):
         hint = "; wrap a function as rewards.Function(f, dim=...)" if callable(value) else ""
         raise InputError(f"{name} must be one of asynclip.rewards, got {shown(value)}{hint}")

@@ -385,8 +385,7 @@ def as_schedule(value: Any, name: str = "delay") -> Schedule:
     """A schedule from what may stand for one: a number, a list, f(t), or a class with `draw`."""
     if isinstance(value, Schedule):
         return value
-    if isinstance(value, type):
-        raise InputError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
+    checks.instance(value, name)
     if hasattr(value, "draw"):
         return _KINDS["Custom"](value)
     if hasattr(value, "rvs"):
