@@ -71,18 +71,17 @@ def _nearest_first(landscape: Landscape, points: Floats) -> Ints:
 
 def _candidates(landscape: Landscape, lows: Floats, highs: Floats, best: Floats) -> list[Floats]:
     """Good points in these boxes: the nearest to `best`, known peaks, and a short search's find."""
+    means, nearest = _quick_means(landscape), np.clip(best, lows, highs)
+    order = _nearest_first(landscape, nearest)
+    centers, first = (lows + highs) / 2, order[0]
+    chosen = order[np.argsort(-means(centers[order]))[:CLIMBED]]
+    if landscape.space.listing is not None:  # each box is one arm
+        return [nearest[first], *centers[chosen]]
     pieces = [piece for piece in landscape.pieces if piece.stationary]
     peaks = [at for piece in pieces for at in (piece.best, *piece.guesses) if at is not None]
     known = [at for at in peaks if _holds(lows, highs, at)]
-    means, nearest = _quick_means(landscape), np.clip(best, lows, highs)
-    order = _nearest_first(landscape, nearest)
-    lows, highs, nearest = lows[order], highs[order], nearest[order]
-    centers = (lows + highs) / 2
-    chosen = np.argsort(-means(centers))[:CLIMBED]
-    if landscape.space.listing is not None:  # each box is one arm
-        return [nearest[0], *centers[chosen]]
-    starts, rows = np.vstack([nearest[0], centers[chosen]]), [0, *chosen]
-    return [nearest[0], *known, _climbed(means, starts, lows[rows], highs[rows])]
+    starts, rows = np.vstack([nearest[first], centers[chosen]]), [first, *chosen]
+    return [nearest[first], *known, _climbed(means, starts, lows[rows], highs[rows])]
 
 
 def _holds(lows: Floats, highs: Floats, point: Floats) -> bool:

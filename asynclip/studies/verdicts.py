@@ -164,7 +164,7 @@ def judge(
         withheld, advice = objection(own.means(measure), base.means(measure), found.direction)
         is_uneven = max(pulls) > OTHER_COUNT * min(pulls)
         is_checked = same_model and measure != "regret" and not withheld
-        if is_checked and (odds := _against_the_total(own, base, measure, is_uneven)):
+        if is_checked and (odds := _against_the_total(own, base, measure, found, is_uneven)):
             withheld, advice = f"{odds} {counts}.", FOR_TOTALS
         elif is_uneven:
             remarks += [f"The mean is for one pull: {counts}."]
@@ -186,7 +186,9 @@ def _one_replication(sides: Sequence[Side], witnesses: Sequence[Side], measure: 
     return ""
 
 
-def _against_the_total(own: Side, base: Side, measure: str, is_uneven: bool) -> str:
+def _against_the_total(
+    own: Side, base: Side, measure: str, mean: Difference, is_uneven: bool
+) -> str:
     """A policy that changes the count of pulls may have the better mean and the worse total.
 
     If it changes the count by much, the total must bear the mean out. So must the total for each
@@ -196,7 +198,6 @@ def _against_the_total(own: Side, base: Side, measure: str, is_uneven: bool) -> 
     counts = paired(own.values("horizon"), base.values("horizon"))
     if counts.direction == "not clear" or len(untils) > 1 or None in untils:
         return ""
-    mean = paired(own.values(measure), base.values(measure))
     for name, totals in ("total over a run", _totals), ("total for each unit of time", _rates):
         total = paired(totals(own, measure), totals(base, measure))
         directions = {mean.direction, total.direction}
