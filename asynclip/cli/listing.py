@@ -62,7 +62,8 @@ def text() -> str:
             for first, words in ((kind, summary(cls)), ("", parameters(cls))):
                 start = f"  {first:<21}"
                 lines += textwrap.wrap(words, 100, initial_indent=start, subsequent_indent=" " * 23)
-    lines += [f"{'':23}or, in place of f: replications, [measure]"]
+            if cls is Model:
+                lines += [f"{'':23}or, in place of f: replications, [measure]"]
     lines += ["", "[space]", *(f"  {line}" for line in _SPACES)]
     lines += ["", "Examples. Write one with: asynclip init FILE --example NAME"]
     lines += [f"  {name:<29} {title}" for name, title in examples.titles().items()]

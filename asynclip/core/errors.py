@@ -35,9 +35,8 @@ class HorizonError(InputError):
     `learner.remaining` is above 0.
     """
 
-    token: str | None = (
-        None  # names the learner, so that a model's run ends only at its own horizon
-    )
+    # It names the learner, so that a model's run ends only at its own horizon.
+    token: str | None = None
 
 
 class MiscompiledError(InputError):
