@@ -34,13 +34,16 @@ clinic` writes one, and `asynclip run clinic.toml` runs it and writes a report.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from asynclip.core.version import __version__
+from asynclip.version import __version__
 
 # Names load on first use, so that the command line starts quickly.
 if TYPE_CHECKING:
     from asynclip import agents, clocks, delays, noise, plots, rewards, theory
-    from asynclip.core.ends import End
-    from asynclip.core.errors import (
+    from asynclip.engines.conformance import check_agent
+    from asynclip.engines.simulate import simulate
+    from asynclip.harness.protocol import Agent
+    from asynclip.harness.records import Cell, Cells, Event, Feedback, Setting
+    from asynclip.inputs.errors import (
         AsynclipError,
         AsynclipWarning,
         HorizonError,
@@ -48,57 +51,54 @@ if TYPE_CHECKING:
         LimitError,
         RunError,
     )
-    from asynclip.core.points import Points
-    from asynclip.core.records import Cell, Cells, Event, Feedback, Setting
-    from asynclip.core.space import Box
-    from asynclip.engines.conformance import check_agent
-    from asynclip.engines.simulate import simulate
-    from asynclip.harness.protocol import Agent
+    from asynclip.journal.ends import End
+    from asynclip.journal.pull import Pull
     from asynclip.learning.aio import drive
     from asynclip.learning.asktell import AskTell
     from asynclip.learning.estimate import Estimate
-    from asynclip.learning.pull import Pull
+    from asynclip.models.model import Model
+    from asynclip.problems.scenario import Scenario
     from asynclip.processes.attach import attach
     from asynclip.processes.host_channel import Channel
     from asynclip.processes.learner import Learner
-    from asynclip.processes.model import Model
     from asynclip.processes.oracle import Oracle
     from asynclip.processes.parts import Parts
     from asynclip.report.page import write_report
     from asynclip.report.replay import write_replay
     from asynclip.runs.run import Run
-    from asynclip.runs.scenario import Scenario
+    from asynclip.spaces.points import Points
+    from asynclip.spaces.space import Box
     from asynclip.studies.compare import Comparison, compare
-    from asynclip.studies.files import load_study
     from asynclip.studies.results import Results
+    from asynclip.studies.scenario_files import load_study
     from asynclip.studies.study import Study
     from asynclip.usercode.marks import jit
 
 _HOMES = {
     "harness.protocol": "Agent",
-    "core.ends": "End",
-    "core.errors": "AsynclipError AsynclipWarning HorizonError InputError LimitError RunError",
-    "core.records": "Cell Cells Event Feedback Setting",
-    "core.points": "Points",
-    "core.space": "Box",
+    "journal.ends": "End",
+    "inputs.errors": "AsynclipError AsynclipWarning HorizonError InputError LimitError RunError",
+    "harness.records": "Cell Cells Event Feedback Setting",
+    "spaces.points": "Points",
+    "spaces.space": "Box",
     "learning.aio": "drive",
     "learning.asktell": "AskTell",
     "learning.estimate": "Estimate",
-    "learning.pull": "Pull",
+    "journal.pull": "Pull",
     "processes.host_channel": "Channel",
     "engines.conformance": "check_agent",
-    "processes.model": "Model",
+    "models.model": "Model",
     "processes.learner": "Learner",
     "processes.oracle": "Oracle",
     "runs.run": "Run",
-    "runs.scenario": "Scenario",
+    "problems.scenario": "Scenario",
     "engines.simulate": "simulate",
     "processes.attach": "attach",
     "processes.parts": "Parts",
     "studies.compare": "Comparison compare",
     "studies.results": "Results",
     "studies.study": "Study",
-    "studies.files": "load_study",
+    "studies.scenario_files": "load_study",
     "report.page": "write_report",
     "report.replay": "write_replay",
     "usercode.marks": "jit",

@@ -20,12 +20,12 @@ Each class of schedule or adversary is also a `kind` in scenario files, in snake
 import asynclip.schedules as _schedules
 from asynclip.adversaries.greedy import GreedyAdversary, greedy_adversary
 from asynclip.adversaries.search import SearchAdversary, search_adversary
-from asynclip.core.atomic import PathLike as _PathLike
-from asynclip.core.timing import NEVER as LOST
-from asynclip.runs import catalog as _catalog
+from asynclip.files import PathLike as _PathLike
+from asynclip.problems import catalog as _catalog
 from asynclip.schedules import *  # noqa: F403
 from asynclip.schedules.base import Pulled, Schedule
 from asynclip.schedules.summary import DelaySummary
+from asynclip.schedules.timing import NEVER as LOST
 
 __all__ = [
     "LOST",

@@ -15,12 +15,12 @@ from typing import Any, ClassVar, SupportsFloat
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.checks import Converted
-from asynclip.core.distributions import SciPyDistribution, SciPyLaw, is_distribution
-from asynclip.core.errors import InputError, shown
-from asynclip.core.kinds import Description
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.distributions import SciPyDistribution, SciPyLaw, is_distribution
+from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.kinds import Description
 from asynclip.usercode.agreement import outcome_of, require_agreement
 from asynclip.usercode.formulas import if_compiled
 

@@ -129,7 +129,7 @@ def test_limits_say_what_to_change(too_much, advice):
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])
 def test_snapshots_past_their_limit_are_refused_but_lost_ones_are_freed(engine, monkeypatch):
-    monkeypatch.setattr("asynclip.core.limits.AGENT_BYTES", 100_000)
+    monkeypatch.setattr("asynclip.inputs.limits.AGENT_BYTES", 100_000)
     agent = A.LipschitzExp3(preset="practical")
     with pytest.raises(al.LimitError, match=r"snapshots.*AdaptiveExp3"):
         al.simulate(cone(20_000, delay=5_000), agent, engine=engine)

@@ -1,9 +1,9 @@
 """A delay in a study that is built against each agent."""
 
-from asynclip.core import checks
-from asynclip.core.kinds import Description
 from asynclip.harness.protocol import Agent
-from asynclip.runs.scenario import Scenario
+from asynclip.inputs import checks
+from asynclip.inputs.kinds import Description
+from asynclip.problems.scenario import Scenario
 from asynclip.schedules.base import Schedule
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from asynclip.adversaries.base import Adversary
 from asynclip.agents import PhasedPruning
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, shown
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.protocol import Agent
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, shown
+from asynclip.problems.scenario import Scenario, plain_horizon
 from asynclip.rewards.base import one_search
 from asynclip.runs.run import regret_of
-from asynclip.runs.scenario import Scenario, plain_horizon
 from asynclip.schedules import Constant, Explicit
 from asynclip.schedules.base import require_holdable
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from asynclip import schedules
 from asynclip.adversaries.greedy import staircase
-from asynclip.core.arrays import Floats
-from asynclip.core.timing import NEVER, total_delay
+from asynclip.inputs.arrays import Floats
 from asynclip.schedules.base import Schedule
+from asynclip.schedules.timing import NEVER, total_delay
 
 # Built-in shapes of about a given mean delay, which rescaling then makes exact.
 SHAPES: dict[str, Callable[[float], Schedule]] = {

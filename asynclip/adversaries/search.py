@@ -8,18 +8,18 @@ import numpy as np
 
 from asynclip.adversaries.base import Adversary
 from asynclip.adversaries.moves import SHAPES, Move, Plan, delays_of, varied
-from asynclip.core import checks, kinds
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import Doubt, LimitError
-from asynclip.core.stats import paired
-from asynclip.core.streams import stream
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.protocol import Agent
+from asynclip.inputs import checks, kinds
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import Doubt, LimitError
+from asynclip.problems.scenario import Scenario, plain_horizon
 from asynclip.rewards.base import one_search
 from asynclip.runs.run import first_difference, regret_of, warn_of
-from asynclip.runs.scenario import Scenario, plain_horizon
+from asynclip.runs.stats import paired
 from asynclip.schedules import Constant, Explicit, Outage
 from asynclip.schedules.base import Schedule, require_holdable
+from asynclip.streams import stream
 
 FIRST_SEARCH_SEED = 2**32  # far above the seeds that users count from 0, so those stay fresh
 FRESH_SEEDS = 20

@@ -23,16 +23,16 @@ from asynclip.agents.weights import (
     weigh,
     zoom_ripe,
 )
-from asynclip.core import checks
-from asynclip.core import tree as trees
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.jit import enlarged, kernel, record, single
-from asynclip.core.places import claim, is_full, with_room
-from asynclip.core.records import Records, Setting
-from asynclip.core.streams import Bits, seed_bits, uniform
-from asynclip.core.tree import Tree, put_sample
 from asynclip.harness import machine
+from asynclip.harness import tree as trees
 from asynclip.harness.kernel_agent import KernelAgent
+from asynclip.harness.records import Setting
+from asynclip.harness.tree import Tree, put_sample
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Ints, Records
+from asynclip.kernels.jit import enlarged, kernel, record, single
+from asynclip.kernels.slots import claim, is_full, with_room
+from asynclip.streams import Bits, seed_bits, uniform
 
 STEP = 10.0
 CAUTION = 2.5  # how strongly staleness shortens the step

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.agents.weights import ancestor_of, clip, draw, plant_cells, release, weigh, zoom_ripe
-from asynclip.core import limits
-from asynclip.core import tree as trees
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.jit import enlarged, kernel, record, single
-from asynclip.core.places import claim, is_full, with_room
-from asynclip.core.records import Records, Setting
-from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import Tree, put_sample
 from asynclip.harness import machine
+from asynclip.harness import tree as trees
+from asynclip.harness.records import Setting
+from asynclip.harness.tree import Tree, put_sample
+from asynclip.inputs import limits
+from asynclip.inputs.arrays import Floats, Ints, Records
+from asynclip.kernels.jit import enlarged, kernel, record, single
+from asynclip.kernels.slots import claim, is_full, with_room
+from asynclip.streams import Bits, seed_bits
 
 GAMMA_CAP = 0.5
 

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arms import copy_point, point_of
-from asynclip.core.arrays import Floats
-from asynclip.core.checks import Converted
-from asynclip.core.errors import located
-from asynclip.core.records import Setting
-from asynclip.core.space import ArmLike
-from asynclip.core.tree import Tree, plant_grid
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent
+from asynclip.harness.records import Setting
+from asynclip.harness.tree import Tree, plant_grid
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import located
+from asynclip.spaces.arms import copy_point, point_of
+from asynclip.spaces.space import ArmLike
 
 
 class FixedState(NamedTuple):

@@ -11,14 +11,14 @@ import numpy as np
 
 from asynclip.agents.grids import plant_grid
 from asynclip.agents.weights import WeightsAgent, clip, draw, plant_cells, release
-from asynclip.core import checks
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.jit import compiled, enlarged, kernel, record, single
-from asynclip.core.places import claim, is_full, with_room
-from asynclip.core.records import Records, Setting
-from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import Tree, put_sample
 from asynclip.harness import machine
+from asynclip.harness.records import Setting
+from asynclip.harness.tree import Tree, put_sample
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Ints, Records
+from asynclip.kernels.jit import compiled, enlarged, kernel, record, single
+from asynclip.kernels.slots import claim, is_full, with_room
+from asynclip.streams import Bits, seed_bits
 
 VARS = record(active=int, outstanding=int, waited=float)
 PULL = record(chosen=int, probability=float)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.agents.grids import plant_grid
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.jit import record, single
-from asynclip.core.records import Records, Setting
-from asynclip.core.tree import Tree, put_center, root_holding
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent
+from asynclip.harness.records import Setting
+from asynclip.harness.tree import Tree, put_center, root_holding
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Records
+from asynclip.kernels.jit import record, single
 
 VARS = record(sigma=float)
 CELL = record(average=float, width=float, seen=int, pulled=int)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from asynclip.core import tree as trees
-from asynclip.core.covering import CoveringTree
-from asynclip.core.records import Setting
+from asynclip.harness import tree as trees
+from asynclip.harness.records import Setting
+from asynclip.spaces.covering import CoveringTree
 
 
 def plant_grid(setting: Setting, bins: int | None) -> trees.Tree:

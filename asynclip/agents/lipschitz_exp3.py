@@ -8,13 +8,13 @@ import numpy as np
 from asynclip.agents import exp3
 from asynclip.agents.grids import plant_grid
 from asynclip.agents.weights import WeightsAgent
-from asynclip.core import checks
-from asynclip.core import tree as trees
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import Caution
-from asynclip.core.jit import compiled
-from asynclip.core.records import Event, Setting
+from asynclip.harness import tree as trees
 from asynclip.harness.kernel_agent import PRESETS
+from asynclip.harness.records import Event, Setting
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import Caution
+from asynclip.kernels.jit import compiled
 
 
 @checks.frozen(slots=False)

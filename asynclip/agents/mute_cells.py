@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from asynclip.core.jit import kernel, record
+from asynclip.kernels.jit import kernel, record
 
 UNANSWERED = 8  # pulls in a row, if all feedback comes; more where much of it is lost
 PATIENCE = 4  # times the usual delay

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.core import checks, limits
-from asynclip.core import tree as trees
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.jit import kernel, record, single
-from asynclip.core.records import Cells, Event, Records, Setting
-from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import Tree, fan_out, has_room, put_center, put_sample, zoom
 from asynclip.harness import machine
+from asynclip.harness import tree as trees
 from asynclip.harness.kernel_agent import PRESETS, KernelAgent
+from asynclip.harness.records import Cells, Event, Setting
+from asynclip.harness.tree import Tree, fan_out, has_room, put_center, put_sample, zoom
+from asynclip.inputs import checks, limits
+from asynclip.inputs.arrays import Floats, Ints, Records
+from asynclip.kernels.jit import kernel, record, single
+from asynclip.streams import Bits, seed_bits
 
 ENDLESS = 2**62  # more rewards than a cell can ever get
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core import checks, limits
-from asynclip.core.arrays import ArrayLike, Floats
-from asynclip.core.errors import Caution, InputError
-from asynclip.core.records import Feedback, Setting
 from asynclip.harness.abilities import Abilities, Wrapper
 from asynclip.harness.kernel_agent import running
 from asynclip.harness.layout import Arrays, exactly
 from asynclip.harness.protocol import Agent, BuiltInAgent, checked_agent
+from asynclip.harness.records import Feedback, Setting
+from asynclip.inputs import checks, limits
+from asynclip.inputs.arrays import ArrayLike, Floats
+from asynclip.inputs.errors import Caution, InputError
 
 
 class _Pool:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from asynclip.agents.pooled import PoolAgent
-from asynclip.core import checks, kinds
-from asynclip.core.arrays import ArrayLike, Floats
-from asynclip.core.errors import InputError, located
-from asynclip.core.points import Points
-from asynclip.core.records import Feedback, Setting
 from asynclip.harness.layout import Arrays
 from asynclip.harness.protocol import Agent
+from asynclip.harness.records import Feedback, Setting
+from asynclip.inputs import checks, kinds
+from asynclip.inputs.arrays import ArrayLike, Floats
+from asynclip.inputs.errors import InputError, located
+from asynclip.spaces.points import Points
 
 _MODULES = {"T_HOO": "HOO"} | {name: name for name in ("HCT", "VHCT", "Zooming")}
 

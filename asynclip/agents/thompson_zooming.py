@@ -14,13 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.agents.mute_cells import ANSWERS, CELL_WAIT, is_mute, note_answer, note_pull
-from asynclip.core import checks, limits
-from asynclip.core import tree as trees
-from asynclip.core.arrays import Floats
-from asynclip.core.jit import enlarged, kernel, record, single
-from asynclip.core.records import Records, Setting
-from asynclip.core.streams import Bits, next_bits, seed_bits, uniform
-from asynclip.core.tree import (
+from asynclip.harness import machine
+from asynclip.harness import tree as trees
+from asynclip.harness.kernel_agent import KernelAgent
+from asynclip.harness.records import Setting
+from asynclip.harness.tree import (
     ROOT,
     Tree,
     can_divide,
@@ -29,11 +27,13 @@ from asynclip.core.tree import (
     has_room,
     is_listed,
     middle,
-    nearest_place,
+    nearest_position,
     put_sample,
 )
-from asynclip.harness import machine
-from asynclip.harness.kernel_agent import KernelAgent
+from asynclip.inputs import checks, limits
+from asynclip.inputs.arrays import Floats, Records
+from asynclip.kernels.jit import enlarged, kernel, record, single
+from asynclip.streams import Bits, next_bits, seed_bits, uniform
 
 WARM_UP = 24  # rewards an axis from uniform pulls, without which a hidden peak is often missed
 TEMPERATURE = 0.75  # the least factor on the posterior's spread
@@ -248,9 +248,9 @@ def is_ripe(state: ThompsonState, leaf: int) -> bool:
 def note_extremes(extremes: Floats, reward: float) -> None:
     for side in range(2):
         value = -reward if side else reward
-        for place in range(3):
-            if value < extremes[side, place]:
-                extremes[side, place], value = value, extremes[side, place]
+        for position in range(3):
+            if value < extremes[side, position]:
+                extremes[side, position], value = value, extremes[side, position]
 
 
 @kernel
@@ -286,16 +286,16 @@ def observe(
 def credit(state: ThompsonState, point: Floats, reward: float) -> None:
     """Credit the leaf that now holds the arm, and pass the news up."""
     now, tree = state.vars[0], state.tree
-    node, place = ROOT, nearest_place(tree, point)
+    node, position = ROOT, nearest_position(tree, point)
     while tree.nodes[node].child:
-        node = tree.nodes[node].child + half_of(tree, node, point, place)
+        node = tree.nodes[node].child + half_of(tree, node, point, position)
     if now.seen == 0:
         now.origin = reward
     reward -= now.origin
     now.seen += 1
     now.total += reward
     now.squares += reward**2
-    for part in (Part.WHOLE.value, Part.LOWER_HALF + half_of(tree, node, point, place)):
+    for part in (Part.WHOLE.value, Part.LOWER_HALF + half_of(tree, node, point, position)):
         state.sums[node, part, Sum.SEEN] += 1
         state.sums[node, part, Sum.TOTAL] += reward
         state.sums[node, part, Sum.SQUARES] += reward**2

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import Caution, InputError
-from asynclip.core.records import Event, Feedback, Setting
 from asynclip.harness.abilities import Abilities, Wrapper
 from asynclip.harness.driver import driver_of
 from asynclip.harness.kernel_agent import running
 from asynclip.harness.layout import Arrays, exactly
 from asynclip.harness.protocol import Agent, BuiltInAgent, as_agents_see, checked_agent
+from asynclip.harness.records import Event, Feedback, Setting
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import Caution, InputError
 
 
 class _Waiting:

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.jit import record, single
-from asynclip.core.records import Records, Setting
-from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import ROOT, Tree, center_of, plant_stump, put_sample
 from asynclip.harness import machine
 from asynclip.harness.kernel_agent import KernelAgent
+from asynclip.harness.records import Setting
+from asynclip.harness.tree import ROOT, Tree, center_of, plant_stump, put_sample
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Records
+from asynclip.kernels.jit import record, single
+from asynclip.streams import Bits, seed_bits
 
 VARS = record(best_reward=float)
 

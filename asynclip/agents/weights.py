@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.errors import Caution, InputError
-from asynclip.core.jit import kernel, record, single
-from asynclip.core.places import vacate
-from asynclip.core.records import Event, Records
-from asynclip.core.streams import Bits, uniform
-from asynclip.core.tree import Tree, can_divide, fan_out, has_room, zoom
 from asynclip.harness.kernel_agent import KernelAgent
+from asynclip.harness.records import Event
+from asynclip.harness.tree import Tree, can_divide, fan_out, has_room, zoom
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Ints, Records
+from asynclip.inputs.errors import Caution, InputError
+from asynclip.kernels.jit import kernel, record, single
+from asynclip.kernels.slots import vacate
+from asynclip.streams import Bits, uniform
 
 # The log weight is log_volume + η · score. `evidence` is what the zooming rule adds up.
 # earned / exposure is the importance-weighted mean reward, kept for `recommend`.

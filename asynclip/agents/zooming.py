@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core import tree as trees
-from asynclip.core.arrays import Floats
-from asynclip.core.jit import enlarged, kernel, record, single
-from asynclip.core.records import Event, Records, Setting
-from asynclip.core.tree import Tree, centers_apart, halve, has_room, put_center, width_of
 from asynclip.harness import machine
+from asynclip.harness import tree as trees
 from asynclip.harness.kernel_agent import PRESETS, KernelAgent
+from asynclip.harness.records import Event, Setting
+from asynclip.harness.tree import Tree, centers_apart, halve, has_room, put_center, width_of
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Records
+from asynclip.kernels.jit import enlarged, kernel, record, single
 
 NOBODY = -1
 PRACTICAL_SPREAD = 0.05

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from asynclip.core.errors import InputError, RunError
-from asynclip.core.version import __version__
+from asynclip.inputs.errors import InputError, RunError
+from asynclip.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -10,20 +10,21 @@ from asynclip import plots
 from asynclip.adversaries.base import Adversary
 from asynclip.agents import Fixed
 from asynclip.cli.terminal import harmless, show
-from asynclip.core import checks, kinds
-from asynclip.core.atomic import make_folder, replacing
-from asynclip.core.errors import InputError, located
-from asynclip.core.progress import bar
 from asynclip.engines.simulate import simulate_without_warnings
+from asynclip.files import make_folder, replacing
+from asynclip.grids import in_words
 from asynclip.harness.protocol import Agent
+from asynclip.inputs import checks, kinds
+from asynclip.inputs.errors import InputError, located
+from asynclip.inputs.progress import bar
 from asynclip.plots.style import plain
+from asynclip.problems.problem import Problem
 from asynclip.report.figures import rendered
 from asynclip.report.page import write_csv
 from asynclip.report.replay import write_replay
-from asynclip.runs.problem import Problem
 from asynclip.studies import compare as comparing
-from asynclip.studies.cases import Case, place_of
-from asynclip.studies.files import load_study
+from asynclip.studies.cases import Case
+from asynclip.studies.scenario_files import load_study
 from asynclip.studies.study import Study
 
 _ORDERS = ("order", "clock.discipline")  # a sweep of these gives way to --orders
@@ -58,7 +59,7 @@ def _between(study: Study, column: str) -> list[_Work]:
     for case in study.cases():
         own = {path: v for path, v in case.labels.items() if path.startswith(f"{column}s.")}
         rest = tuple(item for item in case.labels.items() if item[0] not in (column, *own))
-        name = f"{case.labels[column]} ({place_of(own)})" if own else case.labels[column]
+        name = f"{case.labels[column]} ({in_words(own)})" if own else case.labels[column]
         groups.setdefault(rest, {})[name] = case
     work = []
     variants: dict[str, Any]
@@ -83,7 +84,7 @@ def compare(file: Path, orders: str | None, total_delay: float | None, out: Path
     found = []
     with bar("runs") as progress:
         for labels, scenario, agent, variants in work:
-            with located(f"{file}: {place_of(labels)}"):
+            with located(f"{file}: {in_words(labels)}"):
                 found.append(
                     comparing.compare(
                         scenario, agent, variants, seeds=study.seeds, total_delay=total
@@ -97,11 +98,11 @@ def compare(file: Path, orders: str | None, total_delay: float | None, out: Path
     for ax, (labels, *_), comparison in zip(
         figure.subplots(len(work), squeeze=False).flat, work, found, strict=True
     ):
-        print(harmless(place_of(labels)))
+        print(harmless(in_words(labels)))
         show(comparison.grid())
         for caveat in comparison.caveats:
             print(harmless(caveat), end="\n\n")
-        plots.differences(comparison, ax).set_title(plain(place_of(labels)), fontsize="medium")
+        plots.differences(comparison, ax).set_title(plain(in_words(labels)), fontsize="medium")
     runs = [c.runs.assign(**labels) for (labels, *_), c in zip(work, found, strict=True)]
     write_csv(pd.concat(runs), make_folder(out) / "comparison.csv")
     with replacing(out / "comparison.png") as picture:
@@ -112,7 +113,7 @@ def compare(file: Path, orders: str | None, total_delay: float | None, out: Path
     page = _replay(out / "replay.html", found[0], cases)
     print(
         harmless(
-            f"See where two runs first differ, with {place_of(labels)}: {page.resolve().as_uri()}"
+            f"See where two runs first differ, with {in_words(labels)}: {page.resolve().as_uri()}"
         )
     )
 

@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from asynclip.core.errors import InputError, unknown
+from asynclip.inputs.errors import InputError, unknown
 
 _HERE = Path(__file__).parent
 # A wheel holds a copy of the repository's folder, and a clone the folder itself.

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 
 from asynclip.cli import examples
-from asynclip.processes.model import Model
-from asynclip.runs.catalog import FAMILIES, to_data
-from asynclip.studies.files import ADVERSARIES
+from asynclip.models.model import Model
+from asynclip.problems.catalog import FAMILIES, to_data
+from asynclip.studies.scenario_files import ADVERSARIES
 
 _TABLES: dict[str, dict[str, Any]] = {
     "[agents.NAME]": FAMILIES["agents"],

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from asynclip.core.errors import AS_FLAGS
+from asynclip.inputs.errors import AS_FLAGS
 from asynclip.schedules import Trace
 
 

@@ -6,13 +6,13 @@ from typing import Any
 from asynclip.adversaries.base import Adversary
 from asynclip.cli.terminal import harmless
 from asynclip.clocks.base import DISCIPLINES
-from asynclip.core.errors import InputError, located, unknown
 from asynclip.engines.simulate import simulate
+from asynclip.inputs.errors import InputError, located, unknown
+from asynclip.problems.order import ORDERS
+from asynclip.problems.scenario import checked_scenario
 from asynclip.report.replay import write_replay
-from asynclip.runs.order import ORDERS
 from asynclip.runs.run import Run
-from asynclip.runs.scenario import checked_scenario
-from asynclip.studies.files import load_study
+from asynclip.studies.scenario_files import load_study
 from asynclip.studies.study import Study
 
 

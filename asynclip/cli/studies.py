@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from asynclip.cli.terminal import complain, harmless, show
-from asynclip.core import checks
-from asynclip.core.errors import located
-from asynclip.core.progress import bar
+from asynclip.inputs import checks
+from asynclip.inputs.errors import located
+from asynclip.inputs.progress import bar
 from asynclip.report import FORMATS
-from asynclip.studies.files import load_study
 from asynclip.studies.results import Results
+from asynclip.studies.scenario_files import load_study
 
 
 def run(file: Path, out: Path, jobs: int, scheduler: str | None, figures: str | None) -> int:
@@ -50,6 +50,6 @@ def report(folder: Path, study: int | None, figures: str | None) -> int:
     first = max(findings.failures, key=lambda failure: failure.traceback is not None)
     complain(
         f"{first.traceback or ''}error: {len(findings.failures):,} of {findings.planned:,} runs "
-        f"failed. {first.place}: {first.error}"
+        f"failed. {first.location}: {first.error}"
     )
     return 1 if first.traceback else 2

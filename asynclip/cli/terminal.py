@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from asynclip.runs.grids import Grid
+    from asynclip.grids import Grid
 
 
 def harmless(text: str) -> str:

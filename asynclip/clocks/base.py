@@ -4,10 +4,10 @@ import math
 from typing import Any, NamedTuple
 
 from asynclip.clocks.durations import Duration, DurationLike, checked_duration, is_drawn, mean_of
-from asynclip.core import checks
-from asynclip.core.checks import Converted
-from asynclip.core.errors import Caution, InputError, shown
-from asynclip.core.kinds import Description
+from asynclip.inputs import checks
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import Caution, InputError, shown
+from asynclip.inputs.kinds import Description
 from asynclip.measured.runtimes import Runtimes
 
 DISCIPLINES = ("fifo", "lifo", "random", "shortest")

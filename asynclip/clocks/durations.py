@@ -7,12 +7,12 @@ from typing import Any, SupportsFloat
 import numpy as np
 from typing_extensions import TypeAliasType
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats, Numbers
-from asynclip.core.distributions import SciPyDistribution, SciPyLaw, is_distribution
-from asynclip.core.errors import InputError, located, shown
-from asynclip.core.streams import CHUNK, Draws
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Numbers
+from asynclip.inputs.distributions import SciPyDistribution, SciPyLaw, is_distribution
+from asynclip.inputs.errors import InputError, located, shown
 from asynclip.measured.runtimes import Runtimes
+from asynclip.streams import CHUNK, Draws
 
 LONGEST = 1e100
 

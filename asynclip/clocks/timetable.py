@@ -12,11 +12,11 @@ import numpy as np
 
 from asynclip.clocks.base import Station
 from asynclip.clocks.durations import draws_of
-from asynclip.core import limits
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.errors import InputError
-from asynclip.core.jit import compiled, kernel
-from asynclip.core.streams import CHUNK, stream
+from asynclip.inputs import limits
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.errors import InputError
+from asynclip.kernels.jit import compiled, kernel
+from asynclip.streams import CHUNK, stream
 
 
 class Discipline(IntEnum):
@@ -179,13 +179,13 @@ def play(plan: _Plan, servers: int, batch: int, rule: int, until: float) -> tupl
             break
         while waiting and busy < servers:
             if rule == Discipline.RANDOM:
-                place = int(plan.picks[left + busy] * waiting)
-                row, plan.line[place] = plan.line[place], plan.line[waiting - 1]
+                position = int(plan.picks[left + busy] * waiting)
+                row, plan.line[position] = plan.line[position], plan.line[waiting - 1]
             else:
                 row = _pop(plan.line, waiting, plan.ranks)
             left_at[row] = later(now, service[row])
             _push(plan.busy, busy, left_at, row)
             busy, waiting = busy + 1, waiting - 1
-    for place in range(busy):
-        left_at[plan.busy[place]] = math.inf
+    for position in range(busy):
+        left_at[plan.busy[position]] = math.inf
     return pulls, left

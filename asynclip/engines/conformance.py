@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from asynclip import schedules
-from asynclip.core import checks
-from asynclip.core.space import Box, Space
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.protocol import Agent, checked_agent, recommended_arm
+from asynclip.inputs import checks
 from asynclip.noise import Bernoulli
+from asynclip.problems.scenario import Scenario, checked_space
 from asynclip.rewards import Cone
 from asynclip.runs.run import first_difference
-from asynclip.runs.scenario import Scenario, checked_space
+from asynclip.spaces.space import Box, Space
 
 CASES: dict[str, dict[str, Any]] = {
     "immediate feedback": {},

@@ -7,13 +7,13 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from asynclip.core.arrays import Ints
 from asynclip.harness.protocol import Agent
+from asynclip.inputs.arrays import Ints
+from asynclip.problems.scenario import Scenario
 from asynclip.processes.parts import Parts
 from asynclip.runs.assembly import assemble_run
 from asynclip.runs.recorder import BLOCK, Recorder
 from asynclip.runs.run import Run
-from asynclip.runs.scenario import Scenario
 
 
 def run_simpy(

@@ -3,19 +3,19 @@
 import logging
 from collections.abc import Callable
 
-from asynclip.core import checks
-from asynclip.core.errors import InputError
-from asynclip.core.progress import reporting
-from asynclip.core.streams import Seed, checked_seed
-from asynclip.engines.compiled import run_compiled
+from asynclip.compiled.engine import run_compiled
 from asynclip.engines.on_simpy import run_simpy
 from asynclip.harness.protocol import Agent, checked_agent
-from asynclip.processes.model import Model
+from asynclip.inputs import checks
+from asynclip.inputs.errors import InputError
+from asynclip.inputs.progress import reporting
+from asynclip.models.model import Model
+from asynclip.problems.problem import Problem, checked_problem
+from asynclip.problems.scenario import Scenario, checked_scenario, space_of
 from asynclip.rewards.base import one_search
-from asynclip.runs.problem import Problem, checked_problem
 from asynclip.runs.recorder import require_recordable
 from asynclip.runs.run import Run, warn_of
-from asynclip.runs.scenario import Scenario, checked_scenario, space_of
+from asynclip.streams import Seed, checked_seed
 from asynclip.usercode.agreement import or_in_python
 from asynclip.usercode.marks import heeds_marks
 from asynclip.usercode.state import first_state

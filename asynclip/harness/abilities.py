@@ -7,9 +7,9 @@ and `Wrapper` passes it on.
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError
-from asynclip.core.records import Cells, Event, Feedback
+from asynclip.harness.records import Cells, Event, Feedback
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError
 
 T = TypeVar("T")
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from asynclip.core import tree as trees
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.points import Points
-from asynclip.core.records import Cells
-from asynclip.core.space import Space
+from asynclip.harness import tree as trees
+from asynclip.harness.records import Cells
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Space
 
 
 def cells_of(tree: trees.Tree, nodes: Ints, space: Space, probability: Floats | None) -> Cells:
@@ -16,7 +16,7 @@ def cells_of(tree: trees.Tree, nodes: Ints, space: Space, probability: Floats | 
         far_corners = np.minimum(corners + boxes[:, trees.SIDES], 1.0)
         return Cells(box.stretched(corners), box.stretched(far_corners), probability)
 
-    stretches, order = boxes[:, : trees.CUT, 0].astype(np.int64), tree.cover.places["row"].copy()
+    stretches, order = boxes[:, : trees.CUT, 0].astype(np.int64), tree.cover.positions["row"].copy()
     members = tuple(order[start:end] for start, end in stretches.tolist())
     if isinstance(space, Points) and not space.has_coordinates:
         starts, ends = np.hsplit(boxes[:, : trees.CUT, 0] - 0.5, 2)

@@ -5,11 +5,6 @@ import math
 from contextlib import nullcontext
 from typing import Any, Protocol
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, located
-from asynclip.core.records import Feedback, Setting
-from asynclip.core.space import Box, Space
-from asynclip.core.streams import stream
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.kernel_agent import runs_as_kernels
 from asynclip.harness.protocol import (
@@ -19,6 +14,11 @@ from asynclip.harness.protocol import (
     checked_point,
     warn_of_positions,
 )
+from asynclip.harness.records import Feedback, Setting
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, located
+from asynclip.spaces.space import Box, Space
+from asynclip.streams import stream
 
 
 def own_copy(

@@ -9,9 +9,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.jit import kernel
-from asynclip.core.space import Space
+from asynclip.inputs.arrays import Floats
+from asynclip.kernels.jit import kernel
+from asynclip.spaces.space import Space
 
 
 class At(IntEnum):

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.jit import call, kernel, record, single
-from asynclip.core.points import Points
-from asynclip.core.records import Records
-from asynclip.core.space import Space
 from asynclip.harness import machine
 from asynclip.harness.driver import ProtocolAgent, snapshot
+from asynclip.inputs.arrays import Floats, Records
+from asynclip.kernels.jit import call, kernel, record, single
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Space
 from asynclip.usercode.agreement import outcome_of, require_agreement
 
 # A stretch that is compared with Python has so many calls of each method, if they fit in its log.
@@ -134,7 +133,7 @@ class JittedMachine:
         """The loop calls this when `settle` is not content: here, when a stretch is complete."""
         self.end_stretch()
 
-    def place(self, t: int) -> str | None:
+    def method_under_way(self, t: int) -> str | None:
         """Where it was, if the loop stopped inside it. Round t is the last that was pulled."""
         doing, pulled_at = self.state.calls[["doing", "pulled_at"]][0].tolist()
         observing = f"observe() in round {t}, on the feedback of round {pulled_at}"

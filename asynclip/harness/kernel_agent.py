@@ -6,18 +6,18 @@ from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core import tree as trees
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.errors import InputError, shown
-from asynclip.core.jit import enlarged
-from asynclip.core.records import Cells, Event, Feedback, Setting
+from asynclip.harness import tree as trees
 from asynclip.harness.abilities import no_history
 from asynclip.harness.cells import cells_of
 from asynclip.harness.failures import known_to_work, new_outcomes
 from asynclip.harness.layout import Arrays
 from asynclip.harness.machine import Machine
 from asynclip.harness.protocol import BuiltInAgent, as_agents_see, checked_point
+from asynclip.harness.records import Cells, Event, Feedback, Setting
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.errors import InputError, shown
+from asynclip.kernels.jit import enlarged
 
 PRESETS = ("paper", "practical")
 

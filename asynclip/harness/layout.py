@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from asynclip.core.tree import Cover
+from asynclip.harness.tree import Cover
 
 Arrays = dict[str, Any]
 

@@ -20,12 +20,12 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, LimitError
-from asynclip.core.jit import by_state, compiled, kernel
-from asynclip.core.records import Setting
 from asynclip.harness.failures import reward_to_learn
 from asynclip.harness.layout import Arrays, exactly, flatten, mapped, refill
+from asynclip.harness.records import Setting
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, LimitError
+from asynclip.kernels.jit import by_state, compiled, kernel
 
 Kernel = Callable[..., Any]
 

@@ -5,13 +5,13 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import ArrayLike, Floats
-from asynclip.core.errors import AsynclipWarning, InputError, shown
-from asynclip.core.kinds import Description
-from asynclip.core.points import Points
-from asynclip.core.records import Feedback, Setting
-from asynclip.core.space import Box, Space
+from asynclip.harness.records import Feedback, Setting
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import ArrayLike, Floats
+from asynclip.inputs.errors import AsynclipWarning, InputError, shown
+from asynclip.inputs.kinds import Description
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Box, Space
 
 _FLOAT = np.dtype(float)
 
@@ -139,7 +139,7 @@ def _as_index(given: Any) -> int | None:
 
 
 def warn_of_positions(given: Any, box: Box) -> None:
-    """An int is a valid place on the cube, but on a whole-number axis it is seldom meant as one."""
+    """An int is a valid point on the cube, but on a whole-number axis it is seldom meant as one."""
     values = np.atleast_1d(given)
     if values.dtype.kind in "iu" and (is_odd := (values == 1) & (box.counts > 2)).any():
         label = box.labels[is_odd.argmax()]

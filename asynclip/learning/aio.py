@@ -5,11 +5,11 @@ from collections import Counter, deque
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import Caution, InputError, RunError, shown
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import Caution, InputError, RunError, shown
+from asynclip.journal.pull import Pull
 from asynclip.learning.asktell import AskTell
-from asynclip.learning.pull import Pull
 from asynclip.runs.run import Run, warn_of
 
 Evaluate = Callable[[Floats], Awaitable[float]]

@@ -7,31 +7,31 @@ from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any, SupportsFloat, TypeVar
 
-from asynclip.core import checks, limits
-from asynclip.core.arms import observations_of, point_of, points_of
-from asynclip.core.arrays import ArrayLike, Floats
-from asynclip.core.atomic import PathLike
-from asynclip.core.ends import End, Worth
-from asynclip.core.errors import HorizonError, InputError, located, shown
-from asynclip.core.space import ArmLike, Box, Space
-from asynclip.core.streams import Seed, checked_seed
+from asynclip.files import PathLike
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import UserTerms, own_copy, silence_of, snapshot
 from asynclip.harness.protocol import Agent, recommended_arm
+from asynclip.inputs import checks, limits
+from asynclip.inputs.arrays import ArrayLike, Floats
+from asynclip.inputs.errors import HorizonError, InputError, located, shown
+from asynclip.journal.ends import End, Worth
+from asynclip.journal.pull import Origin, Pull
 from asynclip.learning import checkpoint
 from asynclip.learning.checkpoint import Checkpoint
 from asynclip.learning.estimate import Estimate, estimate_at, warn_of_doubts
 from asynclip.learning.evidence import as_table, rows_in
 from asynclip.learning.ledger import History, Ledger, Outstanding
 from asynclip.learning.outcome import ALL_TIME, LearnerFacts, Window, run_of_learner
-from asynclip.learning.pull import Origin, Pull
 from asynclip.learning.retraining import retrain
+from asynclip.problems.catalog import is_built_in, to_data
+from asynclip.problems.scenario import Scenario, checked_scenario, checked_space, space_of
 from asynclip.regression.chart import chart_of
 from asynclip.regression.sites import Rows
-from asynclip.runs.catalog import is_built_in, to_data
 from asynclip.runs.recommendations import next_mark, recommendation_row
 from asynclip.runs.run import Run, warn_of
-from asynclip.runs.scenario import Scenario, checked_scenario, checked_space, space_of
+from asynclip.spaces.arms import observations_of, point_of, points_of
+from asynclip.spaces.space import ArmLike, Box, Space
+from asynclip.streams import Seed, checked_seed
 
 T = TypeVar("T")
 L = TypeVar("L", bound="AskTell")

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.atomic import PathLike, replacing, require_known_format
-from asynclip.core.ends import End, Worth
-from asynclip.core.errors import InputError, located
-from asynclip.core.space import Space
+from asynclip.files import PathLike, replacing, require_known_format
 from asynclip.harness.layout import Arrays, exactly
 from asynclip.harness.protocol import Agent
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, located
+from asynclip.journal.ends import End, Worth
+from asynclip.journal.pull import Origin
 from asynclip.learning.ledger import ENDING, History
 from asynclip.learning.migrations import with_planned_states_migrated
-from asynclip.learning.pull import Origin
-from asynclip.runs.catalog import Builder, to_data
-from asynclip.runs.stored_spaces import for_a_learner, restored
+from asynclip.problems.catalog import Builder, to_data
+from asynclip.problems.stored_spaces import for_a_learner, restored
+from asynclip.spaces.space import Space
 
 FORMAT = "asynclip checkpoint"
 VERSION = 5

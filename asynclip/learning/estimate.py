@@ -6,9 +6,9 @@ import warnings
 import attrs
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.ends import End, Worth
-from asynclip.core.errors import AsynclipWarning
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import AsynclipWarning
+from asynclip.journal.ends import End, Worth
 from asynclip.learning.evidence import surface_of, with_higher_better
 from asynclip.learning.ledger import History
 from asynclip.regression.chart import Chart

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.ends import End, Worth
-from asynclip.core.space import Box
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.journal.ends import End, Worth
 from asynclip.learning.ledger import ADDED, History
 from asynclip.regression import censoring, wild
 from asynclip.regression.chart import Chart
 from asynclip.regression.process import one_thread
 from asynclip.regression.sites import Rows, homes_of
 from asynclip.regression.surface import Surface, era_after, tuned
+from asynclip.spaces.space import Box
 
 CELLS = 600  # into which rows are gathered, before the slower merging into sites
 ROUGH_CELLS = 64  # within which delays and rewards are compared

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.ends import End, Ends
-from asynclip.core.errors import InputError, shown
-from asynclip.core.records import Event, Records
-from asynclip.learning.pull import FORGOTTEN_YIELD, Origin, Pull
+from asynclip.harness.records import Event
+from asynclip.inputs.arrays import Floats, Ints, Records
+from asynclip.inputs.errors import InputError, shown
+from asynclip.journal.ends import End, Ends
+from asynclip.journal.pull import FORGOTTEN_YIELD, Origin, Pull
 from asynclip.runs.run import Times
 
 # Beside the ends of pulls, the ledger holds the observations that no pull made. Such an entry has

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from asynclip.agents.planned.state import PULLS, VARS
-from asynclip.core.records import Records
 from asynclip.harness.layout import Arrays
+from asynclip.inputs.arrays import Records
 from asynclip.regression import censoring
 
 

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.ends import End, Worth
-from asynclip.core.space import Space
+from asynclip.inputs.arrays import Floats
+from asynclip.journal.ends import End, Worth
 from asynclip.learning.ledger import History
+from asynclip.problems.scenario import Scenario
 from asynclip.runs.assembly import HostFacts, assemble_run
 from asynclip.runs.recorder import Recorder
 from asynclip.runs.run import Run
-from asynclip.runs.scenario import Scenario
+from asynclip.spaces.space import Space
 from asynclip.usercode.agreement import or_in_python
 
 

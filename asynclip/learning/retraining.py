@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from asynclip.core.ends import End
-from asynclip.core.errors import RunError
 from asynclip.harness.driver import UserTerms
+from asynclip.inputs.errors import RunError
+from asynclip.journal.ends import End
 from asynclip.learning.ledger import ADDED, History
 
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.errors import InputError
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.errors import InputError
 from asynclip.measured.trials import MOST_CHOICES, Trials
 from asynclip.measured.words import labels_in
 from asynclip.readers.numbers import looks_numeric
@@ -49,8 +49,8 @@ def axis_of(trials: Trials, at: int, notes: list[str]) -> Axis:
     choices = sorted(set(spelled.values()), key=lambda label: label or "")
     if None in choices or looks_numeric(trials.sheet, at):
         notes.append(f"{name!r} is a choice among {listed(choices, 8)}.")
-    place = {choice: index for index, choice in enumerate(choices)}
-    rows = np.array([place[spelled[label]] for label in labels])
+    position = {choice: index for index, choice in enumerate(choices)}
+    rows = np.array([position[spelled[label]] for label in labels])
     return Axis(name, np.arange(float(len(choices))), rows[has_value], choices)
 
 
@@ -79,11 +79,11 @@ def _bare(label: str | None) -> str | None:
     return "".join(c for c in letters if not c.isspace() and unicodedata.category(c) != "Cf")
 
 
-def with_none_as_a_choice(axis: Axis, place: str, *, has_limit: bool) -> Axis:
-    """`place` is that of a row in which the axis is empty."""
+def with_none_as_a_choice(axis: Axis, location: str, *, has_limit: bool) -> Axis:
+    """`location` is that of a row in which the axis is empty."""
     if has_limit and len(axis.levels) > MOST_CHOICES:
         raise InputError(
-            f"{place}: {axis.name!r} is empty, and no other parameter tells when it is. With "
+            f"{location}: {axis.name!r} is empty, and no other parameter tells when it is. With "
             f"{len(axis.levels):,} values it cannot be a choice. Fill it in, or take the row out."
         )
     choices = [None, *(axis.levels.astype(int) if axis.is_whole else axis.levels).tolist()]

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from asynclip.core import limits
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, located
-from asynclip.core.space import Box
+from asynclip.inputs import limits
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, located
 from asynclip.measured.axes import (
     Axis,
     applies_by,
@@ -23,6 +22,7 @@ from asynclip.measured.scattered import Condition
 from asynclip.measured.trials import Trials, read_trials
 from asynclip.readers.options import GridFormat
 from asynclip.readers.sheet import Column, Mask, listed, position_of
+from asynclip.spaces.space import Box
 
 GRID_AXES = 8  # interpolation on a grid looks at 2^d corners
 
@@ -64,21 +64,23 @@ def read_measurements(
         integer=whole,
         choices=cast(Any, choices or None),
     )
-    places, homes = np.unique(np.column_stack([a.rows for a in axes]), axis=0, return_inverse=True)
-    is_grid = len(places) == math.prod(len(a.levels) for a in axes) and len(axes) <= GRID_AXES
+    combinations, homes = np.unique(
+        np.column_stack([a.rows for a in axes]), axis=0, return_inverse=True
+    )
+    is_grid = len(combinations) == math.prod(len(a.levels) for a in axes) and len(axes) <= GRID_AXES
     if interpolate:
         limit = limits.TABLE_POINTS if is_grid else limits.SCATTERED_POINTS
         what = f"distinct points that form {'a' if is_grid else 'no full'} grid"
         advice = f"Check that {listed(names)} are the parameters"
         advice += ", or set interpolate to false." if option == "value" else "."
-        limits.require_at_most(len(places), limit, what, advice)
+        limits.require_at_most(len(combinations), limit, what, advice)
 
     knots = [_on_unit(space, at, axis.levels) for at, axis in enumerate(axes)]
     conditions = tuple(
         Condition(at, knots[at][len(knots[at]) // 2], other, tuple(knots[other]), tuple(applies))
         for at, other, applies in governed
     )
-    arms = np.column_stack([axis.levels[at] for axis, at in zip(axes, places.T, strict=True)])
+    arms = np.column_stack([axis.levels[at] for axis, at in zip(axes, combinations.T, strict=True)])
     values = trials.values[~np.isnan(trials.values)]
     means = np.bincount(homes.ravel(), values) / np.bincount(homes.ravel())
     offered = [a.name for at, a in enumerate(axes) if a.is_whole and not space.is_whole[at]]
@@ -120,11 +122,11 @@ def _without_gaps(
                 break
         else:
             row = np.flatnonzero(~np.isnan(trials.values))[is_empty.argmax()]
-            place = trials.sheet.place(row)
-            filled[at] = with_none_as_a_choice(axis, place, has_limit=interpolate)
+            location = trials.sheet.location(row)
+            filled[at] = with_none_as_a_choice(axis, location, has_limit=interpolate)
             notes.append(
                 f"{axis.name!r} is empty or None in {is_empty.sum():,} of the rows, first in "
-                f"{place}. It is therefore a choice among {listed(filled[at].choices or [], 8)}."
+                f"{location}. It is therefore a choice among {listed(filled[at].choices or [], 8)}."
             )
     return filled, governed
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.errors import InputError
+from asynclip.inputs.errors import InputError
 from asynclip.measured import states
 from asynclip.measured.words import Words
 from asynclip.readers.sheet import Mask, listed

@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, located, shown
-from asynclip.core.interpolation import interpolate, pack
-from asynclip.core.jit import compiled
-from asynclip.core.space import Box, Space
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, located, shown
+from asynclip.kernels.interpolation import interpolate, pack
+from asynclip.kernels.jit import compiled
 from asynclip.measured.scattered import Condition, Scattered
 from asynclip.readers.options import GridFormat, column
+from asynclip.spaces.space import Box, Space
 
 
 def _kind(choices: object) -> str:
@@ -30,7 +30,7 @@ class Runtimes(GridFormat):
     def __attrs_post_init__(self) -> None:
         from asynclip.measured.measurements import read_measurements
 
-        with located(self._place):
+        with located(self._location):
             space, arms, runtimes, knots, conditions, _, notes = read_measurements(
                 self, self.runtime, "runtime"
             )
@@ -51,7 +51,7 @@ class Runtimes(GridFormat):
         is_shuffled = own.labels != other.labels and set(own.labels) == set(other.labels)
         if is_shuffled or own.dim != other.dim:
             raise InputError(
-                f"{self._place} has the parameters {shown(own.labels)}, but the space has "
+                f"{self._location} has the parameters {shown(own.labels)}, but the space has "
                 f"{shown(other.labels)}. Name those, in that order, with `parameters`."
             )
         for axis in range(own.dim):
@@ -63,7 +63,7 @@ class Runtimes(GridFormat):
                 fits = same_ends or not (mine or theirs)
             if not fits:
                 raise InputError(
-                    f"in {self._place}, {own.labels[axis]!r} is {_kind(mine)}, but in the space "
+                    f"in {self._location}, {own.labels[axis]!r} is {_kind(mine)}, but in the space "
                     f"it is {_kind(theirs)}. They must agree, also in their order."
                 )
 

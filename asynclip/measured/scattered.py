@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.space import Box
+from asynclip.inputs.arrays import Floats
 from asynclip.regression.process import one_thread
 from asynclip.regression.sites import Embedding
+from asynclip.spaces.space import Box
 
 
 class Condition(NamedTuple):

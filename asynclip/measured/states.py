@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asynclip.core.errors import InputError, unknown
+from asynclip.inputs.errors import InputError, unknown
 from asynclip.measured.words import Words, as_word
 from asynclip.readers.sheet import Mask, Sheet, listed
 

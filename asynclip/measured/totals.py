@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError
 from asynclip.measured.words import Words, words_in
 from asynclip.readers.sheet import Mask, Sheet
 
@@ -28,7 +28,7 @@ def without_heading_and_totals(sheet: Sheet, parameters: Sequence[int]) -> tuple
     notes = _as_notes(sheet, np.flatnonzero(is_out).tolist())
     numeric = [column for column in columns if column.is_numeric]
     if any(c.fits(r"\D+")[0] for c in numeric) and not any(c.fits(NUMBER)[0] for c in numeric):
-        is_out[0], notes = True, [f"{sheet.place(0)}, which holds no number", *notes]
+        is_out[0], notes = True, [f"{sheet.location(0)}, which holds no number", *notes]
     is_blank = np.all([column.isna() for column in sheet.columns], axis=0)  # such as -,-,-
     return sheet.rows(~is_out & ~is_blank), notes
 
@@ -41,7 +41,7 @@ def _called_totals(sheet: Sheet, column: Words, is_choice: bool) -> Mask:
         in_doubt = is_total & ~column.is_alone & ~column.fits("subtotal")
         if (in_doubt := in_doubt | (is_statistic & ~np.any(is_total & is_foot))).any():
             row = int(in_doubt.argmax())
-            raise _question(f"{sheet.place(row)}: {sheet.cell(column.at, row)}", "rename it")
+            raise _question(f"{sheet.location(row)}: {sheet.cell(column.at, row)}", "rename it")
     return is_total | is_statistic
 
 
@@ -67,7 +67,7 @@ def last_trial(
         if is_foot and sums.any():
             return row, _as_notes(sheet, range(row, count))
         if is_foot or (sums[0] and (has_gap or has_label or all_sums)):
-            raise _question(sheet.place(row), "move the row to the top")
+            raise _question(sheet.location(row), "move the row to the top")
     return count, []
 
 
@@ -91,7 +91,7 @@ def _final_stretch(rows: Mask) -> Mask:
 
 
 def _as_notes(sheet: Sheet, rows: Sequence[int]) -> list[str]:
-    return [f"{sheet.place(row)}, which sums up others" for row in rows]
+    return [f"{sheet.location(row)}, which sums up others" for row in rows]
 
 
 def _question(what: str, remedy: str) -> InputError:

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError
 from asynclip.measured import states, totals
 from asynclip.measured.roles import MARK, roles_of
 from asynclip.measured.words import Words, words_in
@@ -81,7 +81,9 @@ def read_trials(form: GridFormat, value: Column | None, option: str) -> Trials:
 def _read(form: GridFormat, given: list[Column]) -> Sheet:
     sheet = read_sheet(form, Request(given, form.no_header, keeps_all=True, keeps_text=True))
     if sheet.too_long.any():
-        raise InputError(f"{sheet.place(int(sheet.too_long.argmax()))}: {sheet.too_long_reason()}")
+        raise InputError(
+            f"{sheet.location(int(sheet.too_long.argmax()))}: {sheet.too_long_reason()}"
+        )
     if not len(sheet.lines):
         raise InputError("it has no rows")
     if len({position_of(sheet.names, column) for column in given}) < len(given):
@@ -116,8 +118,8 @@ def _require_filled_in(sheet: Sheet, first: Words) -> None:
     is_file = sheet.delimiter is not None  # in a DataFrame, None cannot be told from empty
     if is_merged and is_file and first.is_alone[starts].all() and not MARK.match(first.name):
         raise InputError(
-            f"{sheet.place(int(is_given.argmin()))}: {first.name!r} is empty below its values, as "
-            "merged cells are. Repeat the value in each row, or write None where there is none."
+            f"{sheet.location(int(is_given.argmin()))}: {first.name!r} is empty below its values, "
+            "as merged cells are. Repeat the value in each row, or write None where there is none."
         )
 
 

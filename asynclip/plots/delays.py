@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from asynclip.core import timing
-from asynclip.core.timing import NEVER
 from asynclip.plots.style import GREY, axes, legend, plain, rounds_axis
+from asynclip.schedules import timing
 from asynclip.schedules.base import DelayLike, as_schedule
+from asynclip.schedules.timing import NEVER
 
 MOST_LINES = 300
 MOST_POINTS = 4_000

@@ -9,15 +9,15 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
 import asynclip.runs.series as series
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, shown
-from asynclip.core.records import Cells
-from asynclip.core.space import Box
-from asynclip.core.views import axes_of
+from asynclip.harness.records import Cells
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, shown
 from asynclip.plots.style import arm_axis, axes, legend, logarithmic, plain, rounds_axis
 from asynclip.runs.run import Run
 from asynclip.runs.series import Line
+from asynclip.spaces.space import Box
+from asynclip.spaces.views import axes_of
 
 Runs = Run | Iterable[Run]
 
@@ -44,7 +44,7 @@ def x_axis(ax: Axes, runs: list[Run], against: str) -> None:
     else:
         ax.set_xlabel("simulated time")
         ax.margins(x=0)
-        lengths = [np.ptp(series.places(run, against)) for run in runs]
+        lengths = [np.ptp(series.x_values(run, against)) for run in runs]
         if max(lengths) > 20 * min(lengths) > 0:
             logarithmic(ax, "x")
             ax.set_xlim(min(lengths) / 30, None)

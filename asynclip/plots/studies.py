@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from asynclip.core.arrays import ArrayLike, DataFrame
-from asynclip.core.errors import unknown
-from asynclip.core.stats import interval
+from asynclip.inputs.arrays import ArrayLike, DataFrame
+from asynclip.inputs.errors import unknown
 from asynclip.plots.style import GREY, axes, legend, logarithmic, plain
+from asynclip.runs.stats import interval
 from asynclip.studies.compare import Comparison
 
 
@@ -81,9 +81,9 @@ def sweep(
             ax.axhline(heights[-1], linestyle=":", **style)
             continue
         groups = list(runs.groupby(x, sort=numeric))
-        places = [value if numeric else plain(value) for value, _ in groups]
+        positions = [value if numeric else plain(value) for value, _ in groups]
         mean, low, _ = np.array([interval(group[y]) for _, group in groups]).T
-        ax.errorbar(places, mean, np.nan_to_num(mean - low), marker="o", markersize=4, **style)
+        ax.errorbar(positions, mean, np.nan_to_num(mean - low), marker="o", markersize=4, **style)
         heights += list(mean)
     ax.set(xlabel=plain(x), ylabel=plain(y.replace("mean_", "mean ")))
     if numeric and _spans_decades(frame[x].dropna()):
@@ -115,7 +115,7 @@ def bound(
     A bound holds only up to a constant factor, so the line is scaled, and its label says so.
 
     Args:
-        x: The places along the x axis, such as horizons.
+        x: The positions along the x axis, such as horizons.
         shape: The bound's value at each of them.
         ax: The Matplotlib axes to draw on. Left out, a new figure is made.
         through: The height at which the line ends, at the last of `x`.

@@ -6,16 +6,16 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from asynclip.core.errors import InputError
-from asynclip.core.limits import HORIZON
-from asynclip.core.streams import CHUNK, stream
-from asynclip.core.timing import NEVER
+from asynclip.inputs.errors import InputError
+from asynclip.inputs.limits import HORIZON
+from asynclip.journal.pull import Pull
 from asynclip.learning.asktell import AskTell
-from asynclip.learning.pull import Pull
 from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import NOT_IN_TIME, Inbox, Result
 from asynclip.processes.timekeeper import Timekeeper
 from asynclip.schedules.base import Pulled, Schedule, horizon_for
+from asynclip.schedules.timing import NEVER
+from asynclip.streams import CHUNK, stream
 
 
 def channel_process(

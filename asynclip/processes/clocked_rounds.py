@@ -8,10 +8,10 @@ from simpy.events import ProcessGenerator
 from asynclip.clocks.base import Station
 from asynclip.clocks.durations import one_by_one
 from asynclip.clocks.timetable import STANDSTILL, later, standstill, streams
+from asynclip.problems.scenario import Scenario
 from asynclip.processes.ties import Step
 from asynclip.processes.timekeeper import Timekeeper
 from asynclip.processes.timeline import Timeline
-from asynclip.runs.scenario import Scenario
 
 
 class ClockedRounds(Timekeeper):

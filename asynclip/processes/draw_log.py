@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.ends import End, ends_by_schedule
+from asynclip.inputs.arrays import Floats
+from asynclip.journal.ends import End, ends_by_schedule
 from asynclip.learning.ledger import History
 from asynclip.runs.recorder import Rounds
 

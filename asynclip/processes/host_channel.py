@@ -6,18 +6,18 @@ from typing import Any
 
 import simpy
 
-from asynclip.core import checks
-from asynclip.core.ends import End
-from asynclip.core.errors import InputError
-from asynclip.core.timing import NEVER
-from asynclip.learning.pull import Pull
+from asynclip.inputs import checks
+from asynclip.inputs.errors import InputError
+from asynclip.journal.ends import End
+from asynclip.journal.pull import Pull
+from asynclip.problems.order import Order, checked_order
+from asynclip.problems.scenario import checked_schedule
 from asynclip.processes.channel import Delays
 from asynclip.processes.inbox import FAILURE, NOT_IN_TIME, Inbox, Result, deliver
 from asynclip.processes.learner import Learner
 from asynclip.processes.timeline import checked_period
-from asynclip.runs.order import Order, checked_order
-from asynclip.runs.scenario import checked_schedule
 from asynclip.schedules.base import DelayLike
+from asynclip.schedules.timing import NEVER
 
 
 class Channel:

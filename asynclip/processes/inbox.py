@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import simpy
 
-from asynclip.core.errors import InputError, shown
-from asynclip.core.records import Feedback
+from asynclip.harness.records import Feedback
+from asynclip.inputs.errors import InputError, shown
+from asynclip.journal.pull import Pull
 from asynclip.learning.asktell import AskTell
-from asynclip.learning.pull import Pull
-from asynclip.runs.order import Order, Priorities, key_of
+from asynclip.problems.order import Order, Priorities, key_of
 
 # A result is a pull and its reward. In place of a reward it may have one of these:
 FAILURE = float("nan")  # the evaluation failed

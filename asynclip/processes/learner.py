@@ -8,21 +8,21 @@ from typing import Any
 import simpy
 from simpy.events import ProcessGenerator
 
-from asynclip.core import checks
-from asynclip.core.atomic import PathLike
-from asynclip.core.ends import End
-from asynclip.core.errors import InputError, shown
-from asynclip.core.records import Feedback
-from asynclip.core.space import ArmLike, Space
-from asynclip.core.streams import Seed
+from asynclip.files import PathLike
 from asynclip.harness.protocol import Agent
+from asynclip.harness.records import Feedback
+from asynclip.inputs import checks
+from asynclip.inputs.errors import InputError, shown
+from asynclip.journal.ends import End
+from asynclip.journal.pull import Pull
 from asynclip.learning.asktell import AskTell
-from asynclip.learning.pull import Pull
 from asynclip.processes.environment import ModelEnvironment
 from asynclip.processes.inbox import Inbox, deliver
 from asynclip.processes.realtime import off_the_clock, rehearse
 from asynclip.processes.ties import PullRequest, Step
 from asynclip.processes.timekeeper import Timekeeper
+from asynclip.spaces.space import ArmLike, Space
+from asynclip.streams import Seed
 
 
 def learner_process(

@@ -6,12 +6,9 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from asynclip import noise
-from asynclip.core.errors import InputError, shown
-from asynclip.core.streams import CHUNK, Seed, checked_seed
-from asynclip.learning.pull import Pull
-from asynclip.processes.draw_log import DrawLog
-from asynclip.processes.inbox import FAILURE
-from asynclip.runs.scenario import (
+from asynclip.inputs.errors import InputError, shown
+from asynclip.journal.pull import Pull
+from asynclip.problems.scenario import (
     Scenario,
     add_noise,
     bad_mean,
@@ -21,6 +18,9 @@ from asynclip.runs.scenario import (
     noise_of,
     space_of,
 )
+from asynclip.processes.draw_log import DrawLog
+from asynclip.processes.inbox import FAILURE
+from asynclip.streams import CHUNK, Seed, checked_seed
 
 
 def oracle_process(

@@ -8,13 +8,13 @@ from typing import Any, cast
 import simpy
 from simpy.events import ProcessGenerator
 
-from asynclip.core import checks
-from asynclip.core.arrays import Ints
-from asynclip.core.ends import End
-from asynclip.core.errors import Caution, InputError, shown
-from asynclip.core.streams import Seed
 from asynclip.harness.protocol import Agent
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Ints
+from asynclip.inputs.errors import Caution, InputError, shown
+from asynclip.journal.ends import End
 from asynclip.learning.outcome import mean_figures
+from asynclip.problems.scenario import Scenario, checked_scenario, scenario_notes, space_of
 from asynclip.processes.channel import Delays, channel_process
 from asynclip.processes.clocked_rounds import ClockedRounds, QueueRounds, WorkerRounds
 from asynclip.processes.draw_log import DrawLog
@@ -29,7 +29,7 @@ from asynclip.processes.timeline import Timeline, checked_period
 from asynclip.runs.assembly import assemble_run
 from asynclip.runs.recorder import Recorder
 from asynclip.runs.run import Run
-from asynclip.runs.scenario import Scenario, checked_scenario, scenario_notes, space_of
+from asynclip.streams import Seed
 
 Replacement = Callable[["Parts"], ProcessGenerator]
 

@@ -8,7 +8,7 @@ import simpy
 
 from asynclip.harness.protocol import Agent
 from asynclip.learning.asktell import AskTell
-from asynclip.runs.catalog import is_built_in
+from asynclip.problems.catalog import is_built_in
 
 PULLS = 40  # enough for any agent to have compiled its kernels and loaded its libraries
 

@@ -6,13 +6,13 @@ from typing import Any
 import simpy
 from simpy.events import ProcessGenerator
 
-from asynclip.core import checks
-from asynclip.core.timing import NEVER
+from asynclip.inputs import checks
 from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import Inbox, News, checked_result
 from asynclip.processes.ties import Step
 from asynclip.processes.timekeeper import Timekeeper
 from asynclip.processes.timeline import Timeline
+from asynclip.schedules.timing import NEVER
 
 Start = Callable[[ProcessGenerator], simpy.Process]
 

@@ -9,7 +9,7 @@ from simpy.events import ProcessGenerator
 from asynclip.clocks.base import Station
 from asynclip.clocks.durations import one_by_one
 from asynclip.clocks.timetable import later, streams
-from asynclip.learning.pull import Pull
+from asynclip.journal.pull import Pull
 from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.oracle import Oracle
 from asynclip.processes.ties import Step

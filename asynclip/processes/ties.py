@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 
 import simpy
 
-from asynclip.core.errors import InputError
-from asynclip.learning.pull import FORGOTTEN_YIELD, Pull
+from asynclip.inputs.errors import InputError
+from asynclip.journal.pull import FORGOTTEN_YIELD, Pull
 
 ONE_ENVIRONMENT = (
     "The learner has its own environment: remove `env = simpy.Environment()`, and use the env "

@@ -7,8 +7,8 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from asynclip.clocks.timetable import later
-from asynclip.core import checks
-from asynclip.core.errors import InputError
+from asynclip.inputs import checks
+from asynclip.inputs.errors import InputError
 from asynclip.processes.ties import Last, Step
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asynclip.core.errors import InputError, option, shown
+from asynclip.inputs.errors import InputError, option, shown
 from asynclip.readers.sheet import MISSING, Request, Sheet, as_written, cleaned, key_of
 
 # The comma is last: in a file with decimal commas it splits every line evenly too.

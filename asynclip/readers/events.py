@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from asynclip.core.errors import InputError, option, shown, unknown
+from asynclip.inputs.errors import InputError, option, shown, unknown
 from asynclip.readers.options import LogFormat
 from asynclip.readers.sheet import Mask, Request, Sheet, key_of, listed, position_of
 from asynclip.readers.sources import read_sheet
@@ -22,7 +22,7 @@ def read_events(form: LogFormat) -> tuple[Sheet, list[str]]:
     at = position_of(sheet.names, str(form.id))
     sheet = sheet.only([at, *range(at), *range(at + 1, len(sheet.names))])
     if (missing := sheet.columns[0].isna()).any():
-        raise InputError(f"{sheet.place(int(missing.argmax()))}: the id is empty")
+        raise InputError(f"{sheet.location(int(missing.argmax()))}: the id is empty")
     is_named = form.issued != form.arrived
     event = _event_column(sheet, form) if is_named else 0
     both = sheet.only([_time_column(sheet, form.time if is_named else form.issued, event)] * 2)

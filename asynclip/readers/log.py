@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, option, shown
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, option, shown
 from asynclip.readers.events import read_events
 from asynclip.readers.never import unmistakable, without_losses
 from asynclip.readers.numbers import decimal_mark, read_numbers
@@ -136,4 +136,4 @@ def _invalid_rows(sheet: Sheet, form: LogFormat, *faults: _Fault) -> Mask:
     if invalid.mean() <= FEW:
         advice += f" If those rows are errors, set {option('drop_invalid')} to leave them out."
     count = f"Invalid rows: {invalid.sum():,} of {len(invalid):,}."
-    raise InputError(f"{sheet.place(row)}: {reason}. {count}{advice}")
+    raise InputError(f"{sheet.location(row)}: {reason}. {count}{advice}")

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from asynclip.core.errors import shown
+from asynclip.inputs.errors import shown
 from asynclip.readers.sheet import Mask, Sheet
 
 _UNMISTAKABLE = re.compile(

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, option
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, option
 from asynclip.readers.sheet import Mask, Sheet
 
 _PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
@@ -62,7 +62,7 @@ def decimal_mark(sheet: Sheet, columns: Sequence[int]) -> str:
                 if votes[fits[0]] >= 1000:
                     return fits[0]
             elif fits and not doubtful and ("," in cell or sheet.delimiter == ";"):
-                doubtful = f"{sheet.place(row)}: {sheet.cell(column, row)}"
+                doubtful = f"{sheet.location(row)}: {sheet.cell(column, row)}"
     if doubtful and not any(votes.values()):
         raise InputError(
             f"{doubtful} may hold a decimal mark or a thousands separator, and no other value "
@@ -88,5 +88,5 @@ def read_numbers(sheet: Sheet, column: int, mark: str) -> Floats:
 def require_numbers(sheet: Sheet, column: int, numbers: Floats, rows: Mask) -> Floats:
     if (unusable := rows & ~(np.abs(numbers) < 1e100)).any():
         row = int(unusable.argmax())
-        raise InputError(f"{sheet.place(row)}: {sheet.cell(column, row)} is not a finite number")
+        raise InputError(f"{sheet.location(row)}: {sheet.cell(column, row)} is not a finite number")
     return numbers

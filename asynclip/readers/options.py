@@ -7,11 +7,11 @@ from typing import Any
 
 from typing_extensions import TypeAliasType
 
-from asynclip.core import checks
-from asynclip.core.arrays import DataFrame, Series
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError, shown
-from asynclip.core.kinds import Description
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import DataFrame, Series
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.kinds import Description
 
 Source = TypeAliasType("Source", str | os.PathLike[str] | DataFrame | Series)
 Columns = TypeAliasType("Columns", str | int | Sequence[str | int])
@@ -70,7 +70,7 @@ class TableFormat(Description):
     no_header: bool = checks.field(checks.flag, default=False, eq=False)
 
     @property
-    def _place(self) -> str:
+    def _location(self) -> str:
         return str(self.path) if isinstance(self.path, Path | str) else "the DataFrame"
 
 

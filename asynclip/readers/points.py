@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers, require_numbers
 from asynclip.readers.options import TableFormat
 from asynclip.readers.sheet import Request, Sheet, key_of
@@ -32,13 +32,13 @@ def read_points(form: TableFormat, names: Sequence[str] | None) -> Any:
         )
     if _has_no_header(sheet) and not form.no_header and sheet.delimiter and sheet.lines[0] > 1:
         raise InputError(
-            f"the points start in {sheet.place(0)}, with {len(sheet.names)} values, but the text "
-            "above does not name as many. Give each column a name, or take that text out."
+            f"the points start in {sheet.location(0)}, with {len(sheet.names)} values, but the "
+            "text above does not name as many. Give each column a name, or take that text out."
         )
     if _starts_with_positions(sheet) and not form.no_header:
         raise InputError(
-            f"{sheet.place(0)} may be a point, or the columns' numbers as pandas writes them. If "
-            "it is a point, set no_header; if not, give the columns names that are not numbers."
+            f"{sheet.location(0)} may be a point, or the columns' numbers as pandas writes them. "
+            "If it is a point, set no_header; if not, give the columns names that are not numbers."
         )
     rows = _numbers(sheet, form, range(len(sheet.columns)))
     return rows if _has_no_header(sheet) else pd.DataFrame(rows, columns=sheet.names)
@@ -90,7 +90,9 @@ def _has_no_header(sheet: Sheet) -> bool:
 
 def _numbers(sheet: Sheet, form: TableFormat, columns: range) -> Floats:
     if sheet.too_long.any():
-        raise InputError(f"{sheet.place(int(sheet.too_long.argmax()))}: {sheet.too_long_reason()}")
+        raise InputError(
+            f"{sheet.location(int(sheet.too_long.argmax()))}: {sheet.too_long_reason()}"
+        )
     mark, every = form.decimal or decimal_mark(sheet, columns), np.ones(len(sheet.lines), bool)
     return np.column_stack(
         [require_numbers(sheet, at, read_numbers(sheet, at, mark), every) for at in columns]

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from asynclip.core.arrays import Ints
-from asynclip.core.errors import InputError, shown, unknown
+from asynclip.inputs.arrays import Ints
+from asynclip.inputs.errors import InputError, shown, unknown
 
 Column = str | int  # a name, or a position from 0
 Mask = NDArray[np.bool_]
@@ -32,7 +32,7 @@ class Sheet:
     is_guessed: bool = False  # its encoding
     written: list[Any] = attrs.Factory(list)  # under `keeps_text`: the columns as text, with no NA
 
-    def place(self, row: int) -> str:
+    def location(self, row: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {self.lines[row]}"
 
     def cell(self, column: int, row: int) -> str:

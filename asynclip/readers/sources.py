@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from asynclip.core import limits
-from asynclip.core.errors import InputError, option
+from asynclip.inputs import limits
+from asynclip.inputs.errors import InputError, option
 from asynclip.readers.delimited import from_text
 from asynclip.readers.options import PACKAGE, TableFormat
 from asynclip.readers.sheet import Request, Sheet, as_written, cleaned
@@ -48,9 +48,9 @@ def read_sheet(form: TableFormat, request: Request) -> Sheet:
         csv.field_size_limit(usual_limit)
 
 
-def _in_package(place: str) -> Path:
+def _in_package(path_text: str) -> Path:
     """The package is not imported: its code may need more than its files do."""
-    name, _, inner = place.removeprefix(PACKAGE).partition("/")
+    name, _, inner = path_text.removeprefix(PACKAGE).partition("/")
     found = find_spec(name) if name.isidentifier() else None
     if found is None or not found.submodule_search_locations:
         raise InputError(f"the package {name!r} is not installed: pip install {name}")

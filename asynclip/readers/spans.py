@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError
 from asynclip.readers.options import UNITS
 from asynclip.readers.sheet import Sheet
 
@@ -51,7 +51,7 @@ def read_spans(sheet: Sheet, column: int, unit: str | None) -> Floats:
     for row, pair in pairs.items():
         if second_field is None:
             raise TwoFieldsError(
-                f"{sheet.place(row)}: {sheet.cell(column, row)} may be minutes and seconds, or "
+                f"{sheet.location(row)}: {sheet.cell(column, row)} may be minutes and seconds, or "
                 "hours and minutes."
             )
         seconds[row] = (60 * float(pair[1]) + float(pair[2])) * second_field

@@ -12,8 +12,8 @@ import zlib
 from pathlib import Path
 from typing import IO, Any
 
-from asynclip.core import limits
-from asynclip.core.errors import InputError, shown
+from asynclip.inputs import limits
+from asynclip.inputs.errors import InputError, shown
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, option
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, option
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers
 from asynclip.readers.options import UNITS, LogFormat
 from asynclip.readers.sheet import Sheet

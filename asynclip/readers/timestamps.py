@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import AS_FLAGS, InputError, shown
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import AS_FLAGS, InputError, shown
 from asynclip.readers.options import LogFormat
 
 _DIGITS = str.maketrans("012345678\xa0\u202f", "999999999  ")

@@ -7,7 +7,7 @@ counts as the share of a trial that has been revealed: the share of the rewards'
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
+from asynclip.inputs.arrays import Floats, Ints
 from asynclip.regression.sites import TINY, Rows
 
 EDGES = np.unique(np.floor(2 ** np.arange(-1, 34, 1 / 8)))  # of the bins of delays, 9% apart

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.points import Points
-from asynclip.core.space import Box, Space
+from asynclip.inputs.arrays import Floats, Ints
 from asynclip.regression.sites import Embedding
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Box, Space
 
 FEW = 512  # points that can all be looked at in each plan
 SLACK = 0.5  # a point that is this share farther than the nearest will do

@@ -6,7 +6,7 @@ rate is that of the greatest marginal likelihood, or 0 without proof.
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
+from asynclip.inputs.arrays import Floats, Ints
 from asynclip.regression import process
 from asynclip.regression.process import Sites
 from asynclip.regression.sites import TINY, Embedding, Rows, sums_at

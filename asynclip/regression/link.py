@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
+from asynclip.inputs.arrays import Floats, Ints
 from asynclip.regression.sites import Rows
 
 KNEE = 0.8  # the quantile of the sites' means below which the link bends

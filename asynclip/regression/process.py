@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
+from asynclip.inputs.arrays import Floats
 from asynclip.regression.sites import TINY, Embedding, Rows
 
 # A row a parameter: its prior's center and width, and its bounds. All are logarithms.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.space import Box
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.spaces.space import Box
 
 TINY = 1e-10  # in place of a zero that would be divided by
 SITES_AN_AXIS, USUAL_SITES, MOST_SITES = 50, 180, 400  # a fit's time goes with their cube

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
+from asynclip.inputs.arrays import Floats, Ints
 from asynclip.regression import process
 from asynclip.regression.level import Level
 from asynclip.regression.link import Link, links_for

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
+from asynclip.inputs.arrays import Floats
 
 EARLY = 48  # rewards, which come from all over the space and so show the whole range
 TAIL, LEAST = 0.1, 6  # the share at either end that is not usual; rewards, to have a range at all

@@ -2,14 +2,10 @@
 
 from collections import Counter, defaultdict
 
-from asynclip.core.stats import paired
-from asynclip.report.digests import fits
-from asynclip.report.findings import Findings
-from asynclip.runs.grids import number, words
-from asynclip.studies.advice import advice_by_setting, price_of_learning
-from asynclip.studies.cases import place_of
-from asynclip.studies.outcomes import Labels, contests_of
-from asynclip.studies.verdicts import (
+from asynclip.grids import in_words, number, words
+from asynclip.judgement.advice import advice_by_setting, price_of_learning
+from asynclip.judgement.outcomes import Labels, contests_of
+from asynclip.judgement.verdicts import (
     EARNED,
     NO_VERDICT,
     Side,
@@ -18,6 +14,9 @@ from asynclip.studies.verdicts import (
     judge,
     lead_among,
 )
+from asynclip.report.digests import fits
+from asynclip.report.findings import Findings
+from asynclip.runs.stats import paired
 
 MOST = 4
 YARDSTICKS = ("horizon", "until", "silence", "failure")  # a sweep of one of these is no contest
@@ -55,7 +54,7 @@ def _best(findings: Findings) -> list[str]:
         ]
     if len(leads) > 2:
         return _best_in_many(leads)
-    return [_lead(lead, place_of(setting) if len(leads) > 1 else "") for setting, lead in leads]
+    return [_lead(lead, in_words(setting) if len(leads) > 1 else "") for setting, lead in leads]
 
 
 def _lead(lead: Verdict, setting: str) -> str:
@@ -75,7 +74,7 @@ def _lead(lead: Verdict, setting: str) -> str:
 
 def _best_in_many(leads: list[tuple[Labels, Verdict]]) -> list[str]:
     sentences = []
-    if withheld := [lead.sentence(place_of(setting)) for setting, lead in leads if lead.withheld]:
+    if withheld := [lead.sentence(in_words(setting)) for setting, lead in leads if lead.withheld]:
         alike = f" In all, {len(withheld):,} of the {len(leads):,} settings have no verdict."
         sentences += [withheld[0] + (alike if len(withheld) > 1 else "")]
     if not (given := [lead for _, lead in leads if not lead.withheld]):
@@ -166,7 +165,7 @@ def _effects_of_sweeps(findings: Findings) -> list[str]:
                 moves.append(f"from {before} to {after} for {agent}{noise}")
         if len(findings.manifest["delays"]) < 2:
             held.pop("delay", None)
-        where = f", with {place_of(held)}" if held else ""
+        where = f", with {in_words(held)}" if held else ""
         sentence = f"As {path} went from {values[0]} to {values[-1]}{where}, the {words(measure)}"
         if moves:
             sentences.append(f"{sentence} went {_some(moves)}.")

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.views import axes_of
+from asynclip.grids import words
+from asynclip.judgement.decisions import Decision
 from asynclip.report.digests import CURVES, Digest
 from asynclip.report.findings import Findings
 from asynclip.report.html import listed
 from asynclip.runs import series
-from asynclip.runs.grids import words
 from asynclip.runs.series import Line
-from asynclip.studies.decisions import Decision
+from asynclip.spaces.views import axes_of
 from asynclip.studies.results import label_names
 
 POINTS, DOTS = 12_000, 30_000  # for all cases together

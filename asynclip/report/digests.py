@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
+from asynclip.inputs.arrays import Floats
 from asynclip.runs import series
 from asynclip.runs.run import Run
 from asynclip.runs.series import Line

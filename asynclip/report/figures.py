@@ -45,7 +45,7 @@ def drawings(manifest: dict[str, Any], frame: Any, digests: list[Digest]) -> Dra
             if fits(d.labels, setting)
         }
         found = {k: d for k, d in found.items() if k[0] in agents and k[1] in (delays or [""])}
-        for name, figure in (*_curves(found, agents), *_places(found)) if found else ():
+        for name, figure in (*_curves(found, agents), *_pulls_and_cells(found)) if found else ():
             yield f"{name}-{number}" if setting else name, figure
 
 
@@ -73,8 +73,8 @@ def with_one_legend(figure: Figure) -> Figure:
         if (own := ax.get_legend()) is not None:
             own.remove()
     columns = max(1, int(figure.get_figwidth() * 9) // (max(map(len, entries), default=1) + 8))
-    place: Any = {"loc": "outside upper center", "ncols": columns, "frameon": False}
-    figure.legend(list(entries.values()), list(entries), **place)
+    layout: Any = {"loc": "outside upper center", "ncols": columns, "frameon": False}
+    figure.legend(list(entries.values()), list(entries), **layout)
     return figure
 
 
@@ -142,7 +142,7 @@ def _curves(found: dict[tuple[str, str], Digest], agents: list[str]) -> Drawings
         yield f"{curve}-in-time" if against == "time" else curve, with_one_legend(figure)
 
 
-def _places(found: dict[tuple[str, str], Digest]) -> Drawings:
+def _pulls_and_cells(found: dict[tuple[str, str], Digest]) -> Drawings:
     delays, first = len({delay for _, delay in found}), next(iter(found.values())).first
     columns, dim = delays if 1 < delays < 5 else 0, first.space.dim
     for axis in range(min(dim, 3)):

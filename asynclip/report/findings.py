@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.runs.feedback_notes import NEVER_ARRIVED
-from asynclip.runs.grids import OWN, Grid, number, span, words
-from asynclip.studies import advice
-from asynclip.studies.cases import place_of
-from asynclip.studies.outcomes import (
+from asynclip.grids import OWN, Grid, in_words, number, span, words
+from asynclip.judgement import advice
+from asynclip.judgement.outcomes import (
     Labels,
     NoteGroup,
     Outcome,
@@ -20,8 +18,9 @@ from asynclip.studies.outcomes import (
     share_columns,
     wording,
 )
+from asynclip.judgement.verdicts import EARNED, UNPAIRED, Verdict, judge
+from asynclip.runs.feedback_notes import NEVER_ARRIVED
 from asynclip.studies.results import Results, baseline_of, label_names, measure_of
-from asynclip.studies.verdicts import EARNED, UNPAIRED, Verdict, judge
 
 NO_BETTER, BARELY_BETTER = 0.95, 0.8  # of random play's regret
 MOST_NOTES = 12
@@ -38,7 +37,7 @@ HEADINGS = {
 
 
 class Failure(NamedTuple):
-    place: str
+    location: str
     error: str
     traceback: str | None
 
@@ -50,7 +49,7 @@ class Findings:
         runs = list(results.facts())
         self.outcomes = outcomes_of(runs)
         self.failures = [
-            Failure(place_of(labels | {"seed": seed}), error, facts["traceback"])
+            Failure(in_words(labels | {"seed": seed}), error, facts["traceback"])
             for labels, seed, error, facts in runs
             if error is not None
         ]
@@ -151,7 +150,7 @@ class Findings:
         found.sort(key=lambda pair: not pair[1].withheld)
         return _first_few(
             [
-                verdict.sentence(place_of({k: v for k, v in labels.items() if k != "agent"}))
+                verdict.sentence(in_words({k: v for k, v in labels.items() if k != "agent"}))
                 for labels, verdict in found
             ]
         )
@@ -176,7 +175,7 @@ class Findings:
         for (agent, how, _), outcomes in alike.items():
             figures = [
                 f"{number(o.mean('regret'))} against {number(o.mean('random_regret'))} with "
-                + place_of({name: value for name, value in o.labels.items() if name != "agent"})
+                + in_words({name: value for name, value in o.labels.items() if name != "agent"})
                 for o in outcomes[:3]
             ]
             if len(outcomes) > 3:
@@ -200,7 +199,7 @@ class Findings:
         if self._is_unconfirmed:
             notes.append("The study was stopped before it confirmed what to adopt: run it again.")
         for key, cases in alike.items():
-            notes += self._placed(key, cases) if key in unsaid else []
+            notes += self._with_its_runs(key, cases) if key in unsaid else []
         if self._tolerance >= 0.05:
             notes.append(
                 "The best fixed arm was found by search: each exact regret may be higher, "
@@ -208,26 +207,26 @@ class Findings:
             )
         return _first_few(notes)
 
-    def _placed(self, key: str, cases: list[Outcome]) -> list[str]:
+    def _with_its_runs(self, key: str, cases: list[Outcome]) -> list[str]:
         """The note, and which runs have it. Unless all do, there is a line for each agent."""
         group = reduce(NoteGroup.joined, (case.notes[key] for case in cases))
         first, *others = (case.labels for case in cases)
         shared = {k: v for k, v in first.items() if all(other.get(k) == v for other in others)}
         runs = sum(len(o.scores) for o in self.outcomes if shared.items() <= o.labels.items())
         if group.runs == runs and not group.varies:
-            return [f"With {place_of(shared)}: {group.example}" if shared else group.example]
+            return [f"With {in_words(shared)}: {group.example}" if shared else group.example]
         if "agent" in shared:
             return [_counted(group, shared, runs)]
         by_agent = defaultdict(list)  # so that one agent's count does not hide another's
         for case in cases:
             by_agent[case.labels["agent"]].append(case)
-        return [note for own in by_agent.values() for note in self._placed(key, own)]
+        return [note for own in by_agent.values() for note in self._with_its_runs(key, own)]
 
 
 def _counted(group: NoteGroup, shared: Labels, runs: int) -> str:
-    opening = f"With {place_of(shared)} ({group.runs:,} of {runs:,} runs)"
+    opening = f"With {in_words(shared)} ({group.runs:,} of {runs:,} runs)"
     if group.varies:
-        run = place_of({k: v for k, v in group.labels.items() if k not in shared})
+        run = in_words({k: v for k, v in group.labels.items() if k not in shared})
         opening += (
             f", in the run with {run}, which had the most regret"
             if group.regret

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from asynclip.core.atomic import replacing
+from asynclip.files import replacing
 
 
 @cache

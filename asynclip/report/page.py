@@ -6,9 +6,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from asynclip.core import checks
-from asynclip.core.atomic import PathLike, make_folder, replacing
-from asynclip.core.errors import InputError, shown
+from asynclip.files import PathLike, make_folder, replacing
+from asynclip.inputs import checks
+from asynclip.inputs.errors import InputError, shown
 from asynclip.report import FORMATS
 from asynclip.report.answers import answers, what_to_adopt
 from asynclip.report.charts import page_data
@@ -16,7 +16,7 @@ from asynclip.report.digests import Digest, digests_of
 from asynclip.report.findings import Findings
 from asynclip.report.html import write_page
 from asynclip.runs.run import Run
-from asynclip.studies.manifest import store_by_hand
+from asynclip.store.manifest import store_by_hand
 from asynclip.studies.results import Results
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Ints
-from asynclip.core.ends import End
-from asynclip.runs.grids import Grid
+from asynclip.grids import Grid
+from asynclip.inputs.arrays import Ints
+from asynclip.journal.ends import End
 from asynclip.runs.run import Run, first_difference
 
 MOST_ROWS = 50

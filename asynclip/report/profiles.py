@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from asynclip.grids import in_words, words
 from asynclip.plots.style import GREY, arm_axis, plain
 from asynclip.report.figures import MOST_LINES, Drawings, panels_for, with_one_legend
 from asynclip.report.findings import Findings
-from asynclip.runs.grids import words
-from asynclip.studies.cases import place_of
 
 
 def profiles(findings: Findings) -> Drawings:
@@ -17,7 +16,7 @@ def profiles(findings: Findings) -> Drawings:
     for number, decision in enumerate(findings.decisions[:MOST_LINES], 1):
         found = [(n, one) for n, choice in decision.choices.items() for one in choice.profiles]
         figure, panels = panels_for([[name] for name, _ in found], 3.6)
-        figure.supxlabel(plain(place_of(decision.labels)), fontsize="medium", wrap=True)
+        figure.supxlabel(plain(in_words(decision.labels)), fontsize="medium", wrap=True)
         for ax, (_, profile) in zip(panels, found, strict=True):
             _draw(ax, profile)
             ax.set_ylabel(words(decision.measure))
@@ -27,9 +26,9 @@ def profiles(findings: Findings) -> Drawings:
 
 def _draw(ax: Axes, profile: dict[str, Any]) -> None:
     x, mean, low, high = (np.array(profile[part]) for part in ("x", "mean", "low", "high"))
-    places, means, counts = np.array(profile["pulls"])
+    positions, means, counts = np.array(profile["pulls"])
     sizes = (3 + 9 * np.sqrt(counts / counts.max())) ** 2
-    ax.scatter(places, means, sizes, color=GREY, alpha=0.35, linewidth=0, label="pulls")
+    ax.scatter(positions, means, sizes, color=GREY, alpha=0.35, linewidth=0, label="pulls")
     if profile["is_line"]:
         ax.plot(x, mean, color="C0", label="estimate")
         ax.fill_between(x, low, high, color="C0", alpha=0.2, linewidth=0)

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.atomic import PathLike, make_folder
-from asynclip.core.ends import End
-from asynclip.core.errors import InputError, shown, unknown
-from asynclip.core.points import Points
-from asynclip.core.space import Box
-from asynclip.core.views import axes_of, picture_of, view_of
+from asynclip.files import PathLike, make_folder
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.errors import InputError, shown, unknown
+from asynclip.journal.ends import End
+from asynclip.problems.scenario import landscape_of
 from asynclip.report.html import listed, write_page
 from asynclip.report.parting import parting_of
 from asynclip.rewards.landscape import Landscape
 from asynclip.runs.run import Run
-from asynclip.runs.scenario import landscape_of
 from asynclip.runs.series import as_drawn
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Box
+from asynclip.spaces.views import axes_of, picture_of, view_of
 
 MOST_ROUNDS, MOST_CELLS, MOST_AXES = 20_000, 3_000, 5
 

@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from asynclip.core import checks, kinds, limits
-from asynclip.core.arrays import Floats, Ints, Numbers
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError, located, shown
-from asynclip.core.space import Box, Space
+from asynclip.inputs import checks, kinds, limits
+from asynclip.inputs.arrays import Floats, Ints, Numbers
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError, located, shown
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward, checked_reward
 from asynclip.rewards.pieces import Piece, Shape
 from asynclip.rewards.stochastic import cones
+from asynclip.spaces.space import Box, Space
 
 
 @checks.frozen()

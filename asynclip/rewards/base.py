@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import ArrayLike, Floats
-from asynclip.core.errors import InputError, located, shown
-from asynclip.core.kinds import Description, brief_repr
-from asynclip.core.points import Points
-from asynclip.core.space import Box, Space
-from asynclip.core.streams import stream
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import ArrayLike, Floats
+from asynclip.inputs.errors import InputError, located, shown
+from asynclip.inputs.kinds import Description, brief_repr
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.pieces import Piece
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Box, Space
+from asynclip.streams import stream
 from asynclip.usercode.agreement import or_in_python
 from asynclip.usercode.marks import heeds_marks
 

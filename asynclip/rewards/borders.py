@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, spread_points
+from asynclip.inputs.arrays import Floats, spread_points
 
 Fails = Callable[[Floats], Any]  # for rows of points, whether each fails
 

@@ -7,15 +7,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import ArrayLike
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError, shown
-from asynclip.core.points import INDEX, Points
-from asynclip.core.space import Space
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import ArrayLike
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError, shown
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece
 from asynclip.rewards.stochastic import listed
+from asynclip.spaces.points import INDEX, Points
+from asynclip.spaces.space import Space
 
 
 @lru_cache(maxsize=8)

@@ -2,10 +2,10 @@
 
 import math
 
-from asynclip.core.arms import put_arm
-from asynclip.core.arrays import Floats
-from asynclip.core.interpolation import interpolate
-from asynclip.core.jit import kernel
+from asynclip.inputs.arrays import Floats
+from asynclip.kernels.interpolation import interpolate
+from asynclip.kernels.jit import kernel
+from asynclip.spaces.arms import put_arm
 
 
 @kernel

@@ -7,13 +7,13 @@ from typing import Any, ClassVar, SupportsFloat
 import attrs
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats, Ints, Numbers
-from asynclip.core.checks import Converted
-from asynclip.core.errors import located
-from asynclip.core.space import Space, dimension
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Ints, Numbers
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import located
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, UserPiece
+from asynclip.spaces.space import Space, dimension
 from asynclip.usercode.marks import is_marked
 
 

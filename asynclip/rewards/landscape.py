@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core import limits
-from asynclip.core.arrays import Floats, Ints, spread_points
-from asynclip.core.listing import Listing
-from asynclip.core.space import Space
+from asynclip.inputs import limits
+from asynclip.inputs.arrays import Floats, Ints, spread_points
 from asynclip.rewards.borders import PROBES, border_points
 from asynclip.rewards.means import MeanRewards
 from asynclip.rewards.optimum import (
@@ -25,6 +23,8 @@ from asynclip.rewards.pieces import (
     negated,
 )
 from asynclip.rewards.tops import Tops, tops_by_search
+from asynclip.spaces.listing import Listing
+from asynclip.spaces.space import Space
 from asynclip.usercode.agreement import spread_rows
 
 # Evaluations that the search for the best fixed arm may spend.
@@ -264,8 +264,8 @@ class Landscape(MeanRewards):
 
     def _between(self, faces: Sequence[tuple[int, float]]) -> list[Floats]:
         """Where faces meet. If any arm lies outside some boxes, one of these does."""
-        places = [[at for own, at in faces if own == axis] or [0.5] for axis in range(self.dim)]
-        corners = np.array([*itertools.islice(itertools.product(*places), PROBES)])
+        levels = [[at for own, at in faces if own == axis] or [0.5] for axis in range(self.dim)]
+        corners = np.array([*itertools.islice(itertools.product(*levels), PROBES)])
         return (
             list(corners[~(self.ruled_out or self.fail)(corners)][:MOST_CORNERS]) if faces else []
         )

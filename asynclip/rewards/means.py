@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.space import Box, Space
+from asynclip.inputs.arrays import Floats, Ints
 from asynclip.rewards.borders import Fails
 from asynclip.rewards.pieces import Mean, Piece, Shape, assemble, program_mean, program_means
 from asynclip.rewards.program import Program
+from asynclip.spaces.space import Box, Space
 from asynclip.usercode.agreement import affordable
 
 SAMPLED = 64  # arms and rounds that show the means' scale

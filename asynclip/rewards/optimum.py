@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, spread_points
-from asynclip.core.space import Box
+from asynclip.inputs.arrays import Floats, spread_points
 from asynclip.rewards.borders import PROBES, Fails, last_working, nearest
+from asynclip.spaces.space import Box
 
 TOLERANCE = 1e-9
 LEAST_BUDGET = 100  # for each continuous axis, in each combination of the whole numbers

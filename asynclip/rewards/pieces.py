@@ -10,14 +10,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.core.arms import packed
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.checks import scalar
-from asynclip.core.errors import InputError, shown
-from asynclip.core.jit import address_of, compiled
-from asynclip.core.kinds import parameters
-from asynclip.core.space import Space
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.checks import scalar
+from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.kinds import parameters
+from asynclip.kernels.jit import address_of, compiled
 from asynclip.rewards.program import PIECE, Program, fill_means, mean_at
+from asynclip.spaces.arms import packed
+from asynclip.spaces.space import Space
 from asynclip.usercode.agreement import disagreement, outcome_of, require_agreement
 from asynclip.usercode.formulas import if_compiled
 
@@ -34,7 +34,7 @@ class Piece:
     cost: int = 1  # of `average`, beside that of one evaluation
     peaks: Callable[[Ints], Floats] | None = None  # each round's best point, if it moves
     least: float = -math.inf  # no mean is lower
-    # Of a failing region: an axis, and a place just outside.
+    # Of a failing region: an axis, and a position just outside.
     faces: Sequence[tuple[int, float]] = ()
 
     @property

@@ -6,9 +6,8 @@ the same compiled type, so the loop compiles once an agent, whatever the reward 
 
 from typing import NamedTuple
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.jit import call, kernel, record
-from asynclip.core.records import Records
+from asynclip.inputs.arrays import Floats, Ints, Records
+from asynclip.kernels.jit import call, kernel, record
 
 # A piece rules until round `until`. After the last piece they repeat.
 PIECE = record(until=int, formula=int, offset=int)

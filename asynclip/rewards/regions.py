@@ -10,16 +10,16 @@ import attrs
 import numpy as np
 from typing_extensions import TypeAliasType
 
-from asynclip.core import checks
-from asynclip.core.arms import packed
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import AsynclipWarning, InputError, shown, unknown
-from asynclip.core.kinds import construct
-from asynclip.core.space import Box, Space
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import AsynclipWarning, InputError, shown, unknown
+from asynclip.inputs.kinds import construct
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.functions import Predicate
 from asynclip.rewards.pieces import Piece, Shape
+from asynclip.spaces.arms import packed
+from asynclip.spaces.space import Box, Space
 
 Span = tuple[float, float]
 HAIR = 1e-12  # on the unit cube
@@ -129,7 +129,7 @@ def _warn(reading: str, label: str) -> None:
 
 
 def _just_outside(space: Box, axis: int, span: Span) -> list[float]:
-    """The nearest places on the unit cube to either side of a span."""
+    """The nearest points on the unit cube to either side of a span."""
     found = []
     for end, side in zip(span, (-1, 1), strict=True):
         arm = np.array(space.lower)

@@ -6,12 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.errors import InputError, located
-from asynclip.core.fingerprint import Fingerprint
-from asynclip.core.space import Space
-from asynclip.core.streams import stream
+from asynclip.inputs import checks
+from asynclip.inputs.errors import InputError, located
 from asynclip.rewards.base import Reward, checked_reward
+from asynclip.spaces.space import Space
+from asynclip.streams import stream
+from asynclip.usercode.fingerprint import Fingerprint
 
 
 @checks.frozen()

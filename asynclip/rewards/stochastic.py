@@ -6,15 +6,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import ArrayLike, Floats, Numbers
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError, shown
-from asynclip.core.points import Points
-from asynclip.core.space import Space, dimension
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import ArrayLike, Floats, Numbers
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError, shown
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Piece, Shape
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Space, dimension
 
 
 def bumps(
@@ -239,7 +239,7 @@ class Sine(_OnePeak):
     On several axes the cosines are averaged. The space must be a `Box`.
 
     Args:
-        peak: The place of one crest, in your units, with one number for each axis. Its length sets
+        peak: Where one crest lies, in your units, with one number for each axis. Its length sets
             the number of axes, and it must lie in the space.
         height: The mean reward at a crest, above 0.
         frequency: The number of waves along each axis, above 0.

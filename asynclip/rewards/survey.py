@@ -5,11 +5,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints, spread_points
-from asynclip.core.errors import InputError
-from asynclip.core.points import Points
-from asynclip.core.views import picture_of
+from asynclip.inputs.arrays import Floats, Ints, spread_points
+from asynclip.inputs.errors import InputError
 from asynclip.rewards.landscape import Landscape
+from asynclip.spaces.points import Points
+from asynclip.spaces.views import picture_of
 
 STEPS = 64
 

@@ -6,20 +6,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.core import checks, kinds, limits
-from asynclip.core.arrays import Floats
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError, located
-from asynclip.core.interpolation import pack
-from asynclip.core.metrics import OnAxes
-from asynclip.core.points import Points
-from asynclip.core.space import Box, Space
+from asynclip.inputs import checks, kinds, limits
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError, located
+from asynclip.kernels.interpolation import pack
 from asynclip.measured.scattered import Condition, Scattered, left_out_error
 from asynclip.readers.options import Columns, GridFormat, column
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
 from asynclip.rewards.pieces import Mean, Piece, Shape
 from asynclip.rewards.stochastic import listed
+from asynclip.spaces.metrics import OnAxes
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Box, Space
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -117,7 +117,7 @@ class Table(GridFormat, Reward):
     def __attrs_post_init__(self) -> None:
         from asynclip.measured.measurements import read_measurements
 
-        with located(self._place):
+        with located(self._location):
             box, arms, values, knots, conditions, failed, notes = read_measurements(
                 self, self.value, "value", self.integer or (), interpolate=self.interpolate
             )

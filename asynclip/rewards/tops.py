@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints, spread_points
-from asynclip.core.space import Box
+from asynclip.inputs.arrays import Floats, Ints, spread_points
 from asynclip.rewards.borders import nearest
 from asynclip.rewards.optimum import Optimum
+from asynclip.spaces.space import Box
 
 LEADING, CHECKED = 6, 6  # rounds that get a whole search, before and after
 SPREAD, HALVINGS = 24, 16  # arms an axis at the start, and steps of the climb

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.ends import End, Worth
-from asynclip.core.records import Event
 from asynclip.harness.abilities import Abilities
+from asynclip.harness.records import Event
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.journal.ends import End, Worth
 from asynclip.rewards.survey import survey
 from asynclip.runs.feedback_notes import mostly_missing, other_silence
 from asynclip.runs.pruned import notes_on_pruning

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.ends import End
-from asynclip.core.errors import Caution, shown
-from asynclip.core.points import INDEX
-from asynclip.core.space import Box, Space
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import silence_of
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.errors import Caution, shown
+from asynclip.journal.ends import End
+from asynclip.spaces.points import INDEX
+from asynclip.spaces.space import Box, Space
 
 SURE, LEAST_LINK = 4.5, 0.1  # in standard errors, and as a correlation
 PAIRS, AXES = 2048, 8  # looked at in each block of rounds

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints, spread_points
-from asynclip.core.errors import Caution
-from asynclip.core.space import Space
 from asynclip.harness.abilities import Abilities
+from asynclip.inputs.arrays import Floats, Ints, spread_points
+from asynclip.inputs.errors import Caution
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import Objective
+from asynclip.spaces.space import Space
 from asynclip.usercode.agreement import spread_rows
 
 # The gap to the best arm that is left is set against the run's regret in a mean round.

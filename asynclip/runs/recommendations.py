@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.space import Space
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.protocol import recommended_arm
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.spaces.space import Space
 
 
 class Recommendations(NamedTuple):

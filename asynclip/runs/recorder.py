@@ -6,14 +6,14 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from asynclip.core import limits
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.ends import End, Ends
-from asynclip.core.space import Space
-from asynclip.core.timing import backlog
+from asynclip.inputs import limits
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.journal.ends import End, Ends
+from asynclip.problems.scenario import Scenario, follows_the_run, landscape_of
 from asynclip.runs.feedback_notes import BiasCheck
 from asynclip.runs.regret import Regret
-from asynclip.runs.scenario import Scenario, follows_the_run, landscape_of
+from asynclip.schedules.timing import backlog
+from asynclip.spaces.space import Space
 
 BLOCK = 2**14
 SUMMARY_ROWS = 400

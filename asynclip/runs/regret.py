@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.errors import Caution, Doubt, shown
-from asynclip.core.space import Box, Space
 from asynclip.harness.abilities import Abilities
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.errors import Caution, Doubt, shown
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import steepest_slope
+from asynclip.spaces.space import Box, Space
 
 RECHECKED = 64  # rounds whose means are asked for a second time
 PROBED = 512  # rounds of each block, between whose pulls the slope is taken

@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.core.arrays import DataFrame, Floats, Ints, MaybeNone
-from asynclip.core.ends import Ends
-from asynclip.core.errors import AsynclipWarning, Caution, Doubt, InputError, shown
-from asynclip.core.records import Cells, Event
-from asynclip.core.space import Space
+from asynclip.grids import Grid, percent, plus_minus
 from asynclip.harness.abilities import Abilities
+from asynclip.harness.records import Cells, Event
+from asynclip.inputs.arrays import DataFrame, Floats, Ints, MaybeNone
+from asynclip.inputs.errors import AsynclipWarning, Caution, Doubt, InputError, shown
+from asynclip.journal.ends import Ends
+from asynclip.problems.scenario import Scenario
 from asynclip.rewards.survey import Survey
-from asynclip.runs.grids import Grid, percent, plus_minus
 from asynclip.runs.recommendations import Recommendations
 from asynclip.runs.recorder import summary_rounds
-from asynclip.runs.scenario import Scenario
 from asynclip.runs.tally import Tally
 from asynclip.schedules import Explicit
+from asynclip.spaces.space import Space
 
 
 class Times(NamedTuple):

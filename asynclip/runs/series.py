@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError
-from asynclip.core.stats import interval
-from asynclip.core.views import in_view, view_of
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError
 from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.run import Run
+from asynclip.runs.stats import interval
+from asynclip.spaces.views import in_view, view_of
 
 MOST_DOTS = 4_000
 
@@ -32,7 +32,7 @@ def as_drawn(run: Run) -> Run:
     return attrs.evolve(run, space=view_of(run.space), arms=arms, best_arm=best)
 
 
-def places(run: Run, against: str) -> Floats:
+def x_values(run: Run, against: str) -> Floats:
     if checks.choice(against, "against", among=("round", "time")) == "round":
         return run.rounds.astype(float)
     if run.pulled_at is None or np.isnan(run.pulled_at).any():
@@ -44,7 +44,7 @@ def band(runs: list[Run], series: str, against: str) -> Line:
     """It goes as far as all of the runs do."""
     if any(getattr(run, series) is None for run in runs):
         raise InputError("this run has no regret, because its mean rewards are not known")
-    each = [places(run, against) for run in runs]
+    each = [x_values(run, against) for run in runs]
     grid: Any = summary_rounds(min(run.horizon for run in runs))
     if against == "time":
         ends = max(at[0] for at in each), min(at[-1] for at in each)
@@ -73,7 +73,9 @@ def simple_regrets(runs: list[Run]) -> Line | None:
 
 def dots(runs: list[Run], against: str) -> Floats:
     """A sample of the pulls, in no order. A row is the round or time, then the arm."""
-    rows = np.concatenate([np.column_stack([places(run, against), run.arms]) for run in runs[:20]])
+    rows = np.concatenate(
+        [np.column_stack([x_values(run, against), run.arms]) for run in runs[:20]]
+    )
     return np.random.default_rng(0).choice(rows, min(len(rows), MOST_DOTS), replace=False)
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.ends import End, Ends, Worth
-from asynclip.core.errors import Doubt
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import Doubt
+from asynclip.journal.ends import End, Ends, Worth
 
 OVERDUE = 2  # times the longest wait, from which on a pull is no longer merely in flight
 NOTABLE, MANY = 0.05, 0.25  # shares of the pulls

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 
 import asynclip.schedules.rules as rules
-from asynclip.core import checks
-from asynclip.core.arrays import Numbers
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError, located, shown
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Numbers
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError, located, shown
 from asynclip.measured.runtimes import Runtimes
 from asynclip.schedules.base import Pulled, Schedule, Stage
 from asynclip.schedules.rules import Recipe, address_of_rule

@@ -13,16 +13,16 @@ import attrs
 import numpy as np
 from typing_extensions import TypeAliasType
 
-from asynclip.core import checks, limits
-from asynclip.core.arrays import ArrayLike, Floats, MaybeNone, Numbers
-from asynclip.core.distributions import SciPyDistribution
-from asynclip.core.errors import InputError, shown
-from asynclip.core.kinds import Description
-from asynclip.core.space import Space
-from asynclip.core.streams import stream
-from asynclip.core.timing import NEVER
+from asynclip.inputs import checks, limits
+from asynclip.inputs.arrays import ArrayLike, Floats, MaybeNone, Numbers
+from asynclip.inputs.distributions import SciPyDistribution
+from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.kinds import Description
 from asynclip.schedules.rules import Recipe
 from asynclip.schedules.summary import DelaySummary, summarize
+from asynclip.schedules.timing import NEVER
+from asynclip.spaces.space import Space
+from asynclip.streams import stream
 from asynclip.usercode.state import first_state
 
 
@@ -99,8 +99,10 @@ class Schedule(Description):
 
     def write(self, recipe: Recipe, horizon: int, rng: np.random.Generator) -> None:
         """Add this schedule's steps for the compiled loop. It draws what `stage` would."""
-        is_placed = self.timeless or (recipe.is_known and not (recipe.has_gate and self.remembers))
-        if self.adaptive or not is_placed:
+        is_drawn_ahead = self.timeless or (
+            recipe.is_known and not (recipe.has_gate and self.remembers)
+        )
+        if self.adaptive or not is_drawn_ahead:
             recipe.needs_python = True
         else:
             recipe.column(self.stage(horizon, rng))

@@ -5,16 +5,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arms import Head, put_arm
-from asynclip.core.arrays import Floats
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError
-from asynclip.core.jit import call_python
-from asynclip.core.points import Points
-from asynclip.core.space import Space
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError
+from asynclip.kernels.jit import call_python
 from asynclip.schedules.base import DelayLike, Schedule, Stage, as_schedule
 from asynclip.schedules.rules import Recipe, address_of_rule
+from asynclip.spaces.arms import Head, put_arm
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Space
 
 DRAWN_AHEAD = 256  # delays of each arm, in the compiled loop
 

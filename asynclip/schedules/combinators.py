@@ -5,15 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats, Ints, Numbers
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError, shown
-from asynclip.core.streams import CHUNK, Draws
-from asynclip.core.timing import NEVER
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Ints, Numbers
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError, shown
 from asynclip.schedules.base import DelayLike, Pulled, Schedule, Stage, as_schedule
 from asynclip.schedules.rules import Recipe, StepKind
 from asynclip.schedules.structural import Constant
+from asynclip.schedules.timing import NEVER
+from asynclip.streams import CHUNK, Draws
 
 
 def _start_all(parts: Sequence[Schedule], horizon: int, rng: np.random.Generator) -> list[Stage]:

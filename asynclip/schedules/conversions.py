@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.checks import Converted
-from asynclip.core.streams import Draws
-from asynclip.core.timing import NEVER
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.checks import Converted
 from asynclip.schedules.base import DelayLike, Pulled, Schedule, Stage, as_schedule
 from asynclip.schedules.rules import Recipe, StepKind
+from asynclip.schedules.timing import NEVER
 from asynclip.schedules.trace import Trace
+from asynclip.streams import Draws
 
 
 @checks.frozen()

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from asynclip.core import checks
-from asynclip.core.distributions import SciPyLaw
-from asynclip.core.errors import InputError, shown
-from asynclip.core.streams import Draws
-from asynclip.core.timing import NEVER
+from asynclip.inputs import checks
+from asynclip.inputs.distributions import SciPyLaw
+from asynclip.inputs.errors import InputError, shown
 from asynclip.schedules.base import Schedule, Stage
+from asynclip.schedules.timing import NEVER
+from asynclip.streams import Draws
 
 
 @checks.frozen()

@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError, located, shown
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError, located, shown
 from asynclip.schedules.base import (
     DelayModel,
     Delays,

@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.core.arms import COLUMNS, Scale, packed, put_arm
-from asynclip.core.arrays import Floats
-from asynclip.core.interpolation import interpolate
-from asynclip.core.jit import address_of, call, kernel, record
-from asynclip.core.records import Records
-from asynclip.core.space import Space
+from asynclip.inputs.arrays import Floats, Records
+from asynclip.kernels.interpolation import interpolate
+from asynclip.kernels.jit import address_of, call, kernel, record
+from asynclip.spaces.arms import COLUMNS, Scale, packed, put_arm
+from asynclip.spaces.space import Space
 
 
 class StepKind(IntEnum):

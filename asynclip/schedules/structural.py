@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.checks import Converted
-from asynclip.core.errors import AsynclipWarning, InputError, MiscompiledError
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import AsynclipWarning, InputError, MiscompiledError
 from asynclip.schedules.base import Delays, Schedule, Stage, checked_delay, checked_delays
 from asynclip.usercode.agreement import (
     GOES_ON,

@@ -5,9 +5,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.core.arrays import Floats, Ints, MaybeNone
-from asynclip.core.jit import compiled, kernel
-from asynclip.core.timing import NEVER, arrival_rounds, backlog, total_delay
+from asynclip.inputs.arrays import Floats, Ints, MaybeNone
+from asynclip.kernels.jit import compiled, kernel
+from asynclip.schedules.timing import NEVER, arrival_rounds, backlog, total_delay
 
 QUANTILES = (0.5, 0.9, 0.99)
 

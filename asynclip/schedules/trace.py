@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import Caution, InputError, located, option
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import Caution, InputError, located, option
 from asynclip.readers.options import LogFormat
 from asynclip.schedules.base import Pulled, Schedule, Stage, lookup, require_holdable
 
@@ -90,7 +90,7 @@ class Trace(LogFormat, Schedule):
     def __attrs_post_init__(self) -> None:
         from asynclip.readers.log import read_log
 
-        with located(self._place):
+        with located(self._location):
             delays, skipped, dropped, notes = read_log(self, self.rate)
         vars(self).update(_delays=delays, skipped=skipped, dropped=dropped, _notes=notes)
 
@@ -100,7 +100,9 @@ class Trace(LogFormat, Schedule):
 
     def arrived_delays(self) -> Floats:
         if not len(delays := self._delays[np.isfinite(self._delays)]):
-            raise InputError(f"no row of {self._place} ever arrived, so it has no delays to give")
+            raise InputError(
+                f"no row of {self._location} ever arrived, so it has no delays to give"
+            )
         return delays
 
     def notes(self) -> list[str]:
@@ -120,7 +122,7 @@ class Trace(LogFormat, Schedule):
         if self.extend is None:
             if horizon > self.length:
                 raise InputError(
-                    f"{self._place} is shorter than the horizon: {self.length:,} rounds of "
+                    f"{self._location} is shorter than the horizon: {self.length:,} rounds of "
                     f'{horizon:,}. Shorten the horizon, or set extend to "cycle" or "resample".'
                 )
             return lookup(self._delays, horizon)

@@ -4,13 +4,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.checks import Converted
-from asynclip.core.errors import InputError
-from asynclip.core.jit import compiled, kernel
-from asynclip.core.timing import NEVER, total_delay
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import InputError
+from asynclip.kernels.jit import compiled, kernel
 from asynclip.schedules.base import DelayLike, Schedule, Stage, as_schedule, lookup, whole_horizon
+from asynclip.schedules.timing import NEVER, total_delay
 
 SLOT_RULES = ("fifo", "lifo", "random")
 

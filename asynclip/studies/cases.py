@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import attrs
 
 from asynclip.adversaries.base import Adversary
-from asynclip.core.errors import InputError, RunError
-from asynclip.core.fingerprint import Fingerprint, versions
-from asynclip.core.limits import HORIZON
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.protocol import Agent
+from asynclip.inputs.errors import InputError, RunError
+from asynclip.inputs.limits import HORIZON
+from asynclip.problems.problem import Problem
+from asynclip.problems.scenario import checked_scenario, plain_horizon
 from asynclip.rewards.base import one_search
-from asynclip.runs.problem import Problem
 from asynclip.runs.run import regret_of
-from asynclip.runs.scenario import checked_scenario, plain_horizon
-from asynclip.studies.rows import Row, failed, row_of
+from asynclip.store.rows import Row, failed, row_of
+from asynclip.usercode.fingerprint import Fingerprint, versions
 from asynclip.usercode.state import first_state
 
 
@@ -95,10 +95,6 @@ class Case:
                 return cloudpickle.dumps(self)
             except Exception as error:
                 raise InputError(f"this cannot be sent to a worker: {error}") from error
-
-
-def place_of(labels: dict[str, Any]) -> str:
-    return ", ".join(f"{name} {value}" for name, value in labels.items())
 
 
 class Task(NamedTuple):

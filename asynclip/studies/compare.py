@@ -8,22 +8,22 @@ from typing import Any
 import attrs
 
 from asynclip.clocks.base import Clock
-from asynclip.core import checks
-from asynclip.core.arrays import DataFrame
-from asynclip.core.errors import AsynclipWarning, Doubt, InputError, located, shown
-from asynclip.core.stats import checked_seeds, interval, paired
-from asynclip.core.streams import Seeds
 from asynclip.engines.simulate import simulate_without_warnings
+from asynclip.grids import Grid, percent, plus_minus, words
 from asynclip.harness.protocol import Agent
-from asynclip.processes.model import Model
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import DataFrame
+from asynclip.inputs.errors import AsynclipWarning, Doubt, InputError, located, shown
+from asynclip.judgement.outcomes import SHARES, score_of
+from asynclip.judgement.verdicts import UNPAIRED, Score, Side, Verdict, fair_measure, judge
+from asynclip.models.model import Model
+from asynclip.problems.problem import Problem, checked_problem
 from asynclip.rewards.base import one_search
-from asynclip.runs.grids import Grid, percent, plus_minus, words
-from asynclip.runs.problem import Problem, checked_problem
 from asynclip.runs.run import Run, first_difference, regret_of, warn_of
+from asynclip.runs.stats import checked_seeds, interval, paired
 from asynclip.schedules.transforms import SLOT_RULES
-from asynclip.studies.outcomes import SHARES
-from asynclip.studies.rows import facts_of, score_of
-from asynclip.studies.verdicts import UNPAIRED, Score, Side, Verdict, fair_measure, judge
+from asynclip.store.rows import facts_of
+from asynclip.streams import Seeds
 
 _BESIDE = ("regret", "horizon", *(f"share_{name}" for name in SHARES))  # columns that some have
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import attrs
 
 from asynclip.agents import Fixed, Uniform
-from asynclip.core.arms import point_of
-from asynclip.core.arrays import Floats
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import silence_of
-from asynclip.processes.model import Model
+from asynclip.inputs.arrays import Floats
+from asynclip.judgement.choosing import Choice, choose
+from asynclip.models.model import Model
+from asynclip.spaces.arms import point_of
+from asynclip.store.database import Store
+from asynclip.store.rows import MAIN, Lesson, lessons_of
 from asynclip.studies.cases import Case
-from asynclip.studies.choosing import Choice, choose
-from asynclip.studies.rows import MAIN, Lesson, lessons_of
-from asynclip.studies.store import Store
 from asynclip.studies.work import Work
 
 FIRST_FRESH_SEED = 1_000_000  # far from the usual ones, so that more of those leave these fresh

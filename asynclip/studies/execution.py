@@ -3,14 +3,15 @@
 import time
 from collections.abc import Callable, Generator, Iterator
 
-from asynclip.core import checks
-from asynclip.core.errors import InputError, located
-from asynclip.core.fingerprint import versions
+from asynclip.grids import in_words
 from asynclip.harness.kernel_agent import runs_as_kernels
-from asynclip.studies.cases import Case, Task, place_of
-from asynclip.studies.rows import Row
-from asynclip.studies.store import Store
+from asynclip.inputs import checks
+from asynclip.inputs.errors import InputError, located
+from asynclip.store.database import Store
+from asynclip.store.rows import Row
+from asynclip.studies.cases import Case, Task
 from asynclip.studies.workers import DaskWorkers, Executor, LocalWorkers, results
+from asynclip.usercode.fingerprint import versions
 
 SAVE_EVERY = 0.25  # seconds: a commit waits for the disk, so tiny runs share one
 
@@ -73,7 +74,7 @@ def execute(pending: Pending, store: Store, runner: Runner, progress: Progress) 
 def _tasks(pending: Pending, most: int) -> Iterator[Task]:
     """Tiny runs travel together, about a tenth of a second's worth at a time."""
     for case, seeds in pending:
-        with located(place_of(case.labels)):
+        with located(in_words(case.labels)):
             payload = case.packed()
         is_slow = case.calls_user or case.scenario.why_not_compiled
         rounds = 200_000 if runs_as_kernels(case.agent) and not is_slow else 2_000

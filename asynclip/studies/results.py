@@ -6,18 +6,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from asynclip.core.arrays import DataFrame
-from asynclip.core.atomic import PathLike
-from asynclip.core.errors import InputError, unknown
-from asynclip.core.stats import paired
-from asynclip.runs.grids import Grid, plus_minus, words
+from asynclip.files import PathLike
+from asynclip.grids import Grid, plus_minus, words
+from asynclip.inputs.arrays import DataFrame
+from asynclip.inputs.errors import InputError, unknown
+from asynclip.judgement import advice
+from asynclip.judgement.decisions import Decision
+from asynclip.judgement.outcomes import (
+    SHARES,
+    contests_of,
+    counts_differ,
+    outcomes_of,
+    share_columns,
+)
+from asynclip.judgement.verdicts import EARNED, lead_among
 from asynclip.runs.run import Run
-from asynclip.studies import advice
-from asynclip.studies.decisions import Decision
-from asynclip.studies.outcomes import SHARES, contests_of, counts_differ, outcomes_of, share_columns
-from asynclip.studies.rows import NUMBERS, run_of, shares_of
-from asynclip.studies.store import Store
-from asynclip.studies.verdicts import EARNED, lead_among
+from asynclip.runs.stats import paired
+from asynclip.store.database import Store
+from asynclip.store.rows import NUMBERS, run_of, shares_of
 
 NOT_RUN = "not run yet"
 _COUNTS = ("horizon", "total_delay", "lost", "pending")

@@ -12,11 +12,12 @@ from typing import Any
 
 import attrs
 
-from asynclip.core.errors import AsynclipWarning, located
-from asynclip.studies.cases import Case, place_of
+from asynclip.grids import in_words
+from asynclip.inputs.errors import AsynclipWarning, located
+from asynclip.store.database import Store
+from asynclip.store.rows import Row
+from asynclip.studies.cases import Case
 from asynclip.studies.execution import Pending, Runner
-from asynclip.studies.rows import Row
-from asynclip.studies.store import Store
 
 
 def with_current_keys(cases: list[Case], store: Store, runner: Runner) -> list[Case]:
@@ -26,7 +27,7 @@ def with_current_keys(cases: list[Case], store: Store, runner: Runner) -> list[C
     reruns: Pending = []
     for key, case in suspects.items():
         if seeds := sorted({min(stored) for stored in editions[key]}):
-            with located(place_of(case.labels)):
+            with located(in_words(case.labels)):
                 reruns.append((case.prepared(seeds[0]), seeds))
     again = {(row.key, row.seed): row for rows in runner.rows(reruns) for row in rows}
 
@@ -43,7 +44,7 @@ def with_current_keys(cases: list[Case], store: Store, runner: Runner) -> list[C
     if changed:
         more = f" and of {len(changed) - 1:,} more" if len(changed) > 1 else ""
         warnings.warn(
-            f"The stored runs of {place_of(changed[0].labels)}{more} no longer come out the same, "
+            f"The stored runs of {in_words(changed[0].labels)}{more} no longer come out the same, "
             "so they are run again. Your code reads something that has changed, or it draws from "
             "a generator other than the rng that it is given.",
             AsynclipWarning,

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from asynclip.core import checks, kinds
-from asynclip.core.errors import located, unknown
-from asynclip.core.points import Points
-from asynclip.core.space import Box, Space
+from asynclip.inputs import checks, kinds
+from asynclip.inputs.errors import located, unknown
+from asynclip.problems.catalog import Builder
+from asynclip.problems.scenario import checked_space
 from asynclip.readers.options import TableFormat
-from asynclip.runs.catalog import Builder
-from asynclip.runs.scenario import checked_space
+from asynclip.spaces.points import Points
+from asynclip.spaces.space import Box, Space
 
 _OF_FILES = ("encoding", "decimal", "no_header")
 _KEYS = {

@@ -11,28 +11,29 @@ from typing import Any, NamedTuple
 from typing_extensions import TypeAliasType
 
 from asynclip.adversaries.base import Adversary
-from asynclip.core import checks, kinds, limits
-from asynclip.core.arrays import DataFrame
-from asynclip.core.atomic import PathLike
-from asynclip.core.checks import Converted
-from asynclip.core.errors import AsynclipWarning, InputError, located
-from asynclip.core.progress import reporting
-from asynclip.core.stats import checked_seeds
-from asynclip.core.streams import Seeds
+from asynclip.files import PathLike
+from asynclip.grids import in_words
 from asynclip.harness.protocol import Agent, checked_agent
-from asynclip.processes.model import Model
+from asynclip.inputs import checks, kinds, limits
+from asynclip.inputs.arrays import DataFrame
+from asynclip.inputs.checks import Converted
+from asynclip.inputs.errors import AsynclipWarning, InputError, located
+from asynclip.inputs.progress import reporting
+from asynclip.judgement.verdicts import UNPAIRED
+from asynclip.models.model import Model
+from asynclip.problems.problem import Problem, checked_problem
+from asynclip.problems.scenario import checked_schedule
 from asynclip.rewards.base import one_search
-from asynclip.runs.problem import Problem, checked_problem
-from asynclip.runs.scenario import checked_schedule
+from asynclip.runs.stats import checked_seeds
 from asynclip.schedules.base import DelayLike
+from asynclip.store.database import Store
+from asynclip.store.manifest import manifest_of
+from asynclip.streams import Seeds
 from asynclip.studies import sweep as sweeps
-from asynclip.studies.cases import Case, place_of
+from asynclip.studies.cases import Case
 from asynclip.studies.confirming import confirm, fresh_seeds
 from asynclip.studies.execution import Progress, Runner
-from asynclip.studies.manifest import manifest_of
 from asynclip.studies.results import frame_of
-from asynclip.studies.store import Store
-from asynclip.studies.verdicts import UNPAIRED
 from asynclip.studies.work import Work
 
 _Delay = DelayLike | Adversary
@@ -186,7 +187,7 @@ class Study:
                 changes: dict[str, sweeps.Changes] = {part: {} for part in parts}
                 for (path, (part, rest)), value in zip(paths.items(), values, strict=True):
                     labels[path], changes[part][rest] = sweeps.label(value), value
-                with located(place_of(labels)):
+                with located(in_words(labels)):
                     varied = [sweeps.changed(parts[part], changes[part]) for part in parts]
                     case = Case.of(labels, *varied)
                 yield case

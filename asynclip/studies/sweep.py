@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core import checks, kinds
-from asynclip.core.errors import InputError, shown, unknown
+from asynclip.inputs import checks, kinds
+from asynclip.inputs.errors import InputError, shown, unknown
 
 NAMED = ("agents", "delays")
 OF_SCENARIOS = ("horizon", "reward", "noise", "order", "space", "clock", "until", "fails")

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import attrs
 
 from asynclip.agents import Fixed
-from asynclip.core.errors import located
-from asynclip.studies.cases import Case, place_of
+from asynclip.grids import in_words
+from asynclip.inputs.errors import located
+from asynclip.store.database import Store
+from asynclip.studies.cases import Case
 from asynclip.studies.execution import Pending, Progress, Runner, execute
 from asynclip.studies.reuse import with_current_keys
-from asynclip.studies.store import Store
 
 
 class Work:
@@ -30,7 +31,7 @@ class Work:
         for case in {case.key: case for case in cases}.values():
             finished = self.store.finished(case.key)
             if missing := [seed for seed in seeds if seed not in finished]:
-                with located(place_of(case.labels)):
+                with located(in_words(case.labels)):
                     pending.append((case.prepared(missing[0]), missing))
         return pending
 

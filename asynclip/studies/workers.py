@@ -9,9 +9,9 @@ from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any, Protocol
 
-from asynclip.core.errors import InputError, RunError
+from asynclip.inputs.errors import InputError, RunError
+from asynclip.store.rows import Row, failed
 from asynclip.studies.cases import Task, work
-from asynclip.studies.rows import Row, failed
 
 
 class Executor(Protocol):

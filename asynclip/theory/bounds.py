@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.core import checks
-from asynclip.core.arrays import ArrayLike, Floats
-from asynclip.core.errors import InputError, shown
+from asynclip.inputs import checks
+from asynclip.inputs.arrays import ArrayLike, Floats
+from asynclip.inputs.errors import InputError, shown
 
 
 def _values(given: ArrayLike, name: str, least: float) -> Any:

@@ -12,14 +12,14 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from asynclip.core import checks, limits
-from asynclip.core.arrays import Floats, Ints
-from asynclip.core.errors import AsynclipWarning, InputError, shown
-from asynclip.core.listing import Listing
-from asynclip.core.timing import arrival_rounds
+from asynclip.inputs import checks, limits
+from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.errors import AsynclipWarning, InputError, shown
+from asynclip.problems.scenario import Scenario, checked_scenario, landscape_of, plain_horizon
 from asynclip.rewards.borders import nearest
 from asynclip.rewards.landscape import Landscape
-from asynclip.runs.scenario import Scenario, checked_scenario, landscape_of, plain_horizon
+from asynclip.schedules.timing import arrival_rounds
+from asynclip.spaces.listing import Listing
 
 FINER = 2
 FINE = 7  # a depth from which on the built-in rewards show their true dimension

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from asynclip.core.arrays import ArrayLike
-from asynclip.core.errors import InputError, shown
+from asynclip.inputs.arrays import ArrayLike
+from asynclip.inputs.errors import InputError, shown
 
 RESAMPLES = 2_000
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from asynclip.core.errors import Caution, MiscompiledError, shown
+from asynclip.inputs.errors import Caution, MiscompiledError, shown
 from asynclip.usercode.marks import unmarked
 
 T = TypeVar("T")

@@ -11,12 +11,12 @@ import numpy as np
 from numba.core import ir
 from numba.extending import overload, overload_attribute, overload_method
 
-from asynclip.core.arrays import Floats
-from asynclip.core.errors import InputError, shown
-from asynclip.core.fingerprint import names_in
-from asynclip.core.jit import address_in
+from asynclip.inputs.arrays import Floats
+from asynclip.inputs.errors import InputError, shown
+from asynclip.kernels.jit import address_in
 from asynclip.usercode.attributes import Holder, from_address, new_layout, numba_type
 from asynclip.usercode.compiler import OPTIONS, compilable, once
+from asynclip.usercode.fingerprint import names_in
 from asynclip.usercode.marks import WRONG_ARM, WRONG_INDEX
 
 _SCALARS = numba.types.Number | numba.types.Boolean

@@ -14,10 +14,10 @@ import numpy as np
 from numba.core.errors import NumbaWarning
 from numba.extending import is_jitted, overload, overload_method
 
-from asynclip.core.errors import InputError
-from asynclip.core.fingerprint import Fingerprint, names_in
-from asynclip.core.jit import announcing, declare_kernels
+from asynclip.inputs.errors import InputError
+from asynclip.kernels.jit import announcing, declare_kernels
 from asynclip.usercode.arithmetic import CheckingCompiler, power
+from asynclip.usercode.fingerprint import Fingerprint, names_in
 from asynclip.usercode.marks import twin_of
 
 T = TypeVar("T")
@@ -98,10 +98,10 @@ _HINTS = {
 
 
 def _summary(error: Exception) -> str:
-    """Numba's report runs to pages. Take the first place in the user's code, and its cause."""
+    """Numba's report runs to pages. Take the first line in the user's code, and its cause."""
     report = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    places = re.finditer(r'File "([^"]+)", line (\d+)|at (\S+) \((\d+)\)', report)
-    own = next((p for p in places if not _LIBRARIES.search(p[1] or p[3])), None)
+    mentions = re.finditer(r'File "([^"]+)", line (\d+)|at (\S+) \((\d+)\)', report)
+    own = next((p for p in mentions if not _LIBRARIES.search(p[1] or p[3])), None)
     where = ": "
     if own is not None:
         file, line = own[1] or own[3], int(own[2] or own[4])

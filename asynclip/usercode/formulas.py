@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from asynclip.core.errors import InputError
+from asynclip.inputs.errors import InputError
 from asynclip.usercode.marks import is_marked, is_numbas
 
 T = TypeVar("T")

@@ -1,6 +1,6 @@
 """A user's reward, noise or delay function as a formula: code that the round loop can call.
 
-Each formula's `numbers` hold, from `at` on, the space as `core.arms.packed` lays it out. A result
+Each formula's `numbers` hold, from `at` on, the space as `spaces.arms.packed` lays it out. A result
 that cannot be used raises, and Python then calls the plain function again to say why.
 """
 
@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from asynclip.core.arms import put_arm
-from asynclip.core.arrays import Floats
-from asynclip.core.jit import address_in
+from asynclip.inputs.arrays import Floats
+from asynclip.kernels.jit import address_in
+from asynclip.spaces.arms import put_arm
 from asynclip.usercode import attributes
 from asynclip.usercode.agreement import outcome_of, require_agreement
 from asynclip.usercode.compiler import OPTIONS, compilable, number, once

@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from functools import update_wrapper
 from typing import Any, TypeVar
 
-from asynclip.core.errors import InputError, shown
+from asynclip.inputs.errors import InputError, shown
 
 T = TypeVar("T")
 

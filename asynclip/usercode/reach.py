@@ -1,4 +1,4 @@
-"""Finds the places in which a user's code can keep state that affects what it returns."""
+"""Finds the holders in which a user's code can keep state that affects what it returns."""
 
 import array
 import inspect
@@ -14,9 +14,9 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from asynclip.core.fingerprint import is_users, names_in
-from asynclip.core.kinds import Description
-from asynclip.usercode.places import (
+from asynclip.inputs.kinds import Description
+from asynclip.usercode.fingerprint import is_users, names_in
+from asynclip.usercode.holders import (
     GLOBAL_SOURCES,
     MISSING,
     PLAIN,
@@ -24,7 +24,7 @@ from asynclip.usercode.places import (
     ClosureCell,
     Container,
     Global,
-    Place,
+    Holder,
     RandomSource,
 )
 from asynclip.usercode.reads import names_of, spelled_in
@@ -40,10 +40,10 @@ _BOUND = types.MethodType | types.BuiltinMethodType | types.MethodWrapperType
 
 
 class Reach:
-    """All that some code reads. `prepare` may write to each place before it is looked into."""
+    """All that some code reads. `prepare` may write to each holder before it is looked into."""
 
-    def __init__(self, code: Any, prepare: Callable[[Place, "Reach"], None]) -> None:
-        self.places: list[Place] = []
+    def __init__(self, code: Any, prepare: Callable[[Holder, "Reach"], None]) -> None:
+        self.holders: list[Holder] = []
         self.iterators: dict[str, Any] = {}  # that the code takes values from, by name
         self.written: set[str] = set()  # the names that the code assigns or appends to
         self._prepare, self._seen = prepare, dict[Any, Any]()
@@ -64,10 +64,10 @@ class Reach:
     def has_code(self) -> bool:
         return bool(self._functions)
 
-    def users_of(self, place: Place) -> set[types.CodeType]:
-        """The code that has the place's name in it."""
+    def users_of(self, holder: Holder) -> set[types.CodeType]:
+        """The code that has the holder's name in it."""
         codes = (function.__code__ for function in self._functions)
-        return {c for c in codes if place.name in {*names_in(c), *c.co_freevars, *c.co_varnames}}
+        return {c for c in codes if holder.name in {*names_in(c), *c.co_freevars, *c.co_varnames}}
 
     def _visit(self, thing: Any, name: str) -> None:
         if type(thing) not in PLAIN and thing is not MISSING and id(thing) not in self._seen:
@@ -80,14 +80,14 @@ class Reach:
                 self._room -= 1
                 self._visit(item, name)
 
-    def _add(self, place: Place) -> Any:
-        """Returns its content, or None for a place that was added before."""
-        if place.key in self._seen:
+    def _add(self, holder: Holder) -> Any:
+        """Returns its content, or None for a holder that was added before."""
+        if holder.key in self._seen:
             return None
-        self._seen[place.key] = place
-        self._prepare(place, self)
-        self.places.append(place)
-        return place.read()
+        self._seen[holder.key] = holder
+        self._prepare(holder, self)
+        self.holders.append(holder)
+        return holder.read()
 
     def _look_into(self, thing: Any, name: str) -> None:
         if isinstance(thing, Description) and not is_users(type(thing).__module__):
@@ -102,7 +102,7 @@ class Reach:
         elif isinstance(thing, _CONTAINERS):
             self._prepare(Container(thing, name), self)  # a run may have made it long
             if len(thing) <= MOST_ITEMS:
-                self.places.append(Container(thing, name))
+                self.holders.append(Container(thing, name))
                 self._visit_items(thing.values() if isinstance(thing, dict) else thing, name)
             self._look_into_code(thing, name)  # it may be of a class of the user's
         elif isinstance(thing, _SOURCES):
@@ -152,22 +152,24 @@ class Reach:
         codes = [function.__code__ for function in self._functions]
         counted, self.written = names_of(codes)
         self._counted |= counted
-        places: list[Place] = []
+        holders: list[Holder] = []
         for function in self._functions:
             cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-            places += [ClosureCell(cell, name) for name, cell in cells]
-            places += [Global(function.__globals__, n) for n in sorted(names_in(function.__code__))]
+            holders += [ClosureCell(cell, name) for name, cell in cells]
+            holders += [
+                Global(function.__globals__, n) for n in sorted(names_in(function.__code__))
+            ]
         attributes = set().union(*map(names_in, codes), *map(spelled_in, codes))
         for thing in self._objects:
-            places += [Attribute(thing, name) for name in sorted(attributes) if name[:2] != "__"]
-        for place in places:
-            if place.name in self._counted:
-                self._visit(self._add(place), place.name)
-            elif _is_code(content := place.read()):  # it may change state that counts elsewhere
-                self._visit(content, place.name)
+            holders += [Attribute(thing, name) for name in sorted(attributes) if name[:2] != "__"]
+        for holder in holders:
+            if holder.name in self._counted:
+                self._visit(self._add(holder), holder.name)
+            elif _is_code(content := holder.read()):  # it may change state that counts elsewhere
+                self._visit(content, holder.name)
             elif isinstance(content, list | tuple | dict):  # and so may code within a container
                 items = content.values() if isinstance(content, dict) else content
-                self._visit_items(filter(_is_code, islice(items, SAMPLED)), place.name)
+                self._visit_items(filter(_is_code, islice(items, SAMPLED)), holder.name)
         for name, value in self._arguments:
             if name in self._counted or _is_code(value):
                 self._visit(value, name)

@@ -121,5 +121,5 @@ def _names(step: Instruction) -> list[str]:
 
 
 def _start(step: Instruction) -> tuple[int, int]:
-    place = step.positions
-    return (place.lineno or 0, place.col_offset or 0) if place else (0, 0)
+    found = step.positions
+    return (found.lineno or 0, found.col_offset or 0) if found else (0, 0)

@@ -12,7 +12,7 @@ from helpers import ROOT, A, D, cone, python
 
 import asynclip as al
 from asynclip.cli import main
-from asynclip.runs.catalog import FAMILIES
+from asynclip.problems.catalog import FAMILIES
 
 FILE = """
 horizon = 3e2

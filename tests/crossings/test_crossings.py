@@ -8,8 +8,8 @@ import pytest
 
 import asynclip as al
 from asynclip.clocks.base import DISCIPLINES
-from asynclip.runs.catalog import FAMILIES
-from asynclip.runs.order import ORDERS
+from asynclip.problems.catalog import FAMILIES
+from asynclip.problems.order import ORDERS
 from crossings.draw import HOST_WAYS, LONG, SCENARIO_WAYS, SPACES, Crossing, draw
 from crossings.ways import check
 

@@ -12,7 +12,7 @@ import pytest
 import simpy
 
 import asynclip as al
-from asynclip.runs.catalog import Builder, is_built_in
+from asynclip.problems.catalog import Builder, is_built_in
 from asynclip.studies.space_tables import space_from
 from crossings import adopting, figures, formulas, own
 from crossings.compare import require_right_regrets, require_same

@@ -35,7 +35,7 @@ def test_kernels_are_cached_and_a_changed_callee_is_noticed(install):
     assert "data saved" in first
     assert "data loaded" in second
     assert "data saved" not in second
-    callee = folder / "asynclip/core/tree.py"
+    callee = folder / "asynclip/harness/tree.py"
     callee.write_text(callee.read_text().replace("* uniform(bits)", "* uniform(bits) / 2"))
     assert python("-c", TINY, cwd=folder, env=environment).stdout.split()[-1] != second.split()[-1]
 

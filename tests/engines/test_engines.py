@@ -146,7 +146,7 @@ def test_the_engines_agree_on_each_reward(reward):
 @pytest.mark.parametrize("order", ["oldest", "shuffled"])
 @pytest.mark.parametrize("agent", [KERNEL_AGENTS[i] for i in (1, 3, 9, 10, 11)], ids=repr)
 def test_the_engines_agree_across_blocks_with_thousands_in_flight(agent, order, monkeypatch):
-    for module in "runs.recorder", "engines.on_simpy", "engines.compiled":
+    for module in "runs.recorder", "engines.on_simpy", "compiled.engine":
         monkeypatch.setattr(f"asynclip.{module}.BLOCK", 3000)
     delay = D.Mixture([D.Geometric(4000), D.Batches(5000), 0], weights=[3, 3, 1]).then(D.Loss(0.05))
     scenario = cone(8_000, reward=R.Decoy(), delay=delay, order=order)
@@ -209,7 +209,7 @@ def read_past_the_end(numbers):
 
 @pytest.mark.skipif("NUMBA_BOUNDSCHECK" not in os.environ, reason="only under make test")
 def test_bounds_checks_reach_the_kernels():
-    from asynclip.core.jit import compiled
+    from asynclip.kernels.jit import compiled
 
     with pytest.raises(IndexError):
         compiled(read_past_the_end, np.zeros(3))(np.zeros(3))

@@ -154,7 +154,7 @@ async def test_workers_that_other_code_cancels_do_not_end_the_run_in_silence():
 
 
 async def test_a_limit_stops_the_driver_and_the_learner_goes_on(monkeypatch):
-    monkeypatch.setattr("asynclip.core.limits.AGENT_BYTES", 64 * 1000 * 8)
+    monkeypatch.setattr("asynclip.inputs.limits.AGENT_BYTES", 64 * 1000 * 8)
     learner = al.AskTell(A.GridExp3(bins=10), horizon=300, space=al.Box.unit(3))
 
     async def evaluate(x):

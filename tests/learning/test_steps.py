@@ -145,7 +145,7 @@ def test_a_signal_handler_may_save_in_the_middle_of_a_step(tmp_path):
 def test_a_tree_at_its_limit_refuses_pulls_and_still_takes_feedback(agent, monkeypatch):
     learner = al.AskTell(agent, horizon=10**5)
     with monkeypatch.context() as patch:
-        patch.setattr("asynclip.core.limits.CELLS", 6)
+        patch.setattr("asynclip.inputs.limits.CELLS", 6)
         for _ in range(3):
             with pytest.raises(al.LimitError):
                 go_on(learner, 10**5)
@@ -163,7 +163,7 @@ class AgainstAPlainModel(RuleBasedStateMachine):
 
     @initialize(agent=st.sampled_from([A.GridExp3(bins=8), A.ThompsonZooming(), AGENTS[-1]]))
     def start(self, agent):
-        self.limit = mock.patch("asynclip.core.limits.AGENT_BYTES", self.IN_FLIGHT * 8 * 8)
+        self.limit = mock.patch("asynclip.inputs.limits.AGENT_BYTES", self.IN_FLIGHT * 8 * 8)
         self.limited = isinstance(agent, A.GridExp3)
         self.learner, self.twin = (al.AskTell(agent, horizon=self.HORIZON, seed=1) for _ in "ab")
         self.pulls, self.twins, self.open, self.told, self.lost = [], [], set(), {}, set()

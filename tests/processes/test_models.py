@@ -49,7 +49,7 @@ def test_a_run_of_a_count_of_pulls_waits_for_their_feedback():
             yield env.timeout(1)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("asynclip.processes.stepping.PATIENCE", 500)
+        patch.setattr("asynclip.models.stepping.PATIENCE", 500)
         run = al.simulate(al.Model(crowd, horizon=6), Spy())
     assert run.arrived_at.tolist() == [5, 6, 7, INF, 9, 10]
 

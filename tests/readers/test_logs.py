@@ -213,7 +213,7 @@ def test_rows_left_out_are_counted(read):
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr("asynclip.core.limits.TABLE_BYTES", 10_000)
+    monkeypatch.setattr("asynclip.inputs.limits.TABLE_BYTES", 10_000)
     with pytest.raises(al.LimitError, match="unpacked"):
         read(gzip.compress(b"0\n" * 100_000))
 

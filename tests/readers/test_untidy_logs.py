@@ -151,7 +151,7 @@ def test_a_refusal(read, content, options, message):  # noqa: F811
 
 @pytest.mark.parametrize("pack", [bz2.compress, lzma.compress, lambda c: packed(("a", c))])
 def test_every_packing_keeps_to_the_limit(read, pack, monkeypatch):  # noqa: F811
-    monkeypatch.setattr("asynclip.core.limits.TABLE_BYTES", 10_000)
+    monkeypatch.setattr("asynclip.inputs.limits.TABLE_BYTES", 10_000)
     with pytest.raises(al.LimitError, match="unpacked"):
         read(pack(b"0\n" * 100_000))
 

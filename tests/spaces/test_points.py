@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import asynclip as al
 from asynclip import theory
-from asynclip.core import limits
+from asynclip.inputs import limits
 
 RNG = np.random.default_rng(0)
 CLOUD = RNG.random((150, 3)) * [1, 10, 100]

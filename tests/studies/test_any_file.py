@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asynclip as al
-from asynclip.runs.catalog import FAMILIES
+from asynclip.problems.catalog import FAMILIES
 
 SCALARS = st.sampled_from(
     [

@@ -7,7 +7,7 @@ import pytest
 from helpers import A, D, Fixed, R, cone
 
 import asynclip as al
-from asynclip.core.fingerprint import Fingerprint
+from asynclip.usercode.fingerprint import Fingerprint
 
 SOURCES = {
     "partial": "g = lambda x, k: k * x[0]\nf = update_wrapper(partial(g, k=VALUE), g)",
@@ -69,7 +69,7 @@ def test_the_key_follows_a_module(folder, file, module, tmp_path, monkeypatch):
     ("name", "value", "thing"),
     [
         ("numpy.__version__", "1.0", cone()),
-        ("asynclip.core.fingerprint.source_digest", lambda *patterns: "edited", cone()),
+        ("asynclip.usercode.fingerprint.source_digest", lambda *patterns: "edited", cone()),
         ("simpy.__version__", "1.0", R.Function(__import__("simpy").Store)),
         ("importlib.metadata.version", lambda name: "1.0", D.Distribution("expon")),
         ("importlib.metadata.version", lambda name: "1.0", A.Pyxab()),

@@ -200,10 +200,12 @@ class Sleeper(Spy):
         return self.rng.random(1)
 
 
-@pytest.mark.parametrize("other", ["numpy.__version__", "asynclip.core.fingerprint.engine_digest"])
+@pytest.mark.parametrize(
+    "other", ["numpy.__version__", "asynclip.usercode.fingerprint.engine_digest"]
+)
 def test_a_worker_with_other_versions_refuses(other, monkeypatch):
-    from asynclip.core.fingerprint import versions
     from asynclip.studies.cases import Case, Task, work
+    from asynclip.usercode.fingerprint import versions
 
     case = Case.of({}, cone(5), A.Uniform(), None)
     task = Task(case.key, case.packed(), [0], versions())

@@ -12,11 +12,11 @@ from asynclip.agents.planned.feedback import Rules, digest, notes_on_wild
 from asynclip.agents.planned.planning import after_mail
 from asynclip.agents.planned.search import exact_best
 from asynclip.agents.planned.state import PlannedState
-from asynclip.core import checks, limits
-from asynclip.core.arrays import Floats
-from asynclip.core.records import Event, Setting
 from asynclip.harness.kernel_agent import KernelAgent
 from asynclip.harness.layout import mapped
+from asynclip.harness.records import Event, Setting
+from asynclip.inputs import checks, limits
+from asynclip.inputs.arrays import Floats
 from asynclip.regression.chart import chart_of
 from asynclip.regression.process import one_thread
 

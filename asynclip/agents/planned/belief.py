@@ -5,7 +5,7 @@ import numpy as np
 from asynclip.agents.planned.failures import Chances
 from asynclip.agents.planned.feedback import Rules, rows_of
 from asynclip.agents.planned.state import NO_SITE, PlannedState
-from asynclip.core.arrays import Floats, Ints
+from asynclip.inputs.arrays import Floats, Ints
 from asynclip.regression.link import Link
 from asynclip.regression.sites import TINY, Rows
 from asynclip.regression.surface import Surface, Tuning, era_after, tuned

@@ -4,7 +4,7 @@ import numpy as np
 
 from asynclip.agents.planned.feedback import Rules
 from asynclip.agents.planned.state import PlannedState
-from asynclip.core.arrays import Floats
+from asynclip.inputs.arrays import Floats
 from asynclip.regression.sites import TINY, sums_at
 
 OVERDUE = 2  # times the longest recent delay, after which a pull has stayed silent

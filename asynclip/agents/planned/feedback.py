@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.agents.planned.state import MAILBOX, NO_SITE, RECENT, WAITS, PlannedState
-from asynclip.core.arrays import Ints
+from asynclip.inputs.arrays import Ints
 from asynclip.regression import censoring, wild
 from asynclip.regression.chart import Chart
 from asynclip.regression.sites import Rows, homes_of

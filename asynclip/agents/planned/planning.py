@@ -8,7 +8,7 @@ from asynclip.agents.planned.belief import Belief, belief_of
 from asynclip.agents.planned.feedback import Rules, digest, has_dropped
 from asynclip.agents.planned.search import Search
 from asynclip.agents.planned.state import PlannedState, with_rows
-from asynclip.core.arrays import Floats, Ints
+from asynclip.inputs.arrays import Floats, Ints
 from asynclip.regression.process import one_thread
 from asynclip.regression.sites import TINY
 

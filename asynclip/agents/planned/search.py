@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from asynclip.agents.planned.belief import Belief, has_enough
 from asynclip.agents.planned.feedback import Rules
 from asynclip.agents.planned.state import PlannedState
-from asynclip.core.arrays import Floats, Ints, spread_points
-from asynclip.core.space import Box
+from asynclip.inputs.arrays import Floats, Ints, spread_points
 from asynclip.regression.sites import TINY, sums_at
+from asynclip.spaces.space import Box
 
 MARGIN, MARGIN_PULLS = 0.3, 100  # of the cube, left out at first: its faces are seldom best
 TRUST, TRUST_ROUNDS = 0.08, 50  # how far from given history it goes; that grows like √t

@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.core.arrays import Floats
-from asynclip.core.jit import enlarged, record, single
-from asynclip.core.records import Records
-from asynclip.core.streams import Bits, seed_bits
-from asynclip.core.tree import Tree, plant_grid
 from asynclip.harness import machine
+from asynclip.harness.tree import Tree, plant_grid
+from asynclip.inputs.arrays import Floats, Records
+from asynclip.kernels.jit import enlarged, record, single
 from asynclip.regression.censoring import EDGES
+from asynclip.streams import Bits, seed_bits
 
 MAILBOX, RECENT, WAITS = 4096, 512, 2048  # feedback that is kept: unread, the latest, the first
 ROWS = 64  # at first

@@ -1,0 +1,1 @@
+"""The compiled engine: the rules of `processes`, as one loop in Numba."""

@@ -1,0 +1,1 @@
+"""The one record of a run: its pulls, and what arrived for them."""

@@ -1,0 +1,1 @@
+"""A user's own SimPy model, as something to run and to study."""
