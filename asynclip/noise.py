@@ -21,6 +21,7 @@ from asynclip.inputs.checks import Converted
 from asynclip.inputs.distributions import SciPyDistribution, SciPyLaw, is_distribution
 from asynclip.inputs.errors import InputError, shown
 from asynclip.inputs.kinds import Description
+from asynclip.notes.note import note
 from asynclip.usercode.agreement import outcome_of, require_agreement
 from asynclip.usercode.formulas import if_compiled
 
@@ -163,10 +164,7 @@ class Distribution(SciPyLaw, Noise):
         mean, low, high = self.frozen.mean(), *self.quantiles([0.25, 0.75])
         if not abs(mean) > 1e-9 * (high - low):
             return []
-        return [
-            f"The noise has the mean {mean:.3g}, so every reward is that much off its `mean` on "
-            "average. The regret is not affected."
-        ]
+        return [note("shifted_noise", mean=mean)]
 
 
 def checked_noise(value: Any, name: str) -> Noise:

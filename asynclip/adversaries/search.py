@@ -12,7 +12,8 @@ from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks, kinds
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import Doubt, LimitError
+from asynclip.inputs.errors import LimitError
+from asynclip.notes.note import Severity
 from asynclip.problems.scenario import Scenario, plain_horizon
 from asynclip.rewards.base import one_search
 from asynclip.runs.run import first_difference, regret_of, warn_of
@@ -30,7 +31,7 @@ def _regrets(scenario: Scenario, agent: Agent, delay: Schedule, seeds: Sequence[
     delayed = scenario.replace(delay=delay)
     return np.array(
         [
-            regret_of(warn_of(simulate_without_warnings(delayed, agent, seed), Doubt))
+            regret_of(warn_of(simulate_without_warnings(delayed, agent, seed), Severity.DOUBT))
             for seed in seeds
         ]
     )

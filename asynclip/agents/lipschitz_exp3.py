@@ -13,8 +13,8 @@ from asynclip.harness.kernel_agent import PRESETS
 from asynclip.harness.records import Event, Setting
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import Caution
 from asynclip.kernels.jit import compiled
+from asynclip.notes.note import note
 
 
 @checks.frozen(slots=False)
@@ -44,13 +44,9 @@ class Exp3Agent(WeightsAgent):
     def notes(self) -> list[str]:
         notes, capped = super().notes(), self._state.vars[0].capped
         if capped:
-            advice = ' Try preset="practical".' if getattr(self, "preset", "") == "paper" else ""
+            code = "capped_by_paper" if getattr(self, "preset", "") == "paper" else "capped"
             notes += [
-                Caution(
-                    f"{type(self).__name__} capped γ, its share of random pulls, at 1/2 in "
-                    f"{capped:,} of {self.machine.round:,} rounds, so the regret bound does not "
-                    f"apply.{advice}"
-                )
+                note(code, agent=type(self).__name__, count=capped, rounds=self.machine.round)
             ]
         return notes
 
@@ -131,11 +127,7 @@ class LipschitzExp3(Exp3Agent):
     def notes(self) -> list[str]:
         if not (self.eta and self.beta and self.eta > self.beta):
             return super().notes()
-        caution = Caution(
-            f"LipschitzExp3 has eta {self.eta:g} above beta {self.beta:g}. Its proof needs "
-            "η ≤ β to keep each update small, so the regret bound does not apply."
-        )
-        return [*super().notes(), caution]
+        return [*super().notes(), note("eta_above_beta", eta=self.eta, beta=self.beta)]
 
     def _initial(self, setting: Setting, rng: np.random.Generator) -> exp3.Exp3State:
         trees.require_zoomable(setting.space)

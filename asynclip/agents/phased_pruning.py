@@ -14,6 +14,7 @@ from asynclip.harness.tree import Tree, fan_out, has_room, put_center, put_sampl
 from asynclip.inputs import checks, limits
 from asynclip.inputs.arrays import Floats, Ints, Records
 from asynclip.kernels.jit import kernel, record, single
+from asynclip.notes.note import note
 from asynclip.streams import Bits, seed_bits
 
 ENDLESS = 2**62  # more rewards than a cell can ever get
@@ -285,11 +286,4 @@ class PhasedPruning(KernelAgent):
     def notes(self) -> list[str]:
         if self._has_pruned:
             return []
-        advice = (
-            'The paper\'s constants need long horizons: try preset="practical".'
-            if self.preset == "paper"
-            else "Check that sigma is the noise level and lipschitz the reward's slope."
-        )
-        return [
-            f"PhasedPruning pruned no cell, so it did no better than pulling at random. {advice}"
-        ]
+        return [note("no_pruning_by_paper" if self.preset == "paper" else "no_pruning")]

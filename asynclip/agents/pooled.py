@@ -13,7 +13,8 @@ from asynclip.harness.protocol import Agent, BuiltInAgent, checked_agent
 from asynclip.harness.records import Feedback, Setting
 from asynclip.inputs import checks, limits
 from asynclip.inputs.arrays import ArrayLike, Floats
-from asynclip.inputs.errors import Caution, InputError
+from asynclip.inputs.errors import InputError
+from asynclip.notes.note import note, serious
 
 
 class _Pool:
@@ -89,20 +90,13 @@ class PoolAgent(BuiltInAgent):
     def notes(self) -> list[str]:
         """The pool's size, and the cautions of the first copy that has any."""
         copies = self._pool.copies
-        notes = []
+        notes: list[str] = []
         if len(copies) > 1:
-            notes.append(
-                f"The pool grew to {len(copies):,} copies of the agent, which each learn alone."
-            )
-            if Abilities(self).expects_silence and self._pool.waiting:
-                notes[0] += (
-                    " A copy that still waits learns nothing from the silence. So that it does, "
-                    "put the pool inside a Timeout."
-                )
+            waits = Abilities(self).expects_silence and self._pool.waiting
+            notes.append(note("pool_waits" if waits else "pool_grew", count=len(copies)))
         for agent in copies:
-            cautions = [n for n in Abilities(agent).notes() or () if isinstance(n, Caution)]
-            if cautions:
-                return notes + [Caution(f"In a copy in the pool: {note}") for note in cautions]
+            if warnings := serious(Abilities(agent).notes() or ()):
+                return notes + [note("of_pooled_copy", inner=one) for one in warnings]
         return notes
 
 

@@ -15,7 +15,8 @@ from asynclip.harness.protocol import Agent, BuiltInAgent, as_agents_see, checke
 from asynclip.harness.records import Event, Feedback, Setting
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import Caution, InputError
+from asynclip.inputs.errors import InputError
+from asynclip.notes.note import note
 
 
 class _Waiting:
@@ -120,11 +121,8 @@ class Timeout(Wrapper, BuiltInAgent):
         notes = list(Abilities(own.agent).notes() or ())
         if own.late:
             share = own.late / (own.late + own.in_time)
-            note = (
-                f"{own.late:,} rewards, {share:.0%} of those that came, missed the deadline of "
-                f"{self.rounds:,} rounds. The agent was told {self.value:g} for them."
-            )
-            notes.append(Caution(f"{note} Give it longer.") if share > 0.5 else note)
+            code = "mostly_late" if share > 0.5 else "some_late"
+            notes += [note(code, count=own.late, share=share, rounds=self.rounds, value=self.value)]
         return notes
 
     def export(self, prefix: str) -> Arrays:

@@ -16,9 +16,10 @@ from asynclip.harness.records import Event
 from asynclip.harness.tree import Tree, can_divide, fan_out, has_room, zoom
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats, Ints, Records
-from asynclip.inputs.errors import Caution, InputError
+from asynclip.inputs.errors import InputError
 from asynclip.kernels.jit import kernel, record, single
 from asynclip.kernels.slots import vacate
+from asynclip.notes.note import note
 from asynclip.streams import Bits, uniform
 
 # The log weight is log_volume + η · score. `evidence` is what the zooming rule adds up.
@@ -205,9 +206,4 @@ class WeightsAgent(KernelAgent):
         low, high, clipped, _ = self._state.rewards[0].tolist()
         if not clipped:
             return []
-        return [
-            Caution(
-                f"{type(self).__name__} clipped {clipped:,} rewards that lay outside "
-                f"[{low:g}, {high:g}]. Set reward_range=[low, high] to cover them."
-            )
-        ]
+        return [note("clipped", agent=type(self).__name__, count=clipped, low=low, high=high)]

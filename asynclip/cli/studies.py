@@ -42,7 +42,7 @@ def report(folder: Path, study: int | None, figures: str | None) -> int:
         show(findings.means())
     if findings.measure != "regret" and not findings.decisions and (own := findings.figures()).rows:
         show(own)
-    for sentence in answers(findings) + findings.near_random() + findings.notes():
+    for sentence in answers(findings) + findings.warnings():
         print(harmless(sentence), end="\n\n")
     print(f"Wrote {page} and {folder / 'summary.csv'}")
     if not findings.failures:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from asynclip.clocks.durations import Duration, DurationLike, checked_duration, is_drawn, mean_of
 from asynclip.inputs import checks
 from asynclip.inputs.checks import Converted
-from asynclip.inputs.errors import Caution, InputError, shown
+from asynclip.inputs.errors import InputError, shown
 from asynclip.inputs.kinds import Description
 from asynclip.measured.runtimes import Runtimes
+from asynclip.notes.note import note
 
 DISCIPLINES = ("fifo", "lifo", "random", "shortest")
 
@@ -160,10 +161,6 @@ class Queue(Clock):
         is_full = math.isclose(work, capacity, rel_tol=1e-12)
         if (is_steady if is_full else work < capacity) or not work:
             return []
-        share = f"{work / capacity:.0%} of" if 0 < work < 1e6 * capacity else "far more than"
-        return [
-            Caution(
-                f"The queue is overloaded: pulls bring {share} the work that its servers can do, "
-                "so the waits grow with the length of the run. Add servers, or space the pulls."
-            )
-        ]
+        if 0 < work < 1e6 * capacity:
+            return [note("overloaded", share=work / capacity)]
+        return [note("swamped")]

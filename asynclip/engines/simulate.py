@@ -10,6 +10,7 @@ from asynclip.inputs import checks
 from asynclip.inputs.errors import InputError
 from asynclip.inputs.progress import reporting
 from asynclip.models.model import Model
+from asynclip.notes.note import note
 from asynclip.problems.problem import Problem, checked_problem
 from asynclip.problems.scenario import Scenario, checked_scenario, space_of
 from asynclip.rewards.base import one_search
@@ -127,4 +128,4 @@ def _notes_on_the_slow_path(scenario: Scenario) -> list[str]:
     if cause not in _said and rounds >= 5 * LONG:  # while it can still be stopped
         _said.add(cause)
         logging.getLogger("asynclip").warning("asynclip: running on SimPy: %s", cause)
-    return [f"This long run took the slow path, on SimPy, because {cause}."]
+    return [note("slow_path", cause=cause)]

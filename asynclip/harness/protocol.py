@@ -1,6 +1,5 @@
 """What every agent has, and the checks of an agent and of its arms."""
 
-import warnings
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from asynclip.harness.records import Feedback, Setting
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import ArrayLike, Floats
-from asynclip.inputs.errors import AsynclipWarning, InputError, shown
+from asynclip.inputs.errors import InputError, shown, warn
 from asynclip.inputs.kinds import Description
 from asynclip.spaces.points import Points
 from asynclip.spaces.space import Box, Space
@@ -143,12 +142,10 @@ def warn_of_positions(given: Any, box: Box) -> None:
     values = np.atleast_1d(given)
     if values.dtype.kind in "iu" and (is_odd := (values == 1) & (box.counts > 2)).any():
         label = box.labels[is_odd.argmax()]
-        warnings.warn(
+        warn(
             f"The agent returned the int 1 for {label}. On a Box that is the far end of the unit "
             f"cube, and so the last value of {label}. For position i of n, return (i + 0.5) / n. "
-            "On Points, an agent returns the index itself.",
-            AsynclipWarning,
-            stacklevel=2,
+            "On Points, an agent returns the index itself."
         )
 
 

@@ -1,7 +1,11 @@
 """Errors and warnings, and the helpers that word them."""
 
 import difflib
+import inspect
+import itertools
 import reprlib
+import traceback
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -59,12 +63,13 @@ class AsynclipWarning(UserWarning):
     """
 
 
-class Caution(str):
-    """A note on a run that is also issued as an `AsynclipWarning`."""
-
-
-class Doubt(Caution):
-    """A caution about a run's regret or mean. Unlike other cautions, a study also warns of it."""
+def warn(message: str) -> None:
+    """Issue an `AsynclipWarning` at the line of the user's code that led to it."""
+    ours = itertools.takewhile(
+        lambda entry: entry[0].f_globals.get("__name__", "").startswith("asynclip."),
+        traceback.walk_stack(inspect.currentframe()),
+    )
+    warnings.warn(str(message), AsynclipWarning, stacklevel=1 + len(list(ours)))
 
 
 _brief = reprlib.Repr()

@@ -55,7 +55,7 @@ def _named(arms: Arms) -> str:
 
 def _conclusion(decision: Decision) -> str:
     agent, setting, verdict = decision.labels["agent"], _named(decision.arms), decision.verdict
-    count = len(decision.chosen.scores)
+    count = len(decision.chosen)
     measured = f"On {count:,} fresh seed{'s' * (count != 1)} its {words(decision.measure)} was"
     mean, interval = decision.chosen.with_interval(decision.measure)
     if verdict is None:
@@ -206,11 +206,8 @@ def _row(decision: Decision, columns: Sequence[str]) -> dict[str, Any]:
         decision.verdict,
         decision.payback,
     )
-    confirmed = (
-        decision.chosen.interval(decision.measure) if decision.chosen.scores else [math.nan] * 3
-    )
     values = (
-        *confirmed,
+        *decision.chosen.interval(decision.measure),
         *(change.base_mean, change.mean, change.low, change.high),
         verdict and verdict.outcome,
         decision.agreement,

@@ -1,16 +1,14 @@
 """What to adopt and how sure that is, from the stored runs that confirm a recommendation."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.grids import OWN
 from asynclip.judgement.choosing import Choice
-from asynclip.judgement.outcomes import Labels, Outcome
-from asynclip.judgement.verdicts import Side, Verdict, judge
+from asynclip.judgement.scores import Labels, Scores, by_case, read_scores
+from asynclip.judgement.verdicts import Verdict, judge
 from asynclip.runs import series
 from asynclip.runs.run import Run
 from asynclip.runs.stats import Difference, paired
@@ -31,11 +29,6 @@ class Payback(NamedTuple):
     skips_warm_up: bool
 
 
-class _Played(NamedTuple):
-    outcome: Outcome
-    errors: list[str]
-
-
 class Decision:
     """One learning agent's recommendation in one setting, beside today's."""
 
@@ -44,21 +37,21 @@ class Decision:
         self.measure: str = manifest["measure"]
         self.choices = {name: Choice(**choice) for name, choice in data["choices"].items()}
         self.arms: Arms = {name: choice.arm for name, choice in self.choices.items()}
-        self.chosen, self.errors = _played(store, data, manifest["confirm"])
-        self._learned = _own_runs(store, manifest, self.labels)
-        self.todays_arms: Arms = {}
-        self.today: Outcome | None = None
+        self.todays_arms: Arms = data["today"]["arms"] if data["today"] else {}
+        fresh = [case | {"seeds": manifest["confirm"]} for case in (data, data["today"]) if case]
+        studied = [_case(manifest, case["labels"]) for case in fresh]
+        frame = read_scores(store, fresh + studied, manifest["seeds"])
+        scores = by_case(frame, [case["labels"] for case in fresh + studied])
+        self.errors = frame["error"][frame["case"] < len(fresh)].dropna().tolist()
+        self.chosen, self._learned = scores[0], scores[len(fresh)]
+        self.today = scores[1] if data["today"] else None
         self.learning: Verdict | None = None  # the study's own runs against today's
         self.payback: Payback | None = None
-        if today := data["today"]:
-            self.todays_arms = today["arms"]
-            self.today, errors = _played(store, today, manifest["confirm"])
-            self.errors += errors
-            self._weigh_learning(manifest, store, today["labels"])
+        if data["today"]:
+            self._weigh_learning(store, studied, scores[-1])
 
-    def _weigh_learning(self, manifest: dict[str, Any], store: Store, todays: Labels) -> None:
-        today = _own_runs(store, manifest, todays)
-        self.learning = judge(self._learned.side("agent"), today.side("agent"), self.measure)
+    def _weigh_learning(self, store: Store, studied: list[dict[str, Any]], today: Scores) -> None:
+        self.learning = judge(self._learned, today, self.measure)
         if self.learning.withheld or self.verdict is None or self.verdict.withheld:
             return
         if not _have_one_count(self._learned, today, self.chosen):
@@ -66,7 +59,7 @@ class Decision:
         seeds = list(self.learning.difference.by_seed)
         learning_runs, todays_runs = (
             [run_of(row) for seed in seeds if (row := store.row(case["key"], seed))]
-            for case in (_case(manifest, self.labels), _case(manifest, todays))
+            for case in studied
         )
         gain = self.verdict.lead if self.verdict.outcome == "better" else 0.0
         self.payback = _payback(learning_runs, todays_runs, self.learning.lead, gain)
@@ -76,8 +69,8 @@ class Decision:
         """The recommendation against today's, on the fresh seeds. None with no `Fixed` agent."""
         if self.today is None:
             return None
-        sides = Side("the recommendation", self.chosen.scores), self.today.side("agent")
-        found = judge(*sides, self.measure, witnesses=[self._learned.side("agent")])
+        sides = self.chosen.called("the recommendation"), self.today
+        found = judge(*sides, self.measure, witnesses=[self._learned])
         if self.errors:
             failed = f"{len(self.errors):,} of the runs on fresh seeds failed: {self.errors[0]}"
             return found._replace(withheld=failed.rstrip(".") + ".", advice="")
@@ -95,36 +88,18 @@ class Decision:
 
     @property
     def figures(self) -> list[str]:
-        """The names of the model's own, as an `Outcome` has them."""
-        values = self.chosen.values | (self.today.values if self.today else {})
-        return [name for name in values if name.startswith(OWN)]
+        """The columns of the model's own."""
+        return list(dict.fromkeys(self.chosen.figures + (self.today.figures if self.today else [])))
 
     def change_in(self, name: str) -> Difference:
-        today = self.today.values.get(name, {}) if self.today else {}
-        return paired(self.chosen.values.get(name, {}), today)
-
-
-def _played(store: Store, case: dict[str, Any], seeds: Sequence[int]) -> _Played:
-    outcome, errors = Outcome(case["labels"]), []
-    for seed in seeds:
-        error, facts = store.facts(case["key"], seed) or ("it was not run", {})
-        if error is None:
-            outcome.add(seed, facts)
-        else:
-            errors.append(error)
-    return _Played(outcome, errors)
+        return paired(self.chosen.by_seed(name), self.today.by_seed(name) if self.today else {})
 
 
 def _case(manifest: dict[str, Any], labels: Labels) -> dict[str, Any]:
     return next(case for case in manifest["cases"] if case["labels"] == labels)
 
 
-def _own_runs(store: Store, manifest: dict[str, Any], labels: Labels) -> Outcome:
-    """Those on the study's own seeds."""
-    return _played(store, _case(manifest, labels), manifest["seeds"]).outcome
-
-
-def _have_one_count(*outcomes: Outcome) -> bool:
+def _have_one_count(*outcomes: Scores) -> bool:
     """Whether their counts of pulls differ by little, or by no more than the seeds' luck."""
     means, lows, highs = np.transpose([outcome.interval("horizon") for outcome in outcomes])
     return np.ptp(means) <= SAME_COUNT * means.max() or lows.max() <= highs.min()

@@ -1,31 +1,21 @@
 """Which of two did better, or why that cannot be said. Every verdict is made here."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from asynclip.grids import number, words
-from asynclip.judgement.unvalued import Means, objection
+from asynclip.judgement.scores import Scores
+from asynclip.judgement.unvalued import objection
+from asynclip.notes.wording import FOR_SEEDS
 from asynclip.runs.stats import Difference, paired
-from asynclip.runs.tally import Tally
 
-EARNED = "total_reward"  # the measure where the runs differ in their count of pulls
-HIGHER_IS_BETTER = ("mean_reward", EARNED)
+TOTALS = ("total_reward", "total_cost")  # the measures where runs differ in their count of pulls
+HIGHER_IS_BETTER = ("mean_reward", "total_reward")
 
-NO_VERDICT = "So there is no verdict on"
-FOR_SEEDS = (
-    "To seed the model, start its function with random.seed(int(rng.integers(2**31))), or in a "
-    "replication with random.seed(seed), and remove any other seed. Do the same for "
-    "np.random.seed, and for each generator that it makes."
-)
-UNPAIRED = (
-    "The runs are not paired, and cannot be repeated: one seed gave two different runs. The model "
-    "draws from a generator that the seed does not set, or keeps state from run to run. Unless it "
-    f"is state, the intervals hold, but are wider than they need be. {FOR_SEEDS}"
-)
 FOR_TOTALS = (
     "The setting changes how many pulls are made. Let every pull stand for the same amount of "
     "business: pull once a week or once a customer, say, and tell the whole result of that. Or use "
@@ -36,30 +26,6 @@ OTHER_COUNT = 1.25  # times the pulls, from which on a mean for each pull needs 
 
 def _sign(measure: str) -> int:
     return 1 if measure in HIGHER_IS_BETTER else -1
-
-
-class Score(NamedTuple):
-    """What a verdict needs of one run."""
-
-    values: Mapping[str, Any]  # the measures, "horizon" and "ended_at", by name
-    until: object  # equal in two runs that had the same time; None if not known
-    tally: Tally | None  # None where every pull has a value
-    has_cool_down: bool
-    uses_seed: bool | None = None  # as of a `Run`
-
-
-class Side(NamedTuple):
-    name: str
-    scores: Mapping[int, Score]  # of the runs that finished, by seed
-
-    def values(self, measure: str) -> dict[int, float]:
-        return {seed: score.values[measure] for seed, score in self.scores.items()}
-
-    def means(self, measure: str) -> Means:
-        runs = self.scores.values()
-        tallies = [run.tally or Tally(run.values["horizon"], 0, 0, 0) for run in runs]
-        cools = any(run.has_cool_down for run in runs)
-        return Means(self.name, [run.values[measure] for run in runs], tallies, cools)
 
 
 class Verdict(NamedTuple):
@@ -91,7 +57,7 @@ class Verdict(NamedTuple):
         where = f" with {setting}" if setting else ""
         if self.withheld:
             pair = f"{self.own} and {self.base}{where}"
-            return f"{self.withheld} {NO_VERDICT} {pair}. {self.advice}".strip()
+            return f"{self.withheld} So there is no verdict on {pair}. {self.advice}".strip()
         how = (
             "was not clearly different from"
             if self.outcome == "not clear"
@@ -123,45 +89,55 @@ class Verdict(NamedTuple):
         return f"{size(found.mean)} ({interval})" if found.mean or error else "the same"
 
 
-def fair_measure(measure: str, sides: Sequence[Side]) -> str:
+def total_of(side: Scores) -> str:
+    return "total_cost" if side.by_seed("total_cost") else "total_reward"
+
+
+def fair_measure(measure: str, sides: Sequence[Scores]) -> str:
     """Fewer pulls add up less regret, however poor they are."""
     counts: dict[int, set[int]] = {}
     for side in sides:
-        for seed, pulls in side.values("horizon").items():
+        for seed, pulls in side.by_seed("horizon").items():
             counts.setdefault(seed, set()).add(int(pulls))
     is_even = all(len(pulls) == 1 for pulls in counts.values())
-    return measure if is_even or measure != "regret" else EARNED
+    return measure if is_even or measure != "regret" else total_of(sides[0])
 
 
 def judge(
-    own: Side, base: Side, measure: str, witnesses: Sequence[Side] = (), *, same_model: bool = True
+    own: Scores,
+    base: Scores,
+    measure: str,
+    witnesses: Sequence[Scores] = (),
+    *,
+    same_model: bool = True,
 ) -> Verdict:
     """`witnesses` are other runs of the same model, which may show that it uses its seed.
 
     Two models may differ in how much business they have, so only their means are compared.
     """
     measure = fair_measure(measure, [own, base])
-    found = paired(own.values(measure), base.values(measure))
+    found = paired(own.by_seed(measure), base.by_seed(measure))
     verdict = Verdict(own.name, base.name, measure, found)
     if not (seeds := list(found.by_seed)):
         return verdict._replace(withheld="They finished no seed in common.")
     remarks = []
-    if len(seeds) < (most := len(own.scores.keys() | base.scores.keys())):
+    if len(seeds) < (most := len({*own.seeds, *base.seeds})):
         remarks += [f"That is on the {len(seeds):,} of {most:,} seeds that both finished."]
-    own, base = (Side(name, {s: scores[s] for s in seeds}) for name, scores in (own, base))
+    own, base = own.on(seeds), base.on(seeds)
     if repeated := _one_replication([base, own], witnesses, measure):
         return verdict._replace(withheld=repeated, advice=FOR_SEEDS)
-    pulls = [float(np.mean(list(side.values("horizon").values()))) for side in (own, base)]
+    pulls = [side.mean("horizon") for side in (own, base)]
     counts = f"{own.name} made {pulls[0]:,.0f} pulls a run, and {base.name} {pulls[1]:,.0f}"
-    if measure == EARNED:
+    if measure in TOTALS:
         withheld, advice = _uneven_earnings(own, base, counts, found)
-        if own.values("horizon") == base.values("horizon"):
+        if own.by_seed("horizon") == base.by_seed("horizon"):
             counts = "another agent made a different count of pulls"
         remarks += [
-            f"They are ranked by what they earned in the same time, not by regret: {counts}."
+            f"They are ranked by what they {'earned' if _sign(measure) > 0 else 'cost'} in the "
+            f"same time, not by regret: {counts}."
         ]
     else:
-        withheld, advice = objection(own.means(measure), base.means(measure), found.direction)
+        withheld, advice = objection(own, base, measure, found.direction)
         is_uneven = max(pulls) > OTHER_COUNT * min(pulls)
         is_checked = same_model and measure != "regret" and not withheld
         if is_checked and (odds := _against_the_total(own, base, measure, found, is_uneven)):
@@ -171,15 +147,15 @@ def judge(
     return verdict._replace(withheld=withheld, advice=advice, remarks=" ".join(remarks))
 
 
-def _one_replication(sides: Sequence[Side], witnesses: Sequence[Side], measure: str) -> str:
+def _one_replication(sides: Sequence[Scores], witnesses: Sequence[Scores], measure: str) -> str:
     """A model that keeps a seed of its own gives a fixed agent the same run on every seed."""
-    if any(score.uses_seed for side in (*sides, *witnesses) for score in side.scores.values()):
+    if any(any(side.by_seed("uses_seed").values()) for side in (*sides, *witnesses)):
         return ""
     for side in sides:
-        is_suspect = all(score.uses_seed is False for score in side.scores.values())
-        if is_suspect and len(side.scores) > 1 and len(set(side.values(measure).values())) == 1:
+        is_suspect = np.all(side.numbers("uses_seed") == 0)
+        if is_suspect and len(side) > 1 and len(set(side.by_seed(measure).values())) == 1:
             return (
-                f"All {len(side.scores):,} seeds gave {side.name} the very same result, so they "
+                f"All {len(side):,} seeds gave {side.name} the very same result, so they "
                 "are one replication. The model has a seed of its own, such as random.seed(42), "
                 "or chance plays no part under that policy."
             )
@@ -187,16 +163,15 @@ def _one_replication(sides: Sequence[Side], witnesses: Sequence[Side], measure: 
 
 
 def _against_the_total(
-    own: Side, base: Side, measure: str, mean: Difference, is_uneven: bool
+    own: Scores, base: Scores, measure: str, mean: Difference, is_uneven: bool
 ) -> str:
     """A policy that changes the count of pulls may have the better mean and the worse total.
 
     If it changes the count by much, the total must bear the mean out. So must the total for each
     unit of time, since a horizon may have ended one's runs sooner.
     """
-    untils = {score.until for side in (own, base) for score in side.scores.values()}
-    counts = paired(own.values("horizon"), base.values("horizon"))
-    if counts.direction == "not clear" or len(untils) > 1 or None in untils:
+    counts = paired(own.by_seed("horizon"), base.by_seed("horizon"))
+    if counts.direction == "not clear" or not _had_the_same_time(own, base):
         return ""
     for name, totals in ("total over a run", _totals), ("total for each unit of time", _rates):
         total = paired(totals(own, measure), totals(base, measure))
@@ -209,17 +184,20 @@ def _against_the_total(
     return ""
 
 
-def _totals(side: Side, measure: str) -> dict[int, float]:
+def _had_the_same_time(own: Scores, base: Scores) -> bool:
+    times = np.append(own.numbers("time_allowed"), base.numbers("time_allowed"))
+    return bool(np.all(times == times[0]))  # NaN, for no limit, equals nothing
+
+
+def _totals(side: Scores, measure: str) -> dict[int, float]:
     """A pull that is still out counts as the mean, so that a longer delay loses nothing."""
-    means = side.means(measure)
-    return dict(zip(side.scores, means.values * means.column("pulls"), strict=True))
+    return dict(zip(side.seeds, side[measure] * side["tally.pulls"], strict=True))
 
 
-def _rates(side: Side, measure: str) -> dict[int, float]:
-    runs = {seed: score.values for seed, score in side.scores.items()}
-    return {
-        seed: run[measure] * run["horizon"] / (run["ended_at"] or 1) for seed, run in runs.items()
-    }
+def _rates(side: Scores, measure: str) -> dict[int, float]:
+    times = np.nan_to_num(side.numbers("ended_at"))
+    rates = side[measure] * side["horizon"] / np.where(times, times, 1)
+    return dict(zip(side.seeds, rates, strict=True))
 
 
 def _compared(found: Difference, what: str) -> str:
@@ -227,27 +205,32 @@ def _compared(found: Difference, what: str) -> str:
     return f"{how} {what} ({number(found.own_mean)} against {number(found.base_mean)})"
 
 
-def _uneven_earnings(own: Side, base: Side, counts: str, found: Difference) -> tuple[str, str]:
-    untils = {score.until for side in (own, base) for score in side.scores.values()}
-    if len(untils) > 1 or None in untils:
+def _uneven_earnings(own: Scores, base: Scores, counts: str, found: Difference) -> tuple[str, str]:
+    if not _had_the_same_time(own, base):
         return f"{counts}, and not in the same time.", "Give them one horizon, or one until."
-    means = paired(own.values("mean_reward"), base.values("mean_reward"))
-    if min(found.own_mean, found.base_mean) < 0 and found.mean * means.mean < 0:
+    of_a_pull, sign = total_of(own).replace("total", "mean"), _sign(total_of(own))
+    means = paired(own.by_seed(of_a_pull), base.by_seed(of_a_pull))
+    if min(sign * found.own_mean, sign * found.base_mean) >= 0 or found.mean * means.mean >= 0:
+        return "", ""
+    if sign < 0:
         return (
-            f"{counts}. Pulls have negative rewards here, so fewer of them lose less, though each "
-            "is worse.",
-            "Give a horizon in place of until, or shift the rewards so that no pull loses.",
+            f"{counts}. Fewer pulls cost less in all, though each costs more.",
+            "Give a horizon in place of until.",
         )
-    return "", ""
+    return (
+        f"{counts}. Pulls have negative rewards here, so fewer of them lose less, though each "
+        "is worse.",
+        "Give a horizon in place of until, or shift the rewards so that no pull loses.",
+    )
 
 
-def lead_among(sides: Sequence[Side], measure: str) -> Verdict:
+def lead_among(sides: Sequence[Scores], measure: str) -> Verdict:
     """The side that is ahead of the most others, against its closest rival.
 
     Each pair is judged on its own seeds, so that no one gains from runs that it did not finish.
     """
     measure = fair_measure(measure, sides)
-    values = [side.values(measure) for side in sides]
+    values = [side.by_seed(measure) for side in sides]
     sign, wins = _sign(measure), [0] * len(sides)
     for one, other in product(range(len(sides)), repeat=2):
         shared = values[one].keys() & values[other].keys()

@@ -7,9 +7,10 @@ from typing import Any
 
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import Caution, InputError, RunError, shown
+from asynclip.inputs.errors import InputError, RunError, shown
 from asynclip.journal.pull import Pull
 from asynclip.learning.asktell import AskTell
+from asynclip.notes.note import note
 from asynclip.runs.run import Run, warn_of
 
 Evaluate = Callable[[Floats], Awaitable[float]]
@@ -109,5 +110,5 @@ async def drive(
     causes = ", ".join(f"{count:,} × {name}" for name, count in failures.most_common())
     if failures.total() == attempts:
         raise RunError(f"all {attempts:,} evaluations failed: {causes}") from first_failure
-    caution = Caution(f"{failures.total():,} of {attempts:,} evaluations were lost: {causes}.")
-    return warn_of(learner.result_without_warnings(None, caution))
+    losses = note("evaluations_lost", count=failures.total(), attempts=attempts, error=causes)
+    return warn_of(learner.result_without_warnings(None, losses))

@@ -1,13 +1,12 @@
 """An arm's mean as it is now, from the model in `regression`. It does not depend on the agent."""
 
 import math
-import warnings
 
 import attrs
 import numpy as np
 
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import AsynclipWarning
+from asynclip.inputs.errors import warn
 from asynclip.journal.ends import End, Worth
 from asynclip.learning.evidence import surface_of, with_higher_better
 from asynclip.learning.ledger import History
@@ -66,7 +65,7 @@ def warn_of_doubts(history: History, worth: Worth, now: float) -> None:
             old = ~is_young
     tally = Tally.of(ends[old], values[old], worth, ages[old], waits[old])
     for doubt in tally.doubts("The estimate"):
-        warnings.warn(str(doubt), AsynclipWarning, stacklevel=3)
+        warn(doubt)
 
 
 def estimate_at(chart: Chart, rows: Rows, origin: float, point: Floats, minimize: bool) -> Estimate:

@@ -10,6 +10,7 @@ import numpy as np
 from asynclip.inputs.arrays import Floats
 from asynclip.journal.ends import End, Worth
 from asynclip.learning.ledger import History
+from asynclip.notes.note import note
 from asynclip.problems.scenario import Scenario
 from asynclip.runs.assembly import HostFacts, assemble_run
 from asynclip.runs.recorder import Recorder
@@ -96,12 +97,6 @@ def mean_figures(history: History, window: Window = ALL_TIME) -> dict[str, float
 def _notes_on_figures(history: History, window: Window) -> Iterator[str]:
     for name, values in _figures_within(history, window):
         if not len(values):
-            yield (
-                f"The figure {name} is missing: it was recorded only in the warm-up or the "
-                "cool-down."
-            )
+            yield note("figure_missing", name=name)
         elif missing := int(np.isnan(values).sum()):
-            yield (
-                f"The figure {name} was NaN in {missing:,} of its {len(values):,} records. Its "
-                "mean leaves those out."
-            )
+            yield note("figure_nan", name=name, count=missing, records=len(values))

@@ -11,6 +11,7 @@ from asynclip.inputs.arrays import Floats, Ints
 from asynclip.inputs.errors import InputError
 from asynclip.measured.trials import MOST_CHOICES, Trials
 from asynclip.measured.words import labels_in
+from asynclip.notes.note import note
 from asynclip.readers.numbers import looks_numeric
 from asynclip.readers.sheet import Mask, listed
 from asynclip.readers.text import FALLBACK
@@ -48,7 +49,7 @@ def axis_of(trials: Trials, at: int, notes: list[str]) -> Axis:
     # Those of all rows, so that a table's rewards and its runtimes number them alike.
     choices = sorted(set(spelled.values()), key=lambda label: label or "")
     if None in choices or looks_numeric(trials.sheet, at):
-        notes.append(f"{name!r} is a choice among {listed(choices, 8)}.")
+        notes.append(note("choice_axis", axis=name, choices=listed(choices, 8)))
     position = {choice: index for index, choice in enumerate(choices)}
     rows = np.array([position[spelled[label]] for label in labels])
     return Axis(name, np.arange(float(len(choices))), rows[has_value], choices)
@@ -68,7 +69,7 @@ def _usual_spellings(name: str, labels: list[Any], notes: list[str]) -> dict[Any
     usual: dict[Any, Any] = {}
     spelled = {one: usual.setdefault(_bare(one), one) for one, _ in Counter(labels).most_common()}
     if joined := [f"{one!r} as {first!r}" for one, first in spelled.items() if one != first]:
-        notes.append(f"some labels of {name!r} are read as one: {', '.join(joined[:10])}.")
+        notes.append(note("joined_labels", axis=name, labels=", ".join(joined[:10])))
     return spelled
 
 
@@ -102,12 +103,9 @@ def notes_on_encoding(axes: list[Axis], is_guessed: bool) -> list[str]:
     texts = [text for axis in axes for text in (axis.name, *(axis.choices or ()))]
     texts = [text for text in texts if isinstance(text, str)]
     if is_guessed and (foreign := [text for text in texts if not text.isascii()]):
-        return [
-            f"the text is not UTF-8, and was read as {FALLBACK}. If {listed(foreign, 3)} is "
-            "garbled, set encoding to the file's code page."
-        ]
+        return [note("not_utf8", encoding=FALLBACK, texts=listed(foreign, 3))]
     garbled = listed([*filter(_is_garbled, texts)], 3)
-    return [f"{garbled} seems garbled: it was once read in a wrong code page."] * bool(garbled)
+    return [note("garbled", texts=garbled)] if garbled else []
 
 
 def _is_garbled(text: str) -> bool:

@@ -20,6 +20,7 @@ from asynclip.measured.axes import (
 from asynclip.measured.roles import MARK
 from asynclip.measured.scattered import Condition
 from asynclip.measured.trials import Trials, read_trials
+from asynclip.notes.note import note
 from asynclip.readers.options import GridFormat
 from asynclip.readers.sheet import Column, Mask, listed, position_of
 from asynclip.spaces.space import Box
@@ -85,14 +86,10 @@ def read_measurements(
     means = np.bincount(homes.ravel(), values) / np.bincount(homes.ravel())
     offered = [a.name for at, a in enumerate(axes) if a.is_whole and not space.is_whole[at]]
     if offered and option == "value":
-        notes.append(
-            f"every value of {listed(offered)} is whole, but any number between is played. To keep "
-            f"them whole, set integer = {json.dumps(offered, ensure_ascii=False)}."
-        )
-    notes = [
-        f"In the table of {'results' if option == 'value' else 'runtimes'}, {note}"
-        for note in notes
-    ]
+        setting = json.dumps(offered, ensure_ascii=False)
+        notes.append(note("whole_values", axes=listed(offered), setting=setting))
+    contents = "results" if option == "value" else "runtimes"
+    notes = [note("of_table", contents=contents, inner=one) for one in notes]
     return Measurements(
         space, arms, means, knots if is_grid else None, conditions, trials.failed, notes
     )
@@ -115,19 +112,15 @@ def _without_gaps(
                 filled[at] = axis._replace(rows=np.where(is_empty, middle, axis.rows))
                 governed.append((at, other, applies))
                 idle = np.array(teller.choices or teller.levels, object)[~applies].tolist()
-                notes.append(
-                    f"{axis.name!r} does not apply where {teller.name!r} is {listed(idle)}. There "
-                    f"it has no effect, and a measured arm shows it as {axis.levels[middle]:g}."
-                )
+                names = {"axis": axis.name, "other": teller.name, "idle": listed(idle)}
+                notes.append(note("idle_axis", **names, value=axis.levels[middle]))
                 break
         else:
             row = np.flatnonzero(~np.isnan(trials.values))[is_empty.argmax()]
             location = trials.sheet.location(row)
             filled[at] = with_none_as_a_choice(axis, location, has_limit=interpolate)
-            notes.append(
-                f"{axis.name!r} is empty or None in {is_empty.sum():,} of the rows, first in "
-                f"{location}. It is therefore a choice among {listed(filled[at].choices or [], 8)}."
-            )
+            names = {"axis": axis.name, "choices": listed(filled[at].choices or [], 8)}
+            notes.append(note("empty_as_choice", **names, count=is_empty.sum(), location=location))
     return filled, governed
 
 

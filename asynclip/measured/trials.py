@@ -9,6 +9,7 @@ from asynclip.inputs.errors import InputError
 from asynclip.measured import states, totals
 from asynclip.measured.roles import MARK, roles_of
 from asynclip.measured.words import Words, words_in
+from asynclip.notes.note import note
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers, require_numbers
 from asynclip.readers.options import GridFormat
 from asynclip.readers.sheet import Column, Mask, Request, Sheet, cleaned, listed, position_of
@@ -67,15 +68,22 @@ def read_trials(form: GridFormat, value: Column | None, option: str) -> Trials:
         "Columns": listed([column.name for column in columns if column.at not in used]),
         "Rows": "; ".join(rows_out + summaries),
     }
-    note = f"the {option} is {result.name!r}, and the parameters are {listed(sheet.names[:-1])}."
-    note += "".join(f" {what} left out: {which}." for what, which in left_out.items() if which)
+    roles = note(
+        "roles",
+        role=option,
+        column=result.name,
+        parameters=listed(sheet.names[:-1]),
+        left_out="".join(
+            f" {what} left out: {which}." for what, which in left_out.items() if which
+        ),
+    )
     unheeded = [
-        f"{c.name!r} may say how a trial ended, but is ignored. If so, set {states.proposal(c)}."
+        note("unheeded_states", column=c.name, proposal=states.proposal(c))
         for c in others
         if c.at not in used and states.may_be_states(c)
     ]
     failed = int(np.sum(~finished)) + without
-    return Trials(sheet, used, numbers, values, failed, [note, *unheeded])
+    return Trials(sheet, used, numbers, values, failed, [roles, *unheeded])
 
 
 def _read(form: GridFormat, given: list[Column]) -> Sheet:

@@ -15,21 +15,21 @@ from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks, limits
 from asynclip.inputs.arrays import ArrayLike, Floats
 from asynclip.inputs.checks import Converted
-from asynclip.inputs.errors import Doubt, InputError, located, shown, unknown
+from asynclip.inputs.errors import InputError, located, shown, unknown
 from asynclip.inputs.kinds import construct
 from asynclip.learning.outcome import Window
 from asynclip.models.outcome import run_of_team
 from asynclip.models.replications import Replications
 from asynclip.models.stepping import Stepper
 from asynclip.models.team import Team
+from asynclip.notes.note import note
+from asynclip.notes.wording import FOR_FAILURES
 from asynclip.problems.problem import Problem
 from asynclip.problems.scenario import Scenario, checked_space
 from asynclip.processes.learner import Learner
-from asynclip.processes.ties import ONE_ENVIRONMENT
 from asynclip.rewards import Function
 from asynclip.rewards.base import Reward, checked_reward
 from asynclip.runs.run import Run
-from asynclip.runs.tally import FOR_FAILURES
 from asynclip.spaces.arms import observations_of, points_of
 from asynclip.spaces.space import ArmLike, Box, Space
 from asynclip.streams import stream
@@ -38,12 +38,6 @@ ModelFunction = TypeAliasType(
     "ModelFunction",
     Callable[Concatenate[simpy.Environment, Learner, np.random.Generator, ...], object],
 )
-
-_CUT_SHORT = Doubt(
-    "The model's function went on past the end of the run, and was stopped before it returned. Any "
-    "figures that it would have returned are missing."
-)
-_NO_TIME = f"No time passed: do its processes run in a second Environment? {ONE_ENVIRONMENT}"
 
 
 def _history(value: Any, name: str) -> tuple[Any, Any]:
@@ -287,12 +281,12 @@ class Model(Problem):
             )
         if isinstance(returned, Mapping):
             team.main.record_at(math.nan, checks.mapping(returned, f"what {self._name} returns"))
-        notes = [_CUT_SHORT] if stepper.was_cut_short else []
+        notes = [note("cut_short")] if stepper.was_cut_short else []
         run = run_of_team(team, self._scenario(team.ledger.round), notes, self._window)
         if math.isnan(run.mean_reward):
             raise self._nothing_counts(run)
         if self.until and run.pending and run.ended_at == 0:
-            run = attrs.evolve(run, notes=(Doubt(_NO_TIME), *run.notes))
+            run = attrs.evolve(run, notes=(note("no_time"), *run.notes))
         uses_seed = self._uses_seed(run, _state_of(rng) != unused)
         run = attrs.evolve(run, uses_seed=uses_seed, until=self.until)
         return run if full else run.summary()
@@ -312,7 +306,7 @@ class Model(Problem):
             when = f" made between the times {start:g} and {end:g}"
         advice = "Call learner.tell(pull, value), run it for longer, or set silence=."
         if start and run.ended_at == 0:
-            advice = _NO_TIME
+            advice = note("no_time")
         elif run.shares["failed"]:
             advice = f"Those that ended have all failed. {FOR_FAILURES}"
         return InputError(

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import attrs
 
 from asynclip.harness.abilities import Abilities
-from asynclip.inputs.errors import Doubt
 from asynclip.learning.outcome import Window, run_of_learner
 from asynclip.models.team import Team
+from asynclip.notes.note import Note, note
 from asynclip.problems.scenario import Scenario
 from asynclip.processes.learner import Learner
 from asynclip.runs.run import Run
@@ -17,12 +17,12 @@ from asynclip.runs.run import Run
 def run_of_team(team: Team, scenario: Scenario | None, notes: Iterable[str], window: Window) -> Run:
     """Its pulls are those of all the team. Each other learner's own run is in `learners`."""
     named = {name: _own_run(one, window) for name, one in team.named.items() if one.round}
+    numbered = {number: one for number, one in enumerate(team.outsiders, 2) if one.round}
     outsiders = {
         f"learner {number}": one.result_without_warnings(None, window=window)
-        for number, one in enumerate(team.outsiders, 2)
-        if one.round
+        for number, one in numbered.items()
     }
-    notes = [*notes, *_notes_on(outsiders), *_unused_names(team)]
+    notes = [*notes, *(note("outside_learner", number=n) for n in numbered), *_unused_names(team)]
     if named:
         run = _joint_run(team, named, window, scenario, notes)
     else:
@@ -61,20 +61,8 @@ def _figures_of(run: Run) -> dict[str, float]:
     return {**run.figures, f"mean_{run.measure}": run.mean_reward, "pulls": run.horizon}
 
 
-def _notes_on(outsiders: dict[str, Run]) -> Iterator[str]:
-    for name in outsiders:
-        yield (
-            f'The model makes a Learner with an agent of its own. Its figures are under "{name}", '
-            "and its pulls are not in the run's mean. To have the study's agents take that "
-            'decision too, use learner.named("...") in its place.'
-        )
-
-
-def _unused_names(team: Team) -> Iterator[Doubt]:
+def _unused_names(team: Team) -> Iterator[Note]:
     for name in Abilities(team.main.agent).named:
         if name not in team.named:
             known = ", ".join(map(repr, team.named)) or "none"
-            yield Doubt(
-                f"Fixed has an arm for the learner {name!r}, which the model never asked for. "
-                f"It named {known}."
-            )
+            yield note("unused_name", name=name, known=known)

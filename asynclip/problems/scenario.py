@@ -18,6 +18,7 @@ from asynclip.inputs.errors import InputError, MiscompiledError, shown, unknown
 from asynclip.inputs.limits import HORIZON
 from asynclip.kernels.jit import kernel
 from asynclip.noise import Noise, Use, checked_noise
+from asynclip.notes.note import note
 from asynclip.problems.order import ORDERS, Order, checked_order
 from asynclip.problems.problem import Problem
 from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
@@ -240,5 +241,5 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     for table in scenario.clock.tables if scenario.clock else ():
         notes += table.notes()
     if _has_adaptive_delays(scenario):
-        notes.append("The delays depend on the run, which is outside the paper's theorems.")
+        notes.append(note("adaptive_delays"))
     return notes

@@ -11,9 +11,10 @@ from simpy.events import ProcessGenerator
 from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Ints
-from asynclip.inputs.errors import Caution, InputError, shown
+from asynclip.inputs.errors import InputError, shown
 from asynclip.journal.ends import End
 from asynclip.learning.outcome import mean_figures
+from asynclip.notes.note import note
 from asynclip.problems.scenario import Scenario, checked_scenario, scenario_notes, space_of
 from asynclip.processes.channel import Delays, channel_process
 from asynclip.processes.clocked_rounds import ClockedRounds, QueueRounds, WorkerRounds
@@ -32,12 +33,6 @@ from asynclip.runs.run import Run
 from asynclip.streams import Seed
 
 Replacement = Callable[["Parts"], ProcessGenerator]
-
-MISSED_A_TIE = Caution(
-    "Your process delivered feedback just after a pull, by a rounding error in the time, so that "
-    "pull did not see it. "
-    "Wait with parts.timeout(units) in place of env.timeout(units * period)."
-)
 
 
 class Parts:
@@ -208,16 +203,15 @@ class Parts:
         return notes + self._notes_on_the_end(was_interrupted=stopping is not None)
 
     def _notes_on_the_end(self, *, was_interrupted: bool) -> list[str]:
-        keeper, clock, notes = self._keeper, self.scenario.clock, []
+        keeper, clock, notes = self._keeper, self.scenario.clock, list[str]()
         pulls, horizon = self.learner.round, self.learner.horizon or 0
         if was_interrupted:
-            notes.append(f"Interrupted in round {pulls:,}{f' of {horizon:,}' if horizon else ''}.")
+            code = "interrupted" if horizon else "interrupted_endless"
+            notes.append(note(code, pulls=pulls, horizon=horizon))
         elif clock is None and pulls < horizon:
-            notes.append(
-                f"The time ran out when the learner had made {pulls:,} of {horizon:,} pulls."
-            )
+            notes.append(note("time_ran_out", pulls=pulls, horizon=horizon))
         if self._own and keeper.timeline.has_missed_a_tie:
-            notes.append(MISSED_A_TIE)
+            notes.append(note("missed_tie"))
         if clock and self._servers and isinstance(keeper, ClockedRounds):
             notes += clock.notes(self._servers.total_work, keeper.last_pull)
         return notes

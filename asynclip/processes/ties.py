@@ -13,12 +13,7 @@ import simpy
 
 from asynclip.inputs.errors import InputError
 from asynclip.journal.pull import FORGOTTEN_YIELD, Pull
-
-ONE_ENVIRONMENT = (
-    "The learner has its own environment: remove `env = simpy.Environment()`, and use the env "
-    "that your function is given, which is learner.env. To keep a function that makes its own, use "
-    "Model.from_replications."
-)
+from asynclip.notes.wording import ONE_ENVIRONMENT
 
 
 class Step(IntEnum):

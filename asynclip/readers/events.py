@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from asynclip.inputs.errors import InputError, option, shown, unknown
+from asynclip.notes.note import note
 from asynclip.readers.options import LogFormat
 from asynclip.readers.sheet import Mask, Request, Sheet, key_of, listed, position_of
 from asynclip.readers.sources import read_sheet
@@ -56,10 +57,10 @@ def read_events(form: LogFormat) -> tuple[Sheet, list[str]]:
     joined = attrs.evolve(
         both, columns=columns, lines=both.lines[pairs.max(axis=1)], too_long=too_long
     )
-    notes = [f"Repeats of an id's event are left out: {repeats:,}."] if repeats else []
+    notes: list[str] = [note("repeated_events", count=repeats)] if repeats else []
     if len(others := sheet.columns[event][~(issues | arrivals)]):
         names = shown(others.unique().tolist())
-        notes.append(f"Rows of other events are left out: {len(others):,}, of {names}.")
+        notes.append(note("rows_of_other_events", count=len(others), names=names))
     return joined, notes
 
 

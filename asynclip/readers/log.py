@@ -8,6 +8,7 @@ import pandas as pd
 
 from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import InputError, option, shown
+from asynclip.notes.note import note
 from asynclip.readers.events import read_events
 from asynclip.readers.never import unmistakable, without_losses
 from asynclip.readers.numbers import decimal_mark, read_numbers
@@ -113,7 +114,7 @@ def _read_bare(form: LogFormat) -> Log:
         sheet, form, _Fault(unusable, 0, "is not a whole number of rounds from 0")
     )
     if blank := int(np.sum(np.diff(sheet.lines) - 1)):
-        notes += [f"{blank:,} empty lines between the delays are not rounds; NA marks a lost one."]
+        notes += [note("empty_lines", count=blank)]
     return Log(delays[~invalid], 0, int(invalid.sum()), notes)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from asynclip.inputs.errors import shown
+from asynclip.notes.note import note
 from asynclip.readers.sheet import Mask, Sheet
 
 _UNMISTAKABLE = re.compile(
@@ -29,13 +30,13 @@ def without_losses(sheet: Sheet, column: int, given: Sequence[str]) -> tuple[She
     if column:
         lost |= _is_zero_date(values, sheet.columns[0])
     if not lost.any():
-        absent = f"No value of column {sheet.names[column]!r} is {' or '.join(given)}."
+        absent = note("no_lost_value", column=sheet.names[column], spellings=" or ".join(given))
         return sheet, [absent] if given else []
     spellings = ", ".join(shown(str(value)) for value in values[lost].unique()[:5])
     columns = [*sheet.columns]
     columns[column] = values.where(~lost, None)
-    note = f"Rows with {spellings} in column {sheet.names[column]!r} count as lost: {lost.sum():,}."
-    return attrs.evolve(sheet, columns=columns), [note]
+    said = note("rows_lost", spellings=spellings, column=sheet.names[column], count=lost.sum())
+    return attrs.evolve(sheet, columns=columns), [said]
 
 
 def _spelled(values: Any, given: Sequence[str]) -> Mask:

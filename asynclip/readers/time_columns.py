@@ -8,6 +8,7 @@ import pandas as pd
 
 from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import InputError, option
+from asynclip.notes.note import note
 from asynclip.readers.numbers import decimal_mark, looks_numeric, read_numbers
 from asynclip.readers.options import UNITS, LogFormat
 from asynclip.readers.sheet import Sheet
@@ -47,7 +48,7 @@ def read_time_columns(sheet: Sheet, form: LogFormat) -> Reading:
             )
     mark = form.decimal or decimal_mark(sheet, numeric)
     values = _read_dates(sheet, [at for at in times if at not in numeric], form)
-    plain, notes = [], []
+    plain, notes = [], list[str]()
     for at in times:
         if at in numeric:
             numbers = read_numbers(sheet, at, mark)
@@ -66,7 +67,7 @@ def read_time_columns(sheet: Sheet, form: LogFormat) -> Reading:
                     f"{own}. {set_unit}, for example to {own}."
                 )
             values[OTHER] = read_numbers(sheet, OTHER, mark) * UNITS[unit]
-            notes += [] if form.unit else [f"Durations are read in {unit}. {set_unit} for another."]
+            notes += [] if form.unit else [note("unit_assumed", unit=unit, set_unit=set_unit)]
         else:
             try:
                 values[OTHER] = read_spans(sheet, OTHER, form.unit)

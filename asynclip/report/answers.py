@@ -1,14 +1,14 @@
 """The few sentences with which a report opens."""
 
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 from asynclip.grids import in_words, number, words
 from asynclip.judgement.advice import advice_by_setting, price_of_learning
-from asynclip.judgement.outcomes import Labels, contests_of
+from asynclip.judgement.contests import contests_of
+from asynclip.judgement.scores import Labels
 from asynclip.judgement.verdicts import (
-    EARNED,
-    NO_VERDICT,
-    Side,
+    TOTALS,
     Verdict,
     fair_measure,
     judge,
@@ -27,39 +27,56 @@ def what_to_adopt(findings: Findings) -> list[str]:
     return said[:MOST] + ["The table has the other settings too."] * (len(said) > MOST)
 
 
+class Answer(NamedTuple):
+    sentence: str
+    is_withheld: bool = False
+
+
 def answers(findings: Findings) -> list[str]:
     """What learning cost, who did best, what each delay cost, and what each swept value did."""
-    best = findings.against_baseline()
-    prices = list(filter(None, map(price_of_learning, findings.decisions[:MOST])))
-    if prices:  # with those, "today did best" would seem to take the recommendation back
-        best = prices + [one for one in best if all(one not in price for price in prices)][:MOST]
-    elif len(findings.manifest["agents"]) > 2 or not 0 < len(best) <= MOST:
-        best = _best(findings) + best[:MOST]
-    withheld = [sentence for sentence in best if NO_VERDICT in sentence]
-    best = [sentence for sentence in best if sentence not in withheld[2:]]  # they are much alike
-    return best + _costs_of_delay(findings) + _effects_of_sweeps(findings)
+    decisions = [one for one in findings.decisions[:MOST] if one.learning is not None]
+    priced = [one.labels for one in decisions]
+    beside_baseline = [
+        _answer(verdict, in_words({k: v for k, v in labels.items() if k != "agent"}))
+        for labels, verdict in findings.against_baseline()
+        if labels not in priced
+    ]
+    best = [
+        Answer(price_of_learning(one), bool(one.learning and one.learning.withheld))
+        for one in decisions
+    ]
+    # After a price of learning, "today did best" would seem to take the recommendation back.
+    if not best and (len(findings.manifest["agents"]) > 2 or not 0 < len(beside_baseline) <= MOST):
+        best = _best(findings)
+    best += beside_baseline[:MOST]
+    repeats = [answer for answer in best if answer.is_withheld][2:]  # they are much alike
+    said = [answer.sentence for answer in best if answer not in repeats]
+    return said + _costs_of_delay(findings) + _effects_of_sweeps(findings)
 
 
-def _best(findings: Findings) -> list[str]:
+def _answer(verdict: Verdict, setting: str) -> Answer:
+    return Answer(verdict.sentence(setting), bool(verdict.withheld))
+
+
+def _best(findings: Findings) -> list[Answer]:
     cases, measure = [case["labels"] for case in findings.manifest["cases"]], findings.measure
     leads = [
-        (setting, lead_among([outcome.side("agent") for outcome in rivals], measure))
+        (setting, lead_among(rivals, measure))
         for setting, rivals in contests_of(cases, findings.outcomes)
         if len(rivals) > 1
     ]
     if not leads and len(findings.outcomes) == 1:
         (only,) = findings.outcomes
-        return [
-            f"The {words(measure)} of {only.labels['agent']} was {only.with_interval(measure)[0]}."
-        ]
+        mean = only.with_interval(measure)[0]
+        return [Answer(f"The {words(measure)} of {only.name} was {mean}.")]
     if len(leads) > 2:
         return _best_in_many(leads)
     return [_lead(lead, in_words(setting) if len(leads) > 1 else "") for setting, lead in leads]
 
 
-def _lead(lead: Verdict, setting: str) -> str:
+def _lead(lead: Verdict, setting: str) -> Answer:
     if lead.withheld or lead.lead <= 0:  # a tie, or pairs on other seeds that disagree
-        return lead.sentence(setting)
+        return _answer(lead, setting)
     found, where = lead.difference, f" with {setting}" if setting else ""
     own, rival = (
         number(mean, found.high - found.mean) for mean in (found.own_mean, found.base_mean)
@@ -69,14 +86,14 @@ def _lead(lead: Verdict, setting: str) -> str:
         f"against {rival} for {lead.base}."
     ]
     said += ["That lead may be chance."] if lead.outcome == "not clear" else []
-    return " ".join([*said, lead.remarks]).strip()
+    return Answer(" ".join([*said, lead.remarks]).strip())
 
 
-def _best_in_many(leads: list[tuple[Labels, Verdict]]) -> list[str]:
+def _best_in_many(leads: list[tuple[Labels, Verdict]]) -> list[Answer]:
     sentences = []
     if withheld := [lead.sentence(in_words(setting)) for setting, lead in leads if lead.withheld]:
         alike = f" In all, {len(withheld):,} of the {len(leads):,} settings have no verdict."
-        sentences += [withheld[0] + (alike if len(withheld) > 1 else "")]
+        sentences += [Answer(withheld[0] + (alike if len(withheld) > 1 else ""), is_withheld=True)]
     if not (given := [lead for _, lead in leads if not lead.withheld]):
         return sentences
     (first, wins), *others = Counter(lead.own for lead in given).most_common(MOST)
@@ -85,12 +102,13 @@ def _best_in_many(leads: list[tuple[Labels, Verdict]]) -> list[str]:
     said = [f"{first} did best in {of} settings{rest}."]
     if unclear := sum(lead.outcome != "better" for lead in given):
         said += [f"In {unclear:,} of them the lead may be chance."]
-    if any(lead.measure == EARNED for lead in given):
+    if totals := {lead.measure for lead in given} & set(TOTALS):
+        verb = "cost" if "total_cost" in totals else "earned"
         said += [
-            "Where they made different counts of pulls, they are ranked by what they earned in "
+            f"Where they made different counts of pulls, they are ranked by what they {verb} in "
             "the same time, not by regret."
         ]
-    return [*sentences, " ".join(said)]
+    return [*sentences, Answer(" ".join(said))]
 
 
 def _costs_of_delay(findings: Findings) -> list[str]:
@@ -150,12 +168,12 @@ def _effects_of_sweeps(findings: Findings) -> list[str]:
         pairs = {agent: (starts[agent], ends[agent]) for agent in starts if agent in ends}
         measure, moves = findings.measure, []
         if path not in YARDSTICKS:
-            fair = {fair_measure(measure, [o.side(path) for o in pair]) for pair in pairs.values()}
-            measure = EARNED if EARNED in fair else measure
+            fair = {fair_measure(measure, pair) for pair in pairs.values()}
+            measure = next((total for total in TOTALS if total in fair), measure)
         for agent, (start, end) in pairs.items():
-            last, first = (Side(f"{path} {o.labels[path]}", o.scores) for o in (end, start))
+            last, first = (o.called(f"{path} {o.labels[path]}") for o in (end, start))
             verdict = judge(last, first, measure, same_model=path.startswith("agents."))
-            change = paired(end.values[measure], start.values[measure])
+            change = paired(end.by_seed(measure), start.by_seed(measure))
             if verdict.withheld and path not in YARDSTICKS:
                 sentences.append(verdict.sentence(agent))
             elif change.by_seed:

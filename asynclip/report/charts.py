@@ -13,7 +13,7 @@ from asynclip.report.html import listed
 from asynclip.runs import series
 from asynclip.runs.series import Line
 from asynclip.spaces.views import axes_of
-from asynclip.studies.results import label_names
+from asynclip.studies.table import label_names
 
 POINTS, DOTS = 12_000, 30_000  # for all cases together
 MOST_AXES, MOST_DECISIONS = 6, 60

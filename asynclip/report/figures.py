@@ -15,7 +15,7 @@ from asynclip.plots.runs import draw_dots, draw_lines, draw_random_play, x_axis
 from asynclip.plots.style import PaperFigure, axes, logarithmic, plain
 from asynclip.report.digests import CURVES, Digest, fits
 from asynclip.runs.series import has_partition
-from asynclip.studies.results import measure_of
+from asynclip.studies.table import measure_of
 
 MOST_AGENTS, MOST_DELAYS, MOST_LINES = 10, 6, 10
 WIDTH = 10.0

@@ -2,29 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import reduce
+from itertools import chain
 from typing import NamedTuple
-
-import numpy as np
 
 from asynclip.grids import OWN, Grid, in_words, number, span, words
 from asynclip.judgement import advice
-from asynclip.judgement.outcomes import (
-    Labels,
-    NoteGroup,
-    Outcome,
-    counts_differ,
-    outcomes_of,
-    share_columns,
-    wording,
-)
-from asynclip.judgement.verdicts import EARNED, UNPAIRED, Verdict, judge
-from asynclip.runs.feedback_notes import NEVER_ARRIVED
-from asynclip.studies.results import Results, baseline_of, label_names, measure_of
+from asynclip.judgement.contests import counts_differ, share_columns
+from asynclip.judgement.scores import NOT_RUN, Labels
+from asynclip.judgement.verdicts import Verdict, judge, total_of
+from asynclip.notes.note import note
+from asynclip.report.note_groups import NearRandom, grouped_notes
+from asynclip.studies.results import Results
+from asynclip.studies.table import baseline_of, label_names, measure_of
 
-NO_BETTER, BARELY_BETTER = 0.95, 0.8  # of random play's regret
 MOST_NOTES = 12
-ON_READING_A_LOG = ("Rows", "Durations")  # how those notes start; they explain no regret
 REGRETS = ("regret", "dynamic_regret", "simple_regret")
 COUNTS = ("horizon", "total_delay")
 HEADINGS = {
@@ -32,7 +23,8 @@ HEADINGS = {
     "horizon": "pulls",
     "ended_at": "time",
     "total_delay": "total delay",
-    EARNED: "total reward",
+    "total_reward": "total reward",
+    "total_cost": "total cost",
 }
 
 
@@ -46,15 +38,20 @@ class Findings:
     def __init__(self, results: Results) -> None:
         self.manifest = results.manifest
         self._columns, self.measure = label_names(self.manifest), measure_of(self.manifest)
-        runs = list(results.facts())
-        self.outcomes = outcomes_of(runs)
+        self.scores = results.scores()
+        self.outcomes = results.outcomes(self.scores)
+        failed = self.scores[self.scores["error"].notna() & (self.scores["error"] != NOT_RUN)]
         self.failures = [
-            Failure(in_words(labels | {"seed": seed}), error, facts["traceback"])
-            for labels, seed, error, facts in runs
-            if error is not None
+            Failure(
+                in_words(self.manifest["cases"][run["case"]]["labels"] | {"seed": run["seed"]}),
+                run["error"],
+                run["traceback"] if isinstance(run["traceback"], str) else None,
+            )
+            for run in failed.to_dict("records")
         ]
-        self._tolerance = max((run[-1].get("regret_tolerance") or 0 for run in runs), default=0)
-        self.finished = sum(len(outcome.values["horizon"]) for outcome in self.outcomes)
+        tolerances = (one.by_seed("regret_tolerance").values() for one in self.outcomes)
+        self._tolerance = max(chain(*tolerances), default=0)
+        self.finished = sum(map(len, self.outcomes))
         self.planned = results.planned
         self.decisions, self.is_paired = results.decisions(), results.sequel.get("is_paired", True)
         self._is_unconfirmed = bool(self.manifest.get("confirm")) and not results.sequel
@@ -67,7 +64,7 @@ class Findings:
         return [str(labels.get(column, "")) for column in self._columns]
 
     def _has(self, name: str) -> bool:
-        return any(outcome.values.get(name) for outcome in self.outcomes)
+        return any(outcome.by_seed(name) for outcome in self.outcomes)
 
     def means(self) -> Grid:
         """The measure, with what helps to read it."""
@@ -75,7 +72,7 @@ class Findings:
         is_uneven = counts_differ(self.outcomes)
         plain += ["horizon"] if is_uneven or self._has("ended_at") else []
         plain += ["ended_at"] if self._has("ended_at") else []
-        plain += [EARNED] if is_uneven and self.measure == "regret" else []
+        plain += [total_of(self.outcomes[0])] if is_uneven and self.measure == "regret" else []
         plain += ["total_delay"]
         shares, rows = share_columns(self.outcomes), []
         for at, outcome in enumerate(self.outcomes):
@@ -83,7 +80,7 @@ class Findings:
                 f"{outcome.mean(name):,.0f}" if name in COUNTS else number(outcome.mean(name))
                 for name in plain
             ]
-            beside += [column[at] for column in shares.values()] + [f"{len(outcome.scores):,}"]
+            beside += [column[at] for column in shares.values()] + [f"{len(outcome):,}"]
             rows.append(
                 [*self._names(outcome.labels), *outcome.with_interval(self.measure), *beside]
             )
@@ -92,8 +89,7 @@ class Findings:
 
     def figures(self) -> Grid:
         """The model's own figures and the other regrets, each with its interval."""
-        found = dict.fromkeys(name for o in self.outcomes for name in o.values)
-        names = [name for name in found if name.startswith(OWN)]
+        names = [name for name in self.scores if name.startswith(OWN)]
         names += [name for name in REGRETS if name != self.measure and self._has(name)]
         rows = [
             [*self._names(outcome.labels), *(c for n in names for c in outcome.with_interval(n))]
@@ -123,7 +119,8 @@ class Findings:
             shared = (base.labels.keys() & outcome.labels.keys()) - {column}
             is_alike = all(base.labels[name] == outcome.labels[name] for name in shared)
             if outcome.labels[column] != first and is_alike:
-                verdict = judge(outcome.side(column), base.side(column), self.measure)
+                sides = outcome.called(outcome.labels[column]), base.called(first)
+                verdict = judge(*sides, self.measure)
                 yield base.labels | outcome.labels, verdict
 
     def differences(self, column: str) -> Grid:
@@ -144,114 +141,21 @@ class Findings:
         header += [f"{what} is"] if is_plain else ["the measure", "it is"]
         return Grid(self._columns + header, rows, len(self._columns))
 
-    def against_baseline(self) -> list[str]:
-        """For a model: a sentence for each agent on how it did beside the baseline."""
-        found = list(self.paired("agent")) if self.measure != "regret" else []
-        found.sort(key=lambda pair: not pair[1].withheld)
-        return _first_few(
-            [
-                verdict.sentence(in_words({k: v for k, v in labels.items() if k != "agent"}))
-                for labels, verdict in found
-            ]
-        )
+    def against_baseline(self) -> list[tuple[Labels, Verdict]]:
+        """For a model: each agent beside the baseline. Verdicts that are withheld come first."""
+        found = self.paired("agent") if self.measure != "regret" else ()
+        return sorted(found, key=lambda pair: not pair[1].withheld)
 
-    def _beside_random(self, outcome: Outcome) -> str | None:
-        """How it did beside random play; None if it did clearly better, or is a baseline."""
-        regret, random = outcome.mean("regret"), outcome.mean("random_regret")
-        is_baseline = outcome.labels["agent"] in self.manifest["baselines"]
-        # Each `min` is for a regret below 0, of which a part would be more than the whole.
-        if not is_baseline and regret >= min(BARELY_BETTER * random, random):
-            return "no better" if regret >= min(NO_BETTER * random, random) else "barely better"
-        return None
-
-    def near_random(self) -> list[str]:
-        """A sentence for each agent that random play would match, with the likely reasons."""
-        alike: dict[tuple[str, str, str], list[Outcome]] = defaultdict(list)
-        for outcome in self.outcomes:
-            if how := self._beside_random(outcome):
-                why = wording(" ".join(_reasons(outcome)))
-                alike[outcome.labels["agent"], how, why].append(outcome)
-        sentences = []
-        for (agent, how, _), outcomes in alike.items():
-            figures = [
-                f"{number(o.mean('regret'))} against {number(o.mean('random_regret'))} with "
-                + in_words({name: value for name, value in o.labels.items() if name != "agent"})
-                for o in outcomes[:3]
-            ]
-            if len(outcomes) > 3:
-                figures.append(f"similarly in {len(outcomes) - 3:,} more")
-            sentences.append(
-                f"{agent} did {how} than random play (regret {'; '.join(figures)}). "
-                + " ".join(_reasons(outcomes[0]))
-            )
-        return _first_few(sentences)
-
-    def notes(self) -> list[str]:
-        """The runs' notes. Alike ones come once, or not at all if `near_random` gives them all."""
-        alike: dict[str, list[Outcome]] = defaultdict(list)
-        unsaid: set[str] = set()
-        for outcome in self.outcomes:
-            said = _reasons(outcome) if self._beside_random(outcome) else []
-            unsaid |= outcome.notes.keys() - set(map(wording, said))
-            for key in outcome.notes:
-                alike[key].append(outcome)
-        notes = [] if self.is_paired else [UNPAIRED]
+    def warnings(self) -> list[str]:
+        """Who did no better than random play, and then the notes."""
+        near = NearRandom(self.outcomes, self.manifest["baselines"])
+        notes: list[str] = [] if self.is_paired else [note("unpaired")]
         if self._is_unconfirmed:
-            notes.append("The study was stopped before it confirmed what to adopt: run it again.")
-        for key, cases in alike.items():
-            notes += self._with_its_runs(key, cases) if key in unsaid else []
+            notes.append(note("unconfirmed"))
+        notes += grouped_notes(self.outcomes, near.explained)
         if self._tolerance >= 0.05:
-            notes.append(
-                "The best fixed arm was found by search: each exact regret may be higher, "
-                f"by {number(self._tolerance)} at most."
-            )
-        return _first_few(notes)
-
-    def _with_its_runs(self, key: str, cases: list[Outcome]) -> list[str]:
-        """The note, and which runs have it. Unless all do, there is a line for each agent."""
-        group = reduce(NoteGroup.joined, (case.notes[key] for case in cases))
-        first, *others = (case.labels for case in cases)
-        shared = {k: v for k, v in first.items() if all(other.get(k) == v for other in others)}
-        runs = sum(len(o.scores) for o in self.outcomes if shared.items() <= o.labels.items())
-        if group.runs == runs and not group.varies:
-            return [f"With {in_words(shared)}: {group.example}" if shared else group.example]
-        if "agent" in shared:
-            return [_counted(group, shared, runs)]
-        by_agent = defaultdict(list)  # so that one agent's count does not hide another's
-        for case in cases:
-            by_agent[case.labels["agent"]].append(case)
-        return [note for own in by_agent.values() for note in self._with_its_runs(key, own)]
-
-
-def _counted(group: NoteGroup, shared: Labels, runs: int) -> str:
-    opening = f"With {in_words(shared)} ({group.runs:,} of {runs:,} runs)"
-    if group.varies:
-        run = in_words({k: v for k, v in group.labels.items() if k not in shared})
-        opening += (
-            f", in the run with {run}, which had the most regret"
-            if group.regret
-            else f", for example with {run}"
-        )
-    return f"{opening}: {group.example}"
-
-
-def _reasons(outcome: Outcome) -> list[str]:
-    """Why its regret may be near that of random play."""
-    horizon, reasons = outcome.mean("horizon"), []
-    undelivered = (outcome.mean("lost") + outcome.mean("pending")) / horizon
-    wait = outcome.mean("total_delay") / horizon
-    notes = [note for note in outcome.common_notes if not note.startswith(ON_READING_A_LOG)]
-    if undelivered > 0.25:
-        if not any(NEVER_ARRIVED in note for note in notes):
-            reasons.append(f"{undelivered:.0%} {NEVER_ARRIVED}.")
-    elif wait > horizon / 20:
-        reasons.append(f"Feedback waited {wait:,.0f} of the {horizon:,.0f} rounds on average.")
-    if np.isclose(outcome.mean("random_regret") / horizon, 0):
-        reasons.append("On average every arm is as good as the best, so there is nothing to learn.")
-    fallback = (
-        "The horizon may be too short for this noise, this dimension or the agent's constants."
-    )
-    return reasons + notes or [fallback]
+            notes.append(note("searched_best", gap=number(self._tolerance)))
+        return _first_few(near.sentences()) + _first_few(notes)
 
 
 def _first_few(sentences: list[str]) -> list[str]:

@@ -18,6 +18,7 @@ from asynclip.report.html import write_page
 from asynclip.runs.run import Run
 from asynclip.store.manifest import store_by_hand
 from asynclip.studies.results import Results
+from asynclip.studies.table import table_of
 
 
 def write_report(
@@ -72,7 +73,7 @@ def write_report(
 def write(results: Results, findings: Findings, figures: str | None) -> Path:
     if figures is not None:
         checks.choice(figures, "figure format", among=FORMATS)
-    frame = results.to_frame()
+    frame = table_of(findings.scores, results.manifest)
     write_csv(frame, results.folder / "summary.csv")
     digests = digests_of(results)
     if figures is not None:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from typing_extensions import TypeAliasType
 
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import AsynclipWarning, InputError, shown, unknown
+from asynclip.inputs.errors import InputError, shown, unknown, warn
 from asynclip.inputs.kinds import construct
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
@@ -125,7 +124,7 @@ def _matching_axes(box: Box, space: Box) -> list[int]:
 
 def _warn(reading: str, label: str) -> None:
     message = f"fails: {reading}. To leave no doubt, name that axis {label!r} in the Box."
-    warnings.warn(message, AsynclipWarning, stacklevel=2)
+    warn(message)
 
 
 def _just_outside(space: Box, axis: int, span: Span) -> list[float]:

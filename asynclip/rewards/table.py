@@ -12,6 +12,7 @@ from asynclip.inputs.checks import Converted
 from asynclip.inputs.errors import InputError, located
 from asynclip.kernels.interpolation import pack
 from asynclip.measured.scattered import Condition, Scattered, left_out_error
+from asynclip.notes.note import note
 from asynclip.readers.options import Columns, GridFormat, column
 from asynclip.rewards import formulas
 from asynclip.rewards.base import Reward
@@ -126,7 +127,8 @@ class Table(GridFormat, Reward):
             values = -values
         if self.normalize:
             values = (values - values.min()) / (np.ptp(values) or 1.0)
-        notes[0] += f" A {'lower' if self.lower_is_better else 'higher'} value is better."
+        better = "lower" if self.lower_is_better else "higher"
+        notes[0] = note("with_direction", inner=notes[0], better=better)
         points = box.to_unit(arms)
         piece: Piece
         best = points[values.argmax()]
@@ -159,13 +161,8 @@ class Table(GridFormat, Reward):
         """
         if not isinstance(self._piece, _Surface):
             return list(self._notes)
-        return [
-            *self._notes,
-            f"The table's {len(self._rows):,} points form no full grid. Between them it is a "
-            f"guess, with a leave-one-out error of {self.leave_one_out_error:.3g}; the values "
-            f"themselves have a standard deviation of {self._rows[:, -1].std():.3g}. To play only "
-            "the measured rows, set interpolate to false.",
-        ]
+        count, miss, spread = len(self._rows), self.leave_one_out_error, self._rows[:, -1].std()
+        return [*self._notes, note("scattered", count=count, miss=miss, spread=spread)]
 
     @property
     def dim(self) -> int:

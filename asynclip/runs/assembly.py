@@ -11,6 +11,7 @@ from asynclip.harness.abilities import Abilities
 from asynclip.harness.records import Event
 from asynclip.inputs.arrays import Floats, Ints
 from asynclip.journal.ends import End, Worth
+from asynclip.notes.note import note
 from asynclip.rewards.survey import survey
 from asynclip.runs.feedback_notes import mostly_missing, other_silence
 from asynclip.runs.pruned import notes_on_pruning
@@ -109,7 +110,7 @@ def _notes_on_agents(players: Mapping[str, Any], regret: Regret | None) -> Itera
         notes = list(Abilities(agent).notes() or ())
         if regret is not None and regret.landscape is not None:
             notes += notes_on_pruning(agent, regret.landscape, regret.total)
-        yield from (type(note)(f"For {name}: {note}") if name else note for note in notes)
+        yield from (note("of_learner", name=name, inner=one) if name else one for one in notes)
 
 
 def _earned(recorder: Recorder, host: HostFacts) -> dict[str, Any]:

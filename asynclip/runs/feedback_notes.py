@@ -7,8 +7,9 @@ import numpy as np
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import silence_of
 from asynclip.inputs.arrays import Floats, Ints
-from asynclip.inputs.errors import Caution, shown
+from asynclip.inputs.errors import shown
 from asynclip.journal.ends import End
+from asynclip.notes.note import note
 from asynclip.spaces.points import INDEX
 from asynclip.spaces.space import Box, Space
 
@@ -16,30 +17,19 @@ SURE, LEAST_LINK = 4.5, 0.1  # in standard errors, and as a correlation
 PAIRS, AXES = 2048, 8  # looked at in each block of rounds
 WINDOW = 16  # rounds within which two pulls are compared
 
-NEVER_ARRIVED = "of the feedback never arrived"
-_FOR_SILENCE = "agents.Auto(silence=0) or agents.Timeout(agent, rounds)"
-
 
 def mostly_missing(agent: Any, rounds: int, missing: int, failed: int) -> list[str]:
     if rounds < 30 or 2 * missing <= rounds or Abilities(agent).expects_silence:
         return []
-    if 2 * failed > missing:
-        return [f"{missing / rounds:.0%} of the evaluations failed or never answered."]
     return [
-        f"{missing / rounds:.0%} {NEVER_ARRIVED}. If silence stands for a reward, as "
-        f"when only sales are reported, use {_FOR_SILENCE}."
+        note("mostly_failed" if 2 * failed > missing else "mostly_silent", share=missing / rounds)
     ]
 
 
 def other_silence(agent: Any, silence: float | None) -> list[str]:
     if (own := silence_of(agent)) in (None, silence):
         return []
-    return [
-        Caution(
-            f"{type(agent).__name__} takes silence for {own:g}, but the run counts it as "
-            f"{silence:g}. Give the agent the same value."
-        )
-    ]
+    return [note("other_silence", agent=type(agent).__name__, own=own, silence=silence)]
 
 
 class BiasCheck:
@@ -87,33 +77,14 @@ class BiasCheck:
     def notes(self, agent: Any, kept: Any, rounds: Ints) -> list[str]:
         (loss, delay), notes = self._links(), list[str]()
         minds, expects_silence = Abilities(agent).minds_delays, Abilities(agent).expects_silence
-        if loss[0] and not expects_silence:
+        if loss.any() and not expects_silence:
             notes += [
-                Caution(
-                    "Whether feedback arrives depends on its reward, so the agent sees a biased "
-                    "sample and may learn nothing. If silence stands for a reward, use "
-                    f"{_FOR_SILENCE}."
-                )
-            ]
-        elif loss[1:].any() and not loss[0] and not expects_silence:
-            notes += [
-                f"Whether feedback arrives depends on {self._axis(loss)}. If those arms "
-                "fail, tell the learner with fail(pull); if silence stands for a reward, use "
-                f"{_FOR_SILENCE}."
+                note("loss_by_reward") if loss[0] else note("loss_by_arm", axis=self._axis(loss))
             ]
         if delay[0] and not minds:
-            unless = "" if self._knows_means else "unless both just depend on the arm, "
-            notes += [
-                f"The delay depends on the reward, so {unless}early feedback is a biased sample. "
-                "agents.Auto() allows for that. For another agent, use "
-                "agents.Timeout(agent, rounds)."
-            ]
-        elif delay[1:].any() and not delay[0] and not minds:
-            notes += [
-                f"The delay depends on {self._axis(delay)}, so some arms are judged later "
-                "than others. That biases no reward, but it can hold up an agent that waits for "
-                "every cell. agents.Auto() does not."
-            ]
+            notes += [note("delay_by_reward" if self._knows_means else "delay_by_reward_or_arm")]
+        elif delay.any() and not minds:
+            notes += [note("delay_by_arm", axis=self._axis(delay))]
         if not expects_silence:
             is_silent = np.isinf(kept.delays) & (kept.ends != End.FAILED)
             notes += self._stuck(kept.points, is_silent, rounds)
@@ -132,11 +103,4 @@ class BiasCheck:
         inside = np.all((points >= low) & (points <= high), axis=1)
         if (high - low).prod() > 0.26 or inside[~lost].mean() > 0.1 or lost[inside].mean() < 0.95:
             return []
-        where = shown(self._space.from_unit((low + high) / 2).round(4))
-        return [
-            Caution(
-                f"The agent was stuck waiting on the cell around {where}: it kept pulling there, "
-                "and no feedback came. If those arms fail, tell the learner with fail(pull). "
-                "Auto, ThompsonZooming and AdaptiveExp3 also leave a cell that stays silent."
-            )
-        ]
+        return [note("stuck", arm=shown(self._space.from_unit((low + high) / 2).round(4)))]

@@ -11,7 +11,7 @@ import numpy as np
 
 from asynclip.harness.abilities import Abilities
 from asynclip.inputs.arrays import Floats, Ints, spread_points
-from asynclip.inputs.errors import Caution
+from asynclip.notes.note import note
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import Objective
 from asynclip.spaces.space import Space
@@ -47,20 +47,14 @@ def notes_on_pruning(agent: object, landscape: Landscape, regret: float) -> Iter
     gap, usual_gap = means[0] - means[1:].max(), abs(regret) / landscape.horizon
     if gap <= TIE * usual_gap:
         return
-    advice = "It is made for mean rewards that stay the same; agents.Auto() follows change."
-    if landscape.stationary:
-        advice = (
-            'That can happen by bad luck, above all under preset="practical", where a larger '
-            "prune_width makes it rarer. Other causes are a sigma below the noise, a lipschitz "
-            "below the reward's slope, and pulls near that arm which fail or time out."
-        )
-    note = (
-        f"{type(abilities.innermost.agent).__name__} pruned {which}, "
-        f"{_named(landscape.space, best)}, and can never "
-        f"return to it. The best arm that a search finds in what is left is worse by about "
-        f"{_rounded(gap, 2)} a pull. {advice}"
+    yield note(
+        "pruned_best" if gap > SERIOUS * usual_gap else "pruned_nearly_best",
+        agent=type(abilities.innermost.agent).__name__,
+        which=which,
+        arm=_named(landscape.space, best),
+        gap=_rounded(gap, 2),
+        cause=note("pruned_by_chance" if landscape.stationary else "pruned_by_change"),
     )
-    yield Caution(note) if gap > SERIOUS * usual_gap else note
 
 
 def _nearest_first(landscape: Landscape, points: Floats) -> Ints:
@@ -123,5 +117,4 @@ def _named(space: Space, point: Floats) -> str:
 
 
 def _rounded(value: float, digits: int) -> str:
-    """With no exponent, since a report groups its notes by their letters."""
     return np.format_float_positional(value, precision=digits, fractional=False, trim="-")

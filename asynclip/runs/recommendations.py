@@ -8,6 +8,7 @@ import numpy as np
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.protocol import recommended_arm
 from asynclip.inputs.arrays import Floats, Ints
+from asynclip.notes.note import note
 from asynclip.spaces.space import Space
 
 
@@ -47,7 +48,7 @@ def recommendation_row(
         return [t, *arm.tolist()]
     except Exception as error:
         if notes is not None:
-            notes.append(f"The run has no recommendation, as recommend() gave the error {error!r}.")
+            notes.append(note("no_recommendation", error=repr(error)))
         return no_arm
     finally:
         for generator, state in zip(generators, states, strict=True):

@@ -7,7 +7,8 @@ import numpy as np
 
 from asynclip.harness.abilities import Abilities
 from asynclip.inputs.arrays import Floats, Ints
-from asynclip.inputs.errors import Caution, Doubt, shown
+from asynclip.inputs.errors import shown
+from asynclip.notes.note import Note, note
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import steepest_slope
 from asynclip.spaces.space import Box, Space
@@ -108,15 +109,12 @@ class Regret:
         yield from self._beaten(witnesses, points)
         if (self.landscape or self._first).optimum.tolerance == np.inf:
             self.landscape = None
-            yield Doubt(
-                "The run has no regret, because every arm that was tried for the best one fails. "
-                "If some arm works, give the best of those as the reward's best=."
-            )
+            yield note("all_arms_fail")
         elif self._moves and (doubt := self._tops_beaten(witnesses, points, means)):
             self._knows_tops = False
             yield doubt
 
-    def _unrepeatable(self, points: Floats, means: Floats, extremes: list[Witness]) -> Doubt | None:
+    def _unrepeatable(self, points: Floats, means: Floats, extremes: list[Witness]) -> Note | None:
         landscape = self._first
         rows = np.unique(np.linspace(0, len(means) - 1, RECHECKED).astype(int))[::-1]
         seen = [*map(Witness, self._rounds[rows].tolist(), points[rows], means[rows]), *extremes]
@@ -126,26 +124,20 @@ class Regret:
             again = landscape.mean(t, point)
             if abs(again - mean) > ROUNDING * (1 + abs(mean)):
                 when = "" if landscape.stationary else f"t = {t}, "
-                return Doubt(
-                    f"The run has no regret, because its mean reward is not repeatable: at {when}"
-                    f"x = {self._arm(point)} the function gave {mean:.6g} and "
-                    f"then {again:.6g}. Let it return the mean alone, from its arguments alone, "
-                    "and put what is random in the scenario's noise."
+                return note(
+                    "unrepeatable", arm=f"{when}x = {self._arm(point)}", mean=mean, again=again
                 )
         return None
 
-    def _too_steep(self, agent: object) -> Iterator[Caution]:
+    def _too_steep(self, agent: object) -> Iterator[Note]:
         if (assumed := Abilities(agent).lipschitz) is not None:
             steepest = max(self._first.steepest, self._steepest)
             if steepest > assumed * (1 + 1e-6):
                 where = "on the unit cube" if isinstance(self._space, Box) else "between the points"
-                yield Caution(
-                    f"The reward has a slope of {steepest:.3g} {where}, which breaks the "
-                    f"Lipschitz constant of {assumed:g} that {type(agent).__name__} assumes. "
-                    "The agent may miss the best arm."
-                )
+                name = type(agent).__name__
+                yield note("too_steep", slope=steepest, where=where, assumed=assumed, agent=name)
 
-    def _beaten(self, witnesses: list[Witness], points: Floats) -> Iterator[Doubt]:
+    def _beaten(self, witnesses: list[Witness], points: Floats) -> Iterator[Note]:
         """An arm that beats the best fixed arm proves that the search missed."""
         old, arms = self._first, np.array([witness.point for witness in witnesses])
         if old.stationary:
@@ -160,14 +152,10 @@ class Regret:
         new = self._change_to(old.searched_from(arms[averages.argmax()]))
         if new.optimum.value > old.optimum.value + NOTABLE * scale:
             found, best = (self._arm(one.optimum.point) for one in (old, new))
-            yield Doubt(
-                f"A pulled arm beat the best arm known, {found} with the mean "
-                f"{old.optimum.value:.6g}. This run's regret is against {best}, with "
-                f"{new.optimum.value:.6g}. In runs that never came near it the regret is too low: "
-                f"give the reward best={best}, or its lipschitz."
-            )
+            mean, best_mean = old.optimum.value, new.optimum.value
+            yield note("best_beaten", arm=found, mean=mean, best=best, best_mean=best_mean)
 
-    def _tops_beaten(self, witnesses: list[Witness], points: Floats, means: Floats) -> Doubt | None:
+    def _tops_beaten(self, witnesses: list[Witness], points: Floats, means: Floats) -> Note | None:
         """No arm beats its round's best, and so the dynamic regret is at least the fixed one."""
         landscape = self.landscape or self._first
         tops, horizon = landscape.tops(self._rounds), landscape.horizon
@@ -185,18 +173,10 @@ class Regret:
         excess = np.array([witness.mean for witness in witnesses]) - own_tops
         if excess.max() > allowed:
             (t, point, mean), top = witnesses[excess.argmax()], own_tops[excess.argmax()]
-            cause = (
-                f"in round {t:,} the arm {self._arm(point)} has the mean {mean:.6g}, and so beats "
-                f"the best known for that round, {top:.6g}"
-            )
-        elif landscape.shortfall > allowed:
-            cause = f"the search for each round's best arm falls short by {landscape.shortfall:.3g}"
-        else:
-            return None
-        return Doubt(
-            f"The run has no dynamic or simple regret: {cause}. Give the reward its lipschitz, or "
-            "the right best arm: best_at= for a TimeVarying, and best= for a Function in a Switch."
-        )
+            return note("top_beaten", round=t, arm=self._arm(point), mean=mean, top=top)
+        if landscape.shortfall > allowed:
+            return note("tops_fall_short", shortfall=landscape.shortfall)
+        return None
 
     def _change_to(self, new: Landscape) -> Landscape:
         """Count the regret against another best arm."""

@@ -1,7 +1,6 @@
 """The result of one run."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -12,8 +11,9 @@ from asynclip.grids import Grid, percent, plus_minus
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.records import Cells, Event
 from asynclip.inputs.arrays import DataFrame, Floats, Ints, MaybeNone
-from asynclip.inputs.errors import AsynclipWarning, Caution, Doubt, InputError, shown
+from asynclip.inputs.errors import InputError, shown, warn
 from asynclip.journal.ends import Ends
+from asynclip.notes.note import Severity, serious
 from asynclip.problems.scenario import Scenario
 from asynclip.rewards.survey import Survey
 from asynclip.runs.recommendations import Recommendations
@@ -368,18 +368,16 @@ class Run:
         return "\n  ".join([head, *self.notes]) + ">"
 
 
-def warn_of(run: Run, kind: type[Caution] = Caution) -> Run:
-    """Issue the run's cautions at the line that called our caller."""
-    for note in run.notes:
-        if isinstance(note, kind):
-            warnings.warn(str(note), AsynclipWarning, stacklevel=3)
+def warn_of(run: Run, least: Severity = Severity.WARNING) -> Run:
+    for said in serious(run.notes, least):
+        warn(said)
     return run
 
 
 def regret_of(run: Run) -> float:
     """For work that cannot go on without it."""
     if run.regret is None:
-        doubts = (note for note in run.notes if isinstance(note, Doubt))
+        doubts = iter(serious(run.notes, Severity.DOUBT))
         raise InputError(next(doubts, "the run ended before its first pull"))
     return run.regret
 

@@ -7,16 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import Doubt
 from asynclip.journal.ends import End, Ends, Worth
+from asynclip.notes.note import Note, note
 
 OVERDUE = 2  # times the longest wait, from which on a pull is no longer merely in flight
 NOTABLE, MANY = 0.05, 0.25  # shares of the pulls
 FEW_PULLS = 20  # among fewer, a share says little
-
-FOR_FAILURES = "Set failure= to what a failed pull is worth."
-FOR_SILENCE = "If silence stands for a value, such as 0 for no sale, set silence= to that."
-FOR_SLOW_PULLS = "If they are only slow, run for longer, and give a Model a cool_down=."
 
 
 class Tally(NamedTuple):
@@ -69,30 +65,20 @@ class Tally(NamedTuple):
         counts = {"failed": self.failed, "silent": silent, "pending": pending}
         return {name: count / max(self.pulls, 1) for name, count in counts.items()}
 
-    def doubts(self, figure: str) -> Iterator[Doubt]:
+    def doubts(self, figure: str) -> Iterator[Note]:
         """Where a figure that is made of the pulls' values, such as "The mean", may be far off."""
         if (pulls := self.pulls) < FEW_PULLS:
             return
-
-        def leaves_out(count: int, which: str, advice: str) -> Doubt:
-            return Doubt(
-                f"{figure} leaves out the {count / pulls:.0%} of pulls that {which}. {advice}"
-            )
-
         if self.failure is None and self.failed >= NOTABLE * pulls:
-            yield leaves_out(self.failed, "failed", FOR_FAILURES)
+            yield note("failed_left_out", figure=figure, share=self.failed / pulls)
         if self.silence is None and self.lost >= MANY * pulls:
-            yield leaves_out(self.lost, "were given up", FOR_SILENCE)
-        if self.silence is None and (
-            self.overdue >= NOTABLE * pulls or self.pending >= MANY * pulls
-        ):
-            yield leaves_out(self.pending, "were never told", f"{FOR_SILENCE} {FOR_SLOW_PULLS}")
+            yield note("lost_left_out", figure=figure, share=self.lost / pulls)
+        is_waiting = self.overdue >= NOTABLE * pulls or self.pending >= MANY * pulls
+        if self.silence is None and is_waiting:
+            yield note("pending_left_out", figure=figure, share=self.pending / pulls)
         late = self.to_come / max(self.told + self.failed + self.to_come, 1)
         if self.silence is not None and late >= NOTABLE:
-            yield Doubt(
-                f"{figure} counts feedback that is still on its way as silence: about {late:.0%} "
-                "of it, or more. Run for longer, and give a Model a cool_down=."
-            )
+            yield note("late_as_silence", figure=figure, share=late)
 
 
 def _still_to_come(waits: Floats, ages: Floats) -> float:

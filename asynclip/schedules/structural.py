@@ -1,6 +1,5 @@
 """Schedules that are a fixed function of the round."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -9,7 +8,7 @@ import numpy as np
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats, Ints
 from asynclip.inputs.checks import Converted
-from asynclip.inputs.errors import AsynclipWarning, InputError, MiscompiledError
+from asynclip.inputs.errors import InputError, MiscompiledError, warn
 from asynclip.schedules.base import Delays, Schedule, Stage, checked_delay, checked_delays
 from asynclip.usercode.agreement import (
     GOES_ON,
@@ -220,7 +219,7 @@ class Function(_OfTime):
             except MiscompiledError as error:
                 if can_start_again.get():
                     raise
-                warnings.warn(ran_in_python(error), AsynclipWarning, stacklevel=2)
+                warn(ran_in_python(error))
             except InputError:  # the plain function says what is wrong
                 pass
         return np.array([ask_user(self.f, t, t) for t in rounds.tolist()])

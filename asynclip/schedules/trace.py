@@ -5,7 +5,8 @@ import numpy as np
 
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import Caution, InputError, located, option
+from asynclip.inputs.errors import InputError, located, option
+from asynclip.notes.note import note
 from asynclip.readers.options import LogFormat
 from asynclip.schedules.base import Pulled, Schedule, Stage, lookup, require_holdable
 
@@ -106,16 +107,10 @@ class Trace(LogFormat, Schedule):
         return delays
 
     def notes(self) -> list[str]:
-        counts = {"with no issue time": self.skipped, "that are invalid": self.dropped}
-        left_out = [f"Rows {why} are left out: {n:,}." for why, n in counts.items() if n]
+        counts = {"rows_skipped": self.skipped, "rows_dropped": self.dropped}
+        left_out: list[str] = [note(code, count=count) for code, count in counts.items() if count]
         if (share := self.dropped / (self.dropped + self.length)) > 0.05:
-            advice = f"If they are feedback that never came, set {option('lost')} to their value."
-            left_out.append(
-                Caution(
-                    f"That is {share:.0%} of the log, so the total delay may be far too "
-                    f"low. {advice}"
-                )
-            )
+            left_out.append(note("many_rows_dropped", share=share, option=option("lost")))
         return left_out + self._notes
 
     def stage(self, horizon: int, rng: np.random.Generator) -> Stage:

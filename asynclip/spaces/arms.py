@@ -1,7 +1,6 @@
 """Arms as users give them, turned into points of the unit cube; and the same map for kernels."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import AsynclipWarning, InputError, located, shown, unknown
+from asynclip.inputs.errors import InputError, located, shown, unknown, warn
 from asynclip.kernels.jit import kernel
 from asynclip.spaces.listing import Listing
 from asynclip.spaces.points import Points
@@ -115,12 +114,10 @@ def _warn_of_positions(space: Box, values: tuple[Any, ...]) -> None:
         options = space.choices[label]
         is_number = value is not None and not isinstance(value, str | bool)
         if is_number and value in options and options[int(value)] != value:
-            warnings.warn(
+            warn(
                 f"The {shown(value)} for {label} is read as a position among "
                 f"{shown(list(options))}, so {label} is {shown(options[int(value)])}. "
-                f"{_how_to_name(label, value)}",
-                AsynclipWarning,
-                stacklevel=2,
+                f"{_how_to_name(label, value)}"
             )
 
 

@@ -1,6 +1,5 @@
 """Distances between the rows of a table, from whatever gives them, and the checks of those."""
 
-import warnings
 from collections.abc import Callable, Sized
 from typing import Any, Protocol, SupportsFloat
 
@@ -10,7 +9,7 @@ from typing_extensions import TypeAliasType
 
 from asynclip.inputs import checks, limits
 from asynclip.inputs.arrays import Floats, Ints
-from asynclip.inputs.errors import AsynclipWarning, InputError, shown
+from asynclip.inputs.errors import InputError, shown, warn
 from asynclip.spaces.space import Box
 
 ROUNDING = 1e-6  # of the diameter: single precision, or an arc cosine near 1, is this far off
@@ -165,13 +164,11 @@ def warn_of_shortcuts(distances: Floats, indices: Ints) -> None:
     saved = distances[:, None] - detours
     if saved.max() > ROUNDING * distances.max():
         one, via, other = np.unravel_index(saved.argmax(), saved.shape)
-        warnings.warn(
+        warn(
             f"These distances break the triangle inequality: the points {indices[one]} and "
             f"{indices[other]} are {distances[one, other]:.4g} apart, but only "
             f"{detours[one, via, other]:.4g} by way of {indices[via]}. Cells may then be wider "
-            "than the agents assume, and the paper's theorems do not apply.",
-            AsynclipWarning,
-            stacklevel=2,
+            "than the agents assume, and the paper's theorems do not apply."
         )
 
 

@@ -1,7 +1,6 @@
 """A finite set of arms with a distance."""
 
 import hashlib
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 from asynclip.inputs import checks, limits
 from asynclip.inputs.arrays import ArrayLike, Floats, Ints, spread_points
 from asynclip.inputs.checks import Converted
-from asynclip.inputs.errors import AsynclipWarning, InputError, located, shown, unknown
+from asynclip.inputs.errors import InputError, located, shown, unknown, warn
 from asynclip.spaces import metrics
 from asynclip.spaces.covering import CoveringTree, covering_tree
 from asynclip.spaces.landmarks import coordinates_of
@@ -233,11 +232,9 @@ class Points(Space):
         """Where the points are named 1, 2, 3, say, a number can be read in two ways."""
         names, given = self.point_names or (), f"{row[0]:g}" if len(row) == 1 else ""
         if given in names and names.index(given) != row[0]:
-            warnings.warn(
+            warn(
                 f"The {given} is read as an index, and not as the name {given!r}. The point of "
-                f"that name has the index {names.index(given)}.",
-                AsynclipWarning,
-                stacklevel=2,
+                f"that name has the index {names.index(given)}."
             )
 
     def index(self, arm: ArmLike) -> int:

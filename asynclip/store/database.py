@@ -121,12 +121,6 @@ class Store:
         found = self._select("SELECT seed FROM runs WHERE key = ? AND error IS NULL", key)
         return {seed for (seed,) in found}
 
-    def doubts(self, key: str, seeds: Iterable[int]) -> list[str]:
-        """The first doubt of each of these runs that has one."""
-        query = """SELECT seed, facts FROM runs WHERE key = ? AND instr(facts, '"doubts": ["')"""
-        found = {seed: json.loads(facts)["doubts"] for seed, facts in self._select(query, key)}
-        return [found[seed][0] for seed in seeds if found.get(seed)]
-
     def add(self, rows: Iterable[Row]) -> None:
         with self._transaction():
             for row in rows:

@@ -11,13 +11,14 @@ import numpy as np
 
 from asynclip.harness.records import Cells
 from asynclip.inputs.arrays import Floats
-from asynclip.inputs.errors import Doubt
+from asynclip.notes.note import Note, Severity, serious
 from asynclip.problems.stored_spaces import for_a_run, restored
 from asynclip.rewards.survey import Survey
 from asynclip.runs.recommendations import Recommendations
 from asynclip.runs.run import Run, Times
 from asynclip.runs.tally import Tally
 from asynclip.spaces.space import Space
+from asynclip.store.migrations import note_from_words
 
 MOST_CELLS = 20_000  # a larger partition is not stored
 
@@ -110,7 +111,7 @@ def facts_of(run: Run) -> dict[str, Any]:
     facts = {name: getattr(run, name) for name in (*NUMBERS, "simple_regret")}
     facts |= {
         "notes": [str(note) for note in run.notes],
-        "doubts": [str(note) for note in run.notes if isinstance(note, Doubt)],
+        "doubts": list(map(str, serious(run.notes, Severity.DOUBT))),
         "best_arm": _listed(run.best_arm),
         "space": _packed_space(run.space)[0],
         "recommendations": run.recommendations and [_listed(part) for part in run.recommendations],
@@ -135,8 +136,8 @@ def facts_of(run: Run) -> dict[str, Any]:
     return facts
 
 
-def shares_of(facts: dict[str, Any]) -> dict[str, float]:
-    return tally_of(facts).shares
+def notes_of(facts: dict[str, Any]) -> tuple[Note, ...]:
+    return tuple(note_from_words(one, one in facts.get("doubts", ())) for one in facts["notes"])
 
 
 def tally_of(facts: dict[str, Any]) -> Tally:
@@ -203,7 +204,7 @@ def run_of(row: Row) -> Run:
         seed=row.seed,
         space=space,
         best_arm=_array(facts["best_arm"]),
-        notes=tuple(facts["notes"]),
+        notes=notes_of(facts),
         arms=table[:, len(names) :],
         times=times,
         failed=facts.get("failed", 0),

@@ -1,7 +1,6 @@
 """One agent under several orders or delays, on paired seeds."""
 
 import html
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,10 +12,11 @@ from asynclip.grids import Grid, percent, plus_minus, words
 from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import DataFrame
-from asynclip.inputs.errors import AsynclipWarning, Doubt, InputError, located, shown
-from asynclip.judgement.outcomes import SHARES, score_of
-from asynclip.judgement.verdicts import UNPAIRED, Score, Side, Verdict, fair_measure, judge
+from asynclip.inputs.errors import InputError, located, shown, warn
+from asynclip.judgement.scores import SHARES, by_case, frame_of, score_of
+from asynclip.judgement.verdicts import Verdict, fair_measure, judge
 from asynclip.models.model import Model
+from asynclip.notes.note import Severity, note
 from asynclip.problems.problem import Problem, checked_problem
 from asynclip.rewards.base import one_search
 from asynclip.runs.run import Run, first_difference, regret_of, warn_of
@@ -25,7 +25,7 @@ from asynclip.schedules.transforms import SLOT_RULES
 from asynclip.store.rows import facts_of
 from asynclip.streams import Seeds
 
-_BESIDE = ("regret", "horizon", *(f"share_{name}" for name in SHARES))  # columns that some have
+_BESIDE = ("regret", "horizon", *SHARES)  # columns that some have
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -120,7 +120,7 @@ class Comparison:
         return self.grid().to_html() + "".join(f"<p>{html.escape(c)}</p>" for c in self.caveats)
 
     def grid(self) -> Grid:
-        rows, shares = [], [name for name in SHARES if f"share_{name}" in self.runs]
+        rows, shares = [], [name for name in SHARES if name in self.runs]
         for index, row in enumerate(self.table.itertuples()):
             mean, _, high = interval(self.runs[self.measure][self.runs["variant"] == row.Index])
             parted = f"round {row.first_divergence:,}" if row.diverged else "never"
@@ -128,9 +128,10 @@ class Comparison:
             if index and self._verdicts and self._verdicts[index - 1].withheld:
                 against[0] = "no verdict"
             own = [str(row.Index), f"{row.total_delay:,.0f}", plus_minus(mean, high - mean)]
-            own += [percent(getattr(row, f"share_{name}")) for name in shares]
+            own += [percent(getattr(row, name)) for name in shares]
             rows.append(own + (against if index else ["", ""]))
-        header = ["variant", "total delay", words(self.measure), *shares]
+        header = ["variant", "total delay", words(self.measure)]
+        header += [name.removeprefix("share_") for name in shares]
         return Grid([*header, "difference", "first diverges"], rows, 1)
 
 
@@ -212,43 +213,37 @@ def compare(
         >>> print(comparison.verdicts[0])
         late did worse than prompt: its regret was ... higher (95% interval: ...).
     """
-    import pandas as pd
-
     cases = cases_of(scenario, agent, variants, total_delay)
     rows: list[dict[str, Any]] = []
-    scores: dict[str, dict[int, Score]] = {name: {} for name in cases}
     for seed in checked_seeds(seeds):
         first = None
-        for name, (varied, player) in cases.items():
+        for position, (name, (varied, player)) in enumerate(cases.items()):
             with located(f"variant {name!r}"):
                 run = simulate_without_warnings(varied, player, seed, record="full")
                 if varied.measure == "regret":
                     regret_of(run)
-            warn_of(run, Doubt)
-            first, scores[name][seed] = first or run, score_of(facts_of(run))
-            rows.append(
-                {"variant": name, "seed": seed, "total_delay": run.total_delay}
-                | dict(scores[name][seed].values)
-                | {"first_divergence": first_difference(first.arms, run.arms)}
-                | {f"share_{kind}": share for kind, share in run.shares.items()}
-            )
-    sides = [Side(str(name), own) for name, own in scores.items()]
+            warn_of(run, Severity.DOUBT)
+            first = first or run
+            row = {"case": position, "seed": seed, "error": None, "variant": name}
+            row["first_divergence"] = first_difference(first.arms, run.arms)
+            rows.append(row | score_of(facts_of(run)))
+    frame = frame_of(rows).astype({"first_divergence": "Int64"})
+    sides = by_case(frame, [{"agent": name} for name in cases])
     measure = fair_measure(usual := scenario.measure, sides)
     problems = [problem for problem, _ in cases.values()]
     verdicts = {
         name: judge(side, sides[0], measure, same_model=problem is problems[0])
         for name, side, problem in zip(cases, sides, problems, strict=True)
     }
-    frame = pd.DataFrame(rows).astype({"first_divergence": "Int64"})
     frame["difference"] = [verdicts[row["variant"]].difference.by_seed[row["seed"]] for row in rows]
     columns = ["variant", "seed", "total_delay", measure, "difference", "first_divergence"]
     columns += [] if measure == usual else [usual, "horizon"]
-    columns += [name for name in frame if name.startswith("share_") and frame[name].any()]
+    columns += [name for name in SHARES if name in frame]
     others = list(verdicts.values())[1:]
     if isinstance(scenario, Model) and not _repeats(varied, player, run):
-        warnings.warn(UNPAIRED, AsynclipWarning, stacklevel=3)
-        others[0] = others[0]._replace(remarks=f"{others[0].remarks} {UNPAIRED}".strip())
+        warn(unpaired := note("unpaired"))
+        others[0] = others[0]._replace(remarks=f"{others[0].remarks} {unpaired}".strip())
     for verdict in others:
         if verdict.withheld:
-            warnings.warn(verdict.sentence(), AsynclipWarning, stacklevel=3)
+            warn(verdict.sentence())
     return Comparison(frame[columns], measure, verdicts=others)

@@ -1,6 +1,5 @@
 """What a store holds of one study."""
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -11,94 +10,18 @@ from asynclip.grids import Grid, plus_minus, words
 from asynclip.inputs.arrays import DataFrame
 from asynclip.inputs.errors import InputError, unknown
 from asynclip.judgement import advice
+from asynclip.judgement.contests import contests_of, counts_differ, share_columns
 from asynclip.judgement.decisions import Decision
-from asynclip.judgement.outcomes import (
-    SHARES,
-    contests_of,
-    counts_differ,
-    outcomes_of,
-    share_columns,
-)
-from asynclip.judgement.verdicts import EARNED, lead_among
+from asynclip.judgement.scores import Scores, by_case, read_scores
+from asynclip.judgement.verdicts import lead_among, total_of
 from asynclip.runs.run import Run
-from asynclip.runs.stats import paired
 from asynclip.store.database import Store
-from asynclip.store.rows import NUMBERS, run_of, shares_of
-
-NOT_RUN = "not run yet"
-_COUNTS = ("horizon", "total_delay", "lost", "pending")
-_OF_SCENARIOS = [*NUMBERS[:3], "random_regret", *NUMBERS[3:]]
-
-
-def measure_of(manifest: dict[str, Any]) -> str:
-    """What runs are compared by: "regret", "mean_reward" or "mean_cost"."""
-    return manifest.get("measure", "regret")
-
-
-def baseline_of(manifest: dict[str, Any]) -> str:
-    """The agent that the others are set against: the first fixed one, or else the first."""
-    return manifest.get("baseline") or next(iter(manifest["agents"]))
-
-
-def label_names(manifest: dict[str, Any]) -> list[str]:
-    return ["agent", *(["delay"] if manifest["delays"] else []), *manifest["sweep"]]
+from asynclip.store.rows import run_of
+from asynclip.studies.table import label_names, measure_of, table_of
 
 
 def seeds_of(case: dict[str, Any], manifest: dict[str, Any]) -> list[int]:
     return case.get("seeds", manifest["seeds"])
-
-
-def frame_of(store: Store, manifest: dict[str, Any]) -> Any:
-    """One row a run, in the study's order whatever the order in which they finished."""
-    import pandas as pd
-
-    labels = [name for name in label_names(manifest) if name != "horizon"]
-    measure = measure_of(manifest)
-    numbers = _OF_SCENARIOS if measure == "regret" else ["horizon", measure, *_COUNTS[1:]]
-    rows, extras = [], []
-    for case in manifest["cases"]:
-        for seed in seeds_of(case, manifest):
-            error, facts = store.facts(case["key"], seed) or (NOT_RUN, {})
-            known = case["labels"] | facts
-            rows.append((*map(known.get, labels), seed, *map(known.get, numbers), error))
-            extras.append(_extras(facts, [*labels, "seed", *numbers, "error", "difference"]))
-    frame = pd.DataFrame(rows, columns=[*labels, "seed", *numbers, "error"])
-    counts = "Int64" if frame["error"].notna().any() else "int64"
-    floats = {"regret", "random_regret", measure} & set(numbers)
-    frame = frame.astype(dict.fromkeys(_COUNTS, counts) | dict.fromkeys(floats, float))
-    if measure != "regret":
-        frame.insert(len(labels) + 3, "difference", _from_baseline(frame, manifest))
-    frame = pd.concat([frame, pd.DataFrame(extras)], axis=1)
-    for name in {f"share_{share}" for share in SHARES} & set(frame):
-        frame.loc[frame[name].isna() & frame["error"].isna(), name] = 0.0
-    return frame.fillna({"failed": 0}) if "failed" in frame else frame
-
-
-def _extras(facts: dict[str, Any], taken: list[str]) -> dict[str, Any]:
-    """The columns that only some studies have."""
-    names = ("regret", "dynamic_regret", "simple_regret", "ended_at", "failed")
-    extras = {
-        name: facts[name] for name in names if facts.get(name) is not None and name not in taken
-    }
-    if "host" in facts:  # its counts include the warm-up, so they do not give the shares
-        extras |= {f"share_{name}": share for name, share in shares_of(facts).items() if share}
-    for name, value in facts.get("host", {}).get("figures", {}).items():
-        extras[f"model_{name}" if name in (*taken, *names, *extras) else name] = value
-    return extras | {f"recommended_{axis}": v for axis, v in facts.get("recommended", {}).items()}
-
-
-def _from_baseline(frame: Any, manifest: dict[str, Any]) -> Any:
-    """Each run's measure, less the baseline's on the same seed and in the same model."""
-    shared = [path for path in manifest["sweep"] if not path.startswith("agents.")]
-    values, bases = iter(frame[measure_of(manifest)].tolist()), dict[Any, dict[int, float]]()
-    cases = []
-    for case in manifest["cases"]:
-        setting = tuple(map(case["labels"].get, shared))
-        cases.append((setting, {seed: next(values) for seed in seeds_of(case, manifest)}))
-        if case["labels"]["agent"] == baseline_of(manifest):
-            bases.setdefault(*cases[-1])
-    found = ((own, paired(own, bases.get(setting, {})).by_seed) for setting, own in cases)
-    return [by_seed.get(seed, math.nan) for own, by_seed in found for seed in own]
 
 
 class Results:
@@ -196,8 +119,7 @@ class Results:
             - Where they apply, `dynamic_regret`, `simple_regret`, `ended_at` and `failed`, and the
               recommendation as `recommended_AXIS` for each axis.
         """
-        with Store(self.folder, create=False) as store:
-            return frame_of(store, self.manifest)
+        return table_of(self.scores(), self.manifest)
 
     def to_latex(self) -> str:
         """Give the study's results as a LaTeX table, which needs the package booktabs.
@@ -221,7 +143,7 @@ class Results:
 
     def _grid(self) -> Grid:
         names, measure = label_names(self.manifest), measure_of(self.manifest)
-        outcomes = outcomes_of(self.facts())
+        outcomes = self.outcomes(self.scores())
 
         def means(name: str) -> list[str]:
             found = (outcome.interval(name) for outcome in outcomes)
@@ -230,8 +152,9 @@ class Results:
         columns = {name: [str(o.labels.get(name, "")) for o in outcomes] for name in names}
         figures = {words(measure): means(measure)}
         if measure == "regret" and counts_differ(outcomes):
-            figures |= {"pulls": means("horizon"), words(EARNED): means(EARNED)}
-        figures |= share_columns(outcomes) | {"runs": [f"{len(o.scores):,}" for o in outcomes]}
+            total = total_of(outcomes[0])
+            figures |= {"pulls": means("horizon"), words(total): means(total)}
+        figures |= share_columns(outcomes) | {"runs": [f"{len(o):,}" for o in outcomes]}
         rows = zip(*columns.values(), *figures.values(), strict=True)
         return Grid([*columns, *figures], list(map(list, rows)), len(names))
 
@@ -255,8 +178,7 @@ class Results:
         import pandas as pd
 
         cases, rows = [case["labels"] for case in self.manifest["cases"]], []
-        for setting, rivals in contests_of(cases, outcomes_of(self.facts())):
-            sides = [outcome.side("agent") for outcome in rivals]
+        for setting, sides in contests_of(cases, self.outcomes(self.scores())):
             winner, measure = None, measure_of(self.manifest)
             why = "It takes two agents with finished runs to name a winner."
             if len(sides) > 1:
@@ -282,12 +204,16 @@ class Results:
             `agent`, `scenario`, `events` or `learners`.
 
         Raises:
-            InputError: If a name is not one of those columns.
+            InputError: If a name is not one of those columns, or no case has such a value.
         """
         known = label_names(self.manifest)
         for name in labels.keys() - set(known):
             raise unknown("column", name, known)
         cases = self.manifest["cases"]
+        for name, value in labels.items():
+            values = [case["labels"][name] for case in cases if name in case["labels"]]
+            if value not in values:
+                raise unknown(name, value, dict.fromkeys(map(str, values)))
         return self.runs_of([case for case in cases if labels.items() <= case["labels"].items()])
 
     def runs_of(self, cases: list[dict[str, Any]]) -> Iterator[Run]:
@@ -296,13 +222,13 @@ class Results:
                 rows = (store.row(case["key"], seed) for seed in seeds_of(case, self.manifest))
                 yield from (run_of(row) for row in rows if row is not None)
 
-    def facts(self) -> Iterator[tuple[dict[str, Any], int, str | None, dict[str, Any]]]:
-        """Each stored run's labels, seed, error and facts."""
+    def scores(self) -> DataFrame:
         with Store(self.folder, create=False) as store:
-            for case in self.manifest["cases"]:
-                for seed in seeds_of(case, self.manifest):
-                    if found := store.facts(case["key"], seed):
-                        yield case["labels"], seed, *found
+            return read_scores(store, self.manifest["cases"], self.manifest["seeds"])
+
+    def outcomes(self, scores: DataFrame) -> list[Scores]:
+        """Of the cases that have a finished run."""
+        return [*filter(len, by_case(scores, [case["labels"] for case in self.manifest["cases"]]))]
 
     @property
     def planned(self) -> int:

@@ -7,13 +7,12 @@ comes out otherwise, the case moves on to a new edition of its key, and the old 
 import hashlib
 import itertools
 import json
-import warnings
 from typing import Any
 
 import attrs
 
 from asynclip.grids import in_words
-from asynclip.inputs.errors import AsynclipWarning, located
+from asynclip.inputs.errors import located, warn
 from asynclip.store.database import Store
 from asynclip.store.rows import Row
 from asynclip.studies.cases import Case
@@ -43,12 +42,10 @@ def with_current_keys(cases: list[Case], store: Store, runner: Runner) -> list[C
         changed += [suspects[key]] if found and not alike else []
     if changed:
         more = f" and of {len(changed) - 1:,} more" if len(changed) > 1 else ""
-        warnings.warn(
+        warn(
             f"The stored runs of {in_words(changed[0].labels)}{more} no longer come out the same, "
             "so they are run again. Your code reads something that has changed, or it draws from "
-            "a generator other than the rng that it is given.",
-            AsynclipWarning,
-            stacklevel=5,
+            "a generator other than the rng that it is given."
         )
     return [attrs.evolve(case, key=keys.get(case.key, case.key)) for case in cases]
 

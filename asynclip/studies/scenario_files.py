@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from asynclip.adversaries.greedy import GreedyAdversary
 from asynclip.adversaries.search import SearchAdversary
 from asynclip.files import PathLike, require_known_format
 from asynclip.inputs import checks, kinds, limits
-from asynclip.inputs.errors import AsynclipWarning, InputError, located, shown, unknown
+from asynclip.inputs.errors import InputError, located, shown, unknown, warn
 from asynclip.models.model import Model
 from asynclip.problems.catalog import FAMILIES, Builder
 from asynclip.problems.scenario import Scenario
@@ -63,7 +62,7 @@ def load_study(path: PathLike) -> Study:
         text, guessed = decode(read_bytes(path, limits.SCENARIO_BYTES))
         if guessed:
             message = f"{path} is not UTF-8 and was read as {FALLBACK}. If a name looks wrong, "
-            warnings.warn(message + "save the file as UTF-8.", AsynclipWarning, stacklevel=2)
+            warn(message + "save the file as UTF-8.")
         table = _parse(text)
         require_known_format(table.get("version", 1), VERSION)
         for key in table:

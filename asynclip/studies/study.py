@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -17,10 +16,11 @@ from asynclip.harness.protocol import Agent, checked_agent
 from asynclip.inputs import checks, kinds, limits
 from asynclip.inputs.arrays import DataFrame
 from asynclip.inputs.checks import Converted
-from asynclip.inputs.errors import AsynclipWarning, InputError, located
+from asynclip.inputs.errors import InputError, located, warn
 from asynclip.inputs.progress import reporting
-from asynclip.judgement.verdicts import UNPAIRED
+from asynclip.judgement.scores import read_scores
 from asynclip.models.model import Model
+from asynclip.notes.note import Severity, note, serious
 from asynclip.problems.problem import Problem, checked_problem
 from asynclip.problems.scenario import checked_schedule
 from asynclip.rewards.base import one_search
@@ -33,7 +33,7 @@ from asynclip.studies import sweep as sweeps
 from asynclip.studies.cases import Case
 from asynclip.studies.confirming import confirm, fresh_seeds
 from asynclip.studies.execution import Progress, Runner
-from asynclip.studies.results import frame_of
+from asynclip.studies.table import table_of
 from asynclip.studies.work import Work
 
 _Delay = DelayLike | Adversary
@@ -44,7 +44,7 @@ _NO_DELAYS: dict[str, Any] = {}  # a model's
 
 class Done(NamedTuple):
     frame: Any
-    doubts: list[str]  # about the runs' regrets or means
+    doubts: Sequence[str]  # the first of each run that has any
     number: int  # of the study in the store
     is_paired: bool
 
@@ -225,11 +225,11 @@ class Study:
         with reporting(progress, "runs") as report:
             frame, doubts, _, is_paired = self.run_numbered(out, jobs, scheduler, report)
         if not is_paired:
-            warnings.warn(UNPAIRED, AsynclipWarning, stacklevel=2)
+            warn(note("unpaired"))
         for said, what in ((frame["error"].dropna().tolist(), "failed"), (doubts, "are in doubt")):
             if said:
                 message = f"{len(said):,} of {len(frame):,} runs {what}. The first: {said[0]}"
-                warnings.warn(message, AsynclipWarning, stacklevel=2)
+                warn(message)
         return frame
 
     def run_numbered(
@@ -244,13 +244,15 @@ class Study:
             manifest = self._manifest(cases)
             number = store.add_study(manifest)
             work.do(pending)
-            doubts = [doubt for case in cases for doubt in store.doubts(case.key, self.seeds)]
             is_paired = True
             if isinstance(self.scenario, Model):
                 is_paired = work.repeats(pending)
                 decisions = confirm(cases, self.seeds, manifest["confirm"], work)
                 store.set_sequel(number, {"is_paired": is_paired, "decisions": decisions})
-            return Done(frame_of(store, manifest), doubts, number, is_paired)
+            scores = read_scores(store, manifest["cases"], self.seeds)
+        notes = scores["notes"].dropna() if "notes" in scores else ()
+        doubts = [doubt for own in notes for doubt in serious(own, Severity.DOUBT)[:1]]
+        return Done(table_of(scores, manifest), doubts, number, is_paired)
 
     def _manifest(self, cases: list[Case]) -> dict[str, Any]:
         if len({case.scenario.measure for case in cases}) > 1:

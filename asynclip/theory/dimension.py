@@ -6,7 +6,6 @@ At depth h the scale is ε = 2^−h, and the count is of the cells of diameter �
 
 import itertools
 import math
-import warnings
 from collections.abc import Sequence
 
 import attrs
@@ -14,7 +13,7 @@ import numpy as np
 
 from asynclip.inputs import checks, limits
 from asynclip.inputs.arrays import Floats, Ints
-from asynclip.inputs.errors import AsynclipWarning, InputError, shown
+from asynclip.inputs.errors import InputError, shown, warn
 from asynclip.problems.scenario import Scenario, checked_scenario, landscape_of, plain_horizon
 from asynclip.rewards.borders import nearest
 from asynclip.rewards.landscape import Landscape
@@ -79,12 +78,10 @@ def _resolved(listing: Listing, deepest: int = 30) -> range:
     """The four deepest depths whose cells are counted before the listed points run out."""
     last = max(min(listing.tree.resolution - FINER - 1, deepest), 1)
     if last < min(FINE, deepest):
-        warnings.warn(
+        warn(
             f"These {len(listing.points):,} points resolve ε only down to {2.0**-last:g}. The "
             "dimension belongs to such coarse scales, and may be far from that of a shape which "
-            "they sample. At finer ones, any finite set has the dimension 0.",
-            AsynclipWarning,
-            stacklevel=3,
+            "they sample. At finer ones, any finite set has the dimension 0."
         )
     return range(max(last - 3, min(last - 1, 2)), last + 1)
 

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from asynclip.inputs.errors import Caution, MiscompiledError, shown
+from asynclip.inputs.errors import MiscompiledError, shown
+from asynclip.notes.note import note
 from asynclip.usercode.marks import unmarked
 
 T = TypeVar("T")
@@ -20,7 +21,6 @@ RELATIVE, ABSOLUTE = 1e-9, 1e-12  # rounding
 SURE_POINTS, SECONDS = 8, 1.0  # a slow original is asked at so many points, or for so long
 OVERFLOW = "makes a whole number beyond 2**63"
 NEGATIVE_POWER = "takes a whole number to a negative power"
-RAN_IN_PYTHON = "Your code ran as plain Python. "
 
 GOES_ON = object()  # as the outcome of Python code that does not raise
 
@@ -96,8 +96,8 @@ def spread_rows(count: int, most: int) -> list[int]:
     return list(dict.fromkeys([count - 1, 0, *between.astype(int).tolist()])) if count else []
 
 
-def ran_in_python(error: MiscompiledError) -> Caution:
-    return Caution(f"{RAN_IN_PYTHON}{error}")
+def ran_in_python(error: MiscompiledError) -> str:
+    return note("ran_in_python", error=str(error))
 
 
 def or_in_python(work: Callable[[list[str]], T]) -> T:
@@ -106,8 +106,8 @@ def or_in_python(work: Callable[[list[str]], T]) -> T:
     try:
         return work([])
     except MiscompiledError as error:
-        note = ran_in_python(error)
+        said = ran_in_python(error)
     finally:
         can_start_again.reset(token)
     with unmarked():
-        return work([note])
+        return work([said])

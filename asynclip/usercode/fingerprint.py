@@ -26,8 +26,9 @@ _CACHED: Any = type(cache(id))
 
 def engine_digest() -> str:
     """The part of asynclip's source that results depend on."""
-    layers = "inputs kernels spaces usercode regression harness measured agents rewards schedules "
-    layers += "clocks problems journal runs learning processes models compiled engines adversaries"
+    layers = "inputs notes kernels spaces usercode regression harness measured agents rewards "
+    layers += "schedules clocks problems journal runs learning processes models compiled engines "
+    layers += "adversaries"
     return source_digest("streams.py", "noise.py", *(f"{one}/**/*.py" for one in layers.split()))
 
 

@@ -13,7 +13,8 @@ from contextlib import contextmanager
 from types import CodeType
 from typing import Any, NamedTuple
 
-from asynclip.inputs.errors import Doubt, InputError
+from asynclip.inputs.errors import InputError
+from asynclip.notes.note import note
 from asynclip.usercode.holders import GLOBAL_SOURCES, Holder, RandomSource
 from asynclip.usercode.reach import Reach
 
@@ -60,14 +61,7 @@ class FirstState:
             self._found[holder.key] = found
             holder.write(first)
         elif not isinstance(holder, RandomSource):
-            self._notes.append(
-                Doubt(
-                    f"This run does not start as the one before: `{holder.name}` in your code "
-                    "changed while that one was attached. If your model changed it, all is "
-                    "well. If "
-                    "a function of the scenario did, make that function anew for each run."
-                )
-            )
+            self._notes.append(note("changed_while_attached", name=holder.name))
 
     def require_fresh_iterators(self) -> None:
         """An iterator cannot be put back, so it serves one run."""
@@ -89,20 +83,17 @@ class FirstState:
 
     def notes(self) -> list[str]:
         """Once the run has called the code."""
-        advice = "Use the draw u, or the rng that your function is given."
         own = [
-            f"Your code draws from a generator of its own, `{holder.name}`. Each run starts that "
-            f"anew, so every seed gets the same draws. {advice}"
+            note("own_generator", name=holder.name)
             for holder in self._changed()
             if isinstance(holder, RandomSource) and not self._is_attached
         ]
         shared = [
-            f"Your code draws from the global generator of `{source.name}`, so this run depends on "
-            f"all earlier draws, and not on its seed alone. {advice}"
+            note("global_generator", name=source.name)
             for source, before in self._global_states
             if not source.is_same(before, source.read())
         ]
-        return [*self._notes, *map(Doubt, own + shared)]
+        return [*self._notes, *own, *shared]
 
     def close(self) -> None:
         with _lock:

@@ -6,6 +6,7 @@ import numpy as np
 
 from asynclip.agents.planned.state import MAILBOX, NO_SITE, RECENT, WAITS, PlannedState
 from asynclip.inputs.arrays import Ints
+from asynclip.notes.note import note
 from asynclip.regression import censoring, wild
 from asynclip.regression.chart import Chart
 from asynclip.regression.sites import Rows, homes_of
@@ -79,18 +80,9 @@ def notes_on_wild(state: PlannedState) -> list[str]:
     pulls = state.played
     counts = pulls["highs"] + pulls["lows"]
     is_at_odds = np.any((counts > 0) & (counts < pulls["seen"]))
-    seen = f"{int(counts.sum()):,} of the results were outliers: far outside the usual range."
     if errors_in(state, None) and (is_at_odds or pulls["highs"].any()):
-        return [
-            f"{seen} Auto assumed that they are errors of measurement, and gave them little weight "
-            "(an estimate may still count them). If they are real, use Auto(outliers=False). If "
-            "they are errors, Auto(outliers=True) says so."
-        ]
-    real = (
-        "Auto assumed that they are real, because they lie mostly on one side. If they are errors "
-        "of measurement, use Auto(outliers=True)."
-    )
-    return [f"{seen} {real}"] if is_at_odds else []
+        return [note("outliers_as_errors", count=int(counts.sum()))]
+    return [note("outliers_as_real", count=int(counts.sum()))] if is_at_odds else []
 
 
 def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
