@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import attrs
+
 from asynclip.compiled.callbacks import PythonMachine
 from asynclip.compiled.serving import Loop
 from asynclip.compiled.timetabled import ClockedDelays
@@ -10,11 +12,11 @@ from asynclip.harness.driver import own_copy
 from asynclip.harness.jitted import CALLS_OF_EACH, JittedMachine
 from asynclip.harness.kernel_agent import runs_as_kernels
 from asynclip.harness.protocol import Agent
-from asynclip.journal.ends import ends_by_schedule
+from asynclip.journal.outcomes import as_scheduled
 from asynclip.problems.scenario import Scenario, scenario_notes, space_of
 from asynclip.runs.assembly import assemble_run
+from asynclip.runs.fold import BLOCK, Fold
 from asynclip.runs.recommendations import next_mark, recommendation_row
-from asynclip.runs.recorder import BLOCK, Recorder
 from asynclip.runs.run import Run
 from asynclip.spaces.space import Box, Space
 from asynclip.usercode.agreement import spread_rows
@@ -36,34 +38,32 @@ def run_compiled(
     machine = _machine_of(trainee, space)
     clocked = ClockedDelays(scenario, scenario.clock, seed) if scenario.clock else None
     horizon = len(clocked.delays) if clocked else scenario.rounds or 0
-    loop = Loop(scenario, seed, machine, horizon, full, clocked)
-    recorder = Recorder(horizon, space, scenario, seed, full)
+    loop = Loop(scenario, seed, machine, horizon, clocked)
+    fold = Fold(horizon, space, scenario, seed, full, minimize=False)
     compared = set(spread_rows(-(-horizon // BLOCK), COMPARED_BLOCKS))
     checks = _agent_checks(horizon, compared) if isinstance(machine, JittedMachine) else set()
-    for before in range(0, horizon, BLOCK):
-        loop.start_block(block := recorder.next_block())
-        after = before + len(block.delays)
+    for before in range(0, horizon or 1, BLOCK):  # a run with no pull has an empty page
+        after, recommended = min(before + BLOCK, horizon), []
+        loop.start_block(after - before)
         while (t := loop.round) < after:
             if t in checks:
                 machine.start_stretch()
             mark = next_mark(t)  # where the agent is asked for its recommendation
-            loop.play(block, min(mark, after, *(check for check in checks if check > t)))
+            loop.play(min(mark, after, *(check for check in checks if check > t)))
             if loop.round == mark:
                 machine.sync(mark)
-                recorder.recommended.append(recommendation_row(trainee, space, mark))
+                recommended.append(recommendation_row(trainee, space, mark))
+        page = attrs.evolve(loop.page(), recommended=recommended)
         if before // BLOCK in compared:
-            loop.compare_with_python(block)
-        block.ends[:] = ends_by_schedule(block.delays, horizon - before - 1)
-        if clocked:
-            clocked.correct_ends(block, before)
-        recorder.add(block)
-        progress(recorder.played)
+            loop.compare_with_python(page)
+        page = clocked.timed(page) if clocked else page
+        fold.add(page, as_scheduled(page, horizon))
+        progress(after)
     if checks:
         machine.end_stretch()
     machine.sync(horizon)
     notes += [*(clocked.notes if clocked else ()), *more_notes()]
-    times = clocked.times() if clocked else None
-    return assemble_run(recorder, trainee, "compiled", loop.arrival_order, notes, times=times)
+    return assemble_run(fold, trainee, "compiled", notes)
 
 
 def _machine_of(agent: Agent, space: Space) -> Any:

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 from asynclip.compiled.wheel import Wheel, collect, put, take
 from asynclip.harness.failures import reward_to_learn
 from asynclip.harness.machine import NOT_YET, act, observe, release, settle
-from asynclip.inputs.arrays import Floats, Ints, Records
+from asynclip.inputs.arrays import Floats, Records
+from asynclip.journal.ends import End
 from asynclip.kernels.jit import call, call_python, kernel, record
 from asynclip.kernels.slots import is_full
 from asynclip.problems.scenario import add_noise
 from asynclip.rewards.program import Program, mean_at
-from asynclip.runs.recorder import Rounds
 from asynclip.schedules.rules import Rules
 
 
@@ -29,7 +29,8 @@ class Stop(IntEnum):
 VARS = record(
     t=int,
     before=int,  # the rounds before this block
-    delivered=int,
+    delivered=int,  # rewards, in the whole run
+    arrived=int,  # rows of arrivals in this block
     horizon=int,
     pause=int,  # the round after which to return
     is_coin=bool,
@@ -46,7 +47,7 @@ VARS = record(
 
 
 class Inputs(NamedTuple):
-    """All that the loop reads and writes, besides the agent, the wheel and the record."""
+    """All that the loop reads and writes, besides the agent, the wheel and the block."""
 
     vars: Records
     program: Program
@@ -58,12 +59,21 @@ class Inputs(NamedTuple):
     outcomes: Floats
     draws: Floats  # the noise's
     priorities: Floats
-    arrival_order: Ints  # empty in a summary
     arrived_at: Floats  # by round; empty with no clock
 
 
+class Block(NamedTuple):
+    """Room for one page of the journal: the columns of its pulls, and its arrivals."""
+
+    points: Floats
+    means: Floats
+    rewards: Floats
+    delays: Floats
+    arrivals: Records
+
+
 @kernel
-def advance(state: Any, inputs: Inputs, wheel: Wheel, block: Rounds, steps: int) -> int:
+def advance(state: Any, inputs: Inputs, wheel: Wheel, block: Block, steps: int) -> int:
     """Take up to so many steps, each one pull or one delivery. It resumes where it stopped."""
     run = inputs.vars[0]
     for _ in range(steps):
@@ -77,15 +87,14 @@ def advance(state: Any, inputs: Inputs, wheel: Wheel, block: Rounds, steps: int)
             if run.fails:
                 reward = reward_to_learn(inputs.outcomes, point, reward)
             observe(state, t, entry.pulled_at, entry.ticket, point, reward)
-            if math.isnan(entry.reward):  # a failure stays outstanding
-                continue
-            if len(inputs.arrival_order):
-                inputs.arrival_order[run.delivered] = entry.pulled_at
-            run.delivered += 1
+            has_failed = math.isnan(entry.reward)
+            arrival = block.arrivals[run.arrived]
+            arrival.pull, arrival.asked, arrival.amount = entry.pulled_at, t, entry.reward
+            arrival.end = End.FAILED.value if has_failed else End.TOLD.value
+            run.arrived += 1
+            run.delivered += not has_failed  # a failure stays outstanding
             continue
         row = t - run.before
-        if row > 0:
-            block.outstanding[row - 1] = t - run.delivered
         if t == run.pause:
             return Stop.DONE.value
         if is_full(wheel.slots):

@@ -7,13 +7,14 @@ import numpy as np
 
 from asynclip.compiled import wheel as wheels
 from asynclip.compiled.callbacks import Callbacks, was_raised_in_python
-from asynclip.compiled.loop import VARS, Inputs, Stop, advance
+from asynclip.compiled.loop import VARS, Block, Inputs, Stop, advance
 from asynclip.compiled.timetabled import ClockedDelays
 from asynclip.harness.failures import new_outcomes
 from asynclip.harness.jitted import JittedMachine
 from asynclip.harness.machine import Machine
-from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import InputError, shown
+from asynclip.journal.page import ARRIVAL, Page
 from asynclip.kernels.jit import address_of, compiled, single
 from asynclip.noise import Function
 from asynclip.problems.order import Priorities
@@ -27,7 +28,6 @@ from asynclip.problems.scenario import (
 )
 from asynclip.rewards.means import MeanRewards
 from asynclip.rewards.program import Program, mean_at
-from asynclip.runs.recorder import Rounds
 from asynclip.schedules.base import Pulled, lookup
 from asynclip.schedules.rules import Recipe, Rules, delay_of
 from asynclip.spaces.arms import packed, put_playable
@@ -56,13 +56,13 @@ class Loop:
         seed: int,
         machine: Any,
         horizon: int,
-        full: bool,
         clocked: ClockedDelays | None,
     ) -> None:
         arrived_at = clocked.arrives_at if clocked else NOTHING
         self._scenario, self._seed, self._space = scenario, seed, space_of(scenario)
         self._machine, self._callbacks = machine, Callbacks(self._space)
         self._wheel, self._steps = wheels.empty(self._space.cube_dim), 16
+        self._block = self._room_for(0)
         self._priorities = Priorities(scenario.order, seed)
         self._draws, is_coin = noise_of(scenario, seed)
         values = single(
@@ -87,7 +87,6 @@ class Loop:
             ),
             draws=NOTHING,
             priorities=NOTHING,
-            arrival_order=np.empty(horizon if full else 0, np.int64),
             arrived_at=arrived_at,
         )
         if isinstance(self._space, Box) and not self._space.is_continuous:
@@ -135,25 +134,37 @@ class Loop:
         """The last that was pulled."""
         return int(self._vars["t"][0])
 
-    @property
-    def arrival_order(self) -> Ints:
-        return self._inputs.arrival_order[: self._vars["delivered"][0]]
+    def _room_for(self, count: int) -> Block:
+        """All that is in the wheel now may arrive too."""
+        points, columns = np.empty((count, self._space.cube_dim)), np.empty((3, count))
+        arrivals = np.empty(count + len(self._wheel.entries), ARRIVAL)
+        arrivals["time"] = np.nan
+        return Block(points, columns[0], columns[1], columns[2], arrivals)
 
-    def start_block(self, block: Rounds) -> None:
-        """Draw all that does not depend on the run, for the next rounds."""
-        before, count, rules = self.round, len(block.delays), self._inputs.rules
+    def start_block(self, count: int) -> None:
+        """Draw all that does not depend on the run, for so many rounds."""
+        before, rules = self.round, self._inputs.rules
+        if len(self._block.arrivals) < count + len(self._wheel.entries):
+            self._block = self._room_for(count)
         rounds = np.arange(before + 1.0, before + count + 1)
         if self._stage is not None:
-            block.delays[:] = self._stage(rounds, None)
+            self._block.delays[:count] = self._stage(rounds, None)
         else:
             rules = rules._replace(columns=self._recipe.columns(rounds))
         ranks = self._priorities.block(before + 1, count if self._vars["sorter"][0] else 0)
         draws = self._draws.take(count)
         self._inputs = self._inputs._replace(rules=rules, draws=draws, priorities=ranks)
-        self._vars["before"][0] = before
+        self._vars["before"][0], self._vars["arrived"][0] = before, 0
 
-    def play(self, block: Rounds, last_round: int) -> None:
-        machine, self._vars["pause"][0] = self._machine, last_round
+    def page(self) -> Page:
+        """Of the block just played. The next block overwrites its arrays."""
+        before, block = int(self._vars["before"][0]), self._block
+        columns = zip(("point", "mean", "reward", "delay"), block, strict=False)
+        pulls = {name: column[: self.round - before] for name, column in columns}
+        return Page(pulls, block.arrivals[: self._vars["arrived"][0]], before)
+
+    def play(self, last_round: int) -> None:
+        machine, block, self._vars["pause"][0] = self._machine, self._block, last_round
         go_on = compiled(advance, machine.state, self._inputs, self._wheel, block, 0)
         while True:
             started = time.perf_counter()
@@ -182,21 +193,22 @@ class Loop:
     def _last_row(self) -> int:
         return self.round - int(self._vars["before"][0]) - 1
 
-    def compare_with_python(self, block: Rounds) -> None:
+    def compare_with_python(self, page: Page) -> None:
         """The user's compiled noise and delay functions, on some pulls of the block just played."""
-        noise, before = self._marked_noise, int(self._vars["before"][0])
+        noise, block = self._marked_noise, self._block
         if noise is None and not self._recipe.checks:
             return
-        extremes = [int(np.nan_to_num(column).argmax()) for column in (block.rewards, block.delays)]
-        for row in affordable(extremes + spread_rows(len(block.delays), COMPARED_ROWS)):
-            t, arm = before + row + 1, self._space.from_unit(block.points[row])
+        extremes = [int(np.nan_to_num(page.pulls[name]).argmax()) for name in ("reward", "delay")]
+        for row in affordable(extremes + spread_rows(len(page), COMPARED_ROWS)):
+            t, arm = page.before + row + 1, self._space.from_unit(block.points[row])
             mean, reward = float(block.means[row]), float(block.rewards[row])
             if noise is not None and not np.isnan(reward):
                 noise.require_as_in_python(mean, arm, float(self._inputs.draws[row]), t, reward)
+            delivered = self._vars["delivered"][0] - np.sum(page.told()["asked"] >= t)
             for check in self._recipe.checks:
-                check(t, arm, reward, int(block.outstanding[max(row - 1, 0)]))
+                check(t, arm, reward, int(t - 1 - delivered))
 
-    def _explained(self, error: Exception, block: Rounds) -> Exception:
+    def _explained(self, error: Exception, block: Block) -> Exception:
         """Compiled code raises with no traceback, so its Python original is called again."""
         t, row, scenario = self.round, self._last_row, self._scenario
         if isinstance(self._machine, JittedMachine) and (

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import simpy
-from simpy.events import ProcessGenerator
 
 from asynclip.harness.protocol import Agent
-from asynclip.inputs.arrays import Ints
+from asynclip.journal.outcomes import as_scheduled
 from asynclip.problems.scenario import Scenario
 from asynclip.processes.parts import Parts
 from asynclip.runs.assembly import assemble_run
-from asynclip.runs.recorder import BLOCK, Recorder
+from asynclip.runs.fold import BLOCK, Fold
 from asynclip.runs.run import Run
 
 
@@ -28,33 +26,32 @@ def run_simpy(
     parts = Parts(env, scenario, agent, seed, period=1, own={})
     parts.start()
     whole = env.process(parts.play())
-    if scenario.clock is not None:  # an old pull may still be in line, so no round is final
+    learner = parts.learner
+    if scenario.clock is not None:  # an old pull may still be in line, so no page is final
 
         def report_now_and_then() -> None:
-            if (played := parts.learner.round) % BLOCK == BLOCK - 1:
+            if (played := learner.round) % BLOCK == BLOCK - 1:
                 progress(played)
 
-        parts.learner.before_pull += (report_now_and_then,)
+        learner.before_pull += (report_now_and_then,)
         notes: Any = env.run(until=whole)
-        progress(parts.learner.round)
+        progress(learner.round)
         return parts.result(notes + more_notes(), full)
 
-    horizon = scenario.rounds or 0
-    recorder = Recorder(horizon, parts.learner.space, scenario, seed, full)
-    arrivals: list[Ints] = []
+    horizon, journal = scenario.rounds or 0, learner.account.journal
+    fold = Fold(horizon, learner.space, scenario, seed, full, minimize=learner.minimize)
 
-    def record(rounds: int) -> None:
-        arrived = parts.move_to(recorder, rounds)
-        arrivals.extend([arrived] if full else [])
-        progress(recorder.played)
+    def turn_page() -> None:
+        page = journal.turn_page().without("time")  # with no clock, the time is the round
+        fold.add(page, as_scheduled(page, horizon))
+        parts.oracle.forget(len(page))
+        progress(fold.played)
 
-    def keep_recording() -> ProcessGenerator:
-        while horizon - recorder.played > BLOCK:
-            yield env.timeout(recorder.played + BLOCK + 0.5 - env.now)
-            record(BLOCK)
+    def turn_a_full_page() -> None:
+        if journal.round == fold.played + BLOCK:
+            turn_page()
 
-    parts.start_process(keep_recording())
+    learner.before_pull += (turn_a_full_page,)
     notes = env.run(until=whole)
-    record(horizon - recorder.played)
-    order = np.concatenate(arrivals) if arrivals else None
-    return assemble_run(recorder, parts.learner.agent, "simpy", order, notes + more_notes())
+    turn_page()
+    return assemble_run(fold, learner.agent, "simpy", notes + more_notes())

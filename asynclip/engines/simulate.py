@@ -14,7 +14,7 @@ from asynclip.notes.note import note
 from asynclip.problems.problem import Problem, checked_problem
 from asynclip.problems.scenario import Scenario, checked_scenario, space_of
 from asynclip.rewards.base import one_search
-from asynclip.runs.recorder import require_recordable
+from asynclip.runs.fold import require_recordable
 from asynclip.runs.run import Run, warn_of
 from asynclip.streams import Seed, checked_seed
 from asynclip.usercode.agreement import or_in_python

@@ -41,12 +41,3 @@ class Worth(NamedTuple):
         """What each pull is worth: NaN where that is not known."""
         silence, failure = (np.nan if worth is None else worth for worth in self)
         return np.where(ends == End.TOLD, rewards, np.where(ends == End.FAILED, failure, silence))
-
-
-def ends_by_schedule(delays: Floats, rounds_left: int) -> Ends:
-    """For consecutive rounds, the first of which has so many more after it."""
-    ends = np.zeros(len(delays), np.int8)
-    if delays.max(initial=0) > rounds_left - len(delays):  # in most blocks of a long run, none is
-        ends[delays > rounds_left - np.arange(len(delays))] = End.PENDING
-        ends[delays == np.inf] = End.LOST
-    return ends

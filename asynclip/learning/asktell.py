@@ -14,19 +14,22 @@ from asynclip.harness.protocol import Agent, recommended_arm
 from asynclip.inputs import checks, limits
 from asynclip.inputs.arrays import ArrayLike, Floats
 from asynclip.inputs.errors import HorizonError, InputError, located, shown
+from asynclip.journal.account import Account, Outstanding
 from asynclip.journal.ends import End, Worth
+from asynclip.journal.journal import Journal
+from asynclip.journal.page import Page
 from asynclip.journal.pull import Origin, Pull
 from asynclip.learning import checkpoint
 from asynclip.learning.checkpoint import Checkpoint
 from asynclip.learning.estimate import Estimate, estimate_at, warn_of_doubts
 from asynclip.learning.evidence import as_table, rows_in
-from asynclip.learning.ledger import History, Ledger, Outstanding
-from asynclip.learning.outcome import ALL_TIME, LearnerFacts, Window, run_of_learner
 from asynclip.learning.retraining import retrain
 from asynclip.problems.catalog import is_built_in, to_data
 from asynclip.problems.scenario import Scenario, checked_scenario, checked_space, space_of
 from asynclip.regression.chart import chart_of
 from asynclip.regression.sites import Rows
+from asynclip.runs.figures import ALL_TIME, Window
+from asynclip.runs.of_learner import LearnerFacts, run_of_learner
 from asynclip.runs.recommendations import next_mark, recommendation_row
 from asynclip.runs.run import Run, warn_of
 from asynclip.spaces.arms import observations_of, point_of, points_of
@@ -132,7 +135,7 @@ class AskTell:
         self._worth = self._given._replace(silence=silence_of(agent, self._given.silence))
         with located("first"):
             self._first = points_of(self.space, () if first is None else first)
-        self.ledger = Ledger(Origin(uuid.uuid4().hex, self.space))
+        self.account = Account(Origin(uuid.uuid4().hex, self.space), Journal(self.space.cube_dim))
         self._adopt(self._untrained(agent))
         self.time_source: Any = _NoTime()  # its `now` dates each step
         self.before_pull: tuple[Callable[[], None], ...] = ()
@@ -152,7 +155,7 @@ class AskTell:
     @property
     def round(self) -> int:
         """How many pulls have been made."""
-        return self._whole_ledger().round
+        return self._whole_account().round
 
     @property
     def remaining(self) -> float:
@@ -162,7 +165,7 @@ class AskTell:
     @property
     def outstanding(self) -> Mapping[int, Pull]:
         """The pulls that are not yet told, given up or failed, by round."""
-        return Outstanding(self._whole_ledger().open)
+        return Outstanding(self._whole_account().open)
 
     def ask(self) -> Pull:
         """Make the next pull, at once, without waiting for outstanding feedback.
@@ -178,16 +181,16 @@ class AskTell:
         return self._step(self._pull)
 
     def _pull(self) -> Pull:
-        ledger = self.ledger
-        if ledger.round >= self._next_check:
+        account = self.account
+        if account.round >= self._next_check:
             self._check_progress()
-        return ledger.pulled(self._terms.act(ledger.round + 1), self.time_source.now)
+        return account.pulled(self._terms.act(account.round + 1), self.time_source.now)
 
     def _check_progress(self) -> None:
         """Only now and then: at the horizon, and where the recommendation is noted."""
-        t, noted = self.ledger.round, self.ledger.recommended
+        t, noted = self.account.round, self.account.journal.recommended[self.account.number]
         if t >= self._last:
-            raise past_the_horizon(self._last, self.ledger.origin.token)
+            raise past_the_horizon(self._last, self.account.origin.token)
         if t == next_mark(t - 1) and not (noted and noted[-1][0] == t):
             noted.append(recommendation_row(self._agent, self.space, t))
         self._next_check = min(next_mark(t), self._last)
@@ -208,15 +211,15 @@ class AskTell:
             self._on_ending(pull)
 
     def _tell(self, pull: Pull, given: Any) -> None:
-        ledger = self.ledger
-        pull = ledger.find(pull)
+        account = self.account
+        pull = account.find(pull)
         if not math.isfinite(reward := given if type(given) is float else checks.scalar(given)):
             raise InputError(
                 f"round {pull.round}: the reward is {shown(given)}, not a finite number. "
                 "Call fail(pull) if the arm is at fault, and give_up(pull) if not."
             )
-        self._terms.observe(pull.round, pull.point, reward, ledger.round - pull.round)
-        ledger.ended(pull.round, End.TOLD, reward, self.time_source.now)
+        self._terms.observe(pull.round, pull.point, reward, account.round - pull.round)
+        account.arrived(pull.round, End.TOLD, reward, self.time_source.now)
 
     def give_up(self, pull: Pull, reason: str = "") -> None:
         """Declare that a pull's feedback is lost, through no fault of the arm.
@@ -268,7 +271,7 @@ class AskTell:
         def add() -> None:
             for point, value in zip(points, rewards.tolist(), strict=True):
                 self._terms.add(point, value)
-            self.ledger.added(points, rewards, self.time_source.now)
+            self.account.journal.add_priors(self.account.number, points, rewards)
 
         if len(points):
             self._step(add)
@@ -279,13 +282,14 @@ class AskTell:
 
     def _close(self, pull: Pull, how: End, reason: str) -> None:
         def close() -> None:
-            t, point = (own := self.ledger.find(pull)).round, own.point
+            t, point = (own := self.account.find(pull)).round, own.point
             if how == End.FAILED:
-                self._terms.fail(t, point, self.ledger.round - t)
+                self._terms.fail(t, point, self.account.round - t)
             else:
                 self._terms.release(t)
-            self.ledger.explain(t, reason)
-            self.ledger.ended(t, how, math.nan, self.time_source.now)
+            if reason:
+                self.account.journal.reasons[self.account.in_journal(t)] = reason
+            self.account.arrived(t, how, math.nan, self.time_source.now)
 
         self._step(close)
         if self._on_ending is not None:
@@ -315,32 +319,30 @@ class AskTell:
     def _in_user_terms(self, agent: Any) -> UserTerms:
         return UserTerms(agent, self.space, self._first, self.minimize, self._worth.failure)
 
-    def _whole_ledger(self) -> Ledger:
+    def _whole_account(self) -> Account:
         if self._state == _State.TORN:
             _ = self.agent
-        return self.ledger
+        return self.account
 
     def _mend(self) -> None:
         if self._state == _State.STEPPING:
             raise InputError("the learner was called again from within one of its own steps")
-        agent, history = self._consistent()
-        self._adopt(agent)
-        self.ledger.restore(history)
+        self._adopt(self._consistent()[0])
+        self.account.reopen()
         self._state = _State.IDLE
 
-    def _consistent(self) -> tuple[Any, History]:
-        """The agent as the ledger has it. A built-in one that is amid a step is trained anew."""
-        history, loaded = self.ledger.history(), self._loaded
+    def _consistent(self) -> tuple[Any, Page]:
+        """The agent as the journal has it. A built-in one that is amid a step is trained anew."""
+        page, loaded = self.account.page(), self._loaded
         if self._state == _State.IDLE or not is_built_in(self._agent):
-            return self._agent, history
-        agent, seen = self._untrained(self._agent), (0, 0)
+            return self._agent, page
+        agent = self._untrained(self._agent)
         if loaded is not None:
             agent.restore("agent", loaded.state)
-            seen = len(loaded.history.points), len(loaded.history.endings)
-        retrain(self._in_user_terms(agent), history, *seen)
-        return agent, history
+        retrain(self._in_user_terms(agent), page, loaded.page if loaded else None)
+        return agent, page
 
-    def _settled(self) -> tuple[Any, History]:
+    def _settled(self) -> tuple[Any, Page]:
         """For readers, which a signal handler may call in the middle of a step."""
         if self._state == _State.TORN:
             self._mend()
@@ -375,23 +377,23 @@ class AskTell:
         Raises:
             InputError: If the arm is not in the space.
         """
-        point, history = point_of(self.space, arm), self.history()
-        warn_of_doubts(history, self._worth, self.time_source.now)
-        return estimate_at(chart_of(self.space), *self._rows(history), point, self.minimize)
+        point, page = point_of(self.space, arm), self.page()
+        warn_of_doubts(page, self._worth, self.time_source.now)
+        return estimate_at(chart_of(self.space), *self._rows(page), point, self.minimize)
 
     def evidence(self, rounds: float = math.inf) -> Floats | None:
         """A table of what its first rounds and the history gave, for a study to pool."""
-        rows, origin = self._rows(self.history())
+        rows, origin = self._rows(self.page())
         rows = rows._replace(counts=rows.counts * (rows.times <= rounds))
         return as_table(rows, origin, chart_of(self.space)) if rows.counts.any() else None
 
-    def _rows(self, history: History) -> tuple[Rows, float]:
+    def _rows(self, page: Page) -> tuple[Rows, float]:
         outliers, now = Abilities(self._agent).outliers, self.time_source.now
-        return rows_in(history, chart_of(self.space), self._worth, now, outliers)
+        return rows_in(page, chart_of(self.space), self._worth, now, outliers)
 
-    def history(self) -> History:
+    def page(self) -> Page:
         with self._lock:
-            return self.ledger.history()
+            return self.account.page()
 
     def result(self, scenario: Scenario | None = None) -> Run:
         """Give the run so far. The learner can go on afterwards.
@@ -414,9 +416,9 @@ class AskTell:
         if scenario is not None and space_of(checked_scenario(scenario)) != self.space:
             raise InputError(f"the scenario's space {space_of(scenario)!r} is not {self.space!r}")
         with self._lock:
-            agent, history = self._settled()
+            agent, page = self._settled()
             agent = snapshot(agent)  # learning may go on
-        return run_of_learner(history, self.facts(agent), scenario, notes, window)
+        return run_of_learner(page, self.facts(agent), scenario, notes, window)
 
     def facts(self, agent: Any) -> LearnerFacts:
         now = self.time_source.now
@@ -437,8 +439,8 @@ class AskTell:
         """
         to_data(self._agent)
         with self._lock:
-            agent, history = self._settled()
-            own = self.ledger.origin, history, self._first, self.minimize, self._given
+            agent, page = self._settled()
+            own = self.account.origin, page, self._first, self.minimize, self._given
             saved = Checkpoint(agent, agent.export("agent"), self.horizon, self.seed, *own)
             checkpoint.write(saved, path)
 
@@ -483,15 +485,15 @@ class AskTell:
                 minimize=saved.minimize,
                 **saved.worth._asdict(),
             )
-            learner.resume(saved)
+            learner._resume(saved)  # noqa: SLF001
         return learner
 
-    def resume(self, saved: Checkpoint) -> None:
+    def _resume(self, saved: Checkpoint) -> None:
         self._agent.restore("agent", saved.state)
         self._first = saved.first
         self._adopt(self._agent)
-        self.ledger = Ledger(saved.origin)
-        self.ledger.restore(saved.history)
+        self.account = Account(saved.origin, Journal.of(saved.page))
+        self.account.reopen()
         self._loaded = saved
 
     def __getstate__(self) -> dict[str, Any]:

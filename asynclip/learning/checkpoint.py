@@ -15,10 +15,10 @@ from asynclip.harness.layout import Arrays, exactly
 from asynclip.harness.protocol import Agent
 from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import InputError, located
-from asynclip.journal.ends import End, Worth
+from asynclip.journal.ends import Worth
+from asynclip.journal.page import ARRIVAL, Page, prior_layout
 from asynclip.journal.pull import Origin
-from asynclip.learning.ledger import ENDING, History
-from asynclip.learning.migrations import with_planned_states_migrated
+from asynclip.learning.migrations import ADDED, ENDING, migrated
 from asynclip.problems.catalog import Builder, to_data
 from asynclip.problems.stored_spaces import for_a_learner, restored
 from asynclip.spaces.space import Space
@@ -33,22 +33,25 @@ class Checkpoint(NamedTuple):
     horizon: int | None
     seed: int
     origin: Origin
-    history: History
+    page: Page
     first: Floats  # points
     minimize: bool
     worth: Worth
 
 
 def write(saved: Checkpoint, path: PathLike) -> None:
-    history, (space, space_arrays) = saved.history, for_a_learner(saved.origin.space)
+    page, (space, space_arrays) = saved.page, for_a_learner(saved.origin.space)
+    added = np.zeros(len(page.priors), ENDING)
+    added["round"], added["how"], added["time"] = np.arange(len(added)), ADDED, np.nan
+    added["asked"], added["reward"] = page.priors["asked"], page.priors["amount"]
     arrays: Arrays = {
-        "points": history.points,
-        "pulled_at": history.pulled_at,
-        "endings": history.endings,
-        "added": history.added,
-        "recommended": history.recommended,
+        "points": page.points,
+        "pulled_at": page.pulls["time"],
+        "endings": np.insert(page.arrivals.view(ENDING), page.priors["after"], added),
+        "added": page.priors["point"].copy(),
+        "recommended": np.reshape(page.recommended, (-1, 1 + saved.origin.space.dim)),
         "first": saved.first,
-        **{f"figure.{at}": rows for at, rows in enumerate(history.figures.values())},
+        **{f"figure.{at}": rows for at, rows in enumerate(page.figures.values())},
         **{f"space.{name}": array for name, array in space_arrays.items()},
         **saved.state,
     }
@@ -61,9 +64,9 @@ def write(saved: Checkpoint, path: PathLike) -> None:
         "seed": saved.seed,
         "minimize": saved.minimize,
         **saved.worth._asdict(),
-        "figures": list(history.figures),
+        "figures": list(page.figures),
         "token": saved.origin.token,
-        "reasons": list(history.reasons.items()),
+        "reasons": list(page.reasons.items()),
         "digest": _digest(arrays),
     }
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
@@ -113,15 +116,13 @@ def _parse(arrays: Arrays, original: Space | None) -> Checkpoint:
         if name.startswith("space.")
     }
     space = restored(header["space"], of_space, original)
-    read = _first_history if header["version"] == 1 else _history
-    history = read(arrays, header, space)
-    _require_possible(history)
+    arrays, header = migrated(arrays, header, space.cube_dim)
+    _require_possible(page := _page(arrays, header, space))
     state = {name: array for name, array in arrays.items() if name.startswith("agent.")}
-    state = with_planned_states_migrated(state) if header["version"] < 5 else state
     origin = Origin(header["token"], space)
-    first = exactly({"first": history.points[:0]} | arrays, "first", float, (None, space.cube_dim))
+    first = exactly({"first": page.points[:0]} | arrays, "first", float, (None, space.cube_dim))
     worth = Worth(header.get("silence"), header.get("failure"))  # from version 3 on
-    rest = origin, history, first, header.get("minimize", False), worth
+    rest = origin, page, first, header.get("minimize", False), worth
     return Checkpoint(agent, state, header["horizon"], header["seed"], *rest)
 
 
@@ -135,38 +136,26 @@ def _digest(arrays: Arrays) -> str:
     return digest.hexdigest()
 
 
-def _history(arrays: Arrays, header: dict[str, Any], space: Space) -> History:
-    dim = space.cube_dim
-    points = exactly(arrays, "points", float, (None, dim))
-    times = exactly(arrays, "pulled_at", float, (len(points),))
-    endings = exactly(arrays, "endings", ENDING, (None,))
-    recommended = exactly(arrays, "recommended", float, (None, 1 + space.dim))
-    added = exactly(arrays, "added", float, (None, dim))
-    figures = {
-        name: exactly(arrays, f"figure.{at}", float, (None, 2))
-        for at, name in enumerate(header.get("figures", ()))
+def _page(arrays: Arrays, header: dict[str, Any], space: Space) -> Page:
+    points = exactly(arrays, "pull.point", float, (None, space.cube_dim))
+    columns = {
+        name: exactly(arrays, f"pull.{name}", float, (len(points),)) for name in header["columns"]
     }
-    return History(points, times, endings, dict(header["reasons"]), added, recommended, figures)
+    return Page(
+        {"point": points} | columns,
+        exactly(arrays, "arrivals", ARRIVAL, (None,)),
+        priors=exactly(arrays, "priors", prior_layout(space.cube_dim), (None,)),
+        recommended=exactly(arrays, "recommended", float, (None, 1 + space.dim)).tolist(),
+        reasons=dict(header["reasons"]),
+        figures={
+            name: exactly(arrays, f"figure.{at}", float, (None, 2))
+            for at, name in enumerate(header.get("figures", ()))
+        },
+    )
 
 
-def _first_history(arrays: Arrays, header: dict[str, Any], space: Space) -> History:
-    """Version 1 has no times, and lists the pulls that were told and those still open."""
-    dim = space.dim
-    points = exactly(arrays, "points", float, (None, dim))
-    told, still_open = (exactly(arrays, name, np.int64, (None,)) for name in ("told", "open"))
-    lost = np.setdiff1d(np.arange(1, len(points) + 1), np.concatenate([told, still_open]))
-    endings = np.zeros(len(told) + len(lost), ENDING)
-    endings[:] = 0, End.LOST, len(points), np.nan, np.nan
-    endings["round"], first = np.concatenate([told, lost]), endings[: len(told)]
-    first["how"] = End.TOLD
-    first["asked"] = told + exactly(arrays, "told_delays", np.int64, told.shape)
-    first["reward"] = exactly(arrays, "told_rewards", float, told.shape)
-    times, nothing = np.full(len(points), np.nan), (points[:0], np.empty((0, 1 + dim)))
-    return History(points, times, endings, dict(header["losses"]), *nothing, {})
-
-
-def _require_possible(history: History) -> None:
-    rounds, asked = history.of_pulls()["round"], history.of_pulls()["asked"]
-    in_turn = np.all((rounds >= 1) & (rounds <= asked) & (asked <= len(history.points)))
-    if not in_turn or len(np.unique(rounds)) < len(rounds):
+def _require_possible(page: Page) -> None:
+    rounds, asked, ended = page.arrivals["pull"], page.arrivals["asked"], page.last_arrivals()
+    in_turn = np.all((rounds >= 1) & (rounds <= asked) & (asked <= len(page)))
+    if not in_turn or len(np.unique(ended["pull"])) < len(ended):
         raise ValueError("a pull ends twice, or before it is made")

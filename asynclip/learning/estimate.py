@@ -8,8 +8,8 @@ import numpy as np
 from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import warn
 from asynclip.journal.ends import End, Worth
+from asynclip.journal.page import Page
 from asynclip.learning.evidence import surface_of, with_higher_better
-from asynclip.learning.ledger import History
 from asynclip.regression.chart import Chart
 from asynclip.regression.link import Link
 from asynclip.regression.sites import TINY, Rows
@@ -55,10 +55,10 @@ class Estimate:
         return f"<Estimate: {self.mean:{style}} (95%: {self.low:{style}} to {self.high:{style}})>"
 
 
-def warn_of_doubts(history: History, worth: Worth, now: float) -> None:
+def warn_of_doubts(page: Page, worth: Worth, now: float) -> None:
     """Young pulls that are out are allowed for, so only the others can raise one."""
-    ends, (ages, waits) = history.ends(), history.ages_and_waits(now)
-    values, old = worth.values(history.rewards(), ends), np.ones(len(ends), bool)
+    ends, (ages, waits) = page.ends(), page.ages_and_waits(now)
+    values, old = worth.values(page.rewards(), ends), np.ones(len(ends), bool)
     if worth.silence is not None and np.isfinite(waits).any():
         is_young = ages < min(np.quantile(waits[np.isfinite(waits)], 0.99), np.median(ages))
         if np.any(is_young & (ends == End.PENDING)):

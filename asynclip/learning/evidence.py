@@ -1,4 +1,4 @@
-"""A learner's history as rows for the model in `regression`, whichever agent made the pulls."""
+"""A learner's journal as rows for the model in `regression`, whichever agent made the pulls."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from asynclip.inputs.arrays import Floats, Ints
 from asynclip.journal.ends import End, Worth
-from asynclip.learning.ledger import ADDED, History
+from asynclip.journal.page import Page
 from asynclip.regression import censoring, wild
 from asynclip.regression.chart import Chart
 from asynclip.regression.process import one_thread
@@ -25,23 +25,23 @@ FOCUS = 0.01  # within this distance of that point, all rows weigh alike
 
 
 def rows_in(
-    history: History, chart: Chart, worth: Worth, now: float, outliers: bool | None
+    page: Page, chart: Chart, worth: Worth, now: float, outliers: bool | None
 ) -> tuple[Rows, float]:
-    """One for each added reward, at the time 0, and then one for each pull, at its round.
+    """One for each prior, at the time 0, and then one for each pull, at its round.
 
     Their values are offsets from the origin that is returned with them.
     """
-    added = history.ended(ADDED)
-    ends = np.append(np.full(len(added), End.TOLD), history.ends())
-    values = worth.values(np.append(added["reward"], history.rewards()), ends)
+    priors = page.priors
+    ends = np.append(np.full(len(priors), End.TOLD), page.ends())
+    values = worth.values(np.append(priors["amount"], page.rewards()), ends)
     is_out = ends == End.PENDING
     is_in = ~is_out & ~np.isnan(values)
     origin = 0.0
     if is_in.any():
         origin, is_in[is_in] = float(np.median(values[is_in])), ~_errors(values[is_in], outliers)
     values = np.where(is_in, values - origin, 0)
-    points = np.vstack([history.added[added["round"]], history.points])
-    times = np.maximum(np.arange(1.0, len(ends) + 1) - len(added), 0)
+    points = np.vstack([priors["point"], page.points])
+    times = np.maximum(np.arange(1.0, len(ends) + 1) - len(priors), 0)
     places, nothing = chart.places_of(chart.space.playable(points)), np.zeros(len(ends))
     rows = Rows(places, times, nothing, is_in * 1.0, values, values**2, nothing)
     has_news = is_in & (times > 0) & (ends != End.LOST)
@@ -49,8 +49,8 @@ def rows_in(
         return rows, origin
 
     ages, waits = (
-        np.append(np.full(len(added), math.inf), column)
-        for column in _in_small_units(*history.ages_and_waits(now))
+        np.append(np.full(len(priors), math.inf), column)
+        for column in _in_small_units(*page.ages_and_waits(now))
     )
     waits = waits[has_news]
     homes = cells_of(chart.box, places[has_news], ROUGH_CELLS)

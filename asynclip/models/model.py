@@ -17,7 +17,6 @@ from asynclip.inputs.arrays import ArrayLike, Floats
 from asynclip.inputs.checks import Converted
 from asynclip.inputs.errors import InputError, located, shown, unknown
 from asynclip.inputs.kinds import construct
-from asynclip.learning.outcome import Window
 from asynclip.models.outcome import run_of_team
 from asynclip.models.replications import Replications
 from asynclip.models.stepping import Stepper
@@ -29,6 +28,7 @@ from asynclip.problems.scenario import Scenario, checked_space
 from asynclip.processes.learner import Learner
 from asynclip.rewards import Function
 from asynclip.rewards.base import Reward, checked_reward
+from asynclip.runs.figures import Window
 from asynclip.runs.run import Run
 from asynclip.spaces.arms import observations_of, points_of
 from asynclip.spaces.space import ArmLike, Box, Space
@@ -273,7 +273,7 @@ class Model(Problem):
         team, rng = self._team(agent, seed), stream(seed, "model")
         unused, stepper = _state_of(rng), Stepper(team, self.until or math.inf)
         returned = stepper.play(partial(self.f, team.env, team.main, rng, **self.parameters))
-        if not team.ledger.round:
+        if not team.journal.round:
             raise InputError(
                 f"the model {self._name} made no pull. Its processes must be started with "
                 "env.process(...), in the env that it is given, and take each decision from "
@@ -282,7 +282,7 @@ class Model(Problem):
         if isinstance(returned, Mapping):
             team.main.record_at(math.nan, checks.mapping(returned, f"what {self._name} returns"))
         notes = [note("cut_short")] if stepper.was_cut_short else []
-        run = run_of_team(team, self._scenario(team.ledger.round), notes, self._window)
+        run = run_of_team(team, self._scenario(team.journal.round), notes, self._window)
         if math.isnan(run.mean_reward):
             raise self._nothing_counts(run)
         if self.until and run.pending and run.ended_at == 0:

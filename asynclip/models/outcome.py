@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator
 import attrs
 
 from asynclip.harness.abilities import Abilities
-from asynclip.learning.outcome import Window, run_of_learner
 from asynclip.models.team import Team
 from asynclip.notes.note import Note, note
 from asynclip.problems.scenario import Scenario
 from asynclip.processes.learner import Learner
+from asynclip.runs.figures import Window
+from asynclip.runs.of_learner import run_of_learner
 from asynclip.runs.run import Run
 
 
@@ -44,7 +45,7 @@ def _joint_run(
     main = _own_run(team.main, window)
     players = {name: run.agent for name, run in ({"": main} | named).items() if run.horizon}
     facts = team.main.facts(main.agent)._replace(players=players)
-    joint = run_of_learner(team.ledger.history(), facts, scenario, notes, window)
+    joint = run_of_learner(team.journal.page(), facts, scenario, notes, window)
     advice = joint.recommendations if team.main.round else None
     return attrs.evolve(joint, recommendations=advice, evidence=main.evidence)
 

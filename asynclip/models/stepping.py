@@ -40,7 +40,7 @@ class Stepper:
         """Returns what the model returned, or None if it never did."""
         self._start(model)
         team = self._team
-        has_played_itself = team.ledger.round and self._env.now > 0
+        has_played_itself = team.journal.round and self._env.now > 0
         if not self._is_over and not (has_played_itself and self._is_endless):
             self._make_the_pulls()
         if not self._is_over and not team.remaining:
@@ -79,7 +79,7 @@ class Stepper:
             raise _StopError
         if not team.remaining:
             self._overtime += 1
-            is_done = not team.ledger.open and self._env.now < upcoming < math.inf
+            is_done = not team.outstanding and self._env.now < upcoming < math.inf
             if is_done:
                 team.close_figures()
             if (is_done and self._has_asked_for_more) or self._overtime > PATIENCE:
@@ -127,12 +127,10 @@ class Stepper:
         return True
 
     def _wait_for_feedback(self) -> None:
-        waiting, quiet = self._team.ledger.open, 0
-        while waiting and quiet < PATIENCE:
-            before = len(waiting)
-            if not self._step():
-                return
-            quiet = quiet + 1 if len(waiting) == before else 0
+        waiting, quiet = self._team.outstanding, 0
+        while waiting and quiet < PATIENCE and self._step():
+            before, waiting = waiting, self._team.outstanding
+            quiet = quiet + 1 if waiting == before else 0
 
     def _wait_for_the_return(self) -> None:
         """A model may close its books some time after the last feedback."""
@@ -162,7 +160,7 @@ class Stepper:
     def _is_ours(self, error: BaseException) -> bool:
         """Whether it is the horizon of the model's learner, and not of another in the model."""
         own = _original(error)
-        return isinstance(own, HorizonError) and own.token == self._team.ledger.origin.token
+        return isinstance(own, HorizonError) and own.token == self._team.token
 
 
 def _original(error: BaseException) -> BaseException:

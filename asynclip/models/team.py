@@ -9,12 +9,10 @@ import numpy as np
 
 from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks
-from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import InputError
-from asynclip.journal.ends import End
-from asynclip.journal.pull import Origin, Pull
+from asynclip.journal.account import Account
+from asynclip.journal.journal import Journal
 from asynclip.learning.asktell import past_the_horizon
-from asynclip.learning.ledger import Ledger
 from asynclip.processes.environment import ModelEnvironment
 from asynclip.processes.learner import Learner
 from asynclip.spaces.space import ArmLike
@@ -22,7 +20,7 @@ from asynclip.streams import checked_seed
 
 
 class Team:
-    """Its ledger has the pulls of all its learners, which share the horizon.
+    """Its learners share one journal, and the horizon.
 
     `terms` are the keywords of each `Learner`, and `history` is a pair for its `add`.
     """
@@ -30,7 +28,7 @@ class Team:
     def __init__(self, agent: Agent, seed: int, terms: Mapping[str, Any], history: Any) -> None:
         self.env, self.horizon = ModelEnvironment(), terms["horizon"]
         self.before_pull: tuple[Callable[[], None], ...] = ()
-        self.ledger = Ledger(Origin(f"team {id(self)}", terms["space"]))
+        self.journal, self.token = Journal(terms["space"].cube_dim), f"team {id(self)}"
         self.named: dict[str, Member] = {}
         self._agent, self._seed, self._terms, self._history = agent, seed, terms, history
         self.main = self._member(None, seed, terms["first"])
@@ -58,11 +56,15 @@ class Team:
 
     @property
     def remaining(self) -> float:
-        return math.inf if self.horizon is None else self.horizon - self.ledger.round
+        return math.inf if self.horizon is None else self.horizon - self.journal.round
+
+    @property
+    def outstanding(self) -> int:
+        return sum(len(member.account.open) for member in (self.main, *self.named.values()))
 
     def allow_pull(self) -> None:
         if not self.remaining:
-            raise past_the_horizon(self.horizon, self.ledger.origin.token)
+            raise past_the_horizon(self.horizon, self.token)
         for hook in self.before_pull:
             hook()
 
@@ -77,7 +79,9 @@ class Member(Learner):
     def __init__(self, team: Team, name: str | None, agent: Agent, **terms: Any) -> None:
         self._team, self._name = team, name  # `AskTell` puts the name into the agent's `Setting`
         super().__init__(team.env, agent, **terms)
-        self.ledger = _CopyingLedger(self.ledger.origin, team.ledger)
+        self.account = Account(
+            self.account.origin, team.journal, 0 if name is None else len(team.named) + 1
+        )
         self.before_pull += (team.allow_pull,)
 
     def named(self, name: str, *, first: ArmLike | None = None) -> "Member":
@@ -87,29 +91,3 @@ class Member(Learner):
     def remaining(self) -> float:
         """How many more pulls the model's learners may make between them."""
         return self._team.remaining
-
-
-class _CopyingLedger(Ledger):
-    """It enters each pull, ending and figure in the team's ledger too."""
-
-    def __init__(self, origin: Origin, joint: Ledger) -> None:
-        super().__init__(origin)
-        self._joint = joint
-        self._joint_rounds: dict[int, int] = {}  # of the open pulls
-
-    def pulled(self, point: Floats, now: float) -> Pull:
-        pull = super().pulled(point, now)
-        self._joint_rounds[pull.round] = self._joint.pulled(point, now).round
-        return pull
-
-    def ended(self, t: int, how: End, reward: float, now: float) -> None:
-        super().ended(t, how, reward, now)
-        self._joint.ended(self._joint_rounds.pop(t), how, reward, now)
-
-    def explain(self, t: int, reason: str) -> None:
-        super().explain(t, reason)
-        self._joint.explain(self._joint_rounds[t], reason)
-
-    def record(self, name: str, value: float, now: float) -> None:
-        super().record(name, value, now)
-        self._joint.record(name, value, now)

@@ -186,6 +186,12 @@ def landscape_of(scenario: Scenario, seed: int) -> Landscape:
     return lay_out(scenario.reward, horizon=scenario.rounds, space=space, seed=seed, fails=fails)
 
 
+def gains_of(scenario: Scenario, seed: int, minimize: bool) -> Landscape:
+    """The means with higher as better, which is how regret and the best arm are worked out."""
+    landscape = landscape_of(scenario, seed)
+    return landscape.negated if minimize else landscape
+
+
 def mean_in_round(mean: Mean, t: int, point: Floats) -> float:
     """μ_t(x). If a user's function raises, the error is told the round."""
     try:

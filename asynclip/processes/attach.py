@@ -9,7 +9,7 @@ from asynclip.harness.protocol import Agent
 from asynclip.problems.scenario import Scenario, checked_scenario, space_of
 from asynclip.processes.parts import Parts, Replacement
 from asynclip.processes.realtime import off_the_clock
-from asynclip.runs.recorder import require_recordable
+from asynclip.runs.fold import require_recordable
 from asynclip.runs.run import Run, warn_of
 from asynclip.streams import Seed
 from asynclip.usercode.state import FirstState

@@ -1,85 +1,82 @@
-"""The delay channel: the only part that knows the schedule."""
+"""The delay channel. `simulate`, `attach` and a host's `Channel` all send feedback through it."""
 
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, Protocol
 
-import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from asynclip.inputs.errors import InputError
-from asynclip.inputs.limits import HORIZON
+from asynclip.journal.journal import Journal
 from asynclip.journal.pull import Pull
-from asynclip.learning.asktell import AskTell
-from asynclip.processes.draw_log import DrawLog
-from asynclip.processes.inbox import NOT_IN_TIME, Inbox, Result
-from asynclip.processes.timekeeper import Timekeeper
-from asynclip.schedules.base import Pulled, Schedule, horizon_for
+from asynclip.processes.delays import Delays
+from asynclip.processes.inbox import NOT_IN_TIME, Result
 from asynclip.schedules.timing import NEVER
-from asynclip.streams import CHUNK, stream
 
 
-def channel_process(
-    delays: "Delays", keeper: Timekeeper, results: simpy.Store, arrivals: simpy.Store, log: DrawLog
-) -> ProcessGenerator:
-    """Take what leaves the oracle in round t, and send it on its way to arrive in round t + d_t."""
-
-    def carry(result: Result, due: float) -> ProcessGenerator:
-        with suppress(simpy.Interrupt):  # the run is stopped in that round, which so ends early
-            yield keeper.arrival_in(due)  # with no clock, a timeout until the time t + d_t
-        yield arrivals.put(result)
-
+def channel_process(line: "DelayLine", results: simpy.Store, journal: Journal) -> ProcessGenerator:
+    """Take what leaves the oracle, and send it on its way."""
+    delays = journal.columns["delay"]
     while True:
         pull, reward = yield results.get()
-        due = log.due[pull.round] = keeper.round + delays.draw(pull, reward, keeper.round)
-        if due <= delays.last_round:
-            keeper.env.process(carry((pull, reward), due))
+        delays[pull.round] = line.rounds.current + line.send(pull, reward) - pull.round
+
+
+class Calendar(Protocol):
+    """A scenario's `Rounds`, or a host's `Periods`."""
+
+    is_prompt: bool
+
+    @property
+    def current(self) -> int: ...
+    def until_end_of(self, t: float) -> float | None: ...
+
+
+class DelayLine:
+    """Feedback that is sent in round t, with the delay d_t, arrives at the end of round t + d_t."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        delays: Delays,
+        rounds: Calendar,
+        last_round: float,
+        arrive: Callable[[list[Result]], None],
+    ) -> None:
+        self._env, self._delays, self.rounds = env, delays, rounds
+        self._last_round, self._arrive = last_round, arrive
+        self._in_transit: dict[float, list[Result]] = defaultdict(list)  # by the round it is due
+        self._timeouts: dict[float, simpy.Timeout] = {}
+        self.last_ended = 0  # the latest round whose timeout is over
+
+    def send(self, pull: Pull, reward: float | None) -> float:
+        t = self.rounds.current
+        delay = self._delays.draw(pull, reward, t)
+        if t + delay > self._last_round:
+            self._arrive([(pull, None if delay == NEVER else NOT_IN_TIME)])
+        elif delay == 0 and self.rounds.is_prompt:
+            self._arrive([(pull, reward)])
         else:
-            yield arrivals.put((pull, None if due == NEVER else NOT_IN_TIME))
+            self._in_transit[t + delay].append((pull, reward))
+            self.end_of(t + delay)
+        return delay
 
+    def end_of(self, due: float) -> Any:
+        """The timeout that all feedback of that round shares.
 
-class Delays:
-    """Draws each feedback's delay from a schedule.
+        There is none if the round's end is not known yet, as under a clock. `Rounds` then calls
+        `release` at that end.
+        """
+        if due not in self._timeouts and (wait := self.rounds.until_end_of(due)) is not None:
+            self._timeouts[due] = self._env.timeout(wait, int(due))
+            self._timeouts[due].callbacks.append(self._timed_out)
+        return self._timeouts.get(due)
 
-    With `by_pull`, a pull has the delay d_t of its own round, whenever it is sent. Otherwise the
-    schedule meets the feedback as it comes, in the round that is then going on.
-    """
+    def _timed_out(self, timeout: Any) -> None:
+        self.last_ended = due = timeout.value
+        del self._timeouts[due]
+        self.release(due)
 
-    def __init__(self, schedule: Schedule, learner: AskTell, inbox: Inbox, *, by_pull: bool):
-        schedule.require_fitting(learner.space)
-        self._schedule, self._learner, self._inbox = schedule, learner, inbox
-        self.last_round = horizon_for(schedule, learner.horizon, endless=True) or HORIZON
-        self._stage = schedule.stage(self.last_round, stream(learner.seed, "delays"))
-        self._by_pull, self._is_adaptive = by_pull, schedule.adaptive
-        self._sent = learner.round - len(learner.outstanding)
-        self._drawn_ahead: dict[int, float] = {}  # by round
-        self._last_drawn = 0
-
-    def draw(self, pull: Pull, reward: float | None, current_round: int) -> float:
-        """Feedback that is already lost takes its draw too, so that the others keep theirs."""
-        if pull.round > self.last_round:
-            raise InputError(f"{self._schedule!r} has no delay for round {pull.round:,}")
-        if self._by_pull and not self._is_adaptive:
-            while self._last_drawn < pull.round:
-                self._draw_ahead(pull.round)
-            delay = self._drawn_ahead.pop(pull.round)
-        else:
-            entered = pull.round if self._by_pull else current_round
-            seen = self._as_seen(pull, reward) if self._is_adaptive else None
-            delay = float(self._stage(np.array([entered], float), seen)[0])
-        self._sent += 1
-        return NEVER if reward is None else delay
-
-    def _as_seen(self, pull: Pull, reward: float | None) -> Pulled:
-        reward = np.nan if reward is None else reward
-        outstanding = self._sent - self._inbox.rewards_taken
-        return Pulled(
-            round=pull.round, arm=pull.arm, reward=reward, outstanding=outstanding, index=pull.index
-        )
-
-    def _draw_ahead(self, wanted: int) -> None:
-        rounds = range(self._last_drawn + 1, min(self._last_drawn + CHUNK, self.last_round) + 1)
-        delays = self._stage(np.array(rounds, float), None).tolist()
-        self._last_drawn = rounds[-1]
-        for t, delay in zip(rounds, delays, strict=True):
-            if t >= wanted or t in self._learner.ledger.open:  # a restored learner is past some
-                self._drawn_ahead[t] = delay
+    def release(self, due: int) -> None:
+        if due in self._in_transit:
+            self._arrive(self._in_transit.pop(due))

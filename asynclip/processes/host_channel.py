@@ -2,22 +2,21 @@
 
 import math
 import sys
-from typing import Any
+from collections.abc import Callable
 
 import simpy
 
 from asynclip.inputs import checks
 from asynclip.inputs.errors import InputError
-from asynclip.journal.ends import End
 from asynclip.journal.pull import Pull
 from asynclip.problems.order import Order, checked_order
 from asynclip.problems.scenario import checked_schedule
-from asynclip.processes.channel import Delays
-from asynclip.processes.inbox import FAILURE, NOT_IN_TIME, Inbox, Result, deliver
+from asynclip.processes.channel import DelayLine
+from asynclip.processes.delays import Delays
+from asynclip.processes.inbox import FAILURE, Inbox, Result
 from asynclip.processes.learner import Learner
-from asynclip.processes.timeline import checked_period
+from asynclip.processes.scenario_time import checked_period
 from asynclip.schedules.base import DelayLike
-from asynclip.schedules.timing import NEVER
 
 
 class Channel:
@@ -72,17 +71,14 @@ class Channel:
         self.learner, self.env = learner, learner.env
         self.order, self.delay = checked_order(order), checked_schedule(delay)
         self.period = checked_period(period, self.env, learner.horizon or 0)
-        self._until = sys.float_info.max if until is None else checks.whole(until, "until")
-        self._inbox = Inbox(self.env, learner, self.order)
-        self._inbox.rewards_taken = len(learner.history().ended(End.TOLD))
-        self._delays = Delays(self.delay, learner, self._inbox, by_pull=True)
-        # A host may ask for a pull at any moment of a period's last instant. So all that is due
-        # then shares one timeout, and `ask` can take it in even before that timeout ends.
-        self._in_transit: dict[float, tuple[simpy.Timeout, list[Result]]] = {}
-        self._rounds_in_transit: set[int] = set()
+        last = sys.float_info.max if until is None else checks.whole(until, "until")
+        self._inbox = Inbox(learner, self.order)
+        self._inbox.rewards_taken = len(learner.page().told())
+        self._periods = Periods(self.env, self.period, lambda: self._line.last_ended)
+        delays = Delays(self.delay, learner, self._inbox, by_pull=True)
+        self._line: DelayLine = DelayLine(self.env, delays, self._periods, last, self._tell)
+        self._sent: set[int] = set()  # the rounds of the pulls in transit
         learner.before_pull += (self._catch_up,)
-        self._start = self.env.now
-        self._last_ended = self._last_met = 0  # periods; the host was seen at the end of the latter
 
     def send(self, pull: Pull, reward: float) -> float:
         """Send a pull's reward on its way. The channel tells the learner when it is due.
@@ -97,18 +93,14 @@ class Channel:
         Raises:
             InputError: If the pull was already sent or has ended, or the reward cannot be used.
         """
-        pull = self.learner.ledger.find(pull)
-        if pull.round in self._rounds_in_transit:
+        pull = self.learner.account.find(pull)
+        if pull.round in self._sent:
             raise InputError(f"{pull!r} was already sent")
         if reward is not FAILURE:
             reward = checks.number(reward, f"round {pull.round}: the reward")
-        current = self._current_period()
-        delay = self._delays.draw(pull, reward, current)
-        if current + delay <= self._until:
-            self._rounds_in_transit.add(pull.round)
-            self._end_of(current + delay)[1].append((pull, reward))
-        else:
-            self._deliver([(pull, None if delay == NEVER else NOT_IN_TIME)])
+        delay = self._line.send(pull, reward)
+        if pull.round in self.learner.account.open:
+            self._sent.add(pull.round)
         return delay
 
     def end_of_period(self) -> simpy.Event:
@@ -117,31 +109,35 @@ class Channel:
         Returns:
             A SimPy event. When your process resumes, the feedback due in that period has been told.
         """
-        return self._end_of(self._current_period())[0]
-
-    def _end_of(self, k: float) -> tuple[simpy.Timeout, list[Result]]:
-        if k not in self._in_transit:
-            end = self.env.timeout(max(self._start + k * self.period - self.env.now, 0), int(k))
-            end.callbacks.append(self._period_ended)
-            self._in_transit[k] = end, []
-        return self._in_transit[k]
-
-    def _period_ended(self, end: Any) -> None:
-        self._last_ended = end.value
-        if end.value in self._in_transit:
-            self._deliver(self._in_transit.pop(end.value)[1])
+        return self._line.end_of(self._periods.current)
 
     def _catch_up(self) -> None:
-        if (k := self._current_period() - 1) in self._in_transit:
-            self._deliver(self._in_transit.pop(k)[1])
+        """A host may ask for a pull in a period's last instant, before its timeout is over."""
+        self._line.release(self._periods.current - 1)
 
-    def _deliver(self, results: list[Result]) -> None:
-        for result in results:
-            self._rounds_in_transit.discard(result[0].round)
-            self._inbox.arrivals.put(result)
-        deliver(self._inbox.take_all(), self.learner)
+    def _tell(self, results: list[Result]) -> None:
+        self._sent.difference_update(pull.round for pull, _ in results)
+        self._inbox.put(results)
+        self._inbox.tell_all()
 
-    def _current_period(self) -> int:
+
+class Periods:
+    """A host's time, cut into periods 1, 2 and so on from when this is made."""
+
+    is_prompt = False  # even feedback with no delay waits for the end of its period
+
+    def __init__(
+        self, env: simpy.Environment, period: float, last_ended: Callable[[], int]
+    ) -> None:
+        self.env, self.period, self._start = env, period, env.now
+        self._last_ended = last_ended
+        self._last_met = 0  # the period at whose end the host was last seen
+
+    def until_end_of(self, t: float) -> float:
+        return max(self._start + t * self.period - self.env.now, 0)
+
+    @property
+    def current(self) -> int:
         """A host that adds up timeouts drifts from start + k · period by rounding.
 
         An instant within such rounding of a period's end is taken to be that end, and the periods
@@ -153,8 +149,8 @@ class Channel:
         drift = now - (self._start + nearest * self.period)
         rounding = 4 * ulp * min(nearest - self._last_met + 1, 256)
         if abs(drift) > min(1e-9 * self.period + rounding, self.period / 4):
-            return max(math.floor(elapsed), self._last_ended) + 1
+            return max(math.floor(elapsed), self._last_ended()) + 1
         self._last_met = nearest
         if abs(drift) > 2 * ulp:
             self._start += drift
-        return max(nearest, self._last_ended) + 1
+        return max(nearest, self._last_ended()) + 1

@@ -1,10 +1,8 @@
-"""The one way in which feedback reaches a learner, whichever channel carried it."""
+"""The one way in which feedback reaches a learner."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
-
-import simpy
 
 from asynclip.harness.records import Feedback
 from asynclip.inputs.errors import InputError, shown
@@ -41,23 +39,23 @@ def is_failure(reward: Any) -> bool:
 
 
 class Inbox:
-    """Results are put in the store `arrivals`. The learner takes those of an instant together."""
+    """What has arrived waits here, so that the learner takes all of one instant together."""
 
-    def __init__(self, env: simpy.Environment, learner: AskTell, order: Order) -> None:
-        self.arrivals = simpy.Store(env)
-        self.first_arrival = self.arrivals.get()  # an event: there is something to take
+    def __init__(self, learner: AskTell, order: Order) -> None:
+        self.waiting: list[Result] = []
         self.rewards_taken = 0
+        self.on_arrival: Callable[[], None] = lambda: None
         self._learner, self._order = learner, order
         self._priorities = Priorities(order, learner.seed)
 
+    def put(self, results: list[Result]) -> None:
+        self.waiting += results
+        self.on_arrival()
+
     def take_all(self) -> News:
-        results = self.arrivals.items.copy()
-        self.arrivals.items.clear()
-        if self.first_arrival.triggered:
-            results.insert(0, self.first_arrival.value)
-            self.first_arrival = self.arrivals.get()
+        results, self.waiting = self.waiting, []
         feedback, never = [], []
-        for pull, reward in map(checked_result, results):
+        for pull, reward in results:
             if reward is None or reward is NOT_IN_TIME:
                 never.append((pull, reward is NOT_IN_TIME))
             else:
@@ -66,10 +64,10 @@ class Inbox:
         if len(feedback) > 1:
             feedback.sort(key=lambda result: result[0].round)
             if self._order != "oldest":  # what the order leaves tied stays oldest first
-                feedback.sort(key=self._place_in_the_order)
+                feedback.sort(key=self._rank)
         return News(feedback, never)
 
-    def _place_in_the_order(self, result: Result) -> Any:
+    def _rank(self, result: Result) -> Any:
         (pull, reward), learner = result, self._learner
         if callable(self._order):
             feedback = Feedback(pull.round, pull.arm, reward, learner.round - pull.round)
@@ -77,20 +75,22 @@ class Inbox:
         goodness = 0.0 if is_failure(reward) else -reward if learner.minimize else reward
         return self._priorities.of(pull.round) + self._priorities.reward_weight * goodness
 
-
-def deliver(news: News, learner: AskTell) -> None:
-    awaited = learner.ledger.open  # a host may have given up on a pull meanwhile
-    for pull, reward in news.feedback:
-        if pull.round not in awaited:
-            continue
-        if is_failure(reward):
-            learner.fail(pull)
-        else:
-            learner.tell(pull, reward)
-    for pull, is_pending in news.never:
-        if pull.round not in awaited:
-            continue
-        if is_pending:
-            learner.leave_pending(pull)
-        else:
-            learner.give_up(pull)
+    def tell_all(self) -> None:
+        if not self.waiting:
+            return
+        news, learner = self.take_all(), self._learner
+        awaited = learner.account.open  # a host may have given up on a pull meanwhile
+        for pull, reward in news.feedback:
+            if pull.round not in awaited:
+                continue
+            if is_failure(reward):
+                learner.fail(pull)
+            else:
+                learner.tell(pull, reward)
+        for pull, is_pending in news.never:
+            if pull.round not in awaited:
+                continue
+            if is_pending:
+                learner.leave_pending(pull)
+            else:
+                learner.give_up(pull)

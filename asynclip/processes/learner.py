@@ -10,39 +10,29 @@ from simpy.events import ProcessGenerator
 
 from asynclip.files import PathLike
 from asynclip.harness.protocol import Agent
-from asynclip.harness.records import Feedback
 from asynclip.inputs import checks
 from asynclip.inputs.errors import InputError, shown
-from asynclip.journal.ends import End
 from asynclip.journal.pull import Pull
 from asynclip.learning.asktell import AskTell
 from asynclip.processes.environment import ModelEnvironment
-from asynclip.processes.inbox import Inbox, deliver
+from asynclip.processes.inbox import Inbox
 from asynclip.processes.realtime import off_the_clock, rehearse
-from asynclip.processes.ties import PullRequest, Step
-from asynclip.processes.timekeeper import Timekeeper
+from asynclip.processes.rounds import Rounds
+from asynclip.processes.ties import PullRequest
 from asynclip.spaces.space import ArmLike, Space
 from asynclip.streams import Seed
 
 
 def learner_process(
-    learner: AskTell, keeper: Timekeeper, inbox: Inbox, pulls: simpy.Store
+    learner: AskTell, rounds: Rounds, inbox: Inbox, pulls: simpy.Store
 ) -> ProcessGenerator:
     """Each round: wait until it is time to pull, learn from all that has arrived, and pull."""
-    while (yield from keeper.wait_for_turn()):  # a timeout, or the wait for a free worker
-        yield from keeper.begin_round()
-        deliver(inbox.take_all(), learner)
-        yield pulls.put(learner.ask())
-
-
-def listener_process(learner: AskTell, keeper: Timekeeper, inbox: Inbox) -> ProcessGenerator:
-    """Learn from feedback that arrives between two pulls, or after the last one."""
-    while True:
-        yield inbox.first_arrival
-        yield keeper.timeline.later_this_instant(Step.LEARN)
-        if keeper.run_ended.triggered:
-            return
-        deliver(inbox.take_all(), learner)
+    while rounds.are_left:
+        yield rounds.next_turn()
+        if rounds.are_left:  # the run may have been stopped meanwhile
+            rounds.begin_next()
+            inbox.tell_all()
+            pulls.put(learner.ask())
 
 
 def checked_environment(env: Any) -> simpy.Environment:
@@ -162,9 +152,9 @@ class Learner(AskTell):
         Raises:
             InputError: If the pull is another learner's.
         """
-        key = None if pull is None else self.ledger.made(pull)
-        if pull is not None and key not in self.ledger.open:
-            return self.env.event().succeed(self._feedback(pull))
+        key = None if pull is None else self.account.made(pull)
+        if pull is not None and key not in self.account.open:
+            return self.env.event().succeed(self.account.feedback(pull))
         if key not in self._awaited:
             self._awaited[key], self._on_ending = self.env.event(), self._announce
         return self._awaited[key]
@@ -189,26 +179,22 @@ class Learner(AskTell):
     def close_figures(self) -> None:
         """The run is over: from now on only figures that are new are recorded."""
         if self._closed_figures is None:
-            self._closed_figures = set(self.history().figures)
+            self._closed_figures = set(self.page().figures)
 
     def record_at(self, time: float, figures: Mapping[str, Any]) -> None:
         """A figure of the whole run has the time NaN."""
         for name, value in figures.items():
             if math.isinf(number := checks.scalar(value, otherwise=math.inf)):
                 raise InputError(f"the figure {name} is {shown(value)}, not a finite number")
-            self.ledger.record(name, number, time)
+            self.account.journal.record(self.account.number, name, number, time)
 
     def _announce(self, pull: Pull) -> None:
-        feedback = self._feedback(pull)
+        feedback = self.account.feedback(pull)
         for key in (pull.round, None) if feedback else (pull.round,):
             if key in self._awaited:
                 self._awaited.pop(key).succeed(feedback)
         if not self._awaited:
             self._on_ending = None
-
-    def _feedback(self, pull: Pull) -> Feedback | None:
-        t, how, asked, reward, _ = self.ledger.ending_of(pull.round).tolist()
-        return Feedback(t, pull.arm, reward, asked - t) if how == End.TOLD else None
 
     def named(self, name: str, *, first: ArmLike | None = None) -> "Learner":
         """Give a further learner of a `Model`, for a decision of its own, such as one shift's.

@@ -7,6 +7,7 @@ from simpy.events import ProcessGenerator
 
 from asynclip import noise
 from asynclip.inputs.errors import InputError, shown
+from asynclip.journal.journal import Journal
 from asynclip.journal.pull import Pull
 from asynclip.problems.scenario import (
     Scenario,
@@ -18,18 +19,24 @@ from asynclip.problems.scenario import (
     noise_of,
     space_of,
 )
-from asynclip.processes.draw_log import DrawLog
 from asynclip.processes.inbox import FAILURE
+from asynclip.schedules.timing import NEVER
 from asynclip.streams import CHUNK, Seed, checked_seed
 
 
 def oracle_process(
-    oracle: "Oracle", pulls: simpy.Store, results: simpy.Store, log: DrawLog
+    oracle: "Oracle", pulls: simpy.Store, results: simpy.Store, journal: Journal
 ) -> ProcessGenerator:
     """Draw each pull's reward. Under a clock that takes time: see `Servers`."""
     while True:
         pull = yield pulls.get()
-        yield results.put((pull, oracle.draw_into(log, pull)))
+        results.put((pull, oracle.draw_into(journal, pull)))
+
+
+def enter_reward(journal: Journal, t: int, reward: float) -> None:
+    journal.columns["reward"][t] = reward
+    if math.isnan(reward):  # so that it counts as lost, should it never reach the channel
+        journal.columns["delay"][t] = NEVER
 
 
 class Oracle:
@@ -72,9 +79,9 @@ class Oracle:
             raise InputError(f"{pull!r} is from {pull.origin.space!r}, not from {self._space!r}")
         return self._mean_and_reward(pull)[1]
 
-    def draw_into(self, log: DrawLog, pull: Pull) -> float:
-        mean, reward = self._mean_and_reward(pull)
-        log.means[pull.round], log.rewards[pull.round] = mean, reward
+    def draw_into(self, journal: Journal, pull: Pull) -> float:
+        journal.columns["mean"][pull.round], reward = self._mean_and_reward(pull)
+        enter_reward(journal, pull.round, reward)
         return reward
 
     def _mean_and_reward(self, pull: Pull) -> tuple[float, float]:

@@ -1,7 +1,8 @@
 """Joins the three processes, and makes a `Run` of what they did."""
 
 import copy
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from inspect import isgenerator
 from typing import Any, cast
 
@@ -10,25 +11,27 @@ from simpy.events import ProcessGenerator
 
 from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks
-from asynclip.inputs.arrays import Ints
 from asynclip.inputs.errors import InputError, shown
-from asynclip.journal.ends import End
-from asynclip.learning.outcome import mean_figures
+from asynclip.journal.outcomes import as_drawn
 from asynclip.notes.note import note
 from asynclip.problems.scenario import Scenario, checked_scenario, scenario_notes, space_of
-from asynclip.processes.channel import Delays, channel_process
-from asynclip.processes.clocked_rounds import ClockedRounds, QueueRounds, WorkerRounds
-from asynclip.processes.draw_log import DrawLog
+from asynclip.processes.channel import DelayLine, channel_process
+from asynclip.processes.delays import Delays
 from asynclip.processes.inbox import Inbox
-from asynclip.processes.learner import Learner, learner_process, listener_process
+from asynclip.processes.learner import Learner, learner_process
 from asynclip.processes.oracle import Oracle, oracle_process
-from asynclip.processes.replacing import NewsStore, pacing_process, relay_process
+from asynclip.processes.replacing import (
+    NewsStore,
+    from_own_channel,
+    from_own_oracle,
+    pacing_process,
+)
+from asynclip.processes.rounds import ClockedRounds, Rounds
+from asynclip.processes.scenario_time import ScenarioTime, checked_period
 from asynclip.processes.servers import Servers
 from asynclip.processes.ties import Last, Step
-from asynclip.processes.timekeeper import PunctualRounds, Timekeeper, UnitRounds
-from asynclip.processes.timeline import Timeline, checked_period
 from asynclip.runs.assembly import assemble_run
-from asynclip.runs.recorder import Recorder
+from asynclip.runs.fold import Fold
 from asynclip.runs.run import Run
 from asynclip.streams import Seed
 
@@ -89,16 +92,30 @@ class Parts:
         horizon, clock = scenario.rounds, scenario.clock
         self.learner = Learner(env, agent, horizon=horizon, space=space_of(scenario), seed=seed)
         self.oracle = Oracle(scenario, seed=seed)
-        self._inbox = Inbox(env, self.learner, scenario.order)
         self.pulls, self.results = simpy.Store(env), simpy.Store(env)
-        self.arrivals: simpy.Store | NewsStore = self._inbox.arrivals
-
+        self._arrivals = simpy.Store(env)
+        self.arrivals: simpy.Store | NewsStore = self._arrivals
+        self._journal, self._inbox = (
+            self.learner.account.journal,
+            Inbox(self.learner, scenario.order),
+        )
         # Each result then reaches the channel in its pull's round, so delays can be drawn ahead.
         in_step = clock is None and not own
-        self._delays = Delays(scenario.delay, self.learner, self._inbox, by_pull=in_step)
-        self._log, self._crashed, self._stopped = DrawLog(), env.event(), env.event()
-        self._keeper = self._timekeeper(checked_period(period, env, 0 if clock else horizon or 0))
+        delays = Delays(scenario.delay, self.learner, self._inbox, by_pull=in_step)
+        time, last = (
+            ScenarioTime(env, checked_period(period, env, 0 if clock else horizon or 0)),
+            horizon or 0,
+        )
+        self._rounds = (
+            ClockedRounds(time, scenario, clock.station, self.oracle.seed)
+            if clock
+            else Rounds(time, last, until=last, even="learner" not in own)
+        )
+        self._line = DelayLine(env, delays, self._rounds, delays.last_round, self._inbox.put)
+        self._rounds.on_end = self._line.release
+        self._crashed, self._stopped = env.event(), env.event()
         self._servers: Servers | None = None
+        self._will_learn = False
 
     def timeout(self, duration: float) -> simpy.Event:
         """Wait for some of the scenario's time, as in `yield parts.timeout(25)`.
@@ -112,57 +129,54 @@ class Parts:
         Returns:
             A SimPy event.
         """
-        return self._keeper.timeline.timeout(checks.number(duration, "duration", least=0))
-
-    def _timekeeper(self, period: float) -> Timekeeper:
-        timeline, scenario, horizon = (
-            Timeline(self.env, period),
-            self.scenario,
-            self.scenario.rounds,
-        )
-        if (clock := scenario.clock) is not None:
-            if clock.station.gaps is None:
-                return WorkerRounds(timeline, scenario, clock.station)
-            return QueueRounds(timeline, scenario, clock.station, self.oracle.seed)
-        if "learner" in self._own:
-            return UnitRounds(timeline, horizon or 0, until=horizon or 0)
-        return PunctualRounds(timeline, horizon or 0)
+        return self._rounds.time.timeout(checks.number(duration, "duration", least=0))
 
     def start(self) -> None:
-        keeper, inbox, own = self._keeper, self._inbox, self._own_processes()
+        rounds, inbox, own = self._rounds, self._inbox, self._own_processes()
         self.start_process(
-            own.get("learner") or learner_process(self.learner, keeper, inbox, self.pulls)
+            own.get("learner") or learner_process(self.learner, rounds, inbox, self.pulls)
         )
         self.start_process(own.get("oracle") or self._oracle_process())
         self.start_process(
-            own.get("channel")
-            or channel_process(self._delays, keeper, self.results, inbox.arrivals, self._log)
+            own.get("channel") or channel_process(self._line, self.results, self._journal)
         )
         if "learner" not in own:
-            self.start_process(listener_process(self.learner, keeper, inbox))
+            inbox.on_arrival = self._learn_between_pulls
+
+    def _learn_between_pulls(self) -> None:
+        """What arrives with no pull to follow is told once all of its instant is in."""
+        if not self._rounds.is_turn_now and not self._will_learn:
+            self._will_learn = True
+            self._rounds.time.later_this_instant(Step.LEARN).callbacks.append(self._learn)
+
+    def _learn(self, _: simpy.Event) -> None:
+        self._will_learn = False
+        if not self._rounds.run_ended.triggered:
+            with self._guarded():
+                self._inbox.tell_all()
 
     def _oracle_process(self) -> ProcessGenerator:
-        keeper, results = self._keeper, self.results
+        rounds, results = self._rounds, self.results
         if (clock := self.scenario.clock) is not None:
-            self._servers = Servers(clock.station, keeper, self.oracle.seed, results)
-            return self._servers.oracle_process(self.oracle, self.pulls, self._log)
+            self._servers = Servers(clock.station, rounds, self.oracle.seed, results)
+            return self._servers.oracle_process(self.oracle, self.pulls, self._journal)
         if self._own:
             results = simpy.Store(self.env)
-            self.start_process(
-                pacing_process(results, self.results, keeper.timeline, self._stopped)
-            )
-        return oracle_process(self.oracle, self.pulls, results, self._log)
+            self.start_process(pacing_process(results, self.results, rounds.time, self._stopped))
+        return oracle_process(self.oracle, self.pulls, results, self._journal)
 
     def _own_processes(self) -> dict[str, ProcessGenerator]:
-        """A user's oracle puts its results through a relay, and a learner gets a `NewsStore`."""
+        """What a host's process puts in a store is checked and passed on."""
         if not self._own:
             return {}
+        rounds, start, arrivals = self._rounds, self.start_process, self._arrivals
         for_oracle = copy.copy(self)
         for_oracle.results = simpy.Store(self.env)
-        self.start_process(relay_process(for_oracle.results, self.results, self._keeper, self._log))
+        start(from_own_oracle(for_oracle.results, self.results, rounds, self._journal))
+        start(from_own_channel(arrivals, self._inbox))
         for_learner = copy.copy(for_oracle)
         if "learner" in self._own:
-            for_learner.arrivals = NewsStore(self._inbox, self._keeper, self.start_process)
+            for_learner.arrivals = NewsStore(arrivals, self._inbox, rounds, start)
         seen_by = {"learner": for_learner, "oracle": for_oracle, "channel": self}
         processes = {}
         for name, replacement in self._own.items():
@@ -174,28 +188,32 @@ class Parts:
                 )
         return processes
 
-    def start_process(self, process: ProcessGenerator) -> simpy.Process:
-        """Its exception ends the run as it is. SimPy would raise a copy, without the traceback."""
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """An exception ends the run as it is. SimPy would raise a copy, without the traceback."""
+        try:
+            yield
+        except (Exception, KeyboardInterrupt) as error:
+            if not self._crashed.triggered:
+                self._crashed.succeed(error)
+                self._rounds.horizon = self._rounds.current  # the host may catch it, and go on
 
+    def start_process(self, process: ProcessGenerator) -> simpy.Process:
         def guarded() -> ProcessGenerator:
-            try:
+            with self._guarded():
                 return (yield from process)
-            except (Exception, KeyboardInterrupt) as error:
-                if not self._crashed.triggered:
-                    self._crashed.succeed(error)
-                    self._keeper.horizon = self._keeper.round  # the host may catch it, and go on
             yield self.env.event()  # those who wait for it must not go on
 
         return self.env.process(guarded())
 
     def play(self) -> Generator[simpy.Event, Any, list[str]]:
         """Wait for the end of the run, and return the notes on it."""
-        scenario, keeper = self.scenario, self._keeper
+        scenario, rounds = self.scenario, self._rounds
         notes = scenario_notes(scenario.replace(delay=None) if "channel" in self._own else scenario)
         stopping = None
-        while not (keeper.run_ended.processed or self._crashed.processed):
+        while not (rounds.run_ended.processed or self._crashed.processed):
             try:
-                yield keeper.run_ended | self._crashed
+                yield rounds.run_ended | self._crashed
             except simpy.Interrupt:
                 stopping = stopping or self.start_process(self._stop())
         if self._crashed.triggered:
@@ -203,48 +221,30 @@ class Parts:
         return notes + self._notes_on_the_end(was_interrupted=stopping is not None)
 
     def _notes_on_the_end(self, *, was_interrupted: bool) -> list[str]:
-        keeper, clock, notes = self._keeper, self.scenario.clock, list[str]()
+        rounds, clock, notes = self._rounds, self.scenario.clock, list[str]()
         pulls, horizon = self.learner.round, self.learner.horizon or 0
         if was_interrupted:
             code = "interrupted" if horizon else "interrupted_endless"
             notes.append(note(code, pulls=pulls, horizon=horizon))
         elif clock is None and pulls < horizon:
             notes.append(note("time_ran_out", pulls=pulls, horizon=horizon))
-        if self._own and keeper.timeline.has_missed_a_tie:
+        if self._own and rounds.time.has_missed_a_tie:
             notes.append(note("missed_tie"))
-        if clock and self._servers and isinstance(keeper, ClockedRounds):
-            notes += clock.notes(self._servers.total_work, keeper.last_pull)
+        if clock and self._servers and isinstance(rounds, ClockedRounds):
+            notes += clock.notes(self._servers.total_work, rounds.last_pull)
         return notes
 
     def _stop(self) -> ProcessGenerator:
         """Make the current round the last, and end it now."""
         if self.scenario.clock is None:  # the round's pull must first reach the channel
-            self._keeper.horizon = self._keeper.round
+            self._rounds.horizon = self._rounds.current
             self._stopped.succeed()
             yield Last(self.env, Step.RUN_ENDS)
-        self._keeper.end_last_round()
-
-    def move_to(self, recorder: Recorder, rounds: int) -> Ints:
-        """Move the oldest rounds to the recorder, and return the order of their arrivals."""
-        history = self.learner.ledger.drain(rounds)
-        recorder.add_copy(self._log.drain(history, recorder.horizon))
-        recorder.recommended = history.recommended.tolist()
-        self.oracle.forget(rounds)
-        return history.ended(End.TOLD)["round"]
+        self._rounds.end_last()
 
     def result(self, notes: list[str], full: bool = True) -> Run:
-        learner, history = self.learner, self.learner.history()
-        recorder = Recorder(learner.round, learner.space, self.scenario, learner.seed, full)
-        recorder.add_all(history.points, *self._log.complete(history))
-        recorder.recommended = history.recommended.tolist()
-        order = history.ended(End.TOLD)["round"].copy()
-        return assemble_run(
-            recorder,
-            learner.agent,
-            "simpy",
-            order,
-            notes,
-            times=history.times(),
-            losses=history.losses(),
-            figures=mean_figures(history),
-        )
+        learner, page = self.learner, self.learner.page()
+        terms = learner.space, self.scenario, learner.seed
+        fold = Fold(len(page), *terms, full, minimize=learner.minimize)
+        fold.add(page, as_drawn(page))
+        return assemble_run(fold, learner.agent, "simpy", notes)

@@ -1,5 +1,6 @@
 """What joins a host's own process to the built-in ones."""
 
+import math
 from collections.abc import Callable, Generator
 from typing import Any
 
@@ -7,39 +8,41 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from asynclip.inputs import checks
-from asynclip.processes.draw_log import DrawLog
+from asynclip.journal.journal import Journal
 from asynclip.processes.inbox import Inbox, News, checked_result
+from asynclip.processes.oracle import enter_reward
+from asynclip.processes.rounds import Rounds
+from asynclip.processes.scenario_time import ScenarioTime
 from asynclip.processes.ties import Step
-from asynclip.processes.timekeeper import Timekeeper
-from asynclip.processes.timeline import Timeline
-from asynclip.schedules.timing import NEVER
 
 Start = Callable[[ProcessGenerator], simpy.Process]
 
 
 def pacing_process(
-    drawn: simpy.Store, results: simpy.Store, timeline: Timeline, stopped: simpy.Event
+    drawn: simpy.Store, results: simpy.Store, time: ScenarioTime, stopped: simpy.Event
 ) -> ProcessGenerator:
     """Beside a host's process, the built-in oracle takes one unit of time over each pull."""
     while True:
         result = yield drawn.get()
-        yield timeline.timeout_at(timeline.now + 1, Step.WORK_ENDS) | stopped
+        yield time.at(time.now + 1, Step.WORK_ENDS) | stopped
         yield results.put(result)
 
 
-def relay_process(
-    own_results: simpy.Store, results: simpy.Store, keeper: Timekeeper, log: DrawLog
+def from_own_oracle(
+    own_results: simpy.Store, results: simpy.Store, rounds: Rounds, journal: Journal
 ) -> ProcessGenerator:
-    """Pass on the results of a host's oracle, and note them as the built-in one notes its own."""
+    """Pass its results on, and enter them in the journal as the built-in one enters its own."""
     while True:
         pull, reward = checked_result((yield own_results.get()))
-        if reward is None:
-            log.due[pull.round] = NEVER
-        else:
-            log.rewards[pull.round] = checks.scalar(reward)
-        keeper.timeline.check_for_rounding()
-        keeper.evaluation_ended()
+        enter_reward(journal, pull.round, math.nan if reward is None else checks.scalar(reward))
+        rounds.time.check_for_rounding()
+        rounds.evaluation_ended()
         yield results.put((pull, reward))
+
+
+def from_own_channel(arrivals: simpy.Store, inbox: Inbox) -> ProcessGenerator:
+    while True:
+        inbox.put([checked_result((yield arrivals.get()))])
 
 
 class NewsStore:
@@ -48,10 +51,12 @@ class NewsStore:
     The learner may be busy when its turn comes. The round then lasts until it asks for its news.
     """
 
-    def __init__(self, inbox: Inbox, keeper: Timekeeper, start: Start) -> None:
-        self.put = inbox.arrivals.put
-        self._inbox, self._keeper, self._start = inbox, keeper, start
+    def __init__(self, arrivals: simpy.Store, inbox: Inbox, rounds: Rounds, start: Start) -> None:
+        self.put = arrivals.put
+        self._inbox, self._rounds, self._start = inbox, rounds, start
         self._next_news: simpy.Process | None = None
+        self._arrival = rounds.env.event()
+        inbox.on_arrival = self._wake
         self._await_turn()
 
     def get(self) -> simpy.Event:
@@ -59,25 +64,31 @@ class NewsStore:
             self._next_news = self._start(self._gather_news())
         return self._next_news
 
+    def _wake(self) -> None:
+        if not self._arrival.triggered:
+            self._arrival.succeed()
+
     def _await_turn(self) -> None:
         def wait(turn: simpy.Event) -> ProcessGenerator:
-            if (yield from self._keeper.wait_for_turn()):
+            if self._rounds.are_left:
+                yield self._rounds.next_turn()
+            if self._rounds.are_left:
                 turn.succeed()
 
-        self._turn = self._keeper.env.event()
+        self._turn = self._rounds.env.event()
         self._start(wait(self._turn))
 
     def _gather_news(self) -> Generator[simpy.Event, Any, News]:
-        keeper, inbox = self._keeper, self._inbox
+        rounds = self._rounds
         while True:
-            yield self._turn | inbox.first_arrival
-            yield keeper.timeline.later_this_instant(Step.LEARN)
-            if keeper.run_ended.triggered:
-                yield keeper.env.event()  # no more news will ever come
-            if self._turn.triggered and keeper.has_rounds_left:
-                yield from keeper.begin_round()
+            yield self._turn | self._arrival
+            yield rounds.time.later_this_instant(Step.LEARN)
+            if rounds.run_ended.triggered:
+                yield rounds.env.event()  # no more news will ever come
+            if is_turn := self._turn.triggered and rounds.are_left:
+                rounds.begin_next()
                 self._await_turn()
-                return inbox.take_all()._replace(turn=True)
-            if inbox.first_arrival.triggered:
-                return inbox.take_all()
-            self._turn = keeper.env.event()  # the run ended before the learner took its turn
+            if is_turn or self._inbox.waiting:
+                self._arrival = rounds.env.event()
+                return self._inbox.take_all()._replace(turn=is_turn)
+            self._turn = rounds.env.event()  # the run ended before the learner took its turn

@@ -8,19 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asynclip.harness.abilities import Abilities
-from asynclip.harness.records import Event
-from asynclip.inputs.arrays import Floats, Ints
+from asynclip.inputs.arrays import Floats
 from asynclip.journal.ends import End, Worth
 from asynclip.notes.note import note
 from asynclip.rewards.survey import survey
 from asynclip.runs.feedback_notes import mostly_missing, other_silence
+from asynclip.runs.figures import ALL_TIME, Window, mean_figures
+from asynclip.runs.fold import Fold
 from asynclip.runs.pruned import notes_on_pruning
 from asynclip.runs.recommendations import Recommendations, recommendation_row
-from asynclip.runs.recorder import Recorder
 from asynclip.runs.regret import Regret
 from asynclip.runs.run import Run, Times
 from asynclip.runs.tally import Tally
 
+USUAL_COLUMNS = ("point", "time", "learner", "mean", "reward", "delay", "end")
 WITNESSES = 16  # pulls kept to notice later that a user's reward function has changed
 
 
@@ -28,80 +29,78 @@ class HostFacts(NamedTuple):
     """What a run needs besides where no oracle drew its rewards, so that only those told exist."""
 
     worth: Worth
+    window: Window
     counted: slice  # of the rounds, without the warm-up and the cool-down
     ages: Floats  # of each pull, at the end
     waits: Floats  # inf where no news came
 
 
 def assemble_run(
-    recorder: Recorder,
+    fold: Fold,
     agent: Any,
     engine: str,
-    arrival_order: Ints | None,
     notes: Iterable[str],
-    *,
-    times: Times | None = None,
-    losses: tuple[Event, ...] = (),
-    figures: Mapping[str, float] | None = None,
     host: HostFacts | None = None,
     players: Mapping[str, Any] | None = None,
 ) -> Run:
-    """The recorder has had all rounds. `times` are of every round too.
-
-    `players` are the agents that made the pulls, by their learners' names, if not `agent` alone.
-    """
-    kept, space, horizon = recorder.kept, recorder.space, recorder.horizon
-    failed, pending = recorder.ends[End.FAILED], recorder.ends[End.PENDING]
-    lost = recorder.ends[End.LOST] + failed
+    """`players` are the agents that made the pulls, by their learners' names, if not `agent`."""
+    kept, space, horizon = fold.kept, fold.space, fold.horizon
+    failed, pending = fold.ends[End.FAILED], fold.ends[End.PENDING]
+    lost = fold.ends[End.LOST] + failed
     counted = slice(0, horizon) if host is None else host.counted
 
-    earlier = [row for row in recorder.recommended if row[0] < horizon]
+    earlier = [row for row in fold.recommended if row[0] < horizon]
     doubts: list[str] = []
     advice = np.array([*earlier, recommendation_row(agent, space, horizon, doubts)])
     advice_rounds, advice_arms = advice[:, 0].astype(np.int64), advice[:, 1:]
-    if (regret := recorder.regret) is not None:
-        doubts += regret.audit(agent, kept.points, kept.means, advice_rounds, advice_arms)
+    if (regret := fold.regret) is not None:
+        doubts += regret.audit(
+            agent, kept["point"], fold.signed(kept["mean"]), advice_rounds, advice_arms
+        )
     simple_regrets = regret.of_arms(advice_rounds, advice_arms) if regret else None
 
     notes = [*_notes_on_agents(players or {"": agent}, regret), *doubts, *notes]
-    if recorder.bias_check is not None:
-        notes += recorder.bias_check.notes(agent, kept, recorder.rounds)
+    if fold.bias_check is not None:
+        notes += fold.bias_check.notes(agent, kept, fold.rounds)
     notes += mostly_missing(agent, horizon, lost if host is None else lost + pending, failed)
-    earned: dict[str, Any] = {"total_reward": recorder.total_reward}
+    earned: dict[str, Any] = {"total_reward": fold.total_reward}
     if host is not None:
-        earned = _earned(recorder, host)
-        notes += earned["tally"].doubts(f"The mean {'cost' if recorder.minimize else 'reward'}")
+        earned = _earned(fold, host)
+        notes += earned["tally"].doubts(f"The mean {'cost' if fold.minimize else 'reward'}")
         notes += other_silence(agent, host.worth.silence)
 
     return Run(
         agent=agent,
-        scenario=recorder.scenario,
-        seed=recorder.seed,
+        scenario=fold.scenario,
+        seed=fold.seed,
         engine=engine,
         horizon=horizon,
         space=space,
-        until=recorder.scenario.until if recorder.scenario else None,
-        minimize=recorder.minimize,
+        until=fold.scenario.until if fold.scenario else None,
+        minimize=fold.minimize,
         warm_up=counted.start,
         cool_down=horizon - counted.stop,
-        total_delay=recorder.total_delay,
+        total_delay=fold.total_delay,
         lost=lost,
         failed=failed,
         pending=pending,
         notes=tuple(notes),
-        losses=losses,
-        figures=figures or {},
-        rounds=recorder.rounds,
-        arms=kept.points if space.is_unit else space.from_unit(kept.points),
-        rewards=kept.rewards,
-        delays=kept.delays,
-        ends=kept.ends,
-        outstanding=kept.outstanding,
-        arrival_order=arrival_order if recorder.full else None,
-        times=times and times.at(recorder.rounds),
+        losses=tuple(fold.losses),
+        figures=mean_figures(fold.figures, host.window if host else ALL_TIME),
+        rounds=fold.rounds,
+        arms=kept["point"] if space.is_unit else space.from_unit(kept["point"]),
+        rewards=kept["reward"],
+        delays=kept["delay"],
+        ends=kept["end"],
+        outstanding=fold.outstanding,
+        arrival_order=fold.arrival_order,
+        times=None
+        if fold.arrived_at is None
+        else Times(kept["time"], fold.arrived_at, fold.ended_at),
+        columns={name: column for name, column in kept.items() if name not in USUAL_COLUMNS},
         recommendations=Recommendations(advice_rounds, advice_arms, simple_regrets),
         **earned,
-        **_regrets(recorder, counted),
+        **_regrets(fold, counted),
     )
 
 
@@ -113,16 +112,16 @@ def _notes_on_agents(players: Mapping[str, Any], regret: Regret | None) -> Itera
         yield from (note("of_learner", name=name, inner=one) if name else one for one in notes)
 
 
-def _earned(recorder: Recorder, host: HostFacts) -> dict[str, Any]:
+def _earned(fold: Fold, host: HostFacts) -> dict[str, Any]:
     """A host's sums, over the pulls that count and have a value."""
-    kept, counted = recorder.kept, host.counted
-    values = np.full(recorder.horizon, np.nan)
-    values[counted] = host.worth.values(kept.rewards[counted], kept.ends[counted])
+    kept, counted = fold.kept, host.counted
+    values = np.full(fold.horizon, np.nan)
+    values[counted] = host.worth.values(kept["reward"][counted], kept["end"][counted])
     has_value = ~np.isnan(values)
     with np.errstate(invalid="ignore"):  # there is no mean before the first value
         means_so_far = np.nancumsum(values) / np.cumsum(has_value)
     tally = Tally.of(
-        kept.ends[counted], values[counted], host.worth, host.ages[counted], host.waits[counted]
+        kept["end"][counted], values[counted], host.worth, host.ages[counted], host.waits[counted]
     )
     return {
         "total_reward": math.fsum(values[has_value].tolist()),
@@ -131,24 +130,28 @@ def _earned(recorder: Recorder, host: HostFacts) -> dict[str, Any]:
     }
 
 
-def _regrets(recorder: Recorder, counted: slice) -> dict[str, Any]:
+def _regrets(fold: Fold, counted: slice) -> dict[str, Any]:
     """All that needs the mean rewards."""
-    kept, regret = recorder.kept, recorder.regret
+    kept, regret = fold.kept, fold.regret
     if regret is None or (landscape := regret.landscape) is None:
         return dict.fromkeys(("regret", "regret_tolerance", "best_arm", "means", "regret_curve"))
     total, curve, dynamic = regret.total, regret.curve, regret.dynamic_curve
-    if (pulls := counted.stop - counted.start) < recorder.horizon:
+    if (pulls := counted.stop - counted.start) < fold.horizon:
         curve = _within(counted, curve)
         total, dynamic = float(curve[-1]), None if dynamic is None else _within(counted, dynamic)
-    some = slice(None, None, len(recorder.rounds) // WITNESSES + 1)
-    witnesses = recorder.rounds[some], kept.points[some].copy(), kept.means[some].copy()
+    some = slice(None, None, len(fold.rounds) // WITNESSES + 1)
+    witnesses = (
+        fold.rounds[some],
+        kept["point"][some].copy(),
+        fold.signed(kept["mean"][some].copy()),
+    )
     return {
         "regret": total,
         "regret_curve": curve,
         "dynamic_curve": dynamic,
         "regret_tolerance": landscape.optimum.tolerance * pulls,
-        "best_arm": recorder.space.from_unit(landscape.optimum.point),
-        "means": -kept.means if recorder.minimize else kept.means,
+        "best_arm": fold.space.from_unit(landscape.optimum.point),
+        "means": kept["mean"],
         "survey": partial(survey, landscape, *witnesses),
     }
 

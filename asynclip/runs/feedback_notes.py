@@ -9,6 +9,7 @@ from asynclip.harness.driver import silence_of
 from asynclip.inputs.arrays import Floats, Ints
 from asynclip.inputs.errors import shown
 from asynclip.journal.ends import End
+from asynclip.journal.page import Columns
 from asynclip.notes.note import note
 from asynclip.spaces.points import INDEX
 from asynclip.spaces.space import Box, Space
@@ -43,18 +44,22 @@ class BiasCheck:
         # Σa², Σb², Σab, Σ(ab)².
         self._sums = np.zeros((2, 3 + self._axes, 4))
 
-    def add(self, block: Any, before: int) -> None:
-        windows = min(len(block.delays), self._last - before) // WINDOW
+    def add(self, block: Columns, before: int) -> None:
+        windows = min(len(block["delay"]), self._last - before) // WINDOW
         if windows <= 0:
             return
         starts = self._rng.permutation(windows)[: 2 * PAIRS // WINDOW, None] * WINDOW
         rows = starts + self._rng.permuted(np.tile(np.arange(WINDOW), (len(starts), 1)), axis=1)
         one, other = rows.reshape(-1, 2).T
-        lost = np.where(block.ends == End.FAILED, np.nan, np.isinf(block.delays))
-        effects = [lost, np.where(lost == 0, block.delays, np.nan)]
-        noise = block.rewards - block.means
-        arms = block.points if isinstance(self._space, Box) else self._space.from_unit(block.points)
-        causes = np.column_stack([block.rewards, noise, arms[:, : self._axes], block.means])
+        lost = np.where(block["end"] == End.FAILED, np.nan, np.isinf(block["delay"]))
+        effects = [lost, np.where(lost == 0, block["delay"], np.nan)]
+        noise = block["reward"] - block["mean"]
+        arms = (
+            block["point"]
+            if isinstance(self._space, Box)
+            else self._space.from_unit(block["point"])
+        )
+        causes = np.column_stack([block["reward"], noise, arms[:, : self._axes], block["mean"]])
         b = np.sign(causes[one] - causes[other]).T
         if self._knows_means:  # skewed noise, such as a coin's, has a sign that goes with the arm
             b[1] = np.clip(noise[one] - noise[other], -1e70, 1e70)  # its sums must not overflow
@@ -74,7 +79,7 @@ class BiasCheck:
         is_sure[:, 1] &= ab[:, 0] * ab[:, 1] > 0
         return is_sure[:, 1:]
 
-    def notes(self, agent: Any, kept: Any, rounds: Ints) -> list[str]:
+    def notes(self, agent: Any, kept: Columns, rounds: Ints) -> list[str]:
         (loss, delay), notes = self._links(), list[str]()
         minds, expects_silence = Abilities(agent).minds_delays, Abilities(agent).expects_silence
         if loss.any() and not expects_silence:
@@ -86,8 +91,8 @@ class BiasCheck:
         elif delay.any() and not minds:
             notes += [note("delay_by_arm", axis=self._axis(delay))]
         if not expects_silence:
-            is_silent = np.isinf(kept.delays) & (kept.ends != End.FAILED)
-            notes += self._stuck(kept.points, is_silent, rounds)
+            is_silent = np.isinf(kept["delay"]) & (kept["end"] != End.FAILED)
+            notes += self._stuck(kept["point"], is_silent, rounds)
         return notes
 
     def _axis(self, links: Any) -> str:

@@ -16,8 +16,8 @@ from asynclip.journal.ends import Ends
 from asynclip.notes.note import Severity, serious
 from asynclip.problems.scenario import Scenario
 from asynclip.rewards.survey import Survey
+from asynclip.runs.fold import summary_rounds
 from asynclip.runs.recommendations import Recommendations
-from asynclip.runs.recorder import summary_rounds
 from asynclip.runs.tally import Tally
 from asynclip.schedules import Explicit
 from asynclip.spaces.space import Space
@@ -27,13 +27,6 @@ class Times(NamedTuple):
     pulled_at: Floats
     arrived_at: Floats
     ended_at: float
-
-    @classmethod
-    def of(cls, pulled_at: Floats, arrived_at: Floats) -> "Times":
-        """The times of every round. The run ended with the last of them."""
-        known = np.concatenate([pulled_at, arrived_at])
-        known = known[np.isfinite(known)]
-        return cls(pulled_at, arrived_at, float(known.max()) if len(known) else math.nan)
 
     def at(self, rounds: Ints) -> "Times":
         return Times(self.pulled_at[rounds - 1], self.arrived_at[rounds - 1], self.ended_at)
@@ -163,6 +156,7 @@ class Run:
     # Of a model. True: the run shows that its seed matters. False: if all seeds give its result,
     # the model ignores them. None: that may just be an arm at which chance plays no part.
     uses_seed: bool | None = None
+    columns: Mapping[str, Floats] = attrs.field(factory=dict)  # the journal's further ones
     _losses: tuple[Event, ...] = ()
     _cells: Cells | None = None
     _survey: Survey | Callable[[], Survey] | None = None  # a live run makes it on demand
@@ -314,6 +308,7 @@ class Run:
             "regret": self.regret_curve,
             "pulled_at": self.pulled_at,
             "arrived_at": self.arrived_at,
+            **self.columns,
         }
         arms = {
             f"arm_{label}" if label in (*columns, "round") else label: self._column(axis)
@@ -338,6 +333,7 @@ class Run:
         columns = {name: getattr(self, name) for name in series}
         kept = {name: column[rounds - 1] for name, column in columns.items() if column is not None}
         times = self.times and self.times.at(rounds)
+        kept["columns"] = {name: column[rounds - 1] for name, column in self.columns.items()}
         kept["learners"] = {name: run.summary() for name, run in self.learners.items()}
         return attrs.evolve(self, rounds=rounds, arrival_order=None, times=times, **kept)
 

@@ -8,7 +8,7 @@ import numpy as np
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import InputError
-from asynclip.runs.recorder import summary_rounds
+from asynclip.runs.fold import summary_rounds
 from asynclip.runs.run import Run
 from asynclip.runs.stats import interval
 from asynclip.spaces.views import in_view, view_of

@@ -180,7 +180,6 @@ def test_a_run_says_what_its_silence_hides(changes, agent, words, record):
 def test_innocent_delays_raise_hardly_any_alarm():
     """An oblivious scenario is never suspected, so its runs are judged as a host's would be."""
     from asynclip.runs.feedback_notes import BiasCheck
-    from asynclip.runs.recorder import Rounds
 
     alarms = []
     for seed, delay in enumerate(SCHEDULES):
@@ -188,10 +187,9 @@ def test_innocent_delays_raise_hardly_any_alarm():
             run = al.simulate(cone(2000, delay=delay), agent, seed)
             rewards = np.where(np.isinf(run.arrived_at), np.nan, run.rewards)
             delays = np.where(np.isinf(run.arrived_at), INF, run.delays)
-            watch, rounds = (
-                BiasCheck(run.space, 2000, True, False),
-                Rounds(run.arms, 0 * run.means, rewards, delays, None, run.ends),
-            )
+            watch = BiasCheck(run.space, 2000, True, False)
+            rounds = {"point": run.arms, "mean": 0 * run.means, "end": run.ends}
+            rounds |= {"reward": rewards, "delay": delays}
             watch.add(rounds, 0)
             alarms.append(bool(watch.notes(run.agent, rounds, run.rounds)))
     assert np.mean(alarms) < 0.01

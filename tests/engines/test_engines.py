@@ -146,7 +146,7 @@ def test_the_engines_agree_on_each_reward(reward):
 @pytest.mark.parametrize("order", ["oldest", "shuffled"])
 @pytest.mark.parametrize("agent", [KERNEL_AGENTS[i] for i in (1, 3, 9, 10, 11)], ids=repr)
 def test_the_engines_agree_across_blocks_with_thousands_in_flight(agent, order, monkeypatch):
-    for module in "runs.recorder", "engines.on_simpy", "compiled.engine":
+    for module in "runs.fold", "engines.on_simpy", "compiled.engine":
         monkeypatch.setattr(f"asynclip.{module}.BLOCK", 3000)
     delay = D.Mixture([D.Geometric(4000), D.Batches(5000), 0], weights=[3, 3, 1]).then(D.Loss(0.05))
     scenario = cone(8_000, reward=R.Decoy(), delay=delay, order=order)
@@ -174,7 +174,7 @@ def test_a_summary_is_the_full_run_at_some_rounds(engine):
 @pytest.mark.slow
 @pytest.mark.parametrize(("engine", "horizon"), [("simpy", 5_000), ("compiled", 500_000)])
 def test_a_summarys_memory_does_not_follow_the_horizon(engine, horizon, monkeypatch):
-    for module in ("runs.recorder", "engines.on_simpy") if engine == "simpy" else ():
+    for module in ("runs.fold", "engines.on_simpy") if engine == "simpy" else ():
         monkeypatch.setattr(f"asynclip.{module}.BLOCK", 1024)
 
     def peak(rounds):

@@ -71,16 +71,42 @@ def test_the_processes_meet_through_plain_stores():
     assert attached(cone(10), channel=channel).delays[0] == 3
 
 
-def test_feedback_is_a_timeout_until_the_time_t_plus_d():
-    class Watched(simpy.Environment):
-        def schedule(self, event, priority=1, delay=0):
-            if type(event) is simpy.Timeout and self.active_process.name == "carry":
-                due.append(self.now + delay)
-            super().schedule(event, priority, delay)
+class Watched(simpy.Environment):
+    def __init__(self):
+        super().__init__()
+        self.timeouts, self.events = [], 0
 
-    due, env = [], Watched()
+    def schedule(self, event, priority=1, delay=0):
+        self.events += 1
+        if type(event) is simpy.Timeout:
+            self.timeouts.append(self.now + delay)
+        super().schedule(event, priority, delay)
+
+
+def test_feedback_is_a_timeout_until_the_time_t_plus_d():
+    """Rounds 3 and 6 are both due in round 6, and share theirs."""
+    env = Watched()
     env.run(al.attach(env, cone(6, delay=[2, 0, 3, INF, 9, 0]), AGENT))
-    assert due == [3, 2, 6, 6]
+    assert env.timeouts == [3, 2, 6]
+
+
+def test_a_hosts_channel_sets_the_same_timeouts():
+    learner = al.Learner(env := Watched(), AGENT, horizon=6)
+    channel = al.Channel(learner, [2, 0, 3, INF, 9, 0], until=6)
+    for t in range(1, 7):
+        channel.send(learner.ask(), 0.5)
+        env.run(until=t)
+    assert env.timeouts == [3, 2, 6]
+
+
+@pytest.mark.parametrize("delay", [0, 7, D.Geometric(20), D.Geometric(3).then(D.Loss(0.3))])
+def test_a_round_takes_six_events_at_most(delay):
+    def events(horizon):
+        env = Watched()
+        env.run(al.attach(env, cone(horizon, delay=delay), AGENT))
+        return env.events
+
+    assert events(1200) - events(200) <= 6 * 1000
 
 
 def test_a_round_lasts_until_a_busy_learner_asks_for_its_news():

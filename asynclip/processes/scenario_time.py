@@ -20,11 +20,11 @@ def checked_period(value: Any, env: simpy.Environment, periods: float) -> float:
     return period
 
 
-class Timeline:
-    """The scenario's time starts at 0, and a unit of it lasts a period of the environment's.
+class ScenarioTime:
+    """It starts at 0, and a unit of it lasts a period of the environment's.
 
-    Ties go by the scenario's time, so a run is the same wherever it is attached, even if the
-    environment's time rounds two instants into one.
+    Ties go by this time, so a run is the same wherever it is attached, even if the environment's
+    time rounds two instants into one.
     """
 
     def __init__(self, env: simpy.Environment, period: float) -> None:
@@ -39,34 +39,38 @@ class Timeline:
             return self._time
         return max(self._time, (self.env.now - self._start) / self._period)
 
+    def until(self, time: float) -> float | None:
+        """The environment's delay from now to that time, or None if rounding would miss it."""
+        now, end = self.env.now, self._start + time * self._period
+        if end <= now:
+            return 0
+        return end - now if now + (end - now) == end else None
+
     def timeout(self, duration: float) -> simpy.Event:
         """An ordinary timeout in the scenario's units. A chain of them adds up no rounding."""
-        time = later(self.now, duration)
-        event = self.timeout_at(time)
-        event.callbacks.append(lambda _: self._reach(time))
-        return event
+        return self.at(later(self.now, duration))
 
-    def timeout_at(self, time: float, step: Step | None = None, *rank: int) -> simpy.Event:
-        """A timeout until this time of the scenario's. With a step, it is `Last` in its instant."""
+    def at(self, time: float, step: Step | None = None, *rank: int) -> simpy.Event:
+        """An event at exactly this time. With a step, it is `Last` in its instant."""
         env, end = self.env, self._start + time * self._period
-        delay = end - env.now
-        if delay < 0:
-            return env.timeout(0) if step is None else self.later_this_instant(step, *rank)
-        if env.now + delay != end:
+        delay = end - (now := env.now)
+        if delay < 0 and step is not None:
+            return self.later_this_instant(step, *rank)
+        if delay > 0 and now + delay != end:
             return env.process(self._in_two_halves(delay, time, step, *rank))
-        if step is None:
-            return env.timeout(delay)
-        last = Last(env, step, delay, time, rank)
-        last.callbacks.append(lambda _: self._reach(time))
-        return last
+        event = (
+            env.timeout(max(delay, 0), time) if step is None else Last(env, step, delay, time, rank)
+        )
+        event.callbacks.append(self._reach)
+        return event
 
     def _in_two_halves(self, delay: float, *arguments: Any) -> ProcessGenerator:
         """SimPy's now + delay may round past the end. It cannot once now is over half of it."""
         yield self.env.timeout(delay / 2)
-        yield self.timeout_at(*arguments)
+        yield self.at(*arguments)
 
-    def _reach(self, time: float) -> None:
-        self._time, self._env_time = time, self.env.now
+    def _reach(self, event: Any) -> None:
+        self._time, self._env_time = event.value, self.env.now
 
     def later_this_instant(self, step: Step, *rank: int) -> Last:
         """An event for this step of the current instant.
