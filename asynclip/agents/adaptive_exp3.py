@@ -52,7 +52,7 @@ class AdaptiveState(NamedTuple):
     tree: Tree
     cells: Records
     rewards: Records
-    places: Ints
+    tickets: Ints
     pulls: Records
     hearing: Records
     silences: Records  # one for each slot
@@ -84,7 +84,7 @@ def act(state: AdaptiveState, t: int, point: Floats) -> int:
         if cell.evidence * cell.diameter**2 >= SPLIT_MASS:
             cell.evidence, cell.ripe = 0.0, True
             now.ripe += 1
-    ticket = claim(state.places)
+    ticket = claim(state.tickets)
     pull = state.pulls[ticket]
     pull.active, pull.chosen, pull.probability = now.active, chosen, probability
     return ticket
@@ -114,7 +114,7 @@ def observe(
 
 
 def settle(state: AdaptiveState, t: int) -> bool:
-    return zoom_ripe(state, t) and not is_full(state.places)
+    return zoom_ripe(state, t) and not is_full(state.tickets)
 
 
 machine.register(AdaptiveState, act, observe, settle, release)
@@ -146,12 +146,12 @@ class AdaptiveExp3(WeightsAgent):
 
     @staticmethod
     def grown(state: AdaptiveState) -> AdaptiveState:
-        rows = len(state.pulls) * (2 if is_full(state.places) else 1)
-        places, pulls = with_room(rows, state.places), enlarged(state.pulls, rows)
+        rows = len(state.pulls) * (2 if is_full(state.tickets) else 1)
+        tickets, pulls = with_room(rows, state.tickets), enlarged(state.pulls, rows)
         state = KernelAgent.grown(state)
         silences = enlarged(state.silences, len(state.cells))
         return state._replace(
-            places=places, pulls=pulls, silences=silences, room=np.zeros(len(silences))
+            tickets=tickets, pulls=pulls, silences=silences, room=np.zeros(len(silences))
         )
 
     def _probabilities(self) -> Floats:

@@ -44,7 +44,7 @@ class Exp3State(NamedTuple):
     tree: Tree
     cells: Records
     rewards: Records
-    places: Ints
+    tickets: Ints
     pulls: Records
     snapshots: Floats  # 1 / π_s, one row for each pull in flight
 
@@ -64,7 +64,7 @@ def grow(state: Exp3State) -> Exp3State:
     rows, width = state.snapshots.shape
     if now.active > width:
         width = now.active + now.active // 4
-    if is_full(state.places):
+    if is_full(state.tickets):
         rows = max(64, rows + rows // 2)
     snapshots = state.snapshots
     if (rows, width) != snapshots.shape:
@@ -80,7 +80,7 @@ def grow(state: Exp3State) -> Exp3State:
     return state._replace(
         tree=tree,
         cells=enlarged(state.cells, len(tree.nodes)),
-        places=with_room(rows, state.places),
+        tickets=with_room(rows, state.tickets),
         pulls=enlarged(state.pulls, rows),
         snapshots=snapshots,
     )
@@ -110,7 +110,7 @@ def distribute(state: Exp3State, t: int, room: Floats) -> bool:
 def act(state: Exp3State, t: int, point: Floats) -> int:
     """Lines 4 to 7, then 16 and 17: the confidence needs π_t alone, not the feedback."""
     now, cells = state.vars[0], state.cells
-    ticket = claim(state.places)
+    ticket = claim(state.tickets)
     snapshot = state.snapshots[ticket]
     if distribute(state, t, snapshot):
         if now.capped == 0:
@@ -163,7 +163,7 @@ def settle(state: Exp3State, t: int) -> bool:
     """Lines 18 to 22. Zooming before the round's feedback changes nothing: it reaches children."""
     if not zoom_ripe(state, t):
         return False
-    return not is_full(state.places) and state.vars[0].active <= state.snapshots.shape[1]
+    return not is_full(state.tickets) and state.vars[0].active <= state.snapshots.shape[1]
 
 
 machine.register(Exp3State, act, observe, settle, release)

@@ -31,7 +31,7 @@ class FtrlState(NamedTuple):
     tree: Tree
     cells: Records
     rewards: Records
-    places: Ints
+    tickets: Ints
     pulls: Records
     slopes: Floats  # room for each cell's part of a Newton step
 
@@ -69,7 +69,7 @@ def act(state: FtrlState, t: int, point: Floats) -> int:
     solve(state, t, now.waited)
     chosen = draw(cells, now.active, state.bits)
     put_sample(state.tree, chosen, state.bits, point)
-    ticket = claim(state.places)
+    ticket = claim(state.tickets)
     state.pulls[ticket].chosen, state.pulls[ticket].probability = chosen, cells[chosen].probability
     now.outstanding += 1
     return ticket
@@ -88,7 +88,7 @@ def observe(
 
 
 def settle(state: FtrlState, t: int) -> bool:
-    return not is_full(state.places)
+    return not is_full(state.tickets)
 
 
 machine.register(FtrlState, act, observe, settle, release)
@@ -128,8 +128,8 @@ class GridFtrl(WeightsAgent):
     @staticmethod
     def grown(state: FtrlState) -> FtrlState:
         rows = 2 * len(state.pulls)
-        places, pulls = with_room(rows, state.places), enlarged(state.pulls, rows)
-        return state._replace(places=places, pulls=pulls)
+        tickets, pulls = with_room(rows, state.tickets), enlarged(state.pulls, rows)
+        return state._replace(tickets=tickets, pulls=pulls)
 
     def _probabilities(self) -> Floats:
         """Those of the next round, worked out on a copy."""

@@ -148,7 +148,7 @@ def zoom_ripe(state: Any, t: int) -> bool:
 
 @kernel
 def release(state: Any, ticket: int) -> None:
-    vacate(state.places, ticket)
+    vacate(state.tickets, ticket)
 
 
 @kernel

@@ -18,13 +18,13 @@ from asynclip.inputs.errors import InputError, located
 from asynclip.journal.ends import Worth
 from asynclip.journal.page import ARRIVAL, Page, prior_layout
 from asynclip.journal.pull import Origin
-from asynclip.learning.migrations import ADDED, ENDING, migrated
+from asynclip.learning.migrations import migrated
 from asynclip.problems.catalog import Builder, to_data
 from asynclip.problems.stored_spaces import for_a_learner, restored
 from asynclip.spaces.space import Space
 
 FORMAT = "asynclip checkpoint"
-VERSION = 5
+VERSION = 6
 
 
 class Checkpoint(NamedTuple):
@@ -41,14 +41,10 @@ class Checkpoint(NamedTuple):
 
 def write(saved: Checkpoint, path: PathLike) -> None:
     page, (space, space_arrays) = saved.page, for_a_learner(saved.origin.space)
-    added = np.zeros(len(page.priors), ENDING)
-    added["round"], added["how"], added["time"] = np.arange(len(added)), ADDED, np.nan
-    added["asked"], added["reward"] = page.priors["asked"], page.priors["amount"]
     arrays: Arrays = {
-        "points": page.points,
-        "pulled_at": page.pulls["time"],
-        "endings": np.insert(page.arrivals.view(ENDING), page.priors["after"], added),
-        "added": page.priors["point"].copy(),
+        **{f"pull.{name}": column for name, column in page.without("learner").pulls.items()},
+        "arrivals": page.arrivals,
+        "priors": page.priors,
         "recommended": np.reshape(page.recommended, (-1, 1 + saved.origin.space.dim)),
         "first": saved.first,
         **{f"figure.{at}": rows for at, rows in enumerate(page.figures.values())},
@@ -64,6 +60,7 @@ def write(saved: Checkpoint, path: PathLike) -> None:
         "seed": saved.seed,
         "minimize": saved.minimize,
         **saved.worth._asdict(),
+        "columns": list(page.without("point", "learner").pulls),
         "figures": list(page.figures),
         "token": saved.origin.token,
         "reasons": list(page.reasons.items()),

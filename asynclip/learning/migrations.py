@@ -26,6 +26,7 @@ def migrated(arrays: Arrays, header: dict[str, Any], dim: int) -> tuple[Arrays, 
         arrays = _with_planned_states(arrays)
     if header["version"] < 6:
         arrays, header = _with_journal(arrays, dim), header | {"columns": ["time"]}
+        arrays = {name.replace(".state.places", ".state.tickets"): a for name, a in arrays.items()}
     return arrays, header
 
 

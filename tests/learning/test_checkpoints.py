@@ -61,7 +61,7 @@ def test_a_damaged_checkpoint_is_refused_or_was_damaged_harmlessly(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 6}, "version 6 is newer"),
+        ({"version": 7}, "version 7 is newer"),
         ({"agent": {"kind": "os:getcwd"}}, "neither code nor"),
     ],
 )

@@ -37,6 +37,7 @@ def test_an_empirical_agent_keeps_what_it_had_learned_and_goes_on(name):
     learner = al.AskTell.load(V1 / f"{name}.npz")
     with np.load(V1 / f"{name}.npz") as stored:
         for key, array in learner.agent.export("agent").items():
+            key = key.replace(".state.tickets", ".state.places")
             assert key not in stored or np.array_equal(array, stored[key]), key
     before = learner.recommend()
     while learner.remaining:
@@ -186,3 +187,20 @@ def test_a_store_of_version_5(tmp_path):
     (row,) = al.Results(tmp_path).recommendations().to_dict("records")
     assert {name: row[name] for name in EXPECTED_5} == pytest.approx(EXPECTED_5)
     assert "Adopt day.staff = 6" in al.write_report(tmp_path).read_text("utf-8")
+
+
+V6 = V1.with_name("v6")
+
+
+@pytest.mark.parametrize("name", ["Auto", "AdaptiveExp3"])
+def test_a_checkpoint_of_version_6(name):
+    """At the times 0 to 4 it pulled. Then 2 was told 0.25, 1 was told 0.5, 3 failed, 4 was lost."""
+    learner = al.AskTell.load(V6 / f"{name}.npz")
+    run = learner.result()
+    assert run.ends.tolist() == [0, 0, 4, 1, 2]
+    assert (run.arrival_order.tolist(), run.pulled_at.tolist()) == ([2, 1], [0, 1, 2, 3, 4])
+    assert (run.mean_cost, run.figures) == (0.375, {"wait": 3})
+    assert [event.detail for event in run.events if event.kind == "lost"] == ["crash"]
+    assert learner.page().priors["amount"].tolist() == [0.75] * (name == "Auto")
+    learner.tell(learner.outstanding[5], 1.0)
+    assert learner.ask().round == 6
