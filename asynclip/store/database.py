@@ -17,7 +17,7 @@ from asynclip.store.rows import Row
 
 FILE = "runs.sqlite"
 APPLICATION_ID = 0x61636C70  # "aclp"
-VERSION = 5
+VERSION = 6
 
 _SCHEMA = (
     """CREATE TABLE runs (key TEXT, seed INTEGER, error TEXT, facts TEXT NOT NULL, survey TEXT,

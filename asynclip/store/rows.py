@@ -11,7 +11,7 @@ import numpy as np
 
 from asynclip.harness.records import Cells
 from asynclip.inputs.arrays import Floats
-from asynclip.notes.note import Note, Severity, serious
+from asynclip.notes.note import Note, as_note
 from asynclip.problems.stored_spaces import for_a_run, restored
 from asynclip.rewards.survey import Survey
 from asynclip.runs.recommendations import Recommendations
@@ -50,8 +50,8 @@ class Row(NamedTuple):
     seed: int
     error: str | None
     facts: str
-    # One row a kept round: those that "series" names, then the arm. A table follows for each of
-    # the "lessons".
+    # One row a kept round: those that "series" and then "columns" name, and the arm. A table
+    # follows for each of the "lessons".
     series: bytes | None = None
     cells: bytes | None = None  # one row a cell: lower, upper, and the probability if there is one
     survey: str | None = None
@@ -110,8 +110,7 @@ def by_column(arms: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
 def facts_of(run: Run) -> dict[str, Any]:
     facts = {name: getattr(run, name) for name in (*NUMBERS, "simple_regret")}
     facts |= {
-        "notes": [str(note) for note in run.notes],
-        "doubts": list(map(str, serious(run.notes, Severity.DOUBT))),
+        "notes": [as_note(one).to_data() for one in run.notes],
         "best_arm": _listed(run.best_arm),
         "space": _packed_space(run.space)[0],
         "recommendations": run.recommendations and [_listed(part) for part in run.recommendations],
@@ -137,7 +136,12 @@ def facts_of(run: Run) -> dict[str, Any]:
 
 
 def notes_of(facts: dict[str, Any]) -> tuple[Note, ...]:
-    return tuple(note_from_words(one, one in facts.get("doubts", ())) for one in facts["notes"])
+    return tuple(
+        note_from_words(one, one in facts.get("doubts", ()))
+        if isinstance(one, str)
+        else Note.from_data(one)
+        for one in facts["notes"]
+    )
 
 
 def tally_of(facts: dict[str, Any]) -> Tally:
@@ -152,10 +156,12 @@ def row_of(key: str, run: Run) -> Row:
     names = [name for name in SERIES + LATER_SERIES if getattr(run, name) is not None]
     if run.times is not None:
         names += ["pulled_at", "arrived_at"]
-    facts["series"] = names
+    facts["series"], facts["columns"] = names, list(run.columns)
     taught = {n: own for n, own in {MAIN: run, **run.learners}.items() if own.evidence is not None}
     facts["lessons"] = {name: _listed(own.recommendation) for name, own in taught.items()}
-    table = np.column_stack([*(getattr(run, name) for name in names), run.arms])
+    table = np.column_stack(
+        [*(getattr(run, name) for name in names), *run.columns.values(), run.arms]
+    )
     series = _pack(table, *(own.evidence for own in taught.values()))
     cells, packed_cells = run.cells, None
     if cells is not None and len(cells) <= MOST_CELLS:
@@ -184,7 +190,7 @@ def run_of(row: Row) -> Run:
     assert row.series is not None
     facts, (table,) = json.loads(row.facts), _unpack(row.series)
     space = _unpacked_space(json.dumps(facts["space"]), row.space_arrays)
-    names = facts.get("series", SERIES)
+    names, further = facts.get("series", SERIES), facts.get("columns", ())
     series: dict[str, Any] = dict.fromkeys(SERIES) | dict(zip(names, table.T, strict=False))
     series |= {name: series[name].astype(np.int64) for name in ("rounds", "outstanding")}
     if "ends" in series:
@@ -205,7 +211,8 @@ def run_of(row: Row) -> Run:
         space=space,
         best_arm=_array(facts["best_arm"]),
         notes=notes_of(facts),
-        arms=table[:, len(names) :],
+        arms=table[:, len(names) + len(further) :],
+        columns=dict(zip(further, table.T[len(names) :], strict=False)),
         times=times,
         failed=facts.get("failed", 0),
         tally=Tally(**facts["tally"]) if "tally" in facts else None,
@@ -214,7 +221,7 @@ def run_of(row: Row) -> Run:
         cells=cells,
         survey=Survey(*_unpack(row.survey_arrays, 2)) if row.survey_arrays else None,
         recommendations=Recommendations(*map(_array, advice)) if advice else None,
-        **facts.get("host", {}),
+        **{"minimize": "mean_cost" in facts} | facts.get("host", {}),
         **{name: facts[name] for name in NUMBERS},
         **series,
     )

@@ -204,3 +204,15 @@ def test_a_checkpoint_of_version_6(name):
     assert learner.page().priors["amount"].tolist() == [0.75] * (name == "Auto")
     learner.tell(learner.outstanding[5], 1.0)
     assert learner.ask().round == 6
+
+
+def test_a_store_of_version_6(tmp_path):
+    """One run of 40 pulls at a cost of 0.5. Only the first 10 were told, and had a `chance`."""
+    shutil.copy(V6 / "runs.sqlite", tmp_path)
+    (run,) = al.Results(tmp_path).runs()
+    assert (run.mean_cost, run.pending, run.to_frame()["chance"].count()) == (0.5, 30, 10)
+    assert [(one.code, one.severity, one.values["share"]) for one in run.notes] == [
+        ("mostly_silent", "remark", 0.75),
+        ("pending_left_out", "doubt", 0.75),
+    ]
+    assert "75% of the feedback never arrived" in al.write_report(tmp_path).read_text("utf-8")

@@ -164,8 +164,8 @@ def test_a_full_disk_loses_nothing(slow):
 def test_a_newer_or_damaged_store_is_refused_and_left_alone(tmp_path):
     study().run(tmp_path)
     with closing(sqlite3.connect(tmp_path / "runs.sqlite")) as db:
-        db.execute("PRAGMA user_version = 6")
-    with pytest.raises(al.InputError, match="version 6 is newer"):
+        db.execute("PRAGMA user_version = 7")
+    with pytest.raises(al.InputError, match="version 7 is newer"):
         study().run(tmp_path)
     (tmp_path / "runs.sqlite").write_text("my notes, " * 100)
     with pytest.raises(al.InputError, match="damaged"):
