@@ -1,8 +1,18 @@
 """A level that all arms share, as a random walk in time: a season, a trend, a warm-up.
 
-It is the analysis of an incomplete block design, with the blocks as random effects. The walk's
-rate is that of the greatest marginal likelihood, or 0 without proof.
+Time is cut into blocks, and a site is a group of nearby pulls. For a pull at site i in block b,
+
+    reward = shape[i] + (steps[0] + ... + steps[b − 1]) + noise,
+
+where each step is normal, with `rate` times the noise's variance. With the shape integrated out,
+the rewards give the steps a vector of `scores` and a matrix of `information`, and then
+
+    steps = (information + I / rate)⁻¹ scores.
+
+The rate is the one with the greatest marginal likelihood, or 0 unless that is clearly better.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +22,27 @@ from asynclip.regression.process import Sites
 from asynclip.regression.sites import TINY, Embedding, Rows, sums_at
 
 BLOCKS = 100  # of time. The level takes a step between each two.
-RATES = np.logspace(-5, 4, 28)[:, None]  # to choose from: a step's variance, over the noise's
-REPEATS = 10  # without so many, a walk cannot be told from noise
-# A walk is tried if the clearest step has so many standard errors, and is believed if the logarithm
-# of its odds is so high. The highest rate is taken whose odds are within the slack of the best.
-TO_PLAN, FOR_NOW = (3.0, 4.0, 0.0), (1.5, 0.0, 1.5)  # an interval for now must heed a mere hint
-LEFT = 0.3  # of a fall, when it has mostly happened
-SURE = 3.0  # standard errors of a fall
+RATES = np.logspace(-5, 4, 28)[:, None]  # those to choose from
+REPEATS = 10  # with fewer repeated pulls of a site, a walk cannot be told from noise
+LEFT = 0.3  # a fall is dated to when only this share of it was still to come
+SURE = 3.0  # a fall counts if it is so many standard errors deep
+
+
+class Proof(NamedTuple):
+    """What it takes to believe that the level moves."""
+
+    hint: float  # standard errors of the clearest step, below which no walk is even fitted
+    odds: float  # the least log odds of the walk against a still level
+    slack: float  # the highest rate is taken whose log odds are this near the best
+
+
+TO_PLAN = Proof(hint=3.0, odds=4.0, slack=0.0)
+FOR_NOW = Proof(hint=1.5, odds=0.0, slack=1.5)  # an interval must allow even for a doubtful walk
 
 
 class Level:
-    """`sites` have their means at the level's average, or with `is_for_now` at its end."""
+    """`values` is the level in each block. `sites` have the level taken out of their means, which
+    are then as at its average, or with `is_for_now` as in the last block."""
 
     def __init__(
         self, rows: Rows, homes: Ints, view: Embedding, parameters: Floats, is_for_now: bool
@@ -35,10 +55,11 @@ class Level:
             return
         blocks = np.searchsorted(self.edges, rows.times)
         table = sums_at(homes * BLOCKS + blocks, rows.counts, len(sites.counts) * BLOCKS)
-        before = np.cumsum(table.reshape(-1, BLOCKS), axis=1)[:, :-1]  # by site and step
-        self._after = after = 1 - before / (sites.counts[:, None] + TINY**2)  # as a share
+        before = np.cumsum(table.reshape(-1, BLOCKS), axis=1)[:, :-1]  # pulls, by site and step
+        self._after = after = 1 - before / (sites.counts[:, None] + TINY**2)  # a share of pulls
         offsets = after - sites.counts @ after / sites.counts.sum()
-        # A step shows within a site, and between sites that the shape says are alike.
+        # A step shows within a site, as a difference between its earlier and later rewards. It also
+        # shows between sites that the shape says are alike, but that were pulled at other times.
         residuals = sums_at(blocks, rows.totals - rows.counts * sites.means[homes], BLOCKS)
         within = -np.cumsum(residuals)[:-1]
         design, values = process.whitened(sites, view, parameters, offsets)
@@ -47,8 +68,8 @@ class Level:
         noises = np.maximum(misfit / freedom, _scatter_beside(blocks, rows, sites.means[homes]))
         # The variance of each step's score, if the level stood still.
         variances = noises * (before * after + design**2).sum(axis=0)
-        hint, self._proof, self._slack = FOR_NOW if is_for_now else TO_PLAN
-        if not np.any(scores**2 > hint**2 * variances + TINY * misfit):
+        self._proof = FOR_NOW if is_for_now else TO_PLAN
+        if not np.any(scores**2 > self._proof.hint**2 * variances + TINY * misfit):
             return
         information = np.triu(before.T @ after)
         information += np.triu(information, 1).T
@@ -56,10 +77,10 @@ class Level:
             self._take_out(rate, information, within, after - 1 if is_for_now else offsets)
 
     def _take_out(self, rate: float, information: Floats, within: Floats, offsets: Floats) -> None:
-        """Of the sites' means. The process will weigh the sites against each other, so here only
-        what shows `within` them counts."""
+        """Subtract the level from the sites' means. Only the evidence `within` sites is used, since
+        the Gaussian process will use that between them."""
         covariance = np.linalg.inv(information + np.eye(BLOCKS - 1) / rate)
-        # What the walk's freedom costs the likelihood of the repeats.
+        # The log likelihood that the walk's extra parameters cost.
         self.penalty = np.linalg.slogdet(rate * information + np.eye(BLOCKS - 1))[1] / 2
         self.sites = self.sites._replace(
             means=self.sites.means - offsets @ covariance @ within,
@@ -68,14 +89,17 @@ class Level:
         )
 
     def _fit(self, information: Floats, scores: Floats, misfit: float, freedom: float) -> float:
-        """Along the eigenvectors the steps are independent, so all rates are tried at once."""
+        """Set `values`, and return the rate, or 0 if the level stands still.
+
+        Along the eigenvectors the steps are independent, so all rates are tried at once.
+        """
         precisions, axes = np.linalg.eigh(information)
         ratios, scores = 1 + RATES * np.maximum(precisions, 0), scores @ axes
         left = np.maximum(1 - RATES / ratios @ scores**2 / misfit, TINY)
         odds = -(np.log(ratios).sum(axis=1) + freedom * np.log(left)) / 2
-        if odds.max() < self._proof:
+        if odds.max() < self._proof.odds:
             return 0.0
-        best = np.flatnonzero(odds >= odds.max() - self._slack)[-1]
+        best = np.flatnonzero(odds >= odds.max() - self._proof.slack)[-1]
         variances, self.moves = RATES[best] / ratios[best], True
         self.values = np.cumsum(np.append(0, axes @ (variances * scores)))
         self._covariance = axes * variances @ axes.T * misfit * left[best] / freedom
@@ -95,7 +119,7 @@ class Level:
         ), factors
 
     def fall(self, since: float) -> tuple[float, float]:
-        """How far it surely is below its peak since then, or 0; and when it had mostly fallen."""
+        """How far it is below its peak since that round, or 0 if unsure, and when it fell."""
         first = int(np.searchsorted(self.edges, since))
         heights = self.values - self.values[-1]
         peak = first + heights[first:].argmax()
@@ -108,8 +132,8 @@ class Level:
 
 
 def _scatter_beside(blocks: Ints, rows: Rows, means: Floats) -> Floats:
-    """The mean square of the residuals on the shorter side of each step. A lucky streak of rare
-    successes makes that large, and so is no step."""
+    """The mean squared residual on the side of each step that has fewer pulls. A lucky streak of
+    rare successes makes it large, which keeps the streak from passing for a step."""
     squares = rows.squares - means * (2 * rows.totals - rows.counts * means)
     early = np.cumsum([sums_at(blocks, one, BLOCKS) for one in (rows.counts, squares)], axis=1)
     late = early[:, -1:] - early

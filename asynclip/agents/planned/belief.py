@@ -1,4 +1,8 @@
-"""What an agent believes: the model on its rows, refitted now and then, and watched for change."""
+"""What an agent believes: the regression on its rewards, refitted now and then.
+
+It also watches for a change in the rewards' shape. The rounds between two changes are an era. An
+era is a number that grows with each change, and rewards count for less the lower their era is.
+"""
 
 import numpy as np
 
@@ -10,17 +14,21 @@ from asynclip.regression.link import Link
 from asynclip.regression.sites import TINY, Rows
 from asynclip.regression.surface import Surface, Tuning, era_after, tuned
 
-ENOUGH = 3  # pulls with feedback before the first belief, and one more for each axis
-WARY = 2  # times as many for GpUcb, which makes no daring pulls to correct that belief
-MANY, EARLY_REFIT, REFIT = 200, 1.25, 1.6  # times as many rewards, from one fit to the next
-CAUTION = 0.5  # standard deviations, so that a lucky arm is not recommended
-WITNESSES = 60, 8  # rewards before a fall and after it, for an alarm: a few may be a bad streak
-NO_ERA = -1.0  # of the rows so near a change that they may be from either side
-SURPRISE = 1.0  # the length of the era that begins when a scout finds more than was possible
-HARMLESS = 2.0  # times a fall that left the shape alone: the next may be that deep with no alarm
+ENOUGH = 3  # rewards that the first belief needs, with one more for each axis
+WARY = 2  # GpUcb needs so many times as many, as it makes no daring pulls to correct that belief
+# The model is refitted when the count of rewards has grown by the factor EARLY_REFIT, or once there
+# are MANY by the factor REFIT.
+MANY, EARLY_REFIT, REFIT = 200, 1.25, 1.6
+CAUTION = 0.5  # standard deviations taken off each mean, so that a lucky arm is not recommended
+WITNESSES = 60, 8  # rewards needed before and after a fall: a few low ones may be bad luck
+NO_ERA = -1.0  # the era of pulls so near a change that they may be from either side
+SURPRISE = 1.0  # how much the era grows when a scout's reward is more than the model allows
+HARMLESS = 2.0  # after a false alarm, only a fall so many times as deep raises the next
 
 
 class Belief:
+    """Making one also refits the model if that is due, and updates the state's best point."""
+
     def __init__(self, state: PlannedState, rules: Rules, rows: Rows, homes: Ints) -> None:
         now, view = state.vars[0], rules.chart.embedding
         refit = REFIT if now["arrived"] > MANY else EARLY_REFIT
@@ -32,7 +40,7 @@ class Belief:
         self.posterior, sites = self.surface.posterior, self.surface.sites
         self.chances = Chances(state, rules, self.surface.is_steady)
         seen = sites.means[sites.counts > 0]
-        self._failure = seen.min() - np.ptp(seen)
+        self._failure = seen.min() - np.ptp(seen)  # what a failure counts as: far below all seen
         places = rules.chart.nearest_arms(sites.places[sites.counts > 0])
         state.best[:] = rules.chart.points_near(places[[self.bounds(places, -CAUTION).argmax()]])
 
@@ -43,6 +51,7 @@ class Belief:
     def worth(
         self, means: Floats, variances: Floats, deviations: Floats | float, chances: Floats | float
     ) -> Floats:
+        """The reward so many standard deviations up, weighed by the chances that pulls work."""
         rewards = means + deviations * np.sqrt(variances) - self.surface.link.risks(variances)
         return chances * rewards + (1 - chances) * self._failure
 
@@ -66,15 +75,17 @@ def belief_of(state: PlannedState, rules: Rules) -> Belief | None:
 
 
 def has_enough(state: PlannedState, rules: Rules, count: float) -> bool:
+    """Whether so many rewards allow a belief. With history, a few do in any dimension."""
     axes = 0 if state.vars["anchored"][0] else rules.chart.embedding.lengths
     return count >= (ENOUGH + axes) * (1 if rules.is_auto else WARY)
 
 
 def _revise(state: PlannedState, surface: Surface) -> bool:
-    """Begin a new era, or take the last one back. Returns whether it did either.
+    """Begin a new era, or undo the last change of era. Returns whether it did either.
 
-    Where all pulls go to one arm, a new shape looks like a fall of the level. It is taken for one,
-    until the pulls that this sends elsewhere show otherwise.
+    While all pulls go to one arm, a fall in its rewards may be a new shape, or a lower level for
+    all arms. The agent assumes a new shape, and so explores. It undoes that if it then
+    finds the old shape.
     """
     now, pulls, level = state.vars[0], state.played, surface.level
     (fall, step), is_current = level.fall(now["era_began"]), pulls["era"] == now["era"]
@@ -82,22 +93,23 @@ def _revise(state: PlannedState, surface: Surface) -> bool:
     block = level.edges[1] - level.edges[0]
     is_backed = np.all(np.bincount(pulls["last"] > step, pulls["seen"], 2) >= WITNESSES)
     length = era_after(fall, surface.posterior.amplitude)
-    if length and fall > now["harmless"] and is_backed:
+    if length and fall > now["harmless"] and is_backed:  # the level has fallen
         pulls["era"][pulls["last"] > step - block] = NO_ERA
         later, era = pulls["first"] > step + block, now["era"] + length
         now["fall"], now["era_began"] = fall, now["now"]
-        now["harmless"] *= not surface.sites.ages.any()  # the last change was real, so stay alert
-    elif surprising.any():
+        if surface.sites.ages.any():  # the change before was not undone, so heed any fall again
+            now["harmless"] = 0
+    elif surprising.any():  # a scout found a new peak
         later, era = np.cumsum(surprising) > 0, now["era"] + SURPRISE
         now["fall"], now["era_began"], pulls["bound"] = 0, now["now"], np.inf
-    elif surface.shape_is_unchanged:
+    elif surface.shape_is_unchanged:  # the last change was a false alarm
         later, era = is_current, state.last_era
         now["harmless"] = max(now["harmless"], HARMLESS * now["fall"])
     else:
         return False
     pulls["era"][later] = now["era"] = era
     kept = np.flatnonzero(pulls["era"] >= state.last_era)
-    pulls["site"][kept[-1]] = NO_SITE
+    pulls["site"][kept[-1]] = NO_SITE  # so that the sites are formed anew
     return True
 
 

@@ -1,4 +1,7 @@
-"""From the feedback in an agent's state to rows that the model can take."""
+"""Turns the feedback in an agent's state into rows for the regression.
+
+The kernels only collect feedback, as mail. `digest` adds that to the sums in `state.pulls`.
+"""
 
 from typing import NamedTuple
 
@@ -11,17 +14,19 @@ from asynclip.regression import censoring, wild
 from asynclip.regression.chart import Chart
 from asynclip.regression.sites import Rows, homes_of
 
-CHECKS, LEAST_MAIL = 250, 24  # mail is read once it is this part of all pulls, and that much
-LOW = 0.2  # the quantile of recent rewards, below which half of the mail is seldom by chance
-FORGIVEN = 8  # a low error is left out once the run is this much longer, as no pull corrects it
-PATIENCE = 200  # rounds. Beyond them, a pull that is out for half the run is not awaited.
+CHECKS, LEAST_MAIL = 250, 24  # mail is read when there is t / CHECKS of it, and at least LEAST_MAIL
+LOW = 0.2  # a reward is low if it is below this quantile of the recent ones
+# No agent returns to an arm whose only rewards were low errors. So those are forgotten once the run
+# is so many times as long, and the arm gets another try.
+FORGIVEN = 8
+PATIENCE = 200  # a pull of round s is no longer expected to answer after round 2s + PATIENCE
 
 
 class Rules(NamedTuple):
     chart: Chart
-    beta: float | None = None  # of a plain GP-UCB, which minds neither time nor delays
+    beta: float | None = None  # GpUcb's width of the bounds. None is_kept for Auto.
     silence: float | None = None
-    outliers: bool | None = False  # None leaves it to the evidence
+    outliers: bool | None = False  # whether they are errors. With None, the rewards decide.
 
     @property
     def is_auto(self) -> bool:
@@ -29,7 +34,7 @@ class Rules(NamedTuple):
 
 
 def has_dropped(state: PlannedState) -> bool:
-    """Whether most of the mail is lower than most recent rewards. It is a quick look, no proof."""
+    """Whether over half of the unread rewards are low. That is only a reason to plan again."""
     now = state.vars[0]
     mail, recent = state.mail["reward"][: now["mail"]], state.recent["reward"][: now["arrived"]]
     if min(len(mail), len(recent)) < LEAST_MAIL:
@@ -63,12 +68,12 @@ def digest(state: PlannedState, silence: float | None) -> None:
     sums |= {"tame_squares": tame**2, "highs": beyond > 0, "lows": beyond < 0}
     for name, values in sums.items():
         np.add.at(pulls[name], mail["row"], values)
-    is_pull = pulls["pulled"][mail["row"]] > 0  # and not history
+    is_pull = pulls["pulled"][mail["row"]] > 0  # a row of history has no pulls
     state.waits[:] += censoring.tally(mail["delay"][is_pull], tame[is_pull])
 
 
 def errors_in(state: PlannedState, outliers: bool | None) -> int:
-    """How many wild rewards are taken for errors."""
+    """The count of outliers if they are taken for errors, and 0 if they are taken as real."""
     pulls = state.played
     count = int(pulls["highs"].sum() + pulls["lows"].sum())
     excesses = (pulls["total"] - pulls["tame"])[pulls["highs"] + pulls["lows"] > 0]
@@ -76,29 +81,29 @@ def errors_in(state: PlannedState, outliers: bool | None) -> int:
 
 
 def notes_on_wild(state: PlannedState) -> list[str]:
-    """What they were taken for. None is due for a very poor or good place that is always so."""
+    """Whether outliers were taken for errors. An arm that is always extreme needs no note."""
     pulls = state.played
     counts = pulls["highs"] + pulls["lows"]
-    is_at_odds = np.any((counts > 0) & (counts < pulls["seen"]))
+    is_at_odds = np.any((counts > 0) & (counts < pulls["seen"]))  # an arm gave usual rewards too
     if errors_in(state, None) and (is_at_odds or pulls["highs"].any()):
         return [note("outliers_as_errors", count=int(counts.sum()))]
     return [note("outliers_as_real", count=int(counts.sum()))] if is_at_odds else []
 
 
 def rows_of(state: PlannedState, rules: Rules) -> tuple[Rows, Ints]:
-    """Those of this era and the one before, and the site of each."""
+    """The rows of this era and the one before, and the site into which each is merged."""
     now, pulls = state.vars[0], state.played
     out = np.maximum(pulls["pulled"] - pulls["seen"] - pulls["failed"], 0.0)
     awaited = out * (2 * pulls["last"] > now["now"] - PATIENCE)
     times, ages = (pulls["first"] + pulls["last"]) / 2, now["era"] - pulls["era"]
     counts, totals, squares = pulls["seen"] * 1.0, pulls["total"], pulls["squares"]
     if errors_in(state, rules.outliers):
-        stands = (pulls["lows"] < counts) | (FORGIVEN * (times + wild.EARLY) > now["now"])
-        counts, totals, squares = stands * np.array([counts, pulls["tame"], pulls["tame_squares"]])
+        is_kept = (pulls["lows"] < counts) | (FORGIVEN * (times + wild.EARLY) > now["now"])
+        counts, totals, squares = is_kept * np.array([counts, pulls["tame"], pulls["tame_squares"]])
     places = rules.chart.places_of(state.points[: len(pulls)])
     rows = Rows(places, times, ages, counts, totals, squares, awaited)
     kept = np.flatnonzero(pulls["era"] >= state.last_era)
-    if len(new := kept[pulls["site"][kept] == NO_SITE]):
+    if len(new := kept[pulls["site"][kept] == NO_SITE]):  # merge the sites anew
         pulls["site"][new] = pulls["site"].max() + 1 + np.arange(len(new))
         pulls["site"][pulls["era"] < state.last_era] = NO_SITE
         weights = np.maximum(pulls["planned"] - pulls["failed"], pulls["seen"])[kept]

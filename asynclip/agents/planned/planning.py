@@ -12,18 +12,21 @@ from asynclip.inputs.arrays import Floats, Ints
 from asynclip.regression.process import one_thread
 from asynclip.regression.sites import TINY
 
-OPTIMISM, OPTIMISM_GROWTH = 1.4, 0.03  # standard deviations, and more for each factor e of time
-DARING, DARING_SHARE = 3.5, 0.5  # that of a share DARING_SHARE / √t of the pulls
+# A bound lies OPTIMISM + OPTIMISM_GROWTH · ln t standard deviations above the mean.
+OPTIMISM, OPTIMISM_GROWTH = 1.4, 0.03
+DARING, DARING_SHARE = 3.5, 0.5  # a share DARING_SHARE / √t of pulls uses DARING deviations instead
 LONG_RUN = 20_000  # rounds, from which on DARING grows: a model can be sure and wrong
-SCOUTS, MOST_SCOUTS, SCOUTS_FROM = 2, 4, 800  # for each axis and factor e of time; the first round
-REVISIT = 6  # plans, between pulls of the last era's favourite: its fall may have been an outage
-IMPOSSIBLE = 3.0  # standard deviations above what was expected of a scout
-SAFE = 2.0  # scales of the link below its knee: a scout goes nowhere that may be worse
-PACE, YOUNG_PACE, YOUNG = 13, 18, 200  # a batch is the time so far over this; the first rounds
-RESTART = 80  # rounds: after a change, its batches are as short as they were then
-BURST, BURST_SIZE = 1.3, 24  # so much more news than it was made with outdates a plan
+# A scout is a pull anywhere in the space, to notice a new peak. From the round SCOUTS_FROM on, each
+# growth of t by the factor e brings SCOUTS of them for each axis, and MOST_SCOUTS at most.
+SCOUTS, MOST_SCOUTS, SCOUTS_FROM = 2, 4, 800
+REVISIT = 6  # every so many plans pull the last era's favourite: its fall may have been an outage
+IMPOSSIBLE = 3.0  # a scout's reward so many standard deviations above its mean shows a change
+SAFE = 2.0  # no scout goes where the reward may be so many of the link's scales below its knee
+PACE, YOUNG_PACE, YOUNG = 13, 18, 200  # a batch has t / PACE pulls, or t / YOUNG_PACE until YOUNG
+RESTART = 80  # after a change, batches are again as short as they were in this round
+BURST, BURST_SIZE = 1.3, 24  # a plan made with n rewards is dropped at BURST · n + BURST_SIZE
 PICKS, DARING_PICKS, BLIND_PICKS = 24, 8, 48  # places in a batch: more would take longer to plan
-PIECES = 8  # turns for the most pulled place, so that time cancels
+PIECES = 8  # a place's pulls are spread over up to so many turns, so that a trend favours none
 NARROWING = 0.2  # a place is pulled until its variance is narrowed by about this share
 
 

@@ -19,24 +19,25 @@ VARS = record(
     now=int,
     used=int,  # rows of `pulls`
     playing=int,  # the row whose pulls are being made
-    mail=int,  # feedback not yet digested, and how much of it calls for that
-    mail_due=int,
+    mail=int,  # the count of unread feedback
+    mail_due=int,  # the count at which it is read
     wants_plan=bool,
     plans=int,
-    arrived=int,  # all feedback so far, and as it stood at the last plan and at the last fit
-    planned_with=int,
-    fitted_with=int,
+    arrived=int,  # the count of all rewards so far
+    planned_with=int,  # that count at the last plan
+    fitted_with=int,  # and at the last fit
     origin=float,  # rewards are kept as offsets from it, so that a large shift costs no precision
     anchored=bool,  # whether it was given history
-    era=float,  # the time since a change is an era. The later it is, the more was forgotten.
-    era_began=int,
-    fall=float,  # of the level, which began the era; and the deepest that begins none
-    harmless=float,
+    era=float,  # see `belief.py`
+    era_began=int,  # a round
+    fall=float,  # how far the level fell when this era began
+    harmless=float,  # a fall of up to this depth begins no era
     knee=float,  # this and the next two are of the model's tuning
     scale=float,
     growth=float,
 )
-# One row for each run of pulls at one point. `highs` and `lows` count its wild rewards.
+# One row for each run of pulls at one point. `highs` and `lows` count its outliers, and `tame`
+# sums its rewards with those drawn in. A scout's reward above its `bound` shows a change.
 PULLS = record(
     **dict.fromkeys(["planned", "pulled", "first", "last", "seen", "failed", "site"], int),
     **dict.fromkeys(
