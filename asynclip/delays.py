@@ -21,6 +21,7 @@ import asynclip.schedules as _schedules
 from asynclip.adversaries.greedy import GreedyAdversary, greedy_adversary
 from asynclip.adversaries.search import SearchAdversary, search_adversary
 from asynclip.files import PathLike as _PathLike
+from asynclip.inputs.public import public
 from asynclip.problems import catalog as _catalog
 from asynclip.schedules import *  # noqa: F403
 from asynclip.schedules.base import Pulled, Schedule
@@ -44,6 +45,7 @@ __all__ += _schedules.__all__
 save = _catalog.save_schedule
 
 
+@public
 def load(path: _PathLike) -> Schedule:
     """Read a schedule that `save` wrote.
 

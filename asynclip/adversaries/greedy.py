@@ -11,6 +11,7 @@ from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.public import public
 from asynclip.problems.scenario import Scenario, plain_horizon
 from asynclip.rewards.base import one_search
 from asynclip.runs.run import regret_of
@@ -59,6 +60,7 @@ def _require_pruning(agent: Agent) -> None:
         )
 
 
+@public
 @one_search()
 def greedy_adversary(
     scenario: Scenario, agent: Agent, *, budget: int, seed: int = 0, phase: int | None = None

@@ -13,6 +13,7 @@ from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks, kinds
 from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import LimitError
+from asynclip.inputs.public import public
 from asynclip.notes.note import Severity
 from asynclip.problems.scenario import Scenario, plain_horizon
 from asynclip.rewards.base import one_search
@@ -68,6 +69,7 @@ def _openings(calm: Scenario, agent: Agent, budget: int, seed: int) -> Iterator[
         )
 
 
+@public
 @one_search()
 def search_adversary(
     scenario: Scenario,

@@ -8,6 +8,7 @@ import attrs
 from asynclip.compiled.callbacks import PythonMachine
 from asynclip.compiled.serving import Loop
 from asynclip.compiled.timetabled import ClockedDelays
+from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import own_copy
 from asynclip.harness.jitted import CALLS_OF_EACH, JittedMachine
 from asynclip.harness.kernel_agent import runs_as_kernels
@@ -34,12 +35,13 @@ def run_compiled(
     more_notes: Callable[[], list[str]],
 ) -> Run:
     space, notes = space_of(scenario), scenario_notes(scenario)
-    trainee = own_copy(agent, scenario.rounds, space, seed)
+    trainee = own_copy(agent, scenario.rounds, space, seed, scenario.minimize)
     machine = _machine_of(trainee, space)
     clocked = ClockedDelays(scenario, scenario.clock, seed) if scenario.clock else None
     horizon = len(clocked.delays) if clocked else scenario.rounds or 0
-    loop = Loop(scenario, seed, machine, horizon, clocked)
-    fold = Fold(horizon, space, scenario, seed, full, minimize=False)
+    mirror = Abilities(trainee).mirror if scenario.minimize else None
+    loop = Loop(scenario, seed, machine, mirror, horizon, clocked)
+    fold = Fold(horizon, space, scenario, seed, full, minimize=scenario.minimize)
     compared = set(spread_rows(-(-horizon // BLOCK), COMPARED_BLOCKS))
     checks = _agent_checks(horizon, compared) if isinstance(machine, JittedMachine) else set()
     for before in range(0, horizon or 1, BLOCK):  # a run with no pull has an empty page

@@ -35,6 +35,8 @@ VARS = record(
     pause=int,  # the round after which to return
     is_coin=bool,
     reward_weight=float,
+    sign=float,  # the agent hears mirror + sign × reward, which turns a cost into a reward
+    mirror=float,
     floor=float,  # the mean of an arm that fails
     # Addresses, or 0 where a run has no need of them:
     playable=int,
@@ -83,7 +85,7 @@ def advance(state: Any, inputs: Inputs, wheel: Wheel, block: Block, steps: int) 
         if wheel.vars[0].due > 0:
             index = take(wheel)
             entry, point = wheel.entries[index], wheel.points[index]
-            reward = entry.reward
+            reward = run.mirror + run.sign * entry.reward
             if run.fails:
                 reward = reward_to_learn(inputs.outcomes, point, reward)
             observe(state, t, entry.pulled_at, entry.ticket, point, reward)

@@ -23,6 +23,7 @@ from asynclip.problems.scenario import (
     bad_mean,
     landscape_of,
     mean_in_round,
+    mean_of_a_failure,
     noise_of,
     space_of,
 )
@@ -55,6 +56,7 @@ class Loop:
         scenario: Scenario,
         seed: int,
         machine: Any,
+        mirror: float | None,
         horizon: int,
         clocked: ClockedDelays | None,
     ) -> None:
@@ -63,13 +65,14 @@ class Loop:
         self._machine, self._callbacks = machine, Callbacks(self._space)
         self._wheel, self._steps = wheels.empty(self._space.cube_dim), 16
         self._block = self._room_for(0)
-        self._priorities = Priorities(scenario.order, seed)
+        self._priorities = Priorities(scenario.order, seed, scenario.minimize)
         self._draws, is_coin = noise_of(scenario, seed)
         values = single(
             VARS, horizon=horizon, is_coin=is_coin, reward_weight=self._priorities.reward_weight
         )
         # A view for each field: reading a NumPy record from Python takes microseconds.
         self._vars = {name: values[name] for name in VARS.names or ()}
+        self._vars["sign"][0], self._vars["mirror"][0] = (1, 0) if mirror is None else (-1, mirror)
         landscape = landscape_of(scenario, seed)
         program = self._program(landscape)
         self._inputs = Inputs(
@@ -93,7 +96,7 @@ class Loop:
             self._vars["playable"][0] = address_of(put_playable, NOTHING, NOTHING, NOTHING)
         if landscape.failing is not None:
             self._vars["fails"][0] = address_of(mean_at, program, 0, NOTHING)
-            self._vars["floor"][0] = landscape.floor
+            self._vars["floor"][0] = mean_of_a_failure(scenario, seed)
         if scenario.order != "oldest" or len(arrived_at):
             due, entries = self._wheel.due, self._wheel.entries
             self._vars["sorter"][0] = address_of(wheels.heapsort, due, 0, entries, NOTHING)

@@ -12,6 +12,7 @@ from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.protocol import Agent, checked_agent, recommended_arm
 from asynclip.inputs import checks
+from asynclip.inputs.public import public
 from asynclip.noise import Bernoulli
 from asynclip.problems.scenario import Scenario, checked_space
 from asynclip.rewards import Cone
@@ -28,6 +29,7 @@ CASES: dict[str, dict[str, Any]] = {
 }
 
 
+@public
 def check_agent(
     agent: Agent, *, dims: Iterable[int] = (1, 2), horizon: int = 300, space: Space | None = None
 ) -> None:

@@ -9,6 +9,7 @@ from asynclip.harness.protocol import Agent, checked_agent
 from asynclip.inputs import checks
 from asynclip.inputs.errors import InputError
 from asynclip.inputs.progress import reporting
+from asynclip.inputs.public import public
 from asynclip.models.model import Model
 from asynclip.notes.note import note
 from asynclip.problems.problem import Problem, checked_problem
@@ -27,6 +28,7 @@ LONG = 100_000  # rounds
 _said: set[str] = set()
 
 
+@public
 def simulate(
     scenario: Problem,
     agent: Agent,

@@ -90,6 +90,16 @@ class Agent(Protocol):
 class BuiltInAgent(Description):
     """The base of all built-in agents, so that a list of them is a list of agents to mypy."""
 
+    _also_public = (
+        "reset",
+        "act",
+        "observe",
+        "recommend",
+        "cells",
+        "events",
+        "notes",
+    )  # see `Agent`
+
     def reset(self, setting: Setting, rng: np.random.Generator) -> None:
         raise NotImplementedError
 

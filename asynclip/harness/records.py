@@ -7,11 +7,13 @@ import attrs
 
 from asynclip.inputs.arrays import Floats, Ints
 from asynclip.inputs.errors import InputError
+from asynclip.inputs.public import Public, public
 from asynclip.spaces.space import Box, Space
 
 
+@public
 @attrs.frozen
-class Setting:
+class Setting(Public):
     """What an agent is told about the problem before round 1, in `Agent.reset`.
 
     Attributes:
@@ -75,6 +77,7 @@ class Feedback:
     delay: int
 
 
+@public
 @attrs.frozen(eq=False)
 class Cell:
     """A part of the space that an agent treats as one.
@@ -96,6 +99,7 @@ class Cell:
     members: Ints | None = None
 
 
+@public
 @attrs.frozen(eq=False)
 class Cells:
     """The cells into which an agent has divided the space, without those that it has pruned.
@@ -131,6 +135,7 @@ class Cells:
         return f"<{len(self):,} cells in {self.lower.shape[1]}-D>"
 
 
+@public
 @attrs.frozen(kw_only=True)
 class Event:
     """Something that happened in a run besides a pull, as `run.events` lists it.

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from asynclip.inputs.errors import InputError, shown, unknown
+from asynclip.inputs.public import public
 
 Check = Callable[[Any, str], Any]
 _Given = TypeVar("_Given")
@@ -175,6 +176,6 @@ def frozen(**options: Any) -> Callable[[type[_Kept]], type[_Kept]]:
                 cls.__init__.__annotations__[held.alias] = given
             if held.name in cls.__annotations__:  # Sphinx reads these
                 cls.__annotations__[held.name] = given
-        return cls
+        return public(cls)
 
     return decorate

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import attrs
 
 from asynclip.inputs.errors import InputError, shown, unknown
+from asynclip.inputs.public import Public
 
 _Thing = TypeVar("_Thing")
 _GIVEN = "_asynclip_parameters"
@@ -99,7 +100,7 @@ def _brief(value: Any) -> str:
     return getattr(value, "__qualname__", None) or shown(value)
 
 
-class Description:
+class Description(Public):
     """Base of the frozen values that describe a run."""
 
     __slots__ = ()

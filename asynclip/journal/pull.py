@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from asynclip.inputs.arrays import Floats, MaybeNone
 from asynclip.inputs.errors import shown
+from asynclip.inputs.public import Public
 from asynclip.spaces.space import Space
 
 FORGOTTEN_YIELD = (
@@ -19,7 +20,7 @@ class Origin(NamedTuple):
     space: Space
 
 
-class Pull:
+class Pull(Public):
     """One decision of a learner: the arm to try, and the handle by which you tell its reward.
 
     You get it from `AskTell.ask` or `Learner.pull`, and pass it to `tell`, `give_up` or `fail`.

@@ -8,6 +8,7 @@ from typing import Any
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import InputError, RunError, shown
+from asynclip.inputs.public import public
 from asynclip.journal.pull import Pull
 from asynclip.learning.asktell import AskTell
 from asynclip.notes.note import note
@@ -16,6 +17,7 @@ from asynclip.runs.run import Run, warn_of
 Evaluate = Callable[[Floats], Awaitable[float]]
 
 
+@public
 async def drive(
     learner: AskTell, evaluate: Evaluate, *, concurrency: int = 1, timeout: float | None = None
 ) -> Run:

@@ -14,6 +14,7 @@ from asynclip.harness.protocol import Agent, recommended_arm
 from asynclip.inputs import checks, limits
 from asynclip.inputs.arrays import ArrayLike, Floats
 from asynclip.inputs.errors import HorizonError, InputError, located, shown
+from asynclip.inputs.public import Public, public
 from asynclip.journal.account import Account, Outstanding
 from asynclip.journal.ends import End, Worth
 from asynclip.journal.journal import Journal
@@ -59,7 +60,8 @@ def past_the_horizon(horizon: int, token: str) -> HorizonError:
     return error
 
 
-class AskTell:
+@public
+class AskTell(Public):
     """A learner for your own loop: ask it what to try, and tell it the rewards in any order.
 
     Each `ask` makes a pull, which is one use of an arm, a value of the setting that you choose.
@@ -406,7 +408,7 @@ class AskTell:
             A `Run` with every round. A pull that was not told has the reward NaN and the delay inf.
 
         Raises:
-            InputError: If the scenario has another space.
+            InputError: If the scenario has another space, or minimizes and the learner does not.
         """
         return warn_of(self.result_without_warnings(scenario))
 
@@ -415,6 +417,10 @@ class AskTell:
     ) -> Run:
         if scenario is not None and space_of(checked_scenario(scenario)) != self.space:
             raise InputError(f"the scenario's space {space_of(scenario)!r} is not {self.space!r}")
+        if scenario is not None and scenario.minimize and not self.minimize:
+            raise InputError(
+                "the scenario has minimize=True, but the learner took its costs for rewards"
+            )
         with self._lock:
             agent, page = self._settled()
             agent = snapshot(agent)  # learning may go on

@@ -267,7 +267,8 @@ class Model(Problem):
             return None
         is_reward = isinstance(self.means, Reward)
         reward = self.means if is_reward else Function(self.means, self.space.dim)
-        return Scenario(horizon=self.horizon or rounds, reward=reward, space=self.space)
+        horizon = self.horizon or rounds
+        return Scenario(horizon=horizon, reward=reward, space=self.space, minimize=self.minimize)
 
     def run(self, agent: Agent, seed: int, full: bool) -> Run:
         team, rng = self._team(agent, seed), stream(seed, "model")
@@ -310,7 +311,7 @@ class Model(Problem):
         elif run.shares["failed"]:
             advice = f"Those that ended have all failed. {FOR_FAILURES}"
         return InputError(
-            f"the model {self._name} did not tell the {run.measure} of any pull{when}. It made "
+            f"the model {self._name} did not tell the {run.reward_word} of any pull{when}. It made "
             f"{run.horizon:,} in all. {advice}"
         )
 

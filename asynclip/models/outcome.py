@@ -59,7 +59,7 @@ def _own_run(
 
 
 def _figures_of(run: Run) -> dict[str, float]:
-    return {**run.figures, f"mean_{run.measure}": run.mean_reward, "pulls": run.horizon}
+    return {**run.figures, f"mean_{run.reward_word}": run.mean_reward, "pulls": run.horizon}
 
 
 def _unused_names(team: Team) -> Iterator[Note]:

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from asynclip.inputs.public import public
 from asynclip.plots.style import GREY, axes, legend, plain, rounds_axis
 from asynclip.schedules import timing
 from asynclip.schedules.base import DelayLike, as_schedule
@@ -12,6 +13,7 @@ MOST_LINES = 300
 MOST_POINTS = 4_000
 
 
+@public
 def timeline(
     schedule: DelayLike, ax: Axes | None = None, *, horizon: int | None = None, seed: int = 0
 ) -> Axes:
@@ -46,6 +48,7 @@ def timeline(
     return ax
 
 
+@public
 def backlog(
     schedule: DelayLike,
     ax: Axes | None = None,

@@ -13,6 +13,7 @@ from asynclip.harness.records import Cells
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats
 from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.public import public
 from asynclip.plots.style import arm_axis, axes, legend, logarithmic, plain, rounds_axis
 from asynclip.runs.run import Run
 from asynclip.runs.series import Line
@@ -69,6 +70,7 @@ def _bands(ax: Axes, groups: dict[str | None, list[Run]], column: str, against: 
     x_axis(ax, [run for runs in groups.values() for run in runs], against)
 
 
+@public
 def regret(
     runs: Runs | Mapping[str, Runs],
     ax: Axes | None = None,
@@ -117,6 +119,7 @@ def regret(
     return ax
 
 
+@public
 def simple_regret(runs: Runs | Mapping[str, Runs], ax: Axes | None = None) -> Axes:
     """Draw how far the recommended arm's mean is below the best arm's, as the run goes on.
 
@@ -143,6 +146,7 @@ def simple_regret(runs: Runs | Mapping[str, Runs], ax: Axes | None = None) -> Ax
     return ax
 
 
+@public
 def mean_reward(
     runs: Runs | Mapping[str, Runs], ax: Axes | None = None, *, against: str = "round"
 ) -> Axes:
@@ -169,11 +173,12 @@ def mean_reward(
             "regret"
         )
     _bands(ax, groups, "reward_curve", against)
-    ax.set_ylabel(f"mean {next(iter(groups.values()))[0].measure} so far")
+    ax.set_ylabel(f"mean {next(iter(groups.values()))[0].reward_word} so far")
     legend(ax)
     return ax
 
 
+@public
 def outstanding(
     runs: Runs | Mapping[str, Runs], ax: Axes | None = None, *, against: str = "round"
 ) -> Axes:
@@ -204,6 +209,7 @@ def _arm_axis(ax: Axes, which: str, space: Box, axis: int) -> None:
     arm_axis(ax, which, axes_of(space)[axis])
 
 
+@public
 def pulls(runs: Runs, ax: Axes | None = None, *, axis: int = 0, against: str = "round") -> Axes:
     """Draw a dot for each pull, to show where the agent tried as the run went on.
 
@@ -241,6 +247,7 @@ def draw_dots(ax: Axes, dots: Floats, run: Run, axis: int) -> None:
     _arm_axis(ax, "y", run.space.box, axis)
 
 
+@public
 def partition(run: Run, ax: Axes | None = None) -> Axes:
     """Draw the cells into which the agent has divided the space by the end of a run.
 
@@ -286,7 +293,7 @@ def _partition_on_line(ax: Axes, run: Run, cells: Cells | None, picture: Any) ->
         ax.add_collection(PolyCollection(bars, transform=ax.get_xaxis_transform(), **style), False)
     if picture is not None:
         ax.plot(picture[0][0], picture[1], color="black", linewidth=1.2)
-        ax.set_ylabel(f"mean {run.measure}")
+        ax.set_ylabel(f"mean {run.reward_word}")
 
 
 def _partition_on_plane(ax: Axes, run: Run, cells: Cells | None, picture: Any) -> None:

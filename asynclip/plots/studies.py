@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 
 from asynclip.inputs.arrays import ArrayLike, DataFrame
 from asynclip.inputs.errors import unknown
+from asynclip.inputs.public import public
 from asynclip.plots.style import GREY, axes, legend, logarithmic, plain
 from asynclip.runs.stats import interval
 from asynclip.studies.compare import Comparison
 
 
+@public
 def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Draw how much each variant of a comparison differs from the first.
 
@@ -40,6 +42,7 @@ def differences(comparison: Comparison, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@public
 def sweep(
     frame: DataFrame,
     x: str,
@@ -107,6 +110,7 @@ def _spans_decades(values: Any) -> bool:
     return bool(len(values) and min(values) > 0 and max(values) >= 30 * min(values))
 
 
+@public
 def bound(
     x: ArrayLike, shape: ArrayLike, ax: Axes | None = None, *, through: float, label: str
 ) -> Axes:

@@ -20,6 +20,7 @@ from asynclip.files import PathLike, replacing, require_known_format
 from asynclip.harness.protocol import checked_agent
 from asynclip.inputs import checks, kinds, limits
 from asynclip.inputs.errors import InputError, located, shown, unknown
+from asynclip.inputs.public import public
 from asynclip.noise import checked_noise
 from asynclip.readers.options import PACKAGE
 from asynclip.readers.text import decode, read_bytes
@@ -35,7 +36,7 @@ def _listed(module: ModuleType) -> dict[str, type]:
 SCHEDULE_FORMAT = "asynclip schedule"
 SCHEDULE_VERSION = 1
 
-FAMILIES = {
+FAMILIES: dict[str, dict[str, type]] = {
     "agents": _listed(agents),
     "rewards": _listed(rewards),
     "noise": _listed(noise),
@@ -180,6 +181,7 @@ def is_built_in(thing: Any) -> bool:
     return True
 
 
+@public
 def save_schedule(schedule: DelayLike, path: PathLike) -> None:
     """Write a schedule to a JSON file, which `load` reads back.
 

@@ -58,9 +58,10 @@ def key_of(key: Callable[[Feedback], Any], feedback: Feedback) -> Any:
 class Priorities:
     """Pull t has the priority of(t) + reward_weight · r_t. Lowest first; ties oldest first."""
 
-    def __init__(self, order: Order, seed: int) -> None:
+    def __init__(self, order: Order, seed: int, minimize: bool) -> None:
         self._order, self._seed = order, seed
-        self.reward_weight = -1.0 if order == "best" else 1.0 if order == "worst" else 0.0
+        weight = -1.0 if order == "best" else 1.0 if order == "worst" else 0.0
+        self.reward_weight = -weight if minimize else weight
         self._ranks = {t: rank for rank, t in enumerate(order)} if isinstance(order, tuple) else {}
         self._chunk = lru_cache(maxsize=16)(lambda at: self.block(at * CHUNK + 1, CHUNK))
 

@@ -71,6 +71,8 @@ class Scenario(Problem):
         until: The simulated time at which the run ends, if it has not reached the horizon by then.
         fails: The arms whose pulls fail: a `Box`, a list of those, or a function of the arm that
             returns True for them.
+        minimize: Whether `reward` is a cost, so that lower is better. The regret is then the cost
+            beyond that of the cheapest arm, and the "best" order puts the lowest cost first.
 
     Raises:
         InputError: If a value cannot be used, or the reward, space and delay do not fit together.
@@ -95,6 +97,7 @@ class Scenario(Problem):
     clock: Clock | None = checks.field(checked_clock, default=None)
     until: float | None = checks.field(checks.number, default=None, above=0)
     fails: Converted[RegionLike | None, Any] = checks.field(checked_region, default=None)
+    minimize: bool = checks.field(checks.flag, default=False)
 
     def __attrs_post_init__(self) -> None:
         if self.clock is None and self.until is not None:
@@ -133,7 +136,7 @@ class Scenario(Problem):
         return None
 
     def rehearse(self, agent: Agent, seed: int) -> None:
-        own_copy(agent, self.rounds, space_of(self), seed)
+        own_copy(agent, self.rounds, space_of(self), seed, self.minimize)
         with first_state(self):
             self.delay.stage(self.rounds or HORIZON, stream(seed, "delays"))
 
@@ -144,6 +147,8 @@ class Scenario(Problem):
                 raise InputError(
                     "to be paired, a variant must keep the horizon, the reward and the space"
                 )
+        if varied.minimize != self.minimize:
+            raise InputError("to be paired, a variant must keep `minimize`")
         if total_delay is None:
             return varied
         plain_horizon(varied, "total_delay")
@@ -190,6 +195,12 @@ def gains_of(scenario: Scenario, seed: int, minimize: bool) -> Landscape:
     """The means with higher as better, which is how regret and the best arm are worked out."""
     landscape = landscape_of(scenario, seed)
     return landscape.negated if minimize else landscape
+
+
+def mean_of_a_failure(scenario: Scenario, seed: int) -> float:
+    """0, or the worst mean of the arms that work if that is worse."""
+    floor = gains_of(scenario, seed, scenario.minimize).floor
+    return -floor if scenario.minimize else floor
 
 
 def mean_in_round(mean: Mean, t: int, point: Floats) -> float:

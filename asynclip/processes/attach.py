@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import simpy
 
 from asynclip.harness.protocol import Agent
+from asynclip.inputs.public import public
 from asynclip.problems.scenario import Scenario, checked_scenario, space_of
 from asynclip.processes.parts import Parts, Replacement
 from asynclip.processes.realtime import off_the_clock
@@ -40,6 +41,7 @@ def _attached(parts: Parts, state: FirstState) -> Generator[simpy.Event, Any, Ru
     return warn_of(run)
 
 
+@public
 def attach(
     env: simpy.Environment,
     scenario: Scenario,

@@ -8,6 +8,7 @@ import simpy
 
 from asynclip.inputs import checks
 from asynclip.inputs.errors import InputError
+from asynclip.inputs.public import Public, public
 from asynclip.journal.pull import Pull
 from asynclip.problems.order import Order, checked_order
 from asynclip.problems.scenario import checked_schedule
@@ -19,7 +20,8 @@ from asynclip.processes.scenario_time import checked_period
 from asynclip.schedules.base import DelayLike
 
 
-class Channel:
+@public
+class Channel(Public):
     """A carrier that delays feedback to a `Learner` by a schedule, in your SimPy environment.
 
     Use it when your own process makes the pulls and keeps the time. From when the channel is

@@ -46,7 +46,7 @@ class Inbox:
         self.rewards_taken = 0
         self.on_arrival: Callable[[], None] = lambda: None
         self._learner, self._order = learner, order
-        self._priorities = Priorities(order, learner.seed)
+        self._priorities = Priorities(order, learner.seed, learner.minimize)
 
     def put(self, results: list[Result]) -> None:
         self.waiting += results
@@ -72,8 +72,8 @@ class Inbox:
         if callable(self._order):
             feedback = Feedback(pull.round, pull.arm, reward, learner.round - pull.round)
             return key_of(self._order, feedback)
-        goodness = 0.0 if is_failure(reward) else -reward if learner.minimize else reward
-        return self._priorities.of(pull.round) + self._priorities.reward_weight * goodness
+        reward = 0.0 if is_failure(reward) else reward
+        return self._priorities.of(pull.round) + self._priorities.reward_weight * reward
 
     def tell_all(self) -> None:
         if not self.waiting:

@@ -12,6 +12,7 @@ from asynclip.files import PathLike
 from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks
 from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.public import public
 from asynclip.journal.pull import Pull
 from asynclip.learning.asktell import AskTell
 from asynclip.processes.environment import ModelEnvironment
@@ -41,6 +42,7 @@ def checked_environment(env: Any) -> simpy.Environment:
     return env
 
 
+@public
 class Learner(AskTell):
     """A learner in SimPy: the one that a `Model` gives to its function, or one that you make.
 

@@ -7,6 +7,7 @@ from simpy.events import ProcessGenerator
 
 from asynclip import noise
 from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.public import Public, public
 from asynclip.journal.journal import Journal
 from asynclip.journal.pull import Pull
 from asynclip.problems.scenario import (
@@ -16,6 +17,7 @@ from asynclip.problems.scenario import (
     checked_scenario,
     landscape_of,
     mean_in_round,
+    mean_of_a_failure,
     noise_of,
     space_of,
 )
@@ -39,7 +41,8 @@ def enter_reward(journal: Journal, t: int, reward: float) -> None:
         journal.columns["delay"][t] = NEVER
 
 
-class Oracle:
+@public
+class Oracle(Public):
     """The source of a scenario's rewards, for a loop that you write yourself.
 
     It stands for the real system. A pull's noise belongs to its round, so it is the same whenever
@@ -53,9 +56,10 @@ class Oracle:
     def __init__(self, scenario: Scenario, *, seed: Seed = 0) -> None:
         self.scenario, self.seed = checked_scenario(scenario), checked_seed(seed)
         self._space = space_of(scenario)
-        self._landscape = landscape = landscape_of(scenario, self.seed)
+        landscape = landscape_of(scenario, self.seed)
         self._mean = landscape.working_mean
         self._fails = landscape.failing.mean if landscape.failing else None
+        self._mean_of_a_failure = mean_of_a_failure(scenario, self.seed) if self._fails else 0.0
         self._draws, self._is_coin = noise_of(scenario, self.seed)
         self._own_noise = scenario.noise if isinstance(scenario.noise, noise.Function) else None
         self._noise: list[float] = []
@@ -87,7 +91,7 @@ class Oracle:
     def _mean_and_reward(self, pull: Pull) -> tuple[float, float]:
         t = pull.round
         if self._fails is not None and mean_in_round(self._fails, t, pull.point):
-            return self._landscape.floor, FAILURE
+            return self._mean_of_a_failure, FAILURE
         mean = mean_in_round(self._mean, t, pull.point)
         while t >= self._undrawn:
             self._draw()

@@ -12,6 +12,7 @@ from simpy.events import ProcessGenerator
 from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks
 from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.public import Public, public
 from asynclip.journal.outcomes import as_drawn
 from asynclip.notes.note import note
 from asynclip.problems.scenario import Scenario, checked_scenario, scenario_notes, space_of
@@ -38,7 +39,8 @@ from asynclip.streams import Seed
 Replacement = Callable[["Parts"], ProcessGenerator]
 
 
-class Parts:
+@public
+class Parts(Public):
     """What your process is given when it replaces the learner, oracle or channel in `attach`.
 
     The three processes meet through SimPy stores:
@@ -90,7 +92,14 @@ class Parts:
     ) -> None:
         self.env, self.scenario, self._own = env, checked_scenario(scenario), own
         horizon, clock = scenario.rounds, scenario.clock
-        self.learner = Learner(env, agent, horizon=horizon, space=space_of(scenario), seed=seed)
+        self.learner = Learner(
+            env,
+            agent,
+            horizon=horizon,
+            space=space_of(scenario),
+            seed=seed,
+            minimize=scenario.minimize,
+        )
         self.oracle = Oracle(scenario, seed=seed)
         self.pulls, self.results = simpy.Store(env), simpy.Store(env)
         self._arrivals = simpy.Store(env)

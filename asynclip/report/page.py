@@ -9,6 +9,7 @@ from typing import Any
 from asynclip.files import PathLike, make_folder, replacing
 from asynclip.inputs import checks
 from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.public import public
 from asynclip.report import FORMATS
 from asynclip.report.answers import answers, what_to_adopt
 from asynclip.report.charts import page_data
@@ -21,6 +22,7 @@ from asynclip.studies.results import Results
 from asynclip.studies.table import table_of
 
 
+@public
 def write_report(
     folder: PathLike,
     *,

@@ -35,7 +35,7 @@ def parting_of(one: Run, other: Run, names: Sequence[str]) -> Parting:
         "seen only by",
         "pull of round",
         "arm",
-        one.measure,
+        one.reward_word,
         "round in which it arrived",
         "round in which it arrived in the other run",
     ]

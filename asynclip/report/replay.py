@@ -11,8 +11,9 @@ from asynclip.files import PathLike, make_folder
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import Floats, Ints
 from asynclip.inputs.errors import InputError, shown, unknown
+from asynclip.inputs.public import public
 from asynclip.journal.ends import End
-from asynclip.problems.scenario import landscape_of
+from asynclip.problems.scenario import gains_of
 from asynclip.report.html import listed, write_page
 from asynclip.report.parting import parting_of
 from asynclip.rewards.landscape import Landscape
@@ -25,6 +26,7 @@ from asynclip.spaces.views import axes_of, picture_of, view_of
 MOST_ROUNDS, MOST_CELLS, MOST_AXES = 20_000, 3_000, 5
 
 
+@public
 def write_replay(
     path: PathLike,
     run: Run,
@@ -78,7 +80,7 @@ def write_replay(
         "rounds": rounds.tolist(),
         "axes": [axes_of(space)[axis] for axis in offered],
         "views": views,
-        "reward": run.measure,
+        "reward": run.reward_word,
         "fates": {end.name: end.value for end in End},
         "parting": parting and parting.round,
         "runs": [
@@ -187,15 +189,13 @@ def _pictures(run: Run, offered: list[int], views: list[tuple[int, ...]]) -> dic
     """The mean reward in each view, at some rounds. Other axes are held at the best arm."""
     if run.scenario is None or run.best_arm is None:
         return {"pictures": None}
-    landscape, box = landscape_of(run.scenario, run.seed), view_of(run.space)
+    landscape, box = gains_of(run.scenario, run.seed, run.minimize), view_of(run.space)
+    sign = -1 if run.minimize else 1
     side, frames = 301 if box.dim == 1 else 33, 1 if landscape.stationary else 40 // len(views)
     middles = 1 + ((np.arange(frames) + 0.5) * run.horizon / frames).astype(np.int64)
     pictures = [
-        [
-            listed(_picture(landscape, t, [offered[axis] for axis in view], side, run.best_arm), 3)
-            for t in middles
-        ]
-        for view in views
+        [listed(sign * _picture(landscape, t, axes, side, run.best_arm), 3) for t in middles]
+        for axes in ([offered[axis] for axis in view] for view in views)
     ]
     ticks = box.stretched(np.tile(np.linspace(0, 1, side)[:, None], box.dim))[:, offered].T
     return {"pictures": pictures, "ticks": listed(ticks), "horizon": run.horizon}

@@ -32,6 +32,7 @@ class Reward(Description):
     On `Points` they go by those points' own distance.
     """
 
+    _also_public = ("notes",)
     stationary: ClassVar[bool] = True
     needs_axes: ClassVar[bool] = False  # whether distances alone do not define it
 

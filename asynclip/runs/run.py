@@ -12,6 +12,7 @@ from asynclip.harness.abilities import Abilities
 from asynclip.harness.records import Cells, Event
 from asynclip.inputs.arrays import DataFrame, Floats, Ints, MaybeNone
 from asynclip.inputs.errors import InputError, shown, warn
+from asynclip.inputs.public import Public, public
 from asynclip.journal.ends import Ends
 from asynclip.notes.note import Severity, serious
 from asynclip.problems.scenario import Scenario
@@ -32,8 +33,9 @@ class Times(NamedTuple):
         return Times(self.pulled_at[rounds - 1], self.arrived_at[rounds - 1], self.ended_at)
 
 
+@public
 @attrs.frozen(kw_only=True, eq=False, repr=False)
-class Run:
+class Run(Public):
     """What happened when one agent played one scenario or model, with one seed.
 
     `simulate` returns one, and so do `AskTell.result`, `attach` and `drive`. Read its `notes`
@@ -217,7 +219,7 @@ class Run:
         return (self.tally or Tally.of_totals(*totals)).shares
 
     @property
-    def measure(self) -> str:
+    def reward_word(self) -> str:
         """What the rewards are called."""
         return "cost" if self.minimize else "reward"
 
@@ -301,7 +303,7 @@ class Run:
 
         columns = {
             "mean": self.means,
-            self.measure: self.rewards,
+            self.reward_word: self.rewards,
             "delay": self.delays,
             "arrival": self.arrivals,
             "outstanding": self.outstanding,
@@ -338,7 +340,11 @@ class Run:
         return attrs.evolve(self, rounds=rounds, arrival_order=None, times=times, **kept)
 
     def _repr_html_(self) -> str:
-        scores = {"regret": self.regret, f"mean {self.measure}": self.mean_reward, **self.figures}
+        scores = {
+            "regret": self.regret,
+            f"mean {self.reward_word}": self.mean_reward,
+            **self.figures,
+        }
         facts = {
             "rounds": f"{self.horizon:,}",
             **{name: plus_minus(value, 0) for name, value in scores.items() if value is not None},
@@ -354,7 +360,7 @@ class Run:
 
     def __repr__(self) -> str:
         agent = "" if self.agent is None else f" of {type(self.agent).__name__}"
-        score = f"total {self.measure} {self.total_reward:,.1f}"
+        score = f"total {self.reward_word} {self.total_reward:,.1f}"
         if self.regret is not None:
             score = f"regret {self.regret:,.1f}"
         head = (

@@ -15,6 +15,7 @@ from asynclip.inputs import checks, kinds, limits
 from asynclip.inputs.arrays import ArrayLike, Floats, Numbers, spread_points
 from asynclip.inputs.checks import Converted
 from asynclip.inputs.errors import InputError, located, shown
+from asynclip.inputs.public import Public
 from asynclip.spaces import constraints
 from asynclip.spaces.listing import Listing
 
@@ -61,7 +62,7 @@ Constraint = TypeAliasType("Constraint", Callable[[dict[str, Any]], object])
 ArmLike = TypeAliasType("ArmLike", ArrayLike | Sequence[object] | Mapping[str, object])
 
 
-class Space:
+class Space(Public):
     """The arms. Agents and engines know each as a point of a unit cube, which this translates."""
 
     __slots__ = ()

@@ -79,7 +79,7 @@ def store_by_hand(runs: Any, folder: Path, title: str) -> int:
         f"runs made by hand in {every[0].space!r}",
         {label: group[0].agent for label, group in groups.items()},
         cases,
-        measure="regret" if is_plain else f"mean_{every[0].measure}",
+        measure="regret" if is_plain else f"mean_{every[0].reward_word}",
         seeds=sorted({row.seed for row in rows}),
         delays={},
         sweep={},

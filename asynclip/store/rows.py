@@ -114,7 +114,7 @@ def facts_of(run: Run) -> dict[str, Any]:
         "best_arm": _listed(run.best_arm),
         "space": _packed_space(run.space)[0],
         "recommendations": run.recommendations and [_listed(part) for part in run.recommendations],
-        f"mean_{run.measure}": run.mean_reward,
+        f"mean_{run.reward_word}": run.mean_reward,
     }
     if run.failed:
         facts["failed"] = run.failed

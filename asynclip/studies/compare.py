@@ -13,6 +13,7 @@ from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import DataFrame
 from asynclip.inputs.errors import InputError, located, shown, warn
+from asynclip.inputs.public import Public, public
 from asynclip.judgement.scores import SHARES, by_case, frame_of, score_of
 from asynclip.judgement.verdicts import Verdict, fair_measure, judge
 from asynclip.models.model import Model
@@ -28,8 +29,9 @@ from asynclip.streams import Seeds
 _BESIDE = ("regret", "horizon", *SHARES)  # columns that some have
 
 
+@public
 @attrs.frozen(eq=False, repr=False)
-class Comparison:
+class Comparison(Public):
     """The result of `compare`: how each variant did beside the first, on the same seeds.
 
     Print it to see the table. `table` has a row for each variant, and these columns:
@@ -39,15 +41,15 @@ class Comparison:
     - `diverged`: the number of seeds on which it ever pulled another arm than the first variant.
     - `first_divergence`: the earliest round in which it did so. It is missing if it never did.
     - `share_failed`, `share_silent` and `share_pending`: the shares of such pulls, if any.
-    - `regret` and `horizon` too, if the measure is "total_reward".
+    - `regret` and `horizon` too, if the measure is a total.
 
     Attributes:
         table: A DataFrame as above, with the variants' names as its index.
         runs: A DataFrame with one row for each run. It has `variant`, `seed`, and that run's own
             values for the columns above, without `low`, `high` and `diverged`.
         measure: What the variants are compared by. It is "regret", or for a model "mean_reward" or
-            "mean_cost". It is "total_reward" if a scenario's variants made different numbers of
-            pulls, since fewer pulls add up less regret.
+            "mean_cost". It is "total_reward" or "total_cost" if a scenario's variants made
+            different numbers of pulls, since fewer pulls add up less regret.
         verdicts: A sentence for each variant after the first. It says how that did beside the
             first, or why no one can say.
     """
@@ -165,6 +167,7 @@ def _repeats(model: Problem, agent: Agent, run: Run) -> bool:
     return again.total_reward == run.total_reward
 
 
+@public
 @one_search()
 def compare(
     scenario: Problem,

@@ -9,6 +9,7 @@ from asynclip.files import PathLike
 from asynclip.grids import Grid, plus_minus, words
 from asynclip.inputs.arrays import DataFrame
 from asynclip.inputs.errors import InputError, unknown
+from asynclip.inputs.public import Public, public
 from asynclip.judgement import advice
 from asynclip.judgement.contests import contests_of, counts_differ, share_columns
 from asynclip.judgement.decisions import Decision
@@ -24,7 +25,8 @@ def seeds_of(case: dict[str, Any], manifest: dict[str, Any]) -> list[int]:
     return case.get("seeds", manifest["seeds"])
 
 
-class Results:
+@public
+class Results(Public):
     """The stored runs of one study, read from the folder that `Study.run` was given.
 
     Args:
@@ -110,7 +112,7 @@ class Results:
             - `agent`, `delay`, each swept path and `seed`: which run it is. A model has no `delay`.
             - `horizon`, `total_delay`, `lost` and `pending`.
             - For a scenario, `regret`, `random_regret`, `regret_tolerance`, `total_reward` and
-              `engine`.
+              `engine`. Under `minimize`, `total_reward` is the total cost.
             - For a model, `mean_reward` or `mean_cost`, and each figure that it recorded. Its
               `difference` is that mean less the first `agents.Fixed` agent's on the same seed, or
               with none the first agent's. `share_failed`, `share_silent` and `share_pending` are
@@ -170,8 +172,8 @@ class Results:
             - `winner`: the agent that beat each other one by more than luck explains, going by the
               95% intervals. It is missing if none did, or if the comparison would be unfair.
             - `measure`: what they were ranked by. It is "regret", or for a model "mean_reward" or
-              "mean_cost". It is "total_reward" if a scenario's agents made different numbers of
-              pulls, since fewer pulls add up less regret.
+              "mean_cost". It is "total_reward" or "total_cost" if a scenario's agents made
+              different numbers of pulls, since fewer pulls add up less regret.
             - `why`: the comparison with the closest rival in words, or why there is no verdict and
               what to set to get one.
         """

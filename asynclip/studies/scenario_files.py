@@ -11,6 +11,7 @@ from asynclip.adversaries.search import SearchAdversary
 from asynclip.files import PathLike, require_known_format
 from asynclip.inputs import checks, kinds, limits
 from asynclip.inputs.errors import InputError, located, shown, unknown, warn
+from asynclip.inputs.public import public
 from asynclip.models.model import Model
 from asynclip.problems.catalog import FAMILIES, Builder
 from asynclip.problems.scenario import Scenario
@@ -22,12 +23,13 @@ from asynclip.studies.study import Study
 VERSION = 1
 KEYS = [
     "version", "title", "horizon", "until", "seeds", "order", "reward", "noise", "space", "clock",
-    "model", "fails", "delays", "agents", "sweep", "confirm",
+    "model", "fails", "delays", "agents", "sweep", "confirm", "minimize",
 ]  # fmt: skip
 ADVERSARIES = {kinds.kind_of(cls): cls for cls in (GreedyAdversary, SearchAdversary)}
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' -]++\.){{{limits.NESTING}}}""", re.MULTILINE)
 
 
+@public
 def load_study(path: PathLike) -> Study:
     """Read a study from a scenario file, which is in TOML.
 
@@ -131,6 +133,7 @@ def _study(table: dict[str, Any], builder: Builder, name: str) -> Study:
         noise=build("noise", "noise", table["noise"]) if "noise" in table else None,
         order=table.get("order", "oldest"),
         space=space,
+        minimize=table.get("minimize", False),
         fails=builder.imported(fails) if isinstance(fails := table.get("fails"), str) else fails,
         clock=build("clocks", "clock", table["clock"])
         if "clock" in table
@@ -144,7 +147,9 @@ def _model(table: dict[str, Any], builder: Builder, space: Space | None) -> Mode
     """A table of a model's parameters, or "module:name" for a whole one."""
     for key in {"reward", "noise", "clock", "delays", "order", "fails"} & table.keys():
         raise InputError(f"a model makes its own rewards and delays, so {key!r} has no place")
-    beside: dict[str, Any] = {key: table[key] for key in ("horizon", "until") if key in table}
+    beside: dict[str, Any] = {
+        key: table[key] for key in ("horizon", "until", "minimize") if key in table
+    }
     beside |= {"space": space} if space else {}
     with located("[model]"):
         if not isinstance(table["model"], str):

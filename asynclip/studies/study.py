@@ -18,6 +18,7 @@ from asynclip.inputs.arrays import DataFrame
 from asynclip.inputs.checks import Converted
 from asynclip.inputs.errors import InputError, located, warn
 from asynclip.inputs.progress import reporting
+from asynclip.inputs.public import Public
 from asynclip.judgement.scores import read_scores
 from asynclip.models.model import Model
 from asynclip.notes.note import Severity, note, serious
@@ -70,7 +71,7 @@ def _delay(value: Any, name: str) -> Any:
 
 
 @checks.frozen(slots=False, eq=False)
-class Study:
+class Study(Public):
     """A plan for many runs: every agent under every delay, for every swept value and seed.
 
     `run` carries it out. A sweep names what to vary by dotted paths, such as these:

@@ -10,6 +10,7 @@ import numpy as np
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import ArrayLike, Floats
 from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.public import public
 
 
 def _values(given: ArrayLike, name: str, least: float) -> Any:
@@ -26,6 +27,7 @@ def _core(horizon: ArrayLike, zooming_dimension: float, c: float) -> tuple[Any, 
     return rounds ** (1 - power) * _values(c, "c", 0) ** power, np.log(rounds), power
 
 
+@public
 def zooming_bound(horizon: ArrayLike, *, zooming_dimension: float, c: float = 1.0) -> Floats:
     """Give the shape of the regret bound for means that stay the same, with no delay.
 
@@ -49,6 +51,7 @@ def zooming_bound(horizon: ArrayLike, *, zooming_dimension: float, c: float = 1.
     return core * log**power
 
 
+@public
 def adversarial_zooming_bound(
     horizon: ArrayLike, *, zooming_dimension: float, dim: int, c: float = 1.0
 ) -> Floats:
@@ -76,6 +79,7 @@ def adversarial_zooming_bound(
     return core * np.sqrt(dim) * log**5
 
 
+@public
 def delayed_zooming_bound(
     horizon: ArrayLike, *, zooming_dimension: float, longest_delay: ArrayLike, c: float = 1.0
 ) -> Floats:
@@ -103,6 +107,7 @@ def delayed_zooming_bound(
     return core * log**power + arms * _values(longest_delay, "longest_delay", 0)
 
 
+@public
 def quantile_pruning_bound(
     horizon: ArrayLike, *, zooming_dimension: float, p: float, quantile: ArrayLike, c: float = 1.0
 ) -> Floats:
@@ -132,6 +137,7 @@ def quantile_pruning_bound(
     return undelayed / np.asarray(p) + _values(quantile, "quantile", 0)
 
 
+@public
 def phased_pruning_bound(
     horizon: ArrayLike, *, zooming_dimension: float, total_delay: ArrayLike, c: float = 1.0
 ) -> Floats:
@@ -159,6 +165,7 @@ def phased_pruning_bound(
     return undelayed + np.sqrt(delay * np.log(np.maximum(delay, 1)))
 
 
+@public
 def lipschitz_exp3_bound(
     horizon: ArrayLike,
     *,

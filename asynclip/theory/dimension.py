@@ -14,7 +14,8 @@ import numpy as np
 from asynclip.inputs import checks, limits
 from asynclip.inputs.arrays import Floats, Ints
 from asynclip.inputs.errors import InputError, shown, warn
-from asynclip.problems.scenario import Scenario, checked_scenario, landscape_of, plain_horizon
+from asynclip.inputs.public import public
+from asynclip.problems.scenario import Scenario, checked_scenario, gains_of, plain_horizon
 from asynclip.rewards.borders import nearest
 from asynclip.rewards.landscape import Landscape
 from asynclip.schedules.timing import arrival_rounds
@@ -86,6 +87,7 @@ def _resolved(listing: Listing, deepest: int = 30) -> range:
     return range(max(last - 3, min(last - 1, 2)), last + 1)
 
 
+@public
 def zooming_dimension(
     scenario: Scenario, *, depths: Sequence[int] | None = None, seed: int = 0
 ) -> Covering:
@@ -119,7 +121,7 @@ def zooming_dimension(
         0.5
         1.0
     """
-    landscape = landscape_of(checked_scenario(scenario), seed)
+    landscape = gains_of(checked_scenario(scenario), seed, scenario.minimize)
     if not landscape.stationary:
         raise InputError("this reward changes over time: use adversarial_zooming_dimension")
     if (listing := landscape.space.listing) and listing.is_complete:
@@ -149,6 +151,7 @@ def zooming_dimension(
     return _fitted(depths, counts)
 
 
+@public
 def adversarial_zooming_dimension(
     scenario: Scenario, *, depths: Sequence[int] | None = None, seed: int = 0, slack: float = 1.0
 ) -> Covering:
@@ -176,7 +179,7 @@ def adversarial_zooming_dimension(
         LimitError: If there are too many cells to count. Give smaller depths.
     """
     horizon = plain_horizon(scenario, "the adversarial zooming dimension")
-    landscape = landscape_of(scenario, seed)
+    landscape = gains_of(scenario, seed, scenario.minimize)
     slack, dim = checks.number(slack, "slack", above=0), landscape.dim
     deepest = int(math.log2(3 * math.sqrt(horizon)))
     last = max(min(deepest, 18 // dim - FINER), 1)

@@ -5,6 +5,7 @@ import numpy as np
 
 from asynclip.inputs.arrays import ArrayLike
 from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.public import public
 
 RESAMPLES = 2_000
 
@@ -29,6 +30,7 @@ class Slope:
         return f"{self.slope:.3f} (95% interval {self.low:.3f} to {self.high:.3f})"
 
 
+@public
 def fit_slope(x: ArrayLike, y: ArrayLike, *, seeds: ArrayLike | None = None) -> Slope:
     """Fit a power law to the results of runs, such as regret against the horizon.
 

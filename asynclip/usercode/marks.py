@@ -9,6 +9,7 @@ from functools import update_wrapper
 from typing import Any, TypeVar
 
 from asynclip.inputs.errors import InputError, shown
+from asynclip.inputs.public import public
 
 T = TypeVar("T")
 
@@ -19,6 +20,7 @@ WRONG_INDEX = "the agent chose an arm that is not the index of one of the Points
 heeds_marks = ContextVar("heeds_marks", default=True)
 
 
+@public
 def jit(code: T) -> T:
     """Mark your reward, noise or delay function, or your agent class, to be compiled for speed.
 

@@ -71,8 +71,8 @@ class Crossing:
     engine: str = "auto"
     record: str = "full"
     files: dict = field(default_factory=dict)  # by name: a header, and rows of numbers
-    # For a host's learner:
     minimize: bool = False
+    # For a host's learner:
     silence: float | None = None
     failure: float | None = None
     first: list = field(default_factory=list)  # arms
@@ -136,6 +136,7 @@ class _Dice(random.Random):
             self.add_a_host(c)
         if is_measured(self.box) or (self.box in EXPORTED and self.chance(0.4)):
             c.reward = self.export()
+        c.minimize = c.minimize if way in HOST_WAYS else self.chance(0.3)
         return c
 
     def export(self):
@@ -170,6 +171,7 @@ class _Dice(random.Random):
         c.noise, c.fails = self.noise(allows_coins=True), self.choice([None, self.fails()])
         c.agent = kind(self.choice(["uniform", *self.own_agents]))
         c.engine, c.record = self.choice(["auto", "simpy"]), self.choice(["full", "summary"])
+        c.minimize = self.chance(0.3)
         return c
 
     def add_a_host(self, c):

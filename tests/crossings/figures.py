@@ -88,8 +88,9 @@ def host_values(story, ends, silence):
     return np.array([worth.get(e, p.reward) for p, e in zip(story.pulls, ends, strict=True)], float)
 
 
-def winner_of(frame):
+def winner_of(frame, minimize):
     """Of two agents in a scenario, from the rows of their runs."""
+    frame = frame.assign(total_reward=frame["total_reward"] * (-1 if minimize else 1))
     one, other = (rows.set_index("seed") for _, rows in frame.groupby("agent", sort=False))
     leads = other["regret"] - one["regret"]
     if (one["horizon"] != other["horizon"]).any():

@@ -42,6 +42,7 @@ def test_every_order_way_and_argument_is_drawn():
     assert {c.way for c in drawn} == {*SCENARIO_WAYS, *HOST_WAYS}
     assert all(any(c.space == space for c in drawn) for space in SPACES)
     assert any(c.clock and c.clock.get("wait_for_all") for c in drawn)
+    assert {c.way for c in drawn if c.minimize} >= {"simulate", "attach", "study", "file"}
     assert any((c.horizon or 0) >= LONG for c in drawn)
     arguments = {
         field.name for problem in (al.Scenario, al.Model) for field in attrs.fields(problem)

@@ -55,6 +55,7 @@ class Trial:
             space=self.space,
             clock=c.clock and build("clocks", c.clock),
             until=c.until,
+            minimize=c.minimize,
             fails=formulas.named(c.fails) if isinstance(c.fails, str) else c.fails,
         )
 
@@ -90,6 +91,7 @@ class Trial:
         require_same(run, expected)
         counted = np.ones(len(story.pulls), bool)
         means = require_right_regrets(run, story, counted)
+        means = -means if c.minimize else means
         values = np.where(np.isnan(expected["rewards"]), means, expected["rewards"])
         require_same(run, figures.sums(expected["ends"], values, counted, None))
 
@@ -146,6 +148,7 @@ class Trial:
         c = self.c
         keys = {name: getattr(c, name) for name in ("horizon", "until", "order", "space", "fails")}
         keys |= {"reward": c.reward, "noise": c.noise, "clock": c.clock, "seeds": self.seeds}
+        keys["minimize"] = c.minimize
         keys["space"] = None if formulas.is_measured(c.space) else c.space
         keys |= {"delays": {"delay": c.delay}, "agents": {"agent": c.agent}}
         lines = (f"{key} = {toml(value)}\n" for key, value in keys.items() if value is not None)
@@ -159,7 +162,9 @@ class Trial:
         assert not isinstance(row["error"], str), row["error"]
         if len(study.agents) > 1 and frame["error"].isna().all():
             winner = al.Results(self.folder).winners()["winner"][0]
-            assert (winner if isinstance(winner, str) else None) == figures.winner_of(frame)
+            assert (winner if isinstance(winner, str) else None) == figures.winner_of(
+                frame, self.c.minimize
+            )
         run = list(al.Results(self.folder).runs())[-1]
         columns = [
             "horizon",

@@ -115,8 +115,11 @@ def pyxab_runs():
 
 
 def parameters(function):
+    """With those that `help` leaves out, which must keep working too."""
     try:
         found = inspect.signature(function).parameters.values()
+        if isinstance(function, type) and hasattr(function.__init__, "__signature__"):
+            found = list(inspect.signature(function.__init__.__wrapped__).parameters.values())[1:]
     except (TypeError, ValueError):
         return []
     return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
@@ -131,7 +134,7 @@ def signatures(modules=MODULES):
             thing, path = getattr(home, name), f"{module}.{name}".lstrip(".")
             found[path] = parameters(thing)
             if isinstance(thing, type) and not issubclass(thing, Exception):
-                for member in dir(thing):
+                for member in type.__dir__(thing):
                     if not member.startswith("_"):
                         found[f"{path}.{member}"] = parameters(getattr(thing, member))
                 for field in getattr(thing, "__attrs_attrs__", ()):
