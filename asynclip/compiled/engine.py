@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import attrs
-
 from asynclip.compiled.callbacks import PythonMachine
 from asynclip.compiled.serving import Loop
 from asynclip.compiled.timetabled import ClockedDelays
@@ -55,7 +53,7 @@ def run_compiled(
             if loop.round == mark:
                 machine.sync(mark)
                 recommended.append(recommendation_row(trainee, space, mark))
-        page = attrs.evolve(loop.page(), recommended=recommended)
+        page = loop.page(recommended)
         if before // BLOCK in compared:
             loop.compare_with_python(page)
         page = clocked.timed(page) if clocked else page

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from asynclip.compiled.wheel import Wheel, collect, put, take
 from asynclip.harness.failures import reward_to_learn
 from asynclip.harness.machine import NOT_YET, act, observe, release, settle
-from asynclip.inputs.arrays import Floats, Records
+from asynclip.inputs.arrays import Floats, Ints, Records
 from asynclip.journal.ends import End
 from asynclip.kernels.jit import call, call_python, kernel, record
 from asynclip.kernels.slots import is_full
@@ -71,6 +71,7 @@ class Block(NamedTuple):
     means: Floats
     rewards: Floats
     delays: Floats
+    outstanding: Ints  # the arrivals tell that too, but counting it here is faster
     arrivals: Records
 
 
@@ -97,6 +98,8 @@ def advance(state: Any, inputs: Inputs, wheel: Wheel, block: Block, steps: int) 
             run.delivered += not has_failed  # a failure stays outstanding
             continue
         row = t - run.before
+        if row > 0:
+            block.outstanding[row - 1] = t - run.delivered
         if t == run.pause:
             return Stop.DONE.value
         if is_full(wheel.slots):

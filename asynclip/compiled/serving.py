@@ -142,7 +142,9 @@ class Loop:
         points, columns = np.empty((count, self._space.cube_dim)), np.empty((3, count))
         arrivals = np.empty(count + len(self._wheel.entries), ARRIVAL)
         arrivals["time"] = np.nan
-        return Block(points, columns[0], columns[1], columns[2], arrivals)
+        return Block(
+            points, columns[0], columns[1], columns[2], np.empty(count, np.int64), arrivals
+        )
 
     def start_block(self, count: int) -> None:
         """Draw all that does not depend on the run, for so many rounds."""
@@ -159,12 +161,14 @@ class Loop:
         self._inputs = self._inputs._replace(rules=rules, draws=draws, priorities=ranks)
         self._vars["before"][0], self._vars["arrived"][0] = before, 0
 
-    def page(self) -> Page:
+    def page(self, recommended: list[list[float]]) -> Page:
         """Of the block just played. The next block overwrites its arrays."""
         before, block = int(self._vars["before"][0]), self._block
-        columns = zip(("point", "mean", "reward", "delay"), block, strict=False)
+        columns = zip(("point", "mean", "reward", "delay", "outstanding"), block, strict=False)
         pulls = {name: column[: self.round - before] for name, column in columns}
-        return Page(pulls, block.arrivals[: self._vars["arrived"][0]], before)
+        return Page(
+            pulls, block.arrivals[: self._vars["arrived"][0]], before, recommended=recommended
+        )
 
     def play(self, last_round: int) -> None:
         machine, block, self._vars["pause"][0] = self._machine, self._block, last_round
@@ -207,9 +211,8 @@ class Loop:
             mean, reward = float(block.means[row]), float(block.rewards[row])
             if noise is not None and not np.isnan(reward):
                 noise.require_as_in_python(mean, arm, float(self._inputs.draws[row]), t, reward)
-            delivered = self._vars["delivered"][0] - np.sum(page.told()["asked"] >= t)
             for check in self._recipe.checks:
-                check(t, arm, reward, int(t - 1 - delivered))
+                check(t, arm, reward, int(block.outstanding[max(row - 1, 0)]))
 
     def _explained(self, error: Exception, block: Block) -> Exception:
         """Compiled code raises with no traceback, so its Python original is called again."""

@@ -36,16 +36,18 @@ def as_scheduled(page: Page, horizon: int) -> Columns:
     It foresees what `as_drawn` would find at the end, so that the page need not be kept.
     """
     rewards, delays = page.pulls["reward"], page.pulls["delay"]
-    ends = np.zeros(len(page), np.int8)
-    is_all_in_time = delays.max(initial=0) <= horizon - page.before - len(page)
-    if is_all_in_time and not np.isnan(rewards.sum()):  # as on most pages of a long run
+    ends, rounds_left = np.zeros(len(page), np.int8), horizon - page.before - 1
+    # Only these rows need a closer look, and most pages of a long run have none.
+    rows = np.flatnonzero(np.isnan(rewards) | ~(delays <= rounds_left - len(page)))
+    if not len(rows):
         return page.pulls | {"end": ends}
-    has_failed, is_out = np.isnan(rewards), ~(page.rounds + delays <= horizon)
-    ends[has_failed] = End.FAILED
-    ends[is_out] = np.where(
-        _will_never_come(rewards[is_out], delays[is_out]), End.LOST, End.PENDING
-    )
-    delays = np.where(has_failed | np.isnan(delays), np.inf, delays)
+    has_failed, waits = np.isnan(rewards[rows]), delays[rows]
+    is_out = ~(waits <= rounds_left - rows)
+    ends[rows[has_failed]] = End.FAILED
+    ends[rows[is_out]] = End.PENDING
+    ends[rows[is_out & _will_never_come(rewards[rows], waits)]] = End.LOST
+    delays = delays.copy()
+    delays[rows[has_failed | np.isnan(waits)]] = np.inf
     return page.pulls | {"delay": delays, "end": ends}
 
 

@@ -1,6 +1,7 @@
 """A stretch of a journal, as arrays. Whatever reads the record of a run reads a `Page`."""
 
 import math
+from functools import cache
 from typing import Any
 
 import attrs
@@ -20,6 +21,7 @@ MORE = -1  # in place of an `End`: this arrival is not the last of its pull
 Columns = dict[str, Any]  # arrays with a row for each pull, by name
 
 
+@cache
 def prior_layout(dim: int) -> np.dtype[Any]:
     """A prior is a reward that no pull made. It came `after` so many arrivals."""
     counts = [(name, "<i8") for name in ("learner", "asked", "after")]

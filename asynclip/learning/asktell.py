@@ -4,7 +4,6 @@ import math
 import threading
 import uuid
 from collections.abc import Callable, Mapping
-from enum import Enum
 from typing import Any, SupportsFloat, TypeVar
 
 from asynclip.files import PathLike
@@ -41,10 +40,8 @@ T = TypeVar("T")
 L = TypeVar("L", bound="AskTell")
 
 
-class _State(Enum):
-    IDLE = 0
-    STEPPING = 1
-    TORN = 2  # an exception, such as Ctrl-C's, came in the middle of a step
+# The states of a learner. It is torn once an exception, such as Ctrl-C's, has cut a step short.
+IDLE, STEPPING, TORN = range(3)
 
 
 class _NoTime:
@@ -144,13 +141,13 @@ class AskTell(Public):
         self._on_ending: Callable[[Pull], None] | None = None
         self._next_check = 0  # a round
         self._loaded: Checkpoint | None = None
-        self._lock, self._state = threading.RLock(), _State.IDLE
+        self._lock, self._state = threading.RLock(), IDLE
 
     @property
     def agent(self) -> Any:
         """The learner's own copy, as trained so far."""
         with self._lock:
-            if self._state == _State.TORN:
+            if self._state == TORN:
                 self._mend()
             return self._agent
 
@@ -300,14 +297,14 @@ class AskTell(Public):
     def _step(self, step: Callable[..., T], *arguments: Any) -> T:
         """All or nothing. A step refuses with an InputError only before it changes anything."""
         with self._lock:
-            if self._state != _State.IDLE:
+            if self._state != IDLE:
                 self._mend()
             try:
-                self._state = _State.STEPPING
+                self._state = STEPPING
                 result = step(*arguments)
-                self._state = _State.IDLE
+                self._state = IDLE
             except BaseException as error:
-                self._state = _State.IDLE if isinstance(error, InputError) else _State.TORN
+                self._state = IDLE if isinstance(error, InputError) else TORN
                 raise
         return result
 
@@ -322,21 +319,21 @@ class AskTell(Public):
         return UserTerms(agent, self.space, self._first, self.minimize, self._worth.failure)
 
     def _whole_account(self) -> Account:
-        if self._state == _State.TORN:
+        if self._state == TORN:
             _ = self.agent
         return self.account
 
     def _mend(self) -> None:
-        if self._state == _State.STEPPING:
+        if self._state == STEPPING:
             raise InputError("the learner was called again from within one of its own steps")
         self._adopt(self._consistent()[0])
         self.account.reopen()
-        self._state = _State.IDLE
+        self._state = IDLE
 
     def _consistent(self) -> tuple[Any, Page]:
         """The agent as the journal has it. A built-in one that is amid a step is trained anew."""
         page, loaded = self.account.page(), self._loaded
-        if self._state == _State.IDLE or not is_built_in(self._agent):
+        if self._state == IDLE or not is_built_in(self._agent):
             return self._agent, page
         agent = self._untrained(self._agent)
         if loaded is not None:
@@ -346,7 +343,7 @@ class AskTell(Public):
 
     def _settled(self) -> tuple[Any, Page]:
         """For readers, which a signal handler may call in the middle of a step."""
-        if self._state == _State.TORN:
+        if self._state == TORN:
             self._mend()
         return self._consistent()
 
@@ -360,7 +357,7 @@ class AskTell(Public):
             InputError: If the agent is your own, and has no `recommend` method.
         """
         with self._lock:
-            agent = self._settled()[0] if self._state != _State.IDLE else self._agent
+            agent = self._settled()[0] if self._state != IDLE else self._agent
             return recommended_arm(Abilities(agent).recommendation(), self.space)
 
     def estimate(self, arm: ArmLike) -> Estimate:

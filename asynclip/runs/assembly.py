@@ -21,7 +21,7 @@ from asynclip.runs.regret import Regret
 from asynclip.runs.run import Run, Times
 from asynclip.runs.tally import Tally
 
-USUAL_COLUMNS = ("point", "time", "learner", "mean", "reward", "delay", "end")
+USUAL_COLUMNS = ("point", "time", "learner", "mean", "reward", "delay", "end", "outstanding")
 WITNESSES = 16  # pulls kept to notice later that a user's reward function has changed
 
 
@@ -92,7 +92,7 @@ def assemble_run(
         rewards=kept["reward"],
         delays=kept["delay"],
         ends=kept["end"],
-        outstanding=fold.outstanding,
+        outstanding=kept["outstanding"],
         arrival_order=fold.arrival_order,
         times=None
         if fold.arrived_at is None

@@ -51,25 +51,30 @@ class BiasCheck:
         starts = self._rng.permutation(windows)[: 2 * PAIRS // WINDOW, None] * WINDOW
         rows = starts + self._rng.permuted(np.tile(np.arange(WINDOW), (len(starts), 1)), axis=1)
         one, other = rows.reshape(-1, 2).T
-        lost = np.where(block["end"] == End.FAILED, np.nan, np.isinf(block["delay"]))
-        effects = [lost, np.where(lost == 0, block["delay"], np.nan)]
-        noise = block["reward"] - block["mean"]
-        arms = (
-            block["point"]
-            if isinstance(self._space, Box)
-            else self._space.from_unit(block["point"])
-        )
-        causes = np.column_stack([block["reward"], noise, arms[:, : self._axes], block["mean"]])
-        b = np.sign(causes[one] - causes[other]).T
+        causes, effects = self._causes(block, one), self._effects(block, one)
+        other_causes, other_effects = self._causes(block, other), self._effects(block, other)
+        b = np.sign(causes - other_causes)
         if self._knows_means:  # skewed noise, such as a coin's, has a sign that goes with the arm
-            b[1] = np.clip(noise[one] - noise[other], -1e70, 1e70)  # its sums must not overflow
-        for sums, effect in zip(self._sums, effects, strict=True):
-            a = np.sign(effect[one] - effect[other])
-            if effect is not lost:  # in one batch, the delays only tell which was pulled first
-                a *= one + effect[one] != other + effect[other]
+            b[1] = np.clip(causes[1] - other_causes[1], -1e70, 1e70)  # its sums must not overflow
+        signs = np.sign(effects - other_effects)
+        # In one batch, the delays only tell which was pulled first.
+        signs[1] *= one + effects[1] != other + other_effects[1]
+        for sums, a in zip(self._sums, signs, strict=True):
             known = ~np.isnan(a * b)
             a, b_known = np.where(known, a, 0), np.where(known, b, 0)
             sums += np.array([a**2, b_known**2, a * b_known, (a * b_known) ** 2]).sum(axis=2).T
+
+    def _causes(self, block: Columns, rows: Ints) -> Floats:
+        points, rewards, means = (block[name][rows] for name in ("point", "reward", "mean"))
+        arms = points if isinstance(self._space, Box) else self._space.from_unit(points)
+        return np.vstack([rewards, rewards - means, arms[:, : self._axes].T, means])
+
+    @staticmethod
+    def _effects(block: Columns, rows: Ints) -> Floats:
+        """Whether the feedback was lost, and if not its delay. Both are NaN for a failure."""
+        delays = block["delay"][rows]
+        lost = np.where(block["end"][rows] == End.FAILED.value, np.nan, np.isinf(delays))
+        return np.array([lost, np.where(lost == 0, delays, np.nan)])
 
     def _links(self) -> Any:
         """Whether loss, and delay, go with the reward and with each axis."""

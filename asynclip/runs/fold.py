@@ -64,7 +64,6 @@ class Fold:
         self.full, self.minimize, self._is_host = full, minimize, is_host
         self.rounds = np.arange(1, horizon + 1) if full else summary_rounds(horizon).copy()
         self.kept: Columns = {}
-        self.outstanding = np.empty(len(self.rounds), np.int64)
         self.arrived_at: Floats | None = None  # with `ended_at`, only if the pulls have times
         self.ended_at = math.nan
         self._order = np.empty(horizon if full else 0, np.int64)
@@ -72,10 +71,8 @@ class Fold:
         self.losses: list[Event] = []
         self.figures: dict[str, Floats] = {}
         self.ends = Counter[int]()
-        self.played = self._told = 0
+        self.played = self._told = self._backlogs = 0
         self.total_reward = 0.0
-        # D = Σ min(d_t, T − t). Each pull starts with T − t, and its arrival takes the rest off.
-        self.total_delay = horizon * (horizon - 1) // 2
         self._gains = self.regret = self.bias_check = None
         if scenario is not None and horizon:
             self._gains = gains_of(scenario, seed, minimize).cut_at(horizon)
@@ -87,6 +84,11 @@ class Fold:
     def arrival_order(self) -> Ints | None:
         return self._order[: self._told] if self.full else None
 
+    @property
+    def total_delay(self) -> int:
+        """D = Σ min(d_t, T − t) is also the backlog summed over all rounds but the last."""
+        return self._backlogs - (self.played - self._told)
+
     def signed(self, values: Any) -> Any:
         """Costs as gains, or gains as costs. In a run of rewards, those are the same."""
         return -values if self.minimize else values
@@ -94,23 +96,32 @@ class Fold:
     def add(self, page: Page, outcomes: Columns) -> None:
         """`outcomes` are the page's, from `journal.outcomes`."""
         if "mean" not in outcomes:
-            known = self._gains and self.signed(self._gains.means(page.rounds, page.points))
-            outcomes = outcomes | {"mean": np.zeros(len(page)) if known is None else known}
+            outcomes = outcomes | {"mean": self._means(page)}
+        if "outstanding" not in outcomes:
+            arrived = np.bincount(page.told()["asked"] - page.before - 1, minlength=len(page))
+            outcomes = outcomes | {"outstanding": page.rounds - self._told - arrived.cumsum()}
         self._keep(page, outcomes)
-        self._count_arrivals(page, told := page.told())
+        if self.full:
+            order = page.told()["pull"]
+            self._order[self._told : self._told + len(order)] = order
         if "time" in outcomes:
-            self._time_arrivals(outcomes["time"], told)
+            self._time_arrivals(outcomes["time"], page.told())
         for start in range(0, len(page), BLOCK):
             self._sum({name: column[start : start + BLOCK] for name, column in outcomes.items()})
         self.recommended += page.recommended
         self.losses += page.losses()
         self.figures = page.figures
 
+    def _means(self, page: Page) -> Floats:
+        if self._gains is None:
+            return np.zeros(len(page))
+        return self.signed(self._gains.means(page.rounds, page.points))
+
     def _rows(self, before: int, count: int) -> tuple[slice, Any]:
         """Of so many rounds after `before`: where the kept ones go, and which they are."""
         if self.full:
             return slice(before, before + count), slice(None)
-        kept = slice(*np.searchsorted(self.rounds, [before, before + count], side="right"))
+        kept = slice(*self.rounds.searchsorted((before, before + count), side="right").tolist())
         return kept, self.rounds[kept] - before - 1
 
     def _keep(self, page: Page, outcomes: Columns) -> None:
@@ -121,17 +132,6 @@ class Fold:
                 if kept.start:  # a further column that begins late
                     self.kept[name][: kept.start] = np.nan
             self.kept[name][kept] = column[rows]
-
-    def _count_arrivals(self, page: Page, told: Records) -> None:
-        kept, asked = self._rows(page.before, len(page))[0], told["asked"]
-        if self.full:
-            self._order[self._told : self._told + len(told)] = told["pull"]
-            so_far = np.bincount(asked - (page.before + 1), minlength=len(page)).cumsum()
-        else:
-            so_far = np.searchsorted(asked, self.rounds[kept], side="right")
-        self.outstanding[kept] = self.rounds[kept] - self._told - so_far
-        self.total_delay -= self.horizon * len(told) - int(asked.sum())
-        self._told += len(told)
 
     def _time_arrivals(self, pulled_at: Floats, told: Records) -> None:
         if self.arrived_at is None:
@@ -145,7 +145,7 @@ class Fold:
         before, ends = self.played, block["end"]
         if not self._is_host:
             self.total_reward += self._earned(block)
-        if ends.any():
+        if np.count_nonzero(ends):
             self.ends.update(dict(enumerate(np.bincount(ends).tolist())))
         if self.bias_check is not None:
             self.bias_check.add(block, before)
@@ -153,6 +153,8 @@ class Fold:
             rows = self._rows(before, len(ends))
             self.regret.add(before, block["point"], self.signed(block["mean"]), *rows)
         self.played += len(ends)
+        self._backlogs += int(block["outstanding"].sum())
+        self._told = self.played - int(block["outstanding"][-1])
 
     def _earned(self, block: Columns) -> float:
         """Every pull of a scenario counts. One with no reward counts as its mean."""

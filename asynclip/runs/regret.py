@@ -8,6 +8,7 @@ import numpy as np
 from asynclip.harness.abilities import Abilities
 from asynclip.inputs.arrays import Floats, Ints
 from asynclip.inputs.errors import shown
+from asynclip.kernels.jit import compiled
 from asynclip.notes.note import Note, note
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import steepest_slope
@@ -26,6 +27,13 @@ class Witness(NamedTuple):
     t: int
     point: Floats
     mean: float
+
+
+def _add_up(gaps: Floats, total: float) -> float:
+    """A running total, in place. `np.cumsum` would take a twentieth of a compiled run's time."""
+    for at in range(len(gaps)):
+        gaps[at] = total = total + gaps[at]
+    return total
 
 
 class Regret:
@@ -49,10 +57,9 @@ class Regret:
         """The rounds after `before`. Those at `rows` are the `kept` part of the curve."""
         landscape, rounds = self._first, range(before + 1, before + len(means) + 1)
         fixed = landscape.best_means(rounds)
-        gaps = fixed - means
-        gaps[0] += self.total
-        curve = np.cumsum(gaps, out=gaps)
-        self.curve[kept], self.total = curve[rows], float(curve[-1])
+        curve = fixed - means
+        self.total = compiled(_add_up, curve, self.total)(curve, self.total)
+        self.curve[kept] = curve[rows]
         scores = {"highest": means}
         if landscape.calls_user:
             scores["lowest"] = -means
