@@ -1,1 +1,1 @@
-"""A learner outside SimPy: ask and tell, its ledger, its checkpoints, and the asyncio driver."""
+"""A learner outside SimPy: ask and tell, its checkpoints and estimates, and the asyncio driver."""

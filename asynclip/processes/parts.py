@@ -104,21 +104,16 @@ class Parts(Public):
         self.pulls, self.results = simpy.Store(env), simpy.Store(env)
         self._arrivals = simpy.Store(env)
         self.arrivals: simpy.Store | NewsStore = self._arrivals
-        self._journal, self._inbox = (
-            self.learner.account.journal,
-            Inbox(self.learner, scenario.order),
-        )
+        self._journal = self.learner.account.journal
+        self._inbox = Inbox(self.learner, scenario.order)
         # Each result then reaches the channel in its pull's round, so delays can be drawn ahead.
         in_step = clock is None and not own
         delays = Delays(scenario.delay, self.learner, self._inbox, by_pull=in_step)
-        time, last = (
-            ScenarioTime(env, checked_period(period, env, 0 if clock else horizon or 0)),
-            horizon or 0,
-        )
+        time = ScenarioTime(env, checked_period(period, env, 0 if clock else horizon or 0))
         self._rounds = (
             ClockedRounds(time, scenario, clock.station, self.oracle.seed)
             if clock
-            else Rounds(time, last, until=last, even="learner" not in own)
+            else Rounds(time, horizon or 0, until=horizon or 0, even="learner" not in own)
         )
         self._line = DelayLine(env, delays, self._rounds, delays.last_round, self._inbox.put)
         self._rounds.on_end = self._line.release

@@ -1,1 +1,1 @@
-"""What a run is: its scenario, its record, and the kinds by name."""
+"""A `Run`, folded from a journal: its sums, its regret, and the notes on it."""

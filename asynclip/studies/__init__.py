@@ -1,1 +1,1 @@
-"""Work made of many runs: grids, the store, workers and comparisons."""
+"""Work made of many runs: scenario files, sweeps, workers, results and comparisons."""

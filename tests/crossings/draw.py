@@ -11,7 +11,7 @@ from crossings.formulas import failing_function, is_measured, space_of
 SCENARIO_WAYS = ("simulate", "attach", "own learner", "own oracle", "own channel", "study", "file")
 HOST_WAYS = ("loose parts", "ask and tell", "model", "model that runs itself", "study of a model")
 LOST = float("inf")
-LONG = 17_000  # rounds: more than one block of the recorder
+LONG = 17_000  # rounds: more than one page of the journal
 
 SPACES = [
     {"lower": [0], "upper": [1]},
