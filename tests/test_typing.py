@@ -91,7 +91,10 @@ def shape_for_mypy(revealed):
 
 
 def shape_in_python(cls):
-    parameters = inspect.signature(cls).parameters.values()
+    """With the parameters that `help` leaves out."""
+    _, *parameters = inspect.signature(
+        getattr(cls.__init__, "__wrapped__", cls.__init__)
+    ).parameters.values()
     return {(p.name, p.kind is p.KEYWORD_ONLY, p.default is not p.empty) for p in parameters}
 
 

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 from asynclip.compiled.callbacks import PythonMachine
-from asynclip.compiled.serving import Loop
+from asynclip.compiled.serving import NOTHING, Loop
 from asynclip.compiled.timetabled import ClockedDelays
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.driver import own_copy
 from asynclip.harness.jitted import CALLS_OF_EACH, JittedMachine
 from asynclip.harness.kernel_agent import runs_as_kernels
 from asynclip.harness.protocol import Agent
+from asynclip.inputs.arrays import Floats
 from asynclip.journal.outcomes import as_scheduled
+from asynclip.kernels.jit import compiled
 from asynclip.problems.scenario import Scenario, scenario_notes, space_of
 from asynclip.runs.assembly import assemble_run
 from asynclip.runs.fold import BLOCK, Fold
@@ -40,6 +42,8 @@ def run_compiled(
     mirror = Abilities(trainee).mirror if scenario.minimize else None
     loop = Loop(scenario, seed, machine, mirror, horizon, clocked)
     fold = Fold(horizon, space, scenario, seed, full, minimize=scenario.minimize)
+    if fold.regret is not None:
+        fold.regret.add_up = compiled(_running_total, NOTHING, 0.0)
     compared = set(spread_rows(-(-horizon // BLOCK), COMPARED_BLOCKS))
     checks = _agent_checks(horizon, compared) if isinstance(machine, JittedMachine) else set()
     for before in range(0, horizon or 1, BLOCK):  # a run with no pull has an empty page
@@ -64,6 +68,13 @@ def run_compiled(
     machine.sync(horizon)
     notes += [*(clocked.notes if clocked else ()), *more_notes()]
     return assemble_run(fold, trainee, "compiled", notes)
+
+
+def _running_total(gaps: Floats, total: float) -> float:
+    """`np.cumsum` would take a twentieth of a compiled run's time."""
+    for at in range(len(gaps)):
+        gaps[at] = total = total + gaps[at]
+    return total
 
 
 def _machine_of(agent: Agent, space: Space) -> Any:

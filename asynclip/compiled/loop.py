@@ -92,8 +92,8 @@ def advance(state: Any, inputs: Inputs, wheel: Wheel, block: Block, steps: int) 
             observe(state, t, entry.pulled_at, entry.ticket, point, reward)
             has_failed = math.isnan(entry.reward)
             arrival = block.arrivals[run.arrived]
-            arrival.pull, arrival.asked, arrival.amount = entry.pulled_at, t, entry.reward
-            arrival.end = End.FAILED.value if has_failed else End.TOLD.value
+            arrival["pull"], arrival["asked"], arrival["amount"] = entry.pulled_at, t, entry.reward
+            arrival["end"] = End.FAILED.value if has_failed else End.TOLD.value
             run.arrived += 1
             run.delivered += not has_failed  # a failure stays outstanding
             continue

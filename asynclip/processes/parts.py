@@ -243,6 +243,8 @@ class Parts(Public):
         if self.scenario.clock is None:  # the round's pull must first reach the channel
             self._rounds.horizon = self._rounds.current
             self._stopped.succeed()
+            if self._inbox.waiting:  # for a pull that will not come now
+                self._inbox.on_arrival()
             yield Last(self.env, Step.RUN_ENDS)
         self._rounds.end_last()
 

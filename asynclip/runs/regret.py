@@ -1,6 +1,6 @@
 """Regret as the rounds come in, and the checks that decide whether it can be trusted."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from asynclip.harness.abilities import Abilities
 from asynclip.inputs.arrays import Floats, Ints
 from asynclip.inputs.errors import shown
-from asynclip.kernels.jit import compiled
 from asynclip.notes.note import Note, note
 from asynclip.rewards.landscape import Landscape
 from asynclip.rewards.optimum import steepest_slope
@@ -29,11 +28,10 @@ class Witness(NamedTuple):
     mean: float
 
 
-def _add_up(gaps: Floats, total: float) -> float:
-    """A running total, in place. `np.cumsum` would take a twentieth of a compiled run's time."""
-    for at in range(len(gaps)):
-        gaps[at] = total = total + gaps[at]
-    return total
+def running_total(gaps: Floats, total: float) -> float:
+    """In place. Returns its last value."""
+    gaps[0] += total
+    return float(np.cumsum(gaps, out=gaps)[-1])
 
 
 class Regret:
@@ -42,6 +40,7 @@ class Regret:
     def __init__(self, landscape: Landscape, space: Space, rounds: Ints) -> None:
         self.landscape: Landscape | None = landscape
         self.curve, self.total = np.empty(len(rounds)), 0.0
+        self.add_up: Callable[[Floats, float], float] = running_total
         self._first, self._space, self._rounds = landscape, space, rounds
         self._steepest = 0.0
         self._knows_tops = landscape.knows_tops
@@ -58,7 +57,7 @@ class Regret:
         landscape, rounds = self._first, range(before + 1, before + len(means) + 1)
         fixed = landscape.best_means(rounds)
         curve = fixed - means
-        self.total = compiled(_add_up, curve, self.total)(curve, self.total)
+        self.total = self.add_up(curve, self.total)
         self.curve[kept] = curve[rows]
         scores = {"highest": means}
         if landscape.calls_user:

@@ -56,3 +56,16 @@ def test_an_install_with_nowhere_to_cache_still_runs(install):
 def test_the_kernels_also_run_uncompiled():
     plain = python("-c", TINY, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert plain.stdout == python("-c", TINY).stdout != ""
+
+
+def test_a_run_of_plain_python_on_simpy_does_not_wait_for_numba():
+    script = """
+import sys, asynclip as al
+class Own:
+    reset = observe = lambda *_: None
+    act = lambda self, t: [0.25]
+reward = al.rewards.Function(lambda x: x[0], dim=1)
+run = al.simulate(al.Scenario(horizon=8, reward=reward), Own(), engine="simpy")
+print(round(run.regret, 3), "numba" in sys.modules)
+"""
+    assert python("-c", script).stdout == "6.0 False\n"

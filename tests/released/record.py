@@ -3,6 +3,7 @@
 Run this file with a release on the path to write that release's record, which then never changes.
 """
 
+import enum
 import hashlib
 import inspect
 import json
@@ -134,7 +135,8 @@ def signatures(modules=MODULES):
             thing, path = getattr(home, name), f"{module}.{name}".lstrip(".")
             found[path] = parameters(thing)
             if isinstance(thing, type) and not issubclass(thing, Exception):
-                for member in type.__dir__(thing):
+                is_enum = issubclass(thing, enum.Enum)
+                for member in dir(thing) if is_enum else type.__dir__(thing):
                     if not member.startswith("_"):
                         found[f"{path}.{member}"] = parameters(getattr(thing, member))
                 for field in getattr(thing, "__attrs_attrs__", ()):
