@@ -39,16 +39,16 @@ def page_data(manifest: dict[str, Any], findings: Findings, digests: dict[int, D
         if decision := decided.get(json.dumps(outcome.labels)):
             case["profiles"] = _profiles(decision)
         cases.append(case)
-    measure = "cost" if any(digest.first.minimize for digest in digests.values()) else "reward"
+    reward = "cost" if any(digest.first.minimize for digest in digests.values()) else "reward"
     found = {curve for digest in digests.values() for curve, _ in digest.lines}
     return {
         "measure": words(findings.measure),
-        "reward": measure,
+        "reward": reward,
         "labels": [
             {"name": name, "values": list(values[name]), "swept": name in manifest["sweep"]}
             for name in names
         ],
-        "curves": [[c, title.format(measure=measure)] for c, title in CURVES.items() if c in found],
+        "curves": [[c, title.format(reward=reward)] for c, title in CURVES.items() if c in found],
         "cases": cases,
         "shared": [json.loads(text) for text in shared],
     }

@@ -14,7 +14,7 @@ from asynclip.studies.results import Results
 MOST_SEEDS, MOST_CASES = 100, 300
 
 CURVES = {  # by the name of the saved figure
-    "mean": "mean {measure} so far",
+    "mean": "mean {reward} so far",
     "regret": "regret",
     "dynamic-regret": "dynamic regret",
     "simple-regret": "simple regret",

@@ -135,7 +135,7 @@ def _curves(found: dict[tuple[str, str], Digest], agents: list[str]) -> Drawings
             if (curve, against) == ("regret", "round"):
                 draw_random_play(ax, first.random)
             x_axis(ax, [digest.first for digest in here.values()], against)
-            ax.set_ylabel(CURVES[curve].format(measure=first.first.reward_word))
+            ax.set_ylabel(CURVES[curve].format(reward=first.first.reward_word))
             if curve == "simple-regret":
                 ax.set_xlim(1, None)
                 logarithmic(ax, "x")
