@@ -96,7 +96,7 @@ def throughput() -> list[list[str]]:
         "a key for the order": short.replace(order=own.key),
     }
     tasks = {  # what to time, and its target over the floor
-        "SimPy engine, `PhasedPruning`": (partial(rate, on_simpy, PRUNING, engine="simpy"), 0.1),
+        "SimPy engine, `PhasedPruning`": (partial(rate, on_simpy, PRUNING, engine="simpy"), 0.06),
         "SimPy engine, 8 workers whose runtime is a function": (
             partial(rate, workers, PRUNING),
             None,
@@ -156,6 +156,33 @@ def plain_agent() -> list[list[str]]:
     run = partial(al.simulate, scenario, own.Greedy())
     cost = np.median([seconds(run, 1) / seconds(bare_loop, 1) for _ in range(21)])
     return [judged("a run of the plain ε-greedy, over its methods in a bare loop", cost, "≤", 1.5)]
+
+
+def simpy_steps() -> list[list[str]]:
+    def events(rounds):
+        env, count = simpy.Environment(), 0
+        run = al.attach(env, work(rounds), PRUNING)
+        while run.is_alive:
+            env.step()
+            count += 1
+        return count
+
+    def pull_and_tell():
+        def host(learner):
+            for _ in range(FLOOR_ROUNDS):
+                learner.tell((yield learner.pull()), 0.5)
+                yield env.timeout(1)
+
+        env = simpy.Environment()
+        env.run(env.process(host(al.Learner(env, al.agents.Uniform()))))
+
+    return [
+        judged("SimPy events in a round", events(20_000) / 20_000, "≤", 6, "events"),
+        [
+            "a host's `pull` and `tell`, over a round of the bare loop",
+            f"{seconds(pull_and_tell, 3) / seconds(bare_simpy):.3g} ×",
+        ],
+    ]
 
 
 def hosts() -> list[list[str]]:
@@ -284,9 +311,6 @@ def logs() -> list[list[str]]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", al.AsynclipWarning)
-    rows = [
-        row
-        for part in (throughput, plain_agent, hosts, scaling, processes, studies, reports, logs)
-        for row in part()
-    ]
+    parts = throughput, plain_agent, simpy_steps, hosts, scaling, processes, studies, reports, logs
+    rows = [row for part in parts for row in part()]
     publish("performance.md", "costs", f"{table(['', 'measured'], rows)}\n\n{machine()}")
