@@ -42,7 +42,7 @@ def test_help_leaves_out_what_the_package_keeps_for_itself():
     assert not re.search(r"\b(tally|survey|evidence|uses_seed)\b", pydoc.render_doc(al.Run))
     assert not re.search(r"\b(facts|resume)\(", pydoc.plain(pydoc.render_doc(al.Learner)))
     assert {"regret", "to_frame"} <= set(dir(run)) - {"tally"} == set(dir(run))
-    assert {"space", "tell"} <= set(dir(learner)) - {"account"} == set(dir(learner))
+    assert {"space", "tell"} <= set(dir(learner)) - {"journal_account"} == set(dir(learner))
 
 
 def test_a_users_subclass_shows_its_own_members_and_may_be_an_abc_or_an_agent():
@@ -66,6 +66,7 @@ def test_a_users_subclass_shows_its_own_members_and_may_be_an_abc_or_an_agent():
         (lambda: al.noise.Gaussian(std=0.1), "sigma"),
         (lambda: D.Geometric(5).sample(9, sead=1), "seed"),
         (lambda: al.Study(cone(5), agents=[A.Uniform()]).run(job=2), "jobs"),
+        (lambda: D.Geometric(5).rescaled(totl=5), "total"),
         (lambda: al.plots.regret([], agains="time"), "against"),
     ],
 )
@@ -73,6 +74,11 @@ def test_a_misspelt_keyword_names_the_nearest(call, meant):
     with pytest.raises(al.InputError, match=f"Did you mean '{meant}'") as caught:
         call()
     assert isinstance(caught.value, TypeError)
+
+
+def test_a_class_with_no_parameters_says_so():
+    with pytest.raises(al.InputError, match=r"unknown keyword 'sigma'\. Valid: there are none"):
+        A.ThompsonZooming(sigma=1)
 
 
 def test_drive_is_still_a_coroutine_function():
@@ -88,3 +94,5 @@ def test_runs_of_a_label_that_no_case_has(tmp_path):
         results.runs(agent="gues")
     with pytest.raises(al.InputError, match=r"unknown horizon 7\. Valid: 5, 6"):
         results.runs(horizon=7)
+    with pytest.raises(al.InputError, match="horizon is '6', but must be of the type of 5"):
+        results.runs(horizon="6")

@@ -12,7 +12,7 @@ from asynclip.agents import Fixed
 from asynclip.cli.terminal import harmless, show
 from asynclip.engines.simulate import simulate_without_warnings
 from asynclip.files import make_folder, replacing
-from asynclip.grids import in_words
+from asynclip.formatting import in_words
 from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks, kinds
 from asynclip.inputs.errors import InputError, located

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from asynclip.grids import Grid
+    from asynclip.formatting import Grid
 
 
 def harmless(text: str) -> str:

@@ -38,7 +38,7 @@ def run_simpy(
         progress(learner.round)
         return parts.result(notes + more_notes(), full)
 
-    horizon, journal = scenario.rounds or 0, learner.account.journal
+    horizon, journal = scenario.rounds or 0, learner.journal_account.journal
     fold = Fold(horizon, learner.space, scenario, seed, full, minimize=learner.minimize)
 
     def turn_page() -> None:

@@ -77,7 +77,7 @@ def public(thing: _Callable) -> _Callable:
     for name, member in list(vars(thing).items()):
         if isinstance(member, classmethod | staticmethod) and _is_documented(member):
             setattr(thing, name, type(member)(public(member.__func__)))
-        elif _is_documented(member) and not _takes_one_value(member):
+        elif _is_documented(member):
             setattr(thing, name, public(member))
     if (init := vars(thing).get("__init__")) is not None:
         signature, known = inspect.signature(init), _public_names(thing)
@@ -90,16 +90,10 @@ def public(thing: _Callable) -> _Callable:
     return thing
 
 
-def _takes_one_value(method: Any) -> bool:
-    """No one names that, and such a method as `from_unit` is called in every round."""
-    _, *taken = inspect.signature(method).parameters.values()
-    return len(taken) == 1 and taken[0].default is taken[0].empty
-
-
 def _checking_keywords(function: Any, shown: inspect.Signature) -> Any:
     taken = inspect.signature(function).parameters
     offered = [name for name in shown.parameters if name not in ("self", "cls")]
-    if not offered or any(one.kind is one.VAR_KEYWORD for one in taken.values()):
+    if any(one.kind is one.VAR_KEYWORD for one in taken.values()):
         return function
 
     def require_known(keywords: dict[str, Any]) -> None:
@@ -120,6 +114,5 @@ def _checking_keywords(function: Any, shown: inspect.Signature) -> Any:
         return await checked(*arguments, **keywords)
 
     wrapper: Any = awaited if inspect.iscoroutinefunction(function) else checked
-    if len(shown.parameters) < len(taken):
-        wrapper.__signature__ = shown
+    wrapper.__signature__ = shown
     return wrapper

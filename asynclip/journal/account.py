@@ -22,6 +22,7 @@ class Account:
         self.origin, self.journal, self.number = origin, journal, number or 0
         self.round = 0
         self.open: dict[int, Pull] = {}
+        self.paid: dict[int, float] = {}  # by round: the sum of a pull's arrivals before its last
         self._shared = None if number is None else array("q")  # the journal's round of each pull
 
     def pulled(self, point: Floats, now: float) -> Pull:
@@ -33,8 +34,10 @@ class Account:
         return pull
 
     def arrived(self, t: int, end: int, amount: float, now: float) -> None:
-        self.journal.arrived(self._shared[t - 1] if self._shared else t, end, amount, now)
-        if end != MORE:
+        self.journal.arrived(self.in_journal(t), end, amount, now)
+        if end == MORE:
+            self.paid[t] = self.paid.get(t, 0.0) + amount
+        else:
             del self.open[t]
 
     def in_journal(self, t: int) -> int:
@@ -52,15 +55,18 @@ class Account:
         page = self.page()
         self.round = len(page)
         self.open.clear()
+        self.paid.clear()
+        for t, amount in page.arrivals[page.arrivals["end"] == MORE][["pull", "amount"]].tolist():
+            self.paid[t] = self.paid.get(t, 0.0) + amount
         for t in page.open_rounds().tolist():
             self.open[t] = Pull(t, page.points[t - 1].copy(), self.origin)
 
     def feedback(self, pull: Pull) -> Feedback | None:
-        """The last that arrived for a pull that has ended, unless it gave no reward."""
+        """Of a pull that has ended, unless it gave no reward."""
         _, end, asked, amount, _ = self.journal.last_arrival(self.in_journal(pull.round)).tolist()
         asked = bisect_right(self._shared, asked) if self._shared else asked
-        delay = asked - pull.round
-        return Feedback(pull.round, pull.arm, amount, delay) if end == End.TOLD else None
+        reward, delay = self.paid.get(pull.round, 0.0) + amount, asked - pull.round
+        return Feedback(pull.round, pull.arm, reward, delay) if end == End.TOLD else None
 
     def made(self, pull: Pull) -> int:
         """The round of one of this learner's pulls, whether it is open or not."""

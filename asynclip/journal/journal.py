@@ -21,8 +21,8 @@ _pack_arrival = struct.Struct("<qqqdd").pack
 class Journal:
     """Several learners may share one. Each has a number, and a round counts the pulls of all.
 
-    A further column needs only to be written: `columns[name][round] = value`. It then reaches
-    pages, checkpoints, `Run.to_frame` and the store, with NaN for the rounds that have no value.
+    A further column needs only to be written: `columns[name][round] = number`, at any time. It
+    then reaches checkpoints, `Run.to_frame` and the store, with NaN for the rounds that have none.
     """
 
     def __init__(self, dim: int) -> None:
@@ -69,12 +69,16 @@ class Journal:
         """A copy of all that it holds, or of one learner's part."""
         rows = np.frombuffer(self._pulls[:], self._pull)
         pulls = {name: np.ascontiguousarray(rows[name]) for name in rows.dtype.names or ()}
-        for name, values in self.columns.items():
-            pulls[name] = np.full(len(rows), np.nan)
-            pulls[name][np.fromiter(values, int) - self._before - 1] = list(values.values())
+        late = {}
+        for name, by_round in self.columns.items():
+            rounds, values = np.fromiter(by_round, int), np.fromiter(by_round.values(), float)
+            pulls[name], is_here = np.full(len(rows), np.nan), rounds > self._before
+            pulls[name][rounds[is_here] - self._before - 1] = values[is_here]
+            if not is_here.all():
+                late[name] = rounds[~is_here], values[~is_here]
         arrivals = np.frombuffer(self._arrivals[:], ARRIVAL)
         priors = np.frombuffer(self._priors[:], self._prior)
-        page = Page(pulls, arrivals, self._before, priors, reasons=dict(self.reasons))
+        page = Page(pulls, arrivals, self._before, priors, reasons=dict(self.reasons), late=late)
         if learner is None:
             return attrs.evolve(page, figures=self._figures_of(None))
         if learner or pulls["learner"].any() or priors["learner"].any():

@@ -11,8 +11,8 @@ from asynclip.harness.records import Event
 from asynclip.inputs.arrays import Floats, Ints, Records
 from asynclip.journal.ends import End, Ends
 
-# These layouts are part of the checkpoint format. `pull` is a round, `asked` is the count of pulls
-# when the row was written, and a time is NaN where none is kept.
+# These layouts are part of the checkpoint format. `pull` is the round of the pull, and `asked` that
+# of the arrival: so many pulls had been asked for by then. A time is NaN where none is kept.
 ARRIVAL = np.dtype(
     [("pull", "<i8"), ("end", "<i8"), ("asked", "<i8"), ("amount", "<f8"), ("time", "<f8")]
 )
@@ -43,6 +43,7 @@ class Page:
     recommended: list[list[float]] = attrs.field(factory=list)  # a round, and the arm at its end
     reasons: dict[int, str] = attrs.field(factory=dict)  # by round: why a pull gave no reward
     figures: dict[str, Floats] = attrs.field(factory=dict)  # a model's: rows of a time and a value
+    late: dict[str, tuple[Ints, Floats]] = attrs.field(factory=dict)  # cells of earlier pages
 
     @priors.default
     def _no_priors(self) -> Records:

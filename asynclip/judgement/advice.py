@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from asynclip.grids import OWN, Grid, in_words, number, span, words
+from asynclip.formatting import OWN, Grid, in_words, number, span, words
 from asynclip.judgement.decisions import Arms, Decision
 from asynclip.judgement.verdicts import HIGHER_IS_BETTER
 from asynclip.runs.stats import Difference

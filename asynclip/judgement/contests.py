@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 from typing import Any
 
-from asynclip.grids import percent
+from asynclip.formatting import percent
 from asynclip.judgement.scores import SHARES, Labels, Scores
 
 

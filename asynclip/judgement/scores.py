@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asynclip.grids import OWN, number, span
+from asynclip.formatting import OWN, number, span
 from asynclip.inputs.arrays import DataFrame, Ints
 from asynclip.runs.stats import interval
 from asynclip.runs.tally import Tally

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from asynclip.grids import percent
+from asynclip.formatting import percent
 from asynclip.inputs.arrays import Floats
 from asynclip.judgement.scores import Scores
 from asynclip.notes.wording import FOR_FAILURES, FOR_SILENCE, FOR_SLOW_PULLS

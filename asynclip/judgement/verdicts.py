@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.grids import number, words
+from asynclip.formatting import number, words
 from asynclip.judgement.scores import Scores
 from asynclip.judgement.unvalued import objection
 from asynclip.notes.wording import FOR_SEEDS

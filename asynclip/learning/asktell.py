@@ -29,7 +29,7 @@ from asynclip.problems.scenario import Scenario, checked_scenario, checked_space
 from asynclip.regression.chart import chart_of
 from asynclip.regression.sites import Rows
 from asynclip.runs.figures import ALL_TIME, Window
-from asynclip.runs.of_learner import LearnerFacts, run_of_learner
+from asynclip.runs.of_learner import LearnerNow, run_of_learner
 from asynclip.runs.recommendations import next_mark, recommendation_row
 from asynclip.runs.run import Run, warn_of
 from asynclip.spaces.arms import observations_of, point_of, points_of
@@ -134,7 +134,8 @@ class AskTell(Public):
         self._worth = self._given._replace(silence=silence_of(agent, self._given.silence))
         with located("first"):
             self._first = points_of(self.space, () if first is None else first)
-        self.account = Account(Origin(uuid.uuid4().hex, self.space), Journal(self.space.cube_dim))
+        origin = Origin(uuid.uuid4().hex, self.space)
+        self.journal_account = Account(origin, Journal(self.space.cube_dim))
         self._adopt(self._untrained(agent))
         self.time_source: Any = _NoTime()  # its `now` dates each step
         self.before_pull: tuple[Callable[[], None], ...] = ()
@@ -180,16 +181,17 @@ class AskTell(Public):
         return self._step(self._pull)
 
     def _pull(self) -> Pull:
-        account = self.account
+        account = self.journal_account
         if account.round >= self._next_check:
             self._check_progress()
         return account.pulled(self._terms.act(account.round + 1), self.time_source.now)
 
     def _check_progress(self) -> None:
         """Only now and then: at the horizon, and where the recommendation is noted."""
-        t, noted = self.account.round, self.account.journal.recommended[self.account.number]
+        account = self.journal_account
+        t, noted = account.round, account.journal.recommended[account.number]
         if t >= self._last:
-            raise past_the_horizon(self._last, self.account.origin.token)
+            raise past_the_horizon(self._last, account.origin.token)
         if t == next_mark(t - 1) and not (noted and noted[-1][0] == t):
             noted.append(recommendation_row(self._agent, self.space, t))
         self._next_check = min(next_mark(t), self._last)
@@ -210,14 +212,15 @@ class AskTell(Public):
             self._on_ending(pull)
 
     def _tell(self, pull: Pull, given: Any) -> None:
-        account = self.account
+        account = self.journal_account
         pull = account.find(pull)
         if not math.isfinite(reward := given if type(given) is float else checks.scalar(given)):
             raise InputError(
                 f"round {pull.round}: the reward is {shown(given)}, not a finite number. "
                 "Call fail(pull) if the arm is at fault, and give_up(pull) if not."
             )
-        self._terms.observe(pull.round, pull.point, reward, account.round - pull.round)
+        total = reward + account.paid.get(pull.round, 0.0) if account.paid else reward
+        self._terms.observe(pull.round, pull.point, total, account.round - pull.round)
         account.arrived(pull.round, End.TOLD, reward, self.time_source.now)
 
     def give_up(self, pull: Pull, reason: str = "") -> None:
@@ -270,7 +273,7 @@ class AskTell(Public):
         def add() -> None:
             for point, value in zip(points, rewards.tolist(), strict=True):
                 self._terms.add(point, value)
-            self.account.journal.add_priors(self.account.number, points, rewards)
+            self.journal_account.journal.add_priors(self.journal_account.number, points, rewards)
 
         if len(points):
             self._step(add)
@@ -281,14 +284,14 @@ class AskTell(Public):
 
     def _close(self, pull: Pull, how: End, reason: str) -> None:
         def close() -> None:
-            t, point = (own := self.account.find(pull)).round, own.point
+            t, point = (own := self.journal_account.find(pull)).round, own.point
             if how == End.FAILED:
-                self._terms.fail(t, point, self.account.round - t)
+                self._terms.fail(t, point, self.journal_account.round - t)
             else:
                 self._terms.release(t)
             if reason:
-                self.account.journal.reasons[self.account.in_journal(t)] = reason
-            self.account.arrived(t, how, math.nan, self.time_source.now)
+                self.journal_account.journal.reasons[self.journal_account.in_journal(t)] = reason
+            self.journal_account.arrived(t, how, math.nan, self.time_source.now)
 
         self._step(close)
         if self._on_ending is not None:
@@ -321,18 +324,18 @@ class AskTell(Public):
     def _whole_account(self) -> Account:
         if self._state == TORN:
             _ = self.agent
-        return self.account
+        return self.journal_account
 
     def _mend(self) -> None:
         if self._state == STEPPING:
             raise InputError("the learner was called again from within one of its own steps")
         self._adopt(self._consistent()[0])
-        self.account.reopen()
+        self.journal_account.reopen()
         self._state = IDLE
 
     def _consistent(self) -> tuple[Any, Page]:
         """The agent as the journal has it. A built-in one that is amid a step is trained anew."""
-        page, loaded = self.account.page(), self._loaded
+        page, loaded = self.journal_account.page(), self._loaded
         if self._state == IDLE or not is_built_in(self._agent):
             return self._agent, page
         agent = self._untrained(self._agent)
@@ -376,13 +379,13 @@ class AskTell(Public):
         Raises:
             InputError: If the arm is not in the space.
         """
-        point, page = point_of(self.space, arm), self.page()
+        point, page = point_of(self.space, arm), self.journal_page()
         warn_of_doubts(page, self._worth, self.time_source.now)
         return estimate_at(chart_of(self.space), *self._rows(page), point, self.minimize)
 
     def evidence(self, rounds: float = math.inf) -> Floats | None:
         """A table of what its first rounds and the history gave, for a study to pool."""
-        rows, origin = self._rows(self.page())
+        rows, origin = self._rows(self.journal_page())
         rows = rows._replace(counts=rows.counts * (rows.times <= rounds))
         return as_table(rows, origin, chart_of(self.space)) if rows.counts.any() else None
 
@@ -390,9 +393,9 @@ class AskTell(Public):
         outliers, now = Abilities(self._agent).outliers, self.time_source.now
         return rows_in(page, chart_of(self.space), self._worth, now, outliers)
 
-    def page(self) -> Page:
+    def journal_page(self) -> Page:
         with self._lock:
-            return self.account.page()
+            return self.journal_account.page()
 
     def result(self, scenario: Scenario | None = None) -> Run:
         """Give the run so far. The learner can go on afterwards.
@@ -421,11 +424,11 @@ class AskTell(Public):
         with self._lock:
             agent, page = self._settled()
             agent = snapshot(agent)  # learning may go on
-        return run_of_learner(page, self.facts(agent), scenario, notes, window)
+        return run_of_learner(page, self.with_agent(agent), scenario, notes, window)
 
-    def facts(self, agent: Any) -> LearnerFacts:
+    def with_agent(self, agent: Any) -> LearnerNow:
         now = self.time_source.now
-        return LearnerFacts(
+        return LearnerNow(
             agent, self.space, self.seed, self.engine, self.minimize, self._worth, now
         )
 
@@ -443,7 +446,7 @@ class AskTell(Public):
         to_data(self._agent)
         with self._lock:
             agent, page = self._settled()
-            own = self.account.origin, page, self._first, self.minimize, self._given
+            own = self.journal_account.origin, page, self._first, self.minimize, self._given
             saved = Checkpoint(agent, agent.export("agent"), self.horizon, self.seed, *own)
             checkpoint.write(saved, path)
 
@@ -495,8 +498,8 @@ class AskTell(Public):
         self._agent.restore("agent", saved.state)
         self._first = saved.first
         self._adopt(self._agent)
-        self.account = Account(saved.origin, Journal.of(saved.page))
-        self.account.reopen()
+        self.journal_account = Account(saved.origin, Journal.of(saved.page))
+        self.journal_account.reopen()
         self._loaded = saved
 
     def __getstate__(self) -> dict[str, Any]:

@@ -287,7 +287,7 @@ class Model(Problem):
         if math.isnan(run.mean_reward):
             raise self._nothing_counts(run)
         if self.until and run.pending and run.ended_at == 0:
-            run = attrs.evolve(run, notes=(note("no_time"), *run.notes))
+            run = attrs.evolve(run, notes=(note("no_time"), *run.notes_as_data))
         uses_seed = self._uses_seed(run, _state_of(rng) != unused)
         run = attrs.evolve(run, uses_seed=uses_seed, until=self.until)
         return run if full else run.summary()

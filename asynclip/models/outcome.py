@@ -44,8 +44,8 @@ def _joint_run(
     """Its agent, its recommendation and the evidence for that are the main learner's."""
     main = _own_run(team.main, window)
     players = {name: run.agent for name, run in ({"": main} | named).items() if run.horizon}
-    facts = team.main.facts(main.agent)._replace(players=players)
-    joint = run_of_learner(team.journal.page(), facts, scenario, notes, window)
+    whole = team.main.with_agent(main.agent)._replace(players=players)
+    joint = run_of_learner(team.journal.page(), whole, scenario, notes, window)
     advice = joint.recommendations if team.main.round else None
     return attrs.evolve(joint, recommendations=advice, evidence=main.evidence)
 

@@ -60,7 +60,7 @@ class Team:
 
     @property
     def outstanding(self) -> int:
-        return sum(len(member.account.open) for member in (self.main, *self.named.values()))
+        return sum(len(member.journal_account.open) for member in (self.main, *self.named.values()))
 
     def allow_pull(self) -> None:
         if not self.remaining:
@@ -79,8 +79,8 @@ class Member(Learner):
     def __init__(self, team: Team, name: str | None, agent: Agent, **terms: Any) -> None:
         self._team, self._name = team, name  # `AskTell` puts the name into the agent's `Setting`
         super().__init__(team.env, agent, **terms)
-        self.account = Account(
-            self.account.origin, team.journal, 0 if name is None else len(team.named) + 1
+        self.journal_account = Account(
+            self.journal_account.origin, team.journal, 0 if name is None else len(team.named) + 1
         )
         self.before_pull += (team.allow_pull,)
 

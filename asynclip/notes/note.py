@@ -9,7 +9,7 @@ from asynclip.notes.wording import DOUBTS, REMARKS, WARNINGS, WRAPPERS
 
 # Like numbers, these values differ from run to run where the matter is the same.
 INCIDENTAL = ("arm", "best", "gap", "error")
-_NUMBER = re.compile(r"(?<!\w)[-+]?\d[\d.,]*(e[-+]?\d+)?")  # not the 0 of x0
+_NUMBER = re.compile(r"(?<!\w)[-+]?\d(e[-+]|[\w.,])*")  # such as 3x4, but not the 0 of x0
 
 
 class Severity(StrEnum):

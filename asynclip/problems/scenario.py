@@ -18,7 +18,7 @@ from asynclip.inputs.errors import InputError, MiscompiledError, shown, unknown
 from asynclip.inputs.limits import HORIZON
 from asynclip.kernels.jit import kernel
 from asynclip.noise import Noise, Use, checked_noise
-from asynclip.notes.note import note
+from asynclip.notes.note import as_note, note
 from asynclip.problems.order import ORDERS, Order, checked_order
 from asynclip.problems.problem import Problem
 from asynclip.rewards.base import Reward, arrange, checked_reward, lay_out
@@ -113,6 +113,8 @@ class Scenario(Problem):
         arrange(self.reward, self.rounds or 1, space, 0, as_reward(self.fails, space.dim))
         for part in self.delay, *(self.clock.tables if self.clock else ()):
             part.require_fitting(space)
+        if self.minimize:
+            _notes_on_costs(self.reward)
 
     @property
     def rounds(self) -> int | None:
@@ -252,9 +254,25 @@ def follows_the_run(scenario: Scenario) -> bool:
     return _has_adaptive_delays(scenario) or scenario.fails is not None
 
 
+def _notes_on_costs(reward: Reward) -> list[str]:
+    """A table says which way is better. One that has negated its values holds no costs."""
+    notes = list(reward.notes())
+    for at, one in enumerate(map(as_note, notes)):
+        if one.code != "with_direction":
+            continue
+        if one.values["better"] == "lower":
+            raise InputError(
+                "the table has lower_is_better=True, which has turned its costs into rewards, so "
+                "minimize=True would seek the worst arm. Keep one of the two."
+            )
+        notes[at] = note(one.code, inner=one.values["inner"], better="lower")
+    return notes
+
+
 def scenario_notes(scenario: Scenario) -> list[str]:
     on_noise = scenario.noise.notes() if scenario.noise else []
-    notes = scenario.reward.notes() + on_noise + scenario.delay.notes()
+    notes = _notes_on_costs(scenario.reward) if scenario.minimize else scenario.reward.notes()
+    notes = notes + on_noise + scenario.delay.notes()
     for table in scenario.clock.tables if scenario.clock else ():
         notes += table.notes()
     if _has_adaptive_delays(scenario):

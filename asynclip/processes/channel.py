@@ -19,7 +19,8 @@ def channel_process(line: "DelayLine", results: simpy.Store, journal: Journal) -
     delays = journal.columns["delay"]
     while True:
         pull, reward = yield results.get()
-        delays[pull.round] = line.rounds.current + line.send(pull, reward) - pull.round
+        due = line.rounds.current + line.send(pull, reward)
+        delays[pull.round] = due - pull.round  # with any rounds that it spent in the oracle
 
 
 class Calendar(Protocol):

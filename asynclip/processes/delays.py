@@ -55,6 +55,7 @@ class Delays:
         rounds = range(self._last_drawn + 1, min(self._last_drawn + CHUNK, self.last_round) + 1)
         delays = self._stage(np.array(rounds, float), None).tolist()
         self._last_drawn = rounds[-1]
+        still_open = self._learner.journal_account.open  # a restored learner is past the others
         for t, delay in zip(rounds, delays, strict=True):
-            if t >= wanted or t in self._learner.account.open:  # a restored learner is past some
+            if t >= wanted or t in still_open:
                 self._drawn_ahead[t] = delay

@@ -75,7 +75,7 @@ class Channel(Public):
         self.period = checked_period(period, self.env, learner.horizon or 0)
         last = sys.float_info.max if until is None else checks.whole(until, "until")
         self._inbox = Inbox(learner, self.order)
-        self._inbox.rewards_taken = len(learner.page().told())
+        self._inbox.rewards_taken = len(learner.journal_page().told())
         self._periods = Periods(self.env, self.period, lambda: self._line.last_ended)
         delays = Delays(self.delay, learner, self._inbox, by_pull=True)
         self._line: DelayLine = DelayLine(self.env, delays, self._periods, last, self._tell)
@@ -95,13 +95,13 @@ class Channel(Public):
         Raises:
             InputError: If the pull was already sent or has ended, or the reward cannot be used.
         """
-        pull = self.learner.account.find(pull)
+        pull = self.learner.journal_account.find(pull)
         if pull.round in self._sent:
             raise InputError(f"{pull!r} was already sent")
         if reward is not FAILURE:
             reward = checks.number(reward, f"round {pull.round}: the reward")
         delay = self._line.send(pull, reward)
-        if pull.round in self.learner.account.open:
+        if pull.round in self.learner.journal_account.open:
             self._sent.add(pull.round)
         return delay
 

@@ -79,7 +79,7 @@ class Inbox:
         if not self.waiting:
             return
         news, learner = self.take_all(), self._learner
-        awaited = learner.account.open  # a host may have given up on a pull meanwhile
+        awaited = learner.journal_account.open  # a host may have given up on a pull meanwhile
         for pull, reward in news.feedback:
             if pull.round not in awaited:
                 continue

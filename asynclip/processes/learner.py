@@ -154,9 +154,9 @@ class Learner(AskTell):
         Raises:
             InputError: If the pull is another learner's.
         """
-        key = None if pull is None else self.account.made(pull)
-        if pull is not None and key not in self.account.open:
-            return self.env.event().succeed(self.account.feedback(pull))
+        key = None if pull is None else self.journal_account.made(pull)
+        if pull is not None and key not in self.journal_account.open:
+            return self.env.event().succeed(self.journal_account.feedback(pull))
         if key not in self._awaited:
             self._awaited[key], self._on_ending = self.env.event(), self._announce
         return self._awaited[key]
@@ -181,17 +181,17 @@ class Learner(AskTell):
     def close_figures(self) -> None:
         """The run is over: from now on only figures that are new are recorded."""
         if self._closed_figures is None:
-            self._closed_figures = set(self.page().figures)
+            self._closed_figures = set(self.journal_page().figures)
 
     def record_at(self, time: float, figures: Mapping[str, Any]) -> None:
         """A figure of the whole run has the time NaN."""
         for name, value in figures.items():
             if math.isinf(number := checks.scalar(value, otherwise=math.inf)):
                 raise InputError(f"the figure {name} is {shown(value)}, not a finite number")
-            self.account.journal.record(self.account.number, name, number, time)
+            self.journal_account.journal.record(self.journal_account.number, name, number, time)
 
     def _announce(self, pull: Pull) -> None:
-        feedback = self.account.feedback(pull)
+        feedback = self.journal_account.feedback(pull)
         for key in (pull.round, None) if feedback else (pull.round,):
             if key in self._awaited:
                 self._awaited.pop(key).succeed(feedback)

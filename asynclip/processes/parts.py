@@ -104,7 +104,7 @@ class Parts(Public):
         self.pulls, self.results = simpy.Store(env), simpy.Store(env)
         self._arrivals = simpy.Store(env)
         self.arrivals: simpy.Store | NewsStore = self._arrivals
-        self._journal = self.learner.account.journal
+        self._journal = self.learner.journal_account.journal
         self._inbox = Inbox(self.learner, scenario.order)
         # Each result then reaches the channel in its pull's round, so delays can be drawn ahead.
         in_step = clock is None and not own
@@ -249,7 +249,7 @@ class Parts(Public):
         self._rounds.end_last()
 
     def result(self, notes: list[str], full: bool = True) -> Run:
-        learner, page = self.learner, self.learner.page()
+        learner, page = self.learner, self.learner.journal_page()
         terms = learner.space, self.scenario, learner.seed
         fold = Fold(len(page), *terms, full, minimize=learner.minimize)
         fold.add(page, as_drawn(page))

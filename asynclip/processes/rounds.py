@@ -17,7 +17,7 @@ from asynclip.processes.ties import Last, Step
 class Rounds:
     """A round lasts from one pull to the next. With no clock, round t ends at the time t.
 
-    They are `even` if that is sure. It is not under a host's own learner, which may be late.
+    `even` rounds are sure to keep those times. Those of a host's own learner may end late.
     """
 
     def __init__(self, time: ScenarioTime, horizon: float, until: float, *, even: bool) -> None:

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from asynclip.grids import in_words, number, words
+from asynclip.formatting import in_words, number, words
 from asynclip.judgement.advice import advice_by_setting, price_of_learning
 from asynclip.judgement.contests import contests_of
 from asynclip.judgement.scores import Labels

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from asynclip.grids import words
+from asynclip.formatting import words
 from asynclip.judgement.decisions import Decision
 from asynclip.report.digests import CURVES, Digest
 from asynclip.report.findings import Findings

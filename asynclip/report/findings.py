@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from asynclip.grids import OWN, Grid, in_words, number, span, words
+from asynclip.formatting import OWN, Grid, in_words, number, span, words
 from asynclip.judgement import advice
 from asynclip.judgement.contests import counts_differ, share_columns
 from asynclip.judgement.scores import NOT_RUN, Labels

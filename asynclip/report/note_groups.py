@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asynclip.grids import in_words, number
+from asynclip.formatting import in_words, number
 from asynclip.judgement.scores import Labels, Scores
 from asynclip.notes.note import Note, note
 from asynclip.notes.wording import ON_READING_A_LOG

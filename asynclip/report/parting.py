@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asynclip.grids import Grid
+from asynclip.formatting import Grid
 from asynclip.inputs.arrays import Ints
 from asynclip.journal.ends import End
 from asynclip.runs.run import Run, first_difference

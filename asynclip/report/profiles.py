@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from asynclip.grids import in_words, words
+from asynclip.formatting import in_words, words
 from asynclip.plots.style import GREY, arm_axis, plain
 from asynclip.report.figures import MOST_LINES, Drawings, panels_for, with_one_legend
 from asynclip.report.findings import Findings

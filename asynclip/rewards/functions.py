@@ -31,7 +31,8 @@ class Function(Reward):
         lipschitz: The steepest slope, above 0, with each axis scaled to run from 0 to 1. It makes
             `run.regret_tolerance` a proof. Left out, twice the steepest slope seen stands in for
             it, and the search can miss a narrow spike.
-        best: The best arm in your units, if you know it. It saves the search.
+        best: The best arm in your units, if you know it. It saves the search. Under `minimize` it
+            is the cheapest.
 
     Raises:
         InputError: If a parameter is out of its range. In a run, if `f` returns anything but one

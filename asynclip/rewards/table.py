@@ -66,7 +66,8 @@ class Table(GridFormat, Reward):
             `state="exit_code", finished=[0]`. Left out, they are the usual ones.
         value: The column of results, by name or by position from 0. Left out, it is the one that
             such an export calls the result, or else the last.
-        lower_is_better: Whether the results are costs or losses. They are then negated.
+        lower_is_better: Whether the results are costs or losses. They are then negated. To keep
+            them as costs, give the scenario `minimize=True` instead.
         normalize: Whether to map the results to the range from 0 to 1, as the paper's agents
             expect. To keep your units, tell such an agent the table's `lipschitz` instead.
         integer: The parameters that stay whole, such as `["depth"]`. Left out, any number in

@@ -25,7 +25,7 @@ USUAL_COLUMNS = ("point", "time", "learner", "mean", "reward", "delay", "end", "
 WITNESSES = 16  # pulls kept to notice later that a user's reward function has changed
 
 
-class HostFacts(NamedTuple):
+class Counting(NamedTuple):
     """What a run needs besides where no oracle drew its rewards, so that only those told exist."""
 
     worth: Worth
@@ -40,7 +40,7 @@ def assemble_run(
     agent: Any,
     engine: str,
     notes: Iterable[str],
-    host: HostFacts | None = None,
+    host: Counting | None = None,
     players: Mapping[str, Any] | None = None,
 ) -> Run:
     """`players` are the agents that made the pulls, by their learners' names, if not `agent`."""
@@ -112,7 +112,7 @@ def _notes_on_agents(players: Mapping[str, Any], regret: Regret | None) -> Itera
         yield from (note("of_learner", name=name, inner=one) if name else one for one in notes)
 
 
-def _earned(fold: Fold, host: HostFacts) -> dict[str, Any]:
+def _earned(fold: Fold, host: Counting) -> dict[str, Any]:
     """A host's sums, over the pulls that count and have a value."""
     kept, counted = fold.kept, host.counted
     values = np.full(fold.horizon, np.nan)

@@ -76,7 +76,7 @@ class Fold:
         self._gains = self.regret = self.bias_check = None
         if scenario is not None and horizon:
             self._gains = gains_of(scenario, seed, minimize).cut_at(horizon)
-            self.regret = Regret(self._gains, space, self.rounds)
+            self.regret = Regret(self._gains, space, self.rounds, -1 if minimize else 1)
         if is_host or (scenario is not None and follows_the_run(scenario)):
             self.bias_check = BiasCheck(space, horizon, is_host, scenario is not None)
 
@@ -132,13 +132,19 @@ class Fold:
                 if kept.start:  # a further column that begins late
                     self.kept[name][: kept.start] = np.nan
             self.kept[name][kept] = column[rows]
+        for name, (rounds, values) in page.late.items():
+            self._put(self.kept[name], rounds, values)
+
+    def _put(self, column: Floats, rounds: Ints, values: Floats) -> None:
+        """For rounds in any order, of which some may not be kept."""
+        rows = rounds - 1 if self.full else np.searchsorted(self.rounds, rounds)
+        is_kept = self.rounds[rows] == rounds
+        column[rows[is_kept]] = values[is_kept]
 
     def _time_arrivals(self, pulled_at: Floats, told: Records) -> None:
         if self.arrived_at is None:
             self.arrived_at = np.full(len(self.rounds), np.inf)
-        rows = told["pull"] - 1 if self.full else np.searchsorted(self.rounds, told["pull"])
-        is_kept = self.rounds[rows] == told["pull"]
-        self.arrived_at[rows[is_kept]] = told["time"][is_kept]
+        self._put(self.arrived_at, told["pull"], told["time"])
         self.ended_at = float(np.fmax.reduce(np.r_[self.ended_at, pulled_at, told["time"]]))
 
     def _sum(self, block: Columns) -> None:
@@ -154,7 +160,7 @@ class Fold:
             self.regret.add(before, block["point"], self.signed(block["mean"]), *rows)
         self.played += len(ends)
         self._backlogs += int(block["outstanding"].sum())
-        self._told = self.played - int(block["outstanding"][-1])
+        self._told = self.played - int(block["outstanding"][-1])  # all other pulls are outstanding
 
     def _earned(self, block: Columns) -> float:
         """Every pull of a scenario counts. One with no reward counts as its mean."""

@@ -9,7 +9,7 @@ from asynclip.journal.ends import Worth
 from asynclip.journal.outcomes import as_told
 from asynclip.journal.page import Page
 from asynclip.problems.scenario import Scenario
-from asynclip.runs.assembly import HostFacts, assemble_run
+from asynclip.runs.assembly import Counting, assemble_run
 from asynclip.runs.figures import Window, notes_on_figures
 from asynclip.runs.fold import Fold
 from asynclip.runs.run import Run
@@ -17,7 +17,7 @@ from asynclip.spaces.space import Space
 from asynclip.usercode.agreement import or_in_python
 
 
-class LearnerFacts(NamedTuple):
+class LearnerNow(NamedTuple):
     """What a run needs of its learner, besides the journal."""
 
     agent: Any
@@ -32,14 +32,14 @@ class LearnerFacts(NamedTuple):
 
 def run_of_learner(
     page: Page,
-    learner: LearnerFacts,
+    learner: LearnerNow,
     scenario: Scenario | None,
     notes: Iterable[str],
     window: Window,
 ) -> Run:
     times = page.column("time")
     counted = slice(int(np.sum(times < window.start)), len(page) - int(np.sum(times >= window.end)))
-    host = HostFacts(learner.worth, window, counted, *page.ages_and_waits(learner.now))
+    host = Counting(learner.worth, window, counted, *page.ages_and_waits(learner.now))
     if learner.engine == "ask_tell" and np.isnan(times).all():
         page = page.without("time")
 

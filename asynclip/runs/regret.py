@@ -37,7 +37,8 @@ def running_total(gaps: Floats, total: float) -> float:
 class Regret:
     """`curve` is the regret at the given rounds. After `audit`, no landscape means no regret."""
 
-    def __init__(self, landscape: Landscape, space: Space, rounds: Ints) -> None:
+    def __init__(self, landscape: Landscape, space: Space, rounds: Ints, sign: int) -> None:
+        self._sign = sign  # turns the landscape's gains into the user's rewards or costs
         self.landscape: Landscape | None = landscape
         self.curve, self.total = np.empty(len(rounds)), 0.0
         self.add_up: Callable[[Floats, float], float] = running_total
@@ -130,9 +131,8 @@ class Regret:
             again = landscape.mean(t, point)
             if abs(again - mean) > ROUNDING * (1 + abs(mean)):
                 when = "" if landscape.stationary else f"t = {t}, "
-                return note(
-                    "unrepeatable", arm=f"{when}x = {self._arm(point)}", mean=mean, again=again
-                )
+                arm = f"{when}x = {self._arm(point)}"
+                return note("unrepeatable", arm=arm, **self._as_given(mean=mean, again=again))
         return None
 
     def _too_steep(self, agent: object) -> Iterator[Note]:
@@ -158,8 +158,8 @@ class Regret:
         new = self._change_to(old.searched_from(arms[averages.argmax()]))
         if new.optimum.value > old.optimum.value + NOTABLE * scale:
             found, best = (self._arm(one.optimum.point) for one in (old, new))
-            mean, best_mean = old.optimum.value, new.optimum.value
-            yield note("best_beaten", arm=found, mean=mean, best=best, best_mean=best_mean)
+            means = self._as_given(mean=old.optimum.value, best_mean=new.optimum.value)
+            yield note("best_beaten", arm=found, best=best, **means)
 
     def _tops_beaten(self, witnesses: list[Witness], points: Floats, means: Floats) -> Note | None:
         """No arm beats its round's best, and so the dynamic regret is at least the fixed one."""
@@ -179,7 +179,8 @@ class Regret:
         excess = np.array([witness.mean for witness in witnesses]) - own_tops
         if excess.max() > allowed:
             (t, point, mean), top = witnesses[excess.argmax()], own_tops[excess.argmax()]
-            return note("top_beaten", round=t, arm=self._arm(point), mean=mean, top=top)
+            both = self._as_given(mean=mean, top=top)
+            return note("top_beaten", round=t, arm=self._arm(point), **both)
         if landscape.shortfall > allowed:
             return note("tops_fall_short", shortfall=landscape.shortfall)
         return None
@@ -200,6 +201,9 @@ class Regret:
                 self._lead[kept], lead = leads[rows], float(leads[-1])
         self.landscape, self.total, self._lead_total = new, self.total + gained, lead
         return new
+
+    def _as_given(self, **gains: float) -> dict[str, float]:
+        return {name: self._sign * gain for name, gain in gains.items()}
 
     def _arm(self, point: Floats) -> str:
         return shown(self._space.from_unit(point))

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from asynclip.grids import Grid, percent, plus_minus
+from asynclip.formatting import Grid, percent, plus_minus
 from asynclip.harness.abilities import Abilities
 from asynclip.harness.records import Cells, Event
 from asynclip.inputs.arrays import DataFrame, Floats, Ints, MaybeNone
 from asynclip.inputs.errors import InputError, shown, warn
 from asynclip.inputs.public import Public, public
 from asynclip.journal.ends import Ends
-from asynclip.notes.note import Severity, serious
+from asynclip.notes.note import Note, Severity, as_note, serious
 from asynclip.problems.scenario import Scenario
 from asynclip.rewards.survey import Survey
 from asynclip.runs.fold import summary_rounds
@@ -130,7 +130,7 @@ class Run(Public):
     total_delay: int
     lost: int
     pending: int
-    notes: tuple[str, ...]
+    _notes: tuple[str, ...]
 
     rounds: Ints
     arms: Floats
@@ -162,6 +162,15 @@ class Run(Public):
     _losses: tuple[Event, ...] = ()
     _cells: Cells | None = None
     _survey: Survey | Callable[[], Survey] | None = None  # a live run makes it on demand
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What you should know before you trust the run."""
+        return tuple(map(str, self._notes))
+
+    @property
+    def notes_as_data(self) -> tuple[Note, ...]:
+        return tuple(map(as_note, self._notes))
 
     @property
     def arrivals(self) -> Floats:
@@ -371,7 +380,7 @@ class Run(Public):
 
 
 def warn_of(run: Run, least: Severity = Severity.WARNING) -> Run:
-    for said in serious(run.notes, least):
+    for said in serious(run.notes_as_data, least):
         warn(said)
     return run
 
@@ -379,7 +388,7 @@ def warn_of(run: Run, least: Severity = Severity.WARNING) -> Run:
 def regret_of(run: Run) -> float:
     """For work that cannot go on without it."""
     if run.regret is None:
-        doubts = iter(serious(run.notes, Severity.DOUBT))
+        doubts = iter(serious(run.notes_as_data, Severity.DOUBT))
         raise InputError(next(doubts, "the run ended before its first pull"))
     return run.regret
 

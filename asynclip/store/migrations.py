@@ -8,7 +8,8 @@ from asynclip.notes.note import WORDING, Note, Severity
 
 _PATTERNS = {
     code: ".*".join(re.escape(words) for words, *_ in Formatter().parse(template))
-    for code, (_, template) in WORDING.items()
+    # The longest first, as one wording may begin with another.
+    for code, (_, template) in sorted(WORDING.items(), key=lambda item: -len(item[1][1]))
 }
 
 

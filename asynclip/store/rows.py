@@ -11,7 +11,7 @@ import numpy as np
 
 from asynclip.harness.records import Cells
 from asynclip.inputs.arrays import Floats
-from asynclip.notes.note import Note, as_note
+from asynclip.notes.note import Note
 from asynclip.problems.stored_spaces import for_a_run, restored
 from asynclip.rewards.survey import Survey
 from asynclip.runs.recommendations import Recommendations
@@ -110,7 +110,7 @@ def by_column(arms: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
 def facts_of(run: Run) -> dict[str, Any]:
     facts = {name: getattr(run, name) for name in (*NUMBERS, "simple_regret")}
     facts |= {
-        "notes": [as_note(one).to_data() for one in run.notes],
+        "notes": [one.to_data() for one in run.notes_as_data],
         "best_arm": _listed(run.best_arm),
         "space": _packed_space(run.space)[0],
         "recommendations": run.recommendations and [_listed(part) for part in run.recommendations],

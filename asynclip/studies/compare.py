@@ -8,7 +8,7 @@ import attrs
 
 from asynclip.clocks.base import Clock
 from asynclip.engines.simulate import simulate_without_warnings
-from asynclip.grids import Grid, percent, plus_minus, words
+from asynclip.formatting import Grid, percent, plus_minus, words
 from asynclip.harness.protocol import Agent
 from asynclip.inputs import checks
 from asynclip.inputs.arrays import DataFrame

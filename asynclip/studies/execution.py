@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Generator, Iterator
 
-from asynclip.grids import in_words
+from asynclip.formatting import in_words
 from asynclip.harness.kernel_agent import runs_as_kernels
 from asynclip.inputs import checks
 from asynclip.inputs.errors import InputError, located

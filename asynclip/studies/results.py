@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from asynclip.files import PathLike
-from asynclip.grids import Grid, plus_minus, words
+from asynclip.formatting import Grid, plus_minus, words
 from asynclip.inputs.arrays import DataFrame
 from asynclip.inputs.errors import InputError, unknown
 from asynclip.inputs.public import Public, public
@@ -214,6 +214,8 @@ class Results(Public):
         cases = self.manifest["cases"]
         for name, value in labels.items():
             values = [case["labels"][name] for case in cases if name in case["labels"]]
+            if value not in values and str(value) in map(str, values):
+                raise InputError(f"{name} is {value!r}, but must be of the type of {values[0]!r}")
             if value not in values:
                 raise unknown(name, value, dict.fromkeys(map(str, values)))
         return self.runs_of([case for case in cases if labels.items() <= case["labels"].items()])

@@ -11,7 +11,7 @@ from typing import Any
 
 import attrs
 
-from asynclip.grids import in_words
+from asynclip.formatting import in_words
 from asynclip.inputs.errors import located, warn
 from asynclip.store.database import Store
 from asynclip.store.rows import Row

@@ -11,7 +11,7 @@ from typing_extensions import TypeAliasType
 
 from asynclip.adversaries.base import Adversary
 from asynclip.files import PathLike
-from asynclip.grids import in_words
+from asynclip.formatting import in_words
 from asynclip.harness.protocol import Agent, checked_agent
 from asynclip.inputs import checks, kinds, limits
 from asynclip.inputs.arrays import DataFrame

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from asynclip.grids import OWN
+from asynclip.formatting import OWN
 from asynclip.inputs.arrays import DataFrame
 from asynclip.judgement.scores import OPTIONAL, RECOMMENDED, SHARES, by_case
 from asynclip.store.rows import NUMBERS

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 
 from asynclip.agents import Fixed
-from asynclip.grids import in_words
+from asynclip.formatting import in_words
 from asynclip.inputs.errors import located
 from asynclip.store.database import Store
 from asynclip.studies.cases import Case

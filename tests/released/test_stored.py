@@ -201,7 +201,7 @@ def test_a_checkpoint_of_version_6(name):
     assert (run.arrival_order.tolist(), run.pulled_at.tolist()) == ([2, 1], [0, 1, 2, 3, 4])
     assert (run.mean_cost, run.figures) == (0.375, {"wait": 3})
     assert [event.detail for event in run.events if event.kind == "lost"] == ["crash"]
-    assert learner.page().priors["amount"].tolist() == [0.75] * (name == "Auto")
+    assert learner.journal_page().priors["amount"].tolist() == [0.75] * (name == "Auto")
     learner.tell(learner.outstanding[5], 1.0)
     assert learner.ask().round == 6
 
@@ -211,7 +211,7 @@ def test_a_store_of_version_6(tmp_path):
     shutil.copy(V6 / "runs.sqlite", tmp_path)
     (run,) = al.Results(tmp_path).runs()
     assert (run.mean_cost, run.pending, run.to_frame()["chance"].count()) == (0.5, 30, 10)
-    assert [(one.code, one.severity, one.values["share"]) for one in run.notes] == [
+    assert [(one.code, one.severity, one.values["share"]) for one in run.notes_as_data] == [
         ("mostly_silent", "remark", 0.75),
         ("pending_left_out", "doubt", 0.75),
     ]

@@ -35,6 +35,13 @@ def test_a_subject_leaves_out_the_figures_and_no_name():
     assert note("stuck", arm="[0.1]").subject == note("stuck", arm="[1e-05]").subject
     own = [as_note(text).subject for text in ("x0 is 3.5", "x0 is -1e-07", "x1 is 3.5")]
     assert own[0] == own[1] != own[2]
+    assert as_note("3x4 cells").subject == as_note("10x11 cells").subject
+
+
+def test_a_run_gives_its_notes_as_plain_strings():
+    run = al.simulate(cone(5), A.PhasedPruning())
+    assert [type(one) for one in run.notes] == [str]
+    assert [(one, one.code) for one in run.notes_as_data] == [(*run.notes, "no_pruning_by_paper")]
 
 
 def test_a_note_survives_a_pickle_and_json_with_the_one_that_it_wraps():
@@ -52,6 +59,8 @@ def test_a_note_survives_a_pickle_and_json_with_the_one_that_it_wraps():
         ("Durations are read in s. Set unit for another.", "unit_assumed"),
         ("Rows that are invalid are left out: 1,200.", "rows_dropped"),
         (note("mostly_silent", share=0.6), "mostly_silent"),
+        (note("pool_waits", count=3), "pool_waits"),
+        (note("pool_grew", count=3), "pool_grew"),
         ("Rows of my own agent.", "text"),
     ],
 )

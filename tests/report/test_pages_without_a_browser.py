@@ -8,7 +8,7 @@ import pytest
 from helpers import A, D, R, Spy, cone
 
 import asynclip as al
-from asynclip.grids import Grid, plus_minus
+from asynclip.formatting import Grid, plus_minus
 
 
 def own_part(path):

@@ -1,6 +1,9 @@
 """A scenario whose reward is a cost."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import A, R, Spy
 
@@ -53,3 +56,28 @@ def test_costs_and_rewards_are_never_mixed():
         al.compare(COSTS, A.Uniform(), {"a": COSTS, "b": COSTS.replace(minimize=False)})
     with pytest.raises(al.InputError, match="took its costs for rewards"):
         al.AskTell(A.Uniform(), space=COSTS.reward.own_space).result(COSTS)
+
+
+def test_a_table_of_costs_is_turned_round_once():
+    trials = pd.DataFrame({"x": [0.0, 0.3, 1.0], "loss": [1.3, 1.0, 1.7]})
+    run = al.simulate(al.Scenario(horizon=5, reward=R.Table(trials), minimize=True), A.Uniform())
+    assert run.best_arm.tolist() == pytest.approx([0.3])
+    assert run.notes[0].endswith("A lower value is better.")
+    negated = R.Table(trials, lower_is_better=True)
+    for reward in negated, R.Switch([negated, negated]):
+        with pytest.raises(al.InputError, match="Keep one of the two"):
+            al.Scenario(horizon=5, reward=reward, minimize=True)
+
+
+def test_notes_quote_costs_as_they_are():
+    def notes(reward):
+        scenario = al.Scenario(horizon=20, reward=reward, minimize=True)
+        return " ".join(al.simulate(scenario, A.Fixed([0.3])).notes)
+
+    wrong_best = notes(R.Function(lambda x: 10 + abs(x[0] - 0.3), 1, best=[0.6]))
+    assert re.search(r"with the mean 10\.3\. .* with 10\.", wrong_best)
+    wrong_tops = R.TimeVarying(lambda t, x: 10 + abs(x[0] - 0.3), 1, best_at=lambda t: [0.6])
+    assert re.search(r"has the mean 10, .* round, 10\.3\.", notes(wrong_tops))
+    rng = np.random.default_rng(0)
+    unrepeatable = notes(R.Function(lambda x: 10 + rng.random(), 1, best=[0.3]))
+    assert re.search(r"gave 10\.\d+ and then 10\.\d+", unrepeatable)
