@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, A, D
 
 import asynclip as al
+from asynclip.learning.migrations import ADDED, ENDING, migrated
 
 V1 = ROOT / "tests/stored/v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())
@@ -187,6 +188,14 @@ def test_a_store_of_version_5(tmp_path):
     (row,) = al.Results(tmp_path).recommendations().to_dict("records")
     assert {name: row[name] for name in EXPECTED_5} == pytest.approx(EXPECTED_5)
     assert "Adopt day.staff = 6" in al.write_report(tmp_path).read_text("utf-8")
+
+
+def test_history_that_came_between_two_rewards_keeps_its_turn_from_version_5_on():
+    endings = np.array([(2, 0, 2, 0.5, 1), (0, ADDED, 2, 9, 1), (1, 0, 3, 0.25, 2)], ENDING)
+    old = {"points": np.zeros((3, 1)), "pulled_at": np.arange(3.0), "added": np.array([[0.7]])}
+    new, _ = migrated(old | {"endings": endings}, {"version": 5}, dim=1)
+    assert new["priors"][["asked", "after", "amount"]].tolist() == [(2, 1, 9)]
+    assert new["arrivals"][["pull", "asked", "amount"]].tolist() == [(2, 2, 0.5), (1, 3, 0.25)]
 
 
 V6 = V1.with_name("v6")
