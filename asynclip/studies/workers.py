@@ -69,20 +69,28 @@ class DaskWorkers:
             self._client = Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
-        self._executor = self._client.get_executor(pure=False)
         self.count = max(sum(self._client.nthreads().values()), 4)  # more may join
 
     def submit(self, task: Task) -> Future[list[Row]]:
+        # Dask's own executor never ends a future whose result a restart takes before it is fetched.
+        rows: Future[list[Row]] = Future()
+
+        def fetch(done: Any) -> None:
+            try:
+                rows.set_result(done.result())
+            except BaseException as error:
+                rows.set_exception(error)
+
         try:
-            return self._executor.submit(work, task)
+            self._client.submit(work, task, pure=False).add_done_callback(fetch)
         except Exception as error:
             raise RunError(
                 f"the Dask scheduler is gone ({error}). The runs stored before are safe, and the "
                 "same command continues from them."
             ) from error
+        return rows
 
     def close(self) -> None:
-        self._executor.shutdown(wait=False)
         self._client.close()
 
 

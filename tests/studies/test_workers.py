@@ -4,6 +4,7 @@ import os
 import signal
 import sqlite3
 import time
+from concurrent.futures import CancelledError
 from contextlib import closing
 from functools import cache
 
@@ -174,8 +175,17 @@ def test_a_newer_or_damaged_store_is_refused_and_left_alone(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_restart_of_the_cluster_ends_in_a_retry():
+def test_a_restart_of_the_cluster_ends_in_a_retry(monkeypatch):
     from distributed import Client, LocalCluster
+
+    lost = [CancelledError()]
+
+    async def gather(*arguments, plain=Client._gather, **options):
+        if lost:  # as when the restart comes between the end of a task and its fetching
+            raise lost.pop()
+        return await plain(*arguments, **options)
+
+    monkeypatch.setattr(Client, "_gather", gather)
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     slow = study(agents=[Sleeper()], delays=[0], seeds=12, scenario=cone(3000))
@@ -190,7 +200,7 @@ def test_a_restart_of_the_cluster_ends_in_a_retry():
                 restarts.pop()()
 
         frame = slow.run(scheduler=cluster.scheduler_address, progress=restart)
-    assert not restarts
+    assert not restarts + lost
     assert frame.equals(slow.run())
 
 
