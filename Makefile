@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo docs test quick lint crossings browser package oldest bench leaderboard peers reproduce figures calibration
+.PHONY: demo docs test quick long lint crossings browser package oldest bench leaderboard peers reproduce figures calibration
 
 demo: .venv/.installed
 	$(BIN)/asynclip run scenarios/demo.toml --out out/demo
@@ -13,10 +13,13 @@ docs: .venv/.installed-docs
 PYTEST := NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 test: lint
-	$(PYTEST)
+	$(PYTEST) -m "not long"
 
 quick: lint
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not long"
+
+long: lint
+	$(PYTEST) -m long
 
 # The last line spares each process that a test starts from parsing the package anew.
 lint: .venv/.installed-dev

@@ -104,7 +104,7 @@ def damage(scenario, agent, schedules):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     "agent", [A.PhasedPruning(sigma=0.1), A.PhasedPruning(preset="practical")], ids=repr
 )
@@ -118,7 +118,7 @@ def test_the_search_does_nine_tenths_of_the_greedy_damage(agent):
     assert extra["search"] >= 0.9 * extra["greedy"] > 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_search_does_the_damage_of_the_best_shape():
     scenario, agent, budget = cone(3000), A.GridUcb(sigma=0.1), 100_000
     shapes = [

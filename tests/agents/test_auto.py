@@ -15,7 +15,7 @@ def late(zeros, ones):
     return {"reward": R.Cone(peak=[0.3]), "noise": COINS, "delay": delay}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "most"),
     [

@@ -111,7 +111,7 @@ def silent_above(border):
     return D.Dependent(on="arm", values=[border, border + 1e-9], rounds=[0, 10]).deadline(5)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("agent", [A.ThompsonZooming(), A.AdaptiveExp3(), A.Auto()], ids=repr)
 @pytest.mark.parametrize(("peak", "border"), [(0.3, 0.9), (0.3, 0.5), (1.0, 0.75)])
 def test_an_empirical_agent_is_not_trapped_by_silence(agent, peak, border):

@@ -22,7 +22,7 @@ def test_the_list_of_agents_under_test_is_complete():
     }  # it has one dimension
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("agent", ALL, ids=repr)
 def test_conformance(agent):
     assert al.check_agent(agent, dims=[1, 3], horizon=70 if agent in PLANNERS else 150) is None
@@ -186,7 +186,7 @@ def test_thompson_zooming_copes(changes):
     assert run.regret < 0.5 * run.random_regret
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_thompson_zooming_does_not_stay_at_the_border_of_the_peaks_cell():
     """Staying at 0.5 costs 2,000, and without straying about one seed in a hundred does."""
     runs = (al.simulate(cone(20_000), A.ThompsonZooming(), s, record="summary") for s in range(400))

@@ -25,7 +25,7 @@ def install(tmp_path):
     return tmp_path, environment
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_kernels_are_cached_and_a_changed_callee_is_noticed(install):
     folder, environment = install
     environment["NUMBA_DEBUG_CACHE"] = "1"
@@ -40,7 +40,7 @@ def test_kernels_are_cached_and_a_changed_callee_is_noticed(install):
     assert python("-c", TINY, cwd=folder, env=environment).stdout.split()[-1] != second.split()[-1]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_install_with_nowhere_to_cache_still_runs(install):
     folder, environment = install
     # Files in place of the cache folders stop even root from writing.

@@ -114,7 +114,7 @@ def outcome(learner):
     return run.arms.tolist(), run.delays.tolist(), run.events, run.lost
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("agent", [A.AdaptiveExp3(), A.ThompsonZooming(), AGENTS[-1]], ids=repr)
 def test_an_interrupt_at_any_line_leaves_a_good_checkpoint(agent, tmp_path):
     go_on(al.AskTell(agent, horizon=70), 26).save(tmp_path / "start")

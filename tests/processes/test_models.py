@@ -173,13 +173,13 @@ def test_the_clinic_learns_and_its_delays_are_those_of_an_mm1_queue():
         assert np.mean(delays == k) == pytest.approx(0.2 * 0.8**k, abs=0.015)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_service_learns_a_price_that_shortens_its_own_queue():
     means = shipped("pricing", 3).run().groupby("agent")[["mean_reward", "wait"]].mean()
     assert means["mean_reward"].idxmax() == means["wait"].idxmin() == "learn"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_started_from_a_fair_policy_the_call_centre_does_no_worse():
     study = al.load_study(ROOT / "scenarios/call_centre.toml")
     costs = attrs.evolve(study, seeds=4).run().groupby("agent")["mean_cost"].mean()

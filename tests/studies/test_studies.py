@@ -159,7 +159,7 @@ class FailsOnce(Spy):
             raise KeyError("mine")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("jobs", "crash", "error"), [(1, False, "KeyError"), (2, True, "worker failed")]
 )

@@ -92,7 +92,7 @@ def test_loss_at_random_and_a_few_pulls_in_flight_withhold_nothing(judged):
     assert judged(al.Model(post, until=900), low=LOW, high=HIGH)[0]["winner"] == "high"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_few_pulls_in_flight_withhold_a_verdict_only_if_slow_ones_are_unlike_the_rest(judged):
     def line(env, learner, rng, cost_is_the_wait):
         def job(wait, luck):
@@ -145,7 +145,7 @@ def news(env, learner, rng, fates):
         yield env.timeout(1)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fates", "best"),
     [
@@ -260,7 +260,7 @@ def test_there_is_a_row_for_each_setting_and_no_winner_within_the_noise(tmp_path
     assert winners["winner"].fillna("").tolist() == ["moved", "moved", "", "", "still", "still"] * 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_among_equal_agents_a_winner_is_seldom_named(tmp_path):
     def coin(env, learner, rng, salt):
         pull = learner.ask()

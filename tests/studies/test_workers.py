@@ -37,7 +37,7 @@ def test_results_do_not_depend_on_the_number_of_workers():
     assert with_users_code().run(jobs=3).equals(expected)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_dask_gives_the_same_results_even_when_a_worker_is_killed():
     from distributed import Client, LocalCluster
 
@@ -109,7 +109,7 @@ def assert_complete(folder):
     assert summary["regret"].tolist() == expected_regrets()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("stop", "jobs"), [(signal.SIGKILL, "1"), (signal.SIGKILL, "2"), (signal.SIGINT, "2")]
 )
@@ -133,7 +133,7 @@ def test_a_stopped_command_continues(slow, stop, jobs):
     assert_complete(slow)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_two_commands_on_one_folder(slow):
     (slow / "pace").touch()
     with start() as one, start() as other:
@@ -145,7 +145,7 @@ def test_two_commands_on_one_folder(slow):
         assert db.execute("SELECT count(*) FROM runs").fetchall() == [(24,)]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_full_disk_loses_nothing(slow):
     import resource
 
@@ -174,7 +174,7 @@ def test_a_newer_or_damaged_store_is_refused_and_left_alone(tmp_path):
     assert (tmp_path / "runs.sqlite").read_text() == "my notes, " * 100
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_restart_of_the_cluster_ends_in_a_retry(monkeypatch):
     from distributed import Client, LocalCluster
 
