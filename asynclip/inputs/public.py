@@ -15,6 +15,7 @@ from asynclip.inputs.errors import InputError, unknown
 
 _Callable = TypeVar("_Callable", bound=Callable[..., Any])
 _LISTED = re.compile(r"^ +(\w+):", re.MULTILINE)
+_IN_EVERY_ROUND = ("from_unit", "ask", "pull")  # the check would slow these, and no one needs it
 
 if TYPE_CHECKING:
     _ProtocolType = ABCMeta
@@ -77,7 +78,7 @@ def public(thing: _Callable) -> _Callable:
     for name, member in list(vars(thing).items()):
         if isinstance(member, classmethod | staticmethod) and _is_documented(member):
             setattr(thing, name, type(member)(public(member.__func__)))
-        elif _is_documented(member):
+        elif _is_documented(member) and name not in _IN_EVERY_ROUND:
             setattr(thing, name, public(member))
     if (init := vars(thing).get("__init__")) is not None:
         signature, known = inspect.signature(init), _public_names(thing)
