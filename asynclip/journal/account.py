@@ -22,7 +22,7 @@ class Account:
         self.origin, self.journal, self.number = origin, journal, number or 0
         self.round = 0
         self.open: dict[int, Pull] = {}
-        self.paid: dict[int, float] = {}  # by round: the sum of a pull's arrivals before its last
+        self._paid: dict[int, float] = {}  # by round: the sum of a pull's arrivals before its last
         self._shared = None if number is None else array("q")  # the journal's round of each pull
 
     def pulled(self, point: Floats, now: float) -> Pull:
@@ -36,9 +36,13 @@ class Account:
     def arrived(self, t: int, end: int, amount: float, now: float) -> None:
         self.journal.arrived(self.in_journal(t), end, amount, now)
         if end == MORE:
-            self.paid[t] = self.paid.get(t, 0.0) + amount
+            self._paid[t] = self.total(t, amount)
         else:
             del self.open[t]
+
+    def total(self, t: int, amount: float) -> float:
+        """This amount, and all that came before it for the pull of round t."""
+        return self._paid[t] + amount if t in self._paid else amount
 
     def in_journal(self, t: int) -> int:
         return self._shared[t - 1] if self._shared else t
@@ -55,9 +59,9 @@ class Account:
         page = self.page()
         self.round = len(page)
         self.open.clear()
-        self.paid.clear()
+        self._paid.clear()
         for t, amount in page.arrivals[page.arrivals["end"] == MORE][["pull", "amount"]].tolist():
-            self.paid[t] = self.paid.get(t, 0.0) + amount
+            self._paid[t] = self.total(t, amount)
         for t in page.open_rounds().tolist():
             self.open[t] = Pull(t, page.points[t - 1].copy(), self.origin)
 
@@ -65,7 +69,7 @@ class Account:
         """Of a pull that has ended, unless it gave no reward."""
         _, end, asked, amount, _ = self.journal.last_arrival(self.in_journal(pull.round)).tolist()
         asked = bisect_right(self._shared, asked) if self._shared else asked
-        reward, delay = self.paid.get(pull.round, 0.0) + amount, asked - pull.round
+        reward, delay = self.total(pull.round, amount), asked - pull.round
         return Feedback(pull.round, pull.arm, reward, delay) if end == End.TOLD else None
 
     def made(self, pull: Pull) -> int:

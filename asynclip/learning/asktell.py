@@ -219,7 +219,7 @@ class AskTell(Public):
                 f"round {pull.round}: the reward is {shown(given)}, not a finite number. "
                 "Call fail(pull) if the arm is at fault, and give_up(pull) if not."
             )
-        total = reward + account.paid.get(pull.round, 0.0) if account.paid else reward
+        total = account.total(pull.round, reward)
         self._terms.observe(pull.round, pull.point, total, account.round - pull.round)
         account.arrived(pull.round, End.TOLD, reward, self.time_source.now)
 

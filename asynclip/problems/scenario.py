@@ -114,7 +114,7 @@ class Scenario(Problem):
         for part in self.delay, *(self.clock.tables if self.clock else ()):
             part.require_fitting(space)
         if self.minimize:
-            _notes_on_costs(self.reward)
+            _notes_on_costs(self.reward)  # it refuses a table whose costs are already negated
 
     @property
     def rounds(self) -> int | None:

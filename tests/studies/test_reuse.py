@@ -90,8 +90,7 @@ def test_only_code_that_is_not_ours_is_played_again():
     assert Fingerprint(R.Function(sum)).calls_user
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.long)])
 def test_a_change_that_no_hash_sees_is_found_by_playing_a_run_again(jobs, tmp_path):
     name = str(tmp_path / "slope")
 
